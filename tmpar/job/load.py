@@ -1,0 +1,50 @@
+"""Loads a job from a file or a dict, with overrides."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tmpar.errors import InputError
+from tmpar.job.model import Job
+from tmpar.job.parser import suggestion
+from tmpar.job.resolve import resolve
+from tmpar.job.schema import checked
+from tmpar.job.text import read_table
+
+
+def _overridden(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy of `table` with the dotted `key` set. The caller's tables are left alone."""
+    *path, last = key.split(".")
+    result = inner = dict(table)
+    for depth, name in enumerate(path, 1):
+        if not isinstance(child := inner.get(name, {}), Mapping):
+            raise InputError(f"cannot set {key}: {'.'.join(path[:depth])} is not a table. Set it as a whole.")
+        inner[name] = dict(child)
+        inner = inner[name]
+    inner[last] = value
+    return result
+
+
+def job_from_table(table: Mapping[str, Any], overrides: Mapping[str, Any], path: Path | None = None) -> Job:
+    """`path` is the file that the table came from, which names the default output directory."""
+    original = table.get("define")
+    for key, value in overrides.items():
+        table = _overridden(table, key, value)
+    job, used = resolve(checked(table), Path("out", path.stem) if path else None)
+    known = list(original) if isinstance(original, Mapping) else []
+    for name in (key.removeprefix("define.") for key in overrides if key.startswith("define.")):
+        if name not in (*known, *used):
+            raise InputError(f"define.{name} is set, but nothing in the job uses it.{suggestion(name, known)}")
+    return job
+
+
+def load_job(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Job:
+    """Read and check a job: a TOML file, or a dict of the same tables.
+
+    `overrides` maps dotted keys to values, as in {"mesh.cells": [50, 50]}; None removes a key. In a dict or an
+    override, an entry of [initial], [exact] or a boundary's table may be a function of NumPy arrays. Raises InputError.
+    """
+    if isinstance(source, Mapping):
+        return job_from_table(source, overrides or {})
+    return job_from_table(read_table(Path(source)), overrides or {}, Path(source))

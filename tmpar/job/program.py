@@ -1,0 +1,55 @@
+"""Formulas as a flat list of instructions, which runs on NumPy arrays or inside a kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tmpar.job.formula import OPERATIONS, Formula, name, parts, rebuilt
+
+
+@dataclass(frozen=True)
+class Program:
+    instructions: tuple[tuple[str, tuple[int, ...], Any], ...]  # operation, places of its arguments, value
+    outputs: tuple[int, ...]
+
+    @classmethod
+    def of(cls, *formulas: Formula) -> Program:
+        place = {part: n for n, part in enumerate(parts(formulas))}
+        instructions = ((part.operation, tuple(place[a] for a in part.arguments), part.value) for part in place)
+        return cls(tuple(instructions), tuple(place[formula] for formula in formulas))
+
+    def run(self, variables: Mapping[str, Any], parameters: Any = None) -> list[Any]:
+        """The outputs. A name that is a number is an index into `parameters`. Undefined results are NaN."""
+        last_use = {place: n for n, (_, places, _) in enumerate(self.instructions) for place in places}
+        values: dict[int, Any] = {}
+        with np.errstate(all="ignore"):
+            for n, (operation, places, value) in enumerate(self.instructions):
+                if operation == "name":
+                    values[n] = parameters[int(value)] if value.isdigit() else variables[value]
+                elif operation == "number":
+                    values[n] = value
+                else:
+                    values[n] = OPERATIONS.get(operation, value)(*(values[place] for place in places))
+                for place in {place for place in places if last_use[place] == n}.difference(self.outputs):
+                    del values[place]
+        return [values[place] for place in self.outputs]
+
+
+def split_off_parameters(*formulas: Formula) -> tuple[Program, Program]:
+    """A program of x, y and parameters, and a program of t that gives those parameters.
+
+    The first holds no number of the job's, so one compiled kernel serves a whole parameter sweep.
+    """
+    spatial: set[Formula] = set()
+    parameters: dict[Formula, Formula] = {}
+    for part in parts(formulas):
+        if part in (name("x"), name("y")) or not spatial.isdisjoint(part.arguments):
+            spatial.add(part)
+    for part in (*(argument for part in parts(formulas) if part in spatial for argument in part.arguments), *formulas):
+        if part not in spatial and part.constant != 0:
+            parameters.setdefault(part, name(str(len(parameters))))
+    return Program.of(*rebuilt(list(formulas), parameters.get)), Program.of(*parameters)

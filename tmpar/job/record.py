@@ -1,0 +1,48 @@
+"""A resolved job as stored text, and what may differ between it and a job that continues it."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from tmpar.errors import InputError
+from tmpar.job.model import Job
+from tmpar.job.parser import parse
+
+_FREE_ON_RESUME = ("title", "output.", "time.end", "time.cfl", "time.dt", "time.step_rule")
+
+
+def to_json(job: Job) -> str:
+    """A Python function is recorded by its name alone."""
+    return json.dumps(job.resolved, default=lambda function: f"<function {getattr(function, '__name__', '')}>")
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
+def _meaning(value: Any) -> Any:
+    """Equal for two spellings of one formula or number."""
+    if isinstance(value, list):
+        return [_meaning(item) for item in value]
+    try:
+        return parse(str(value))[0]
+    except InputError:
+        return value
+
+
+def refuse_changes(stored: Mapping[str, Any], job: Job, source: str) -> None:
+    """Raise an InputError that names each key of the mesh, physics or scheme that differs."""
+    old, new = _flattened(stored), _flattened(json.loads(to_json(job)))
+    changes = [
+        f"  {key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}"
+        for key in old | new
+        if not key.startswith(_FREE_ON_RESUME)
+        and (key in old and key in new or not key.startswith("define."))  # its users have changed, if it has any
+        and _meaning(old.get(key)) != _meaning(new.get(key))
+    ]
+    if changes:
+        advice = "Restore that, or start a new run with --output or --overwrite."
+        raise InputError("\n".join([f"cannot resume from {source}, because the problem has changed:", *changes, advice]))

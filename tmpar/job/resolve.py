@@ -1,0 +1,180 @@
+"""From the checked tables to a Job: the rules that tie one key to another."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tmpar.errors import InputError
+from tmpar.job.formula import number
+from tmpar.job.model import AXES, Job, Mesh, Side, StateFormula, side_name
+from tmpar.job.schema import DEFAULT_CFL
+from tmpar.job.scope import AT_START, Scope
+from tmpar.physics.state import Primitive
+
+MAX_SNAPSHOTS = 100_000
+MAX_PROBES = 1_000
+MAX_CELLS_PER_AXIS = 2**31 - 1
+_SAME_TIME = 1e-12  # relative
+
+
+def _positive(scope: Scope, table: Mapping[str, Any], key: str) -> Any:
+    section, name = key.split(".")
+    if name not in table[section]:
+        return None
+    if (value := scope.number(key, table[section][name])) <= 0:
+        raise InputError(f"{key} must be positive, not {value:g}.")
+    return value
+
+
+def _whole(scope: Scope, key: str, text: float | str, least: int, most: int) -> int:
+    value = scope.number(key, text)
+    if value != int(value) or not least <= value <= most:
+        raise InputError(f"{key} must be a whole number from {least} to {most}, not {value:.15g}.")
+    return int(value)
+
+
+def _mesh(scope: Scope, table: Mapping[str, Any]) -> Mesh:
+    axes = [axis for axis in AXES if axis in table]
+    if len(table["cells"]) != len(axes):
+        wanted = "two numbers, [nx, ny], as the mesh has y" if "y" in table else "one number, as the mesh has no y"
+        raise InputError(f"mesh.cells needs {wanted}.")
+    cells = tuple(_whole(scope, "mesh.cells", count, 1, MAX_CELLS_PER_AXIS) for count in table["cells"])
+    bounds = []
+    for axis, count in zip(axes, cells, strict=True):
+        ends = [scope.number(f"mesh.{axis}", end) for end in table[axis]]
+        if len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf:
+            raise InputError(f"mesh.{axis} must be [low, high] with low < high, not {str(ends)[:60]}.")
+        if (ends[1] - ends[0]) / count <= 64 * math.ulp(max(map(abs, ends))):
+            raise InputError(f"mesh.{axis}: the cells are too narrow for their coordinates to be told apart.")
+        bounds.append((ends[0], ends[1]))
+    return Mesh(tuple(bounds), cells)
+
+
+def _state(scope: Scope, mesh: Mesh, key: str, table: Mapping[str, Any], rest: StateFormula | None) -> StateFormula:
+    """`rest` is the equilibrium, which supplies what the table leaves out."""
+    formulas = []
+    for name in Primitive._fields:
+        if name in table:
+            formulas.append(scope.formula(f"{key}.{name}", table[name]))
+        elif rest is None and name in ("rho", "p11", "p22"):
+            raise InputError(f"{key}.{name} is required.")
+        else:
+            formulas.append(getattr(rest.formulas, name) if rest else number(0))
+    if key in ("initial", "equilibrium"):
+        formulas = [formula.substitute(AT_START) for formula in formulas]
+    return StateFormula(key, Primitive(*formulas), mesh)
+
+
+def _boundaries(
+    scope: Scope, mesh: Mesh, table: Mapping[str, Any], states: Mapping[str, StateFormula]
+) -> dict[Side, str | StateFormula]:
+    if mesh.dimension == 1 and (stray := [key for key in table if key.startswith("y")]):
+        raise InputError(f"boundary.{stray[0]} is given, but the mesh has no y.")
+    rest = states.get("equilibrium")
+    given = {
+        key: kind if isinstance(kind, str) else _state(scope, mesh, f"boundary.{key}", kind, rest)
+        for key, kind in table.items()
+    }
+    sides: dict[Side, str | StateFormula] = {}
+    for axis, high in itertools.product(range(mesh.dimension), (0, 1)):
+        name = side_name((axis, high))
+        if (key := next((key for key in (name, AXES[axis], "all") if key in given), None)) is None:
+            raise InputError(f"the side {name} has no boundary. Set boundary.{name}, .{AXES[axis]} or .all.")
+        sides[axis, high] = kind = given[key]
+        if isinstance(kind, str) and kind in ("equilibrium", "exact"):
+            if kind not in states:
+                raise InputError(f"boundary.{key} is '{kind}', but the job has no [{kind}] table.")
+            sides[axis, high] = states[kind]
+        if high and (sides[axis, 0] == "periodic") != (kind == "periodic"):
+            raise InputError(f"boundary: only one side along {AXES[axis]} is periodic. Make both so, or neither.")
+    return sides
+
+
+def _output_times(every: float | None, listed: list[float], end: float) -> tuple[float, ...]:
+    if listed and min(listed) < 0:
+        raise InputError(f"output.times must not be negative, but has {min(listed):g}.")
+    regular = min(end / every, MAX_SNAPSHOTS + 1) if every else 0
+    # Rounded, so that three times 0.1 is the 0.3 that a user would type.
+    candidates = [*listed, *(float(f"{n * (every or 0):.15g}") for n in range(1, int(regular) + 1))]
+    times = [end]
+    for time in sorted(candidates, reverse=True):
+        if 0 < time < times[-1] * (1 - _SAME_TIME):
+            times.append(time)
+    if len(times) >= MAX_SNAPSHOTS:
+        raise InputError(f"output.every and output.times ask for more than {MAX_SNAPSHOTS} snapshots, the limit.")
+    return tuple(reversed(times))
+
+
+def _probes(scope: Scope, mesh: Mesh, table: Mapping[str, list[Any]]) -> dict[str, tuple[float, ...]]:
+    if len(table) > MAX_PROBES:
+        raise InputError(f"output.probes has more than {MAX_PROBES} points, the limit.")
+    probes = {name: tuple(scope.number("output.probes", value) for value in point) for name, point in table.items()}
+    for name, point in probes.items():
+        if len(point) != mesh.dimension:
+            example = "[[x, y], ...]" if mesh.dimension == 2 else "[x, ...]"
+            raise InputError(f"output.probes: the point {name!r} does not fit this mesh. Write {example}.")
+        if not all(low <= value <= high for value, (low, high) in zip(point, mesh.bounds, strict=True)):
+            raise InputError(f"output.probes: the point {name!r} at {list(point)} lies outside the mesh.")
+    return probes
+
+
+def _states(scope: Scope, mesh: Mesh, table: Mapping[str, Any]) -> dict[str, StateFormula]:
+    states: dict[str, StateFormula] = {}
+    for key in ("equilibrium", "exact", "initial"):
+        if key in table:
+            states[key] = _state(scope, mesh, key, table[key], states.get("equilibrium"))
+    if not states:
+        raise InputError("the job needs an [initial] table, or an [exact] or [equilibrium] to start from.")
+    for name in ("u1", "u2"):
+        if "equilibrium" in states and getattr(states["equilibrium"].formulas, name).constant != 0:
+            raise InputError(f"equilibrium.{name} must be 0: only a state at rest can be held.")
+    return states
+
+
+def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job, set[str]]:
+    """The job, and the names that its formulas use. Fills the defaults that depend on other keys into `table`."""
+    for name, value in table.get("equilibrium", {}).items():
+        if callable(value):
+            raise InputError(f"equilibrium.{name} must be a formula, since its derivatives are needed.")
+    scope = Scope(table, 2 if "y" in table["mesh"] else 1)
+    mesh = _mesh(scope, table["mesh"])
+    scope.set_spacing(mesh.spacing)
+    states = _states(scope, mesh, table)
+    scheme, time, output = table["scheme"], table["time"], table["output"]
+    scheme["degree"] = _whole(scope, "scheme.degree", scheme["degree"], 0, 3)
+    if scheme.setdefault("well_balanced", "equilibrium" in states) and "equilibrium" not in states:
+        raise InputError("scheme.well_balanced is true, but the job has no [equilibrium] to hold.")
+    time.setdefault("cfl", DEFAULT_CFL[scheme["degree"]])
+    if time["step_rule"] == "provable" and ("dt" in time or not scheme["positivity"]):
+        raise InputError("time.step_rule = 'provable' needs scheme.positivity, and cannot go with a fixed time.dt.")
+    if "y" in table["potential"].setdefault("acts_along", list(AXES[: mesh.dimension])) and mesh.dimension == 1:
+        raise InputError("potential.acts_along has y, but the mesh has none.")
+    if output.get("directory") == "":
+        raise InputError("output.directory is empty.")
+    end, listed = _positive(scope, table, "time.end"), [scope.number("output.times", t) for t in output.get("times", [])]
+    late = [t for t in listed if t > end * (1 + _SAME_TIME)]
+    job = Job(
+        title=table["title"],
+        resolved=table,
+        mesh=mesh,
+        potential=scope.formula("potential.W", "W"),
+        acts_along=tuple(map(AXES.index, table["potential"]["acts_along"])),
+        absorption=scope.number("source.absorption", table["source"]["absorption"]),
+        relaxation_time=_positive(scope, table, "source.relaxation_time"),
+        equilibrium=states.get("equilibrium"),
+        initial=list(states.values())[-1],
+        exact=states.get("exact"),
+        boundaries=_boundaries(scope, mesh, table["boundary"], states),
+        **scheme,
+        integrator=time["integrator"],
+        step_rule=time["step_rule"],
+        cfl=_positive(scope, table, "time.cfl"),
+        fixed_step=_positive(scope, table, "time.dt"),
+        output_times=_output_times(_positive(scope, table, "output.every"), listed, end),
+        directory=Path(output["directory"]) if "directory" in output else default_directory,
+        probes=_probes(scope, mesh, output.get("probes", {})),
+        warnings=(f"output.times from {min(late):g} on lie after time.end, so they are not reached.",) if late else (),
+    )
+    return job, scope.used

@@ -1,0 +1,96 @@
+"""The kinds of value in a job file: how each is checked, and how the JSON Schema and the reference describe it."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from pydantic import PlainValidator, WithJsonSchema
+
+from tmpar.job.parser import suggestion
+
+_NUMBER_OR_TEXT = {"type": ["number", "string"]}
+
+
+def _kind(check: Callable[[Any], Any], title: str, schema: Mapping[str, Any]) -> Any:
+    return Annotated[Any, PlainValidator(check), WithJsonSchema({**schema, "x-kind": title})]
+
+
+def _refuse(expected: str, value: Any) -> ValueError:
+    return ValueError(f"expected {expected}, not {'a huge integer' if _is_huge(value) else repr(value)[:60]}.")
+
+
+def _is_huge(value: Any) -> bool:
+    return isinstance(value, int) and abs(value) > 1e308
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _text(value: Any) -> str:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(value, str) or "\0" in value or value != value.encode(errors="replace").decode():
+        raise _refuse("text in quotes", value)
+    return value
+
+
+def _formula(value: Any) -> int | float | str:
+    if isinstance(value, str):
+        return _text(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or _is_huge(value) or not math.isfinite(value):
+        raise _refuse("a finite number or a formula in quotes", value)
+    return int(value) if isinstance(value, numbers.Integral) and abs(int(value)) < 2**53 else float(value)
+
+
+def _formulas(value: Any) -> list[int | float | str]:
+    return [_formula(item) for item in (value if _is_list(value) else [value])]
+
+
+def _switch(value: Any) -> bool:
+    word = value.strip().lower() if isinstance(value, str) else value
+    if isinstance(word, str | int) and word in ("true", "yes", "on", "false", "no", "off", True, False):
+        return word in ("true", "yes", "on", True)
+    raise _refuse("true or false", value)
+
+
+def one_of(words: tuple[str, ...], value: Any) -> str:
+    """The word that `value` names, whatever its case and whether it has -, _ or a space."""
+    for word in words:
+        if isinstance(value, str) and _letters(value) == _letters(word):
+            return word
+    hint = suggestion(value, words) if isinstance(value, str) else ""
+    raise ValueError(f"{_refuse('one of ' + ', '.join(words), value)}{hint}")
+
+
+def _letters(word: str) -> str:
+    return "".join(filter(str.isalnum, word.lower()))
+
+
+def word_kind(*words: str) -> Any:
+    return _kind(lambda value: one_of(words, value), ", ".join(f"`{word}`" for word in words), {"enum": list(words)})
+
+
+def _axes(value: Any) -> list[str]:
+    return sorted({one_of(("x", "y"), item) for item in (value if _is_list(value) else [value])})
+
+
+def _probes(value: Any) -> dict[str, list[int | float | str]]:
+    if _is_list(value):
+        return {str(n): _formulas(point) for n, point in enumerate(value)}
+    if isinstance(value, Mapping):
+        return {_text(name): _formulas(point) for name, point in value.items()}
+    raise _refuse("a list of points, or a table of named points", value)
+
+
+_NUMBERS = {"type": ["array", "number", "string"], "items": _NUMBER_OR_TEXT}
+_AXIS = {"enum": ["x", "y"]}
+Text: Any = _kind(_text, "text", {"type": "string"})
+Switch: Any = _kind(_switch, "`true`, `false`", {"type": "boolean"})
+Number: Any = _kind(_formula, "number", _NUMBER_OR_TEXT)
+Numbers: Any = _kind(_formulas, "list of numbers", _NUMBERS)
+FormulaText: Any = _kind(_formula, "formula", _NUMBER_OR_TEXT)
+FormulaOrFunction: Any = _kind(lambda value: value if callable(value) else _formula(value), "formula", _NUMBER_OR_TEXT)
+Axes: Any = _kind(_axes, "list of `x`, `y`", {"anyOf": [_AXIS, {"type": "array", "items": _AXIS}]})
+Probes: Any = _kind(_probes, "points", {"type": ["array", "object"], "items": _NUMBERS, "additionalProperties": _NUMBERS})
