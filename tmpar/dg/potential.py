@@ -1,0 +1,53 @@
+"""What the potential contributes to a run: the kernel variant, and the terms that do not change in time."""
+
+import numpy as np
+
+from tmpar.dg.basis import Basis
+from tmpar.dg.consistency import acceleration
+from tmpar.dg.layout import pack
+from tmpar.dg.mesh import Patch, by_point
+from tmpar.dg.variant import Variant
+from tmpar.errors import InputError
+from tmpar.job.model import Job
+from tmpar.job.program import Program, split_off_parameters
+from tmpar.job.scope import AT_START
+
+
+class Potential:
+    def __init__(self, job: Job) -> None:
+        self._terms = acceleration(job, 0), acceleration(job, 1), job.absorption * job.potential
+        moves = any("t" in term.names for term in self._terms)
+        moving, self._parameters = split_off_parameters(*self._terms) if moves else (None, Program.of())
+        fixed = [not moves and term.constant != 0 for term in self._terms]
+        self.variant = Variant(
+            Basis(job.mesh.dimension, job.degree),
+            balanced=job.well_balanced,
+            stored_force=job.well_balanced or fixed[0] or fixed[1],
+            stored_heating=fixed[2],
+            moving=moving,
+            provable=job.step_rule == "provable",
+        )
+
+    def parameters(self, time: float) -> list[float]:
+        """The numbers that `variant.moving` needs at this time."""
+        return self._parameters.run({"t": np.float64(time)})
+
+    def store(self, patch: Patch, terms: np.ndarray) -> None:
+        """Fill the force and heating slots. The equilibrium's own force is added later, in place of W's at t = 0."""
+        variant = self.variant
+        if not (variant.moving or variant.stored_heating or (variant.stored_force and not variant.balanced)):
+            return
+        program = Program.of(*(term.substitute(AT_START) for term in self._terms))
+        for rows, strip in patch.strips():
+            x, y = strip.gauss_points(variant.basis)
+            *forces, heating = np.broadcast_arrays(*program.run({"x": x, "y": y}), x, y)[:3]
+            if (undefined := ~(np.isfinite(forces[0]) & np.isfinite(forces[1]) & np.isfinite(heating))).any():
+                place = patch.mesh.first_place(undefined, x, y)[1]
+                raise InputError(f"potential.W or its gradient is not finite at {place}.")
+            if variant.stored_heating:
+                pack(terms[rows], by_point(heating), variant.heating_slot)
+            if variant.stored_force and variant.balanced == bool(variant.moving):
+                for axis in variant.basis.axes:
+                    # A moving potential's whole force comes from the kernel, so its part at t = 0 is taken off here.
+                    force = -forces[axis] if variant.moving else forces[axis]
+                    pack(terms[rows], by_point(force), variant.force_slot(axis))

@@ -1,0 +1,48 @@
+"""Ghost traces on a side whose state the job prescribes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tmpar.dg.basis import Basis
+from tmpar.dg.layout import pack
+from tmpar.dg.mesh import Patch
+from tmpar.job.model import Side, StateFormula
+from tmpar.physics.state import State, admissible, conserved, primitive
+from tmpar.physics.waves import fastest_wave
+
+
+class Prescribed:
+    """`ghost` is that side's part of the seam traces. Values here have the shape (6, times, nodes, cells)."""
+
+    def __init__(self, state: StateFormula, basis: Basis, patch: Patch, side: Side, ghost: np.ndarray) -> None:
+        self.moves = state.moves
+        self._state, self._axis, self._ghost = state, side[0], ghost
+        self._points = patch.boundary_points(basis, *side)
+        self.prepare([0.0])
+        self.impose(0)
+
+    def prepare(self, times: Sequence[float]) -> None:
+        """Evaluate the state at `times`, and note its fastest waves: the step must heed a fast inflow."""
+        w = self._state.admissible_at(*self._points, np.reshape(times, (-1, 1, 1)))
+        self.speeds = np.array([fastest_wave(w, 0).max(), fastest_wave(w, 1).max()])
+        self._values = np.array([*conserved(w).facing(self._axis)])
+
+    def match_runge_kutta(self) -> None:
+        """Turn the values at t, t + dt and t + dt/2 into the stage values that SSP-RK3 itself would give.
+
+        The stages are only first-order approximations, and exact values beside them would cost an order at the
+        boundary (Carpenter, Gottlieb, Abarbanel and Don, 1995). The change is the state's second difference in time.
+        Where that is not small, as when a formula switches on, the state is not resolved and keeps its exact values.
+        """
+        start, end, middle = self._values.swapaxes(0, 1)
+        bend = (start - middle) + (end - middle)
+        with np.errstate(all="ignore"):
+            resolved = admissible(primitive(State(*np.stack([end - 16.0 * bend, end + 16.0 * bend], 1)))).all(axis=0)
+        bend *= resolved
+        end -= 2.0 * bend
+        middle += 0.5 * bend
+
+    def impose(self, which: int) -> None:
+        values = self._values[:, which].swapaxes(0, 1)
+        pack(self._ghost, values.reshape(-1, values.shape[-1]))

@@ -1,0 +1,102 @@
+"""The kernel that collects the traces on seams, and makes the ghost traces of walls and outflow sides."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tmpar.dg.basis import Basis
+from tmpar.dg.layout import allocate, flat, load_states
+from tmpar.dg.tiles import Tiling
+from tmpar.job.model import Side
+from tmpar.physics.hydrostatic import carried
+from tmpar.physics.state import State, conserved, primitive
+from tmpar.simd.lanes import WIDTH
+from tmpar.simd.tracing import Index, Records, traced
+
+
+class Ghost(IntEnum):
+    """How the trace beyond a seam follows from the cells before it."""
+
+    GIVEN = 0  # by another tile, a halo or a prescribed state
+    OUTFLOW = 1
+    SLIP = 2
+    NO_SLIP = 3
+
+
+class Collector(NamedTuple):
+    lines: Any  # a row for each line of cells by a seam: axis, position, its side, first record, cells, Ghost
+    turned: Any  # for each axis, the slots in the order that makes that axis the first
+    cell: Any  # scratch: one batch of such a line, turned
+    carry: Any  # (seam batch, 4 face nodes): the `carry_factors` of outflow sides
+
+
+def new_collector(basis: Basis, tiling: Tiling, shape: tuple[int, int], ghosts: Mapping[Side, Ghost]) -> Collector:
+    size, lines = shape[::-1], []
+    for axis, position, records in tiling.seams.values():
+        for cell, side in ((position - 1, 1), (position, 0)):
+            if 0 <= cell < size[axis]:
+                ghost = ghosts.get((axis, side), Ghost.GIVEN) if position == side * size[axis] else Ghost.GIVEN
+                lines.append((axis, cell, side, records.start, size[1 - axis], ghost))
+    turned = [
+        [6 * basis.mode(axis, *mode) + variable for mode in basis.modes for variable in State(*range(6)).facing(axis)]
+        for axis in basis.axes
+    ]
+    carry = allocate(tiling.seam_records, 4 * basis.face.size)
+    carry[:] = np.tile([1.0, 1.0, 0.0, 1.0], basis.face.size)[:, None]
+    return Collector(np.array(lines, np.int64), np.array(turned, np.int64), allocate(1, 6 * len(basis.modes)), carry)
+
+
+def _modes(basis: Basis, collector: Collector) -> list[State]:
+    return load_states(collector.cell[0], len(basis.modes))
+
+
+@traced
+def low_trace(basis: Basis, collector: Collector, traces: Records, record: Index) -> None:
+    traces[1, record].write(0, flat(basis.trace(_modes(basis, collector), 0, 0)))
+
+
+@traced
+def high_trace(basis: Basis, collector: Collector, traces: Records, record: Index) -> None:
+    traces[0, record].write(0, flat(basis.trace(_modes(basis, collector), 0, 1)))
+
+
+@traced
+def outflow_ghost(basis: Basis, collector: Collector, traces: Records, side: Index, record: Index) -> None:
+    """The cell averaged along the normal, carried to the face. Copying the trace instead would be unstable."""
+    for node, u in enumerate(basis.normal_average(_modes(basis, collector), 0)):
+        factors = [collector.carry[record][4 * node + n] for n in range(4)]
+        traces[side, record].write(6 * node, conserved(carried(primitive(u), *factors)))
+
+
+@traced
+def wall_ghost(basis: Basis, traces: Records, inner: Index, side: Index, record: Index, tangential: Any) -> None:
+    """The inner trace with the normal velocity reversed, and the tangential one multiplied by +1 or -1."""
+    for node, u in enumerate(load_states(traces[inner, record], basis.face.size)):
+        traces[side, record].write(6 * node, (u.rho, -u.m1, tangential * u.m2, u.e11, -(tangential * u.e12), u.e22))
+
+
+def collect_traces(basis: Basis, collector: Collector, cells: np.ndarray, traces: np.ndarray) -> None:
+    """Kernel: fill every side of every seam that this block's own cells decide."""
+    for line in range(len(collector.lines)):
+        axis, position, side, first_record, length, ghost = collector.lines[line]
+        for batch in range((length + WIDTH - 1) // WIDTH):
+            for slot in range(cells.shape[2]):
+                source = collector.turned[axis, slot]
+                if axis:
+                    for lane in range(WIDTH):
+                        collector.cell[0, slot, lane] = cells[position, batch, source, lane]
+                else:
+                    for lane in range(min(WIDTH, length - batch * WIDTH)):
+                        row = batch * WIDTH + lane
+                        collector.cell[0, slot, lane] = cells[row, position // WIDTH, source, position % WIDTH]
+            record = first_record + batch
+            if side:
+                high_trace(basis, collector, traces, record)
+            else:
+                low_trace(basis, collector, traces, record)
+            if ghost == Ghost.OUTFLOW.value:
+                outflow_ghost(basis, collector, traces, side, record)
+            elif ghost != Ghost.GIVEN.value:
+                wall_ghost(basis, traces, 1 - side, side, record, 1.0 if ghost == Ghost.SLIP.value else -1.0)

@@ -1,0 +1,109 @@
+"""The stage kernel: one sweep over a block's tiles that takes fluxes, sources, the update and the screen."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tmpar.dg.faces import north_flux, seam_flux, west_flux
+from tmpar.dg.forcing import Forcing
+from tmpar.dg.layout import Ledger, Peak, as_states, load_states, raise_peak, real_cells
+from tmpar.dg.provable import provable_rate
+from tmpar.dg.screen import screen
+from tmpar.dg.tiles import Round
+from tmpar.dg.variant import Operands, Stage, Variant
+from tmpar.physics.flux import flux
+from tmpar.physics.state import primitive
+from tmpar.simd.lanes import WIDTH
+from tmpar.simd.tracing import Index, plus, traced, when
+
+
+class Fields(NamedTuple):
+    """The coefficient fields of a stage. `out` may be `cells`, and `base` may be too."""
+
+    cells: Any
+    base: Any
+    out: Any
+
+
+class Place(NamedTuple):
+    """A batch of cells, and the records in `Operands.fluxes` of its low x, low y and high y faces."""
+
+    row: Index
+    batch: Index
+    west: Index
+    south: Index
+    north: Index
+
+
+def _face_records(variant: Variant, operands: Operands, at: Place) -> list[list[list[Any]]]:
+    """The slots of the flux records around a batch, by axis and side."""
+
+    def read(record: Index) -> list[Any]:
+        return [operands.fluxes[record][slot] for slot in range(variant.flux_slots)]
+
+    west = read(at.west)
+    east = [here.from_above(after) for here, after in zip(west, read(plus(at.west, 1)), strict=True)]
+    return [[west, east], [read(at.south), read(at.north)]] if variant.basis.dimension == 2 else [[west, east]]
+
+
+@traced
+def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Place) -> None:
+    basis, geometry, here = variant.basis, ledger.geometry, (at.row, at.batch)
+    modes = load_states(fields.cells[here], len(basis.modes))
+    forcing, real = Forcing(variant, operands, geometry, *here), real_cells(geometry, at.batch)
+    if variant.has_source:
+        with when(stage.drain):
+            raise_peak(ledger, Peak.DRAIN_RATE, real, forcing.mean_drain_rate(primitive(modes[0])))
+    if variant.provable:
+        rate = provable_rate(basis, geometry, modes, forcing, _face_records(variant, operands, at))
+        raise_peak(ledger, Peak.PROVABLE_RATE, real, rate)
+
+    values = basis.at_points(modes)
+    primitives, rates = [primitive(u) for u in values], forcing.rates(modes[0], values)
+    for axis, faces in enumerate(_face_records(variant, operands, at)):
+        low, high = ([f.facing(axis) for f in as_states(face[: 6 * basis.face.size])] for face in faces)
+        fluxes = [flux(u, w, axis) for u, w in zip(values, primitives, strict=True)]
+        inner = basis.project(fluxes, basis.degree - 1) if basis.degree else []
+        per_width = 1.0 / (geometry.dy if axis else geometry.dx)
+        terms = zip(rates, basis.mass_factors(axis), basis.divergence(axis, low, high, inner), strict=True)
+        rates = [rate - (factor * per_width) * outflow for rate, factor, outflow in terms]
+
+    # Adding the change to `base` last keeps a steady state's bits.
+    for m, (base, u, rate) in enumerate(zip(load_states(fields.base[here], len(modes)), modes, rates, strict=True)):
+        fields.out[here].write(6 * m, (stage.weight * (u - base) + stage.dt * rate) + stage.keep * base)
+
+
+def sweep(
+    variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, work: Round, suspects: int
+) -> int:
+    """Kernel: do one round of a stage. Suspect batches join the `suspects` already listed; returns their number."""
+    fluxes: np.ndarray = operands.fluxes
+    for seam in range(len(work.seams)):
+        for record in range(work.seams[seam, 0], work.seams[seam, 1]):
+            seam_flux(variant, operands, record)
+
+    for tile in range(len(work.tiles)):
+        first_row, end_row, first_column, end_column, west_seam, east_seam, south, north_seam = work.tiles[tile]
+        first, width = first_column // WIDTH, end_column - first_column
+        count, west = (width + WIDTH - 1) // WIDTH, work.buffers
+        south += first
+        for row in range(first_row, end_row):
+            for n in range(count):
+                west_flux(variant, operands, fields.cells, row, first + n, west + n)
+            record, lane = row // WIDTH, row % WIDTH
+            for slot in range(fluxes.shape[1]):
+                fluxes[west, slot, 0] = fluxes[west_seam + record, slot, lane]
+                fluxes[west + width // WIDTH, slot, width % WIDTH] = fluxes[east_seam + record, slot, lane]
+
+            north = north_seam + first
+            if row + 1 < end_row:
+                north = work.buffers + (1 + row % 2) * work.buffer_length
+                for n in range(count):
+                    north_flux(variant, operands, fields.cells, row, first + n, north + n)
+
+            for n in range(count):
+                update(variant, operands, ledger, stage, fields, Place(row, first + n, west + n, south + n, north + n))
+                if stage.screen:
+                    suspects = screen(variant, ledger, fields.out, row, first + n, stage.measure, suspects)
+            south = north
+    return suspects

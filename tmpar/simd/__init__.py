@@ -1,0 +1,1 @@
+"""Vector values for Numba kernels, and the cache of compiled kernels."""
