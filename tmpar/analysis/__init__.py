@@ -1,0 +1,1 @@
+"""Error norms, convergence tables and plots."""

@@ -1,0 +1,1 @@
+"""Blocks, halos and agreement between MPI ranks."""

@@ -1,0 +1,59 @@
+"""Keeps ranks in step when only some of them fail, or have work."""
+
+import contextlib
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from mpi4py import MPI
+
+from tmpar.errors import TmparError
+
+T = TypeVar("T")
+
+
+def sleep_until_all_arrive(comm: MPI.Comm) -> None:
+    """A barrier for long waits. MPI's own waits spin, which would starve ranks that share a core."""
+    request, pause = comm.Ibarrier(), 5e-5
+    while not request.Test():
+        time.sleep(pause)
+        pause = min(1.2 * pause, 0.01)
+
+
+def _portable(error: Exception) -> Exception:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def raise_first(comm: MPI.Comm, error: Exception | None) -> None:
+    """Collective: if any rank has an error, all raise that of the lowest such rank."""
+    first = comm.allreduce(comm.rank if error else comm.size, MPI.MIN)
+    if first < comm.size:
+        if error and not isinstance(error, TmparError) and comm.size > 1:
+            error.add_note(f"Raised on rank {comm.rank}.")
+        shared = comm.bcast(_portable(error) if error else None, root=first)
+        raise error if error and first == comm.rank else shared
+
+
+@contextlib.contextmanager
+def together(comm: MPI.Comm) -> Iterator[None]:
+    """An error on any rank inside the block is raised on all. The block itself must not communicate."""
+    error = None
+    try:
+        yield
+    except TmparError as caught:
+        error = caught
+    sleep_until_all_arrive(comm)
+    raise_first(comm, error)
+
+
+def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
+    """Collective: rank 0 does the work, and all get its result or its error."""
+    result = None
+    with together(comm):
+        if comm.rank == 0:
+            result = work()
+    return comm.bcast(result)

@@ -1,0 +1,43 @@
+"""Non-blocking exchange of fixed buffers with the neighbouring blocks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from mpi4py import MPI
+
+Side = tuple[int, int]
+
+
+class Halo:
+    """`outgoing[side]` arrives in the `incoming` buffer of the opposite side of `neighbours[side]`."""
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        neighbours: Mapping[Side, int],
+        outgoing: Mapping[Side, np.ndarray],
+        incoming: Mapping[Side, np.ndarray],
+    ) -> None:
+        self._requests: list[MPI.Prequest] = []
+        self._copies = []
+        for (axis, high), rank in neighbours.items():
+            if rank == comm.rank:
+                self._copies.append((incoming[axis, 1 - high], outgoing[axis, high]))
+            else:  # the tag tells the two sides apart when one rank lies on both
+                self._requests.insert(0, comm.Recv_init(incoming[axis, high], rank, tag=2 * axis + high))
+                self._requests.append(comm.Send_init(outgoing[axis, high], rank, tag=2 * axis + 1 - high))
+
+    def start(self) -> None:
+        """A block's periodic sides towards itself are complete when this returns."""
+        if self._requests:
+            MPI.Prequest.Startall(self._requests)
+        for target, source in self._copies:
+            target[...] = source
+
+    def finish(self) -> None:
+        if self._requests:
+            MPI.Request.Waitall(self._requests)
+
+    def close(self) -> None:
+        while self._requests:
+            self._requests.pop().Free()

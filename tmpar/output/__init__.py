@@ -1,0 +1,1 @@
+"""What a run stores: snapshots, history and viewer files."""

@@ -1,0 +1,1 @@
+"""Stages across ranks, time integrators and step control."""

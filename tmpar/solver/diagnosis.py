@@ -1,0 +1,81 @@
+"""Says why a run cannot go on: when, where, in what state, and what to try. Collective where it takes a Domain."""
+
+import numpy as np
+
+from tmpar.dg.layout import unpack
+from tmpar.errors import InputError, RunError
+from tmpar.job.model import AXES, Job
+from tmpar.job.schema import DEFAULT_CFL
+from tmpar.physics.state import State, describe, primitive
+from tmpar.physics.waves import fastest_wave
+from tmpar.solver.domain import Domain
+from tmpar.solver.limiters import LostCell
+from tmpar.solver.step_control import Clock
+
+_STABLE_OVER_DEFAULT = 1.5  # a step beyond this many default steps is unstable at every degree above 0
+
+
+def _first(domain: Domain, own: LostCell | None) -> tuple[str, bool]:
+    """The least of the ranks' cells in words, and whether its mean is finite."""
+    cell = min((each for each in domain.comm.allgather(own) if each), key=lambda each: each[:3])
+    mesh = domain.job.mesh
+    index = (cell.column, cell.row)[: mesh.dimension]
+    centre = [low + (n + 0.5) * width for n, (low, _), width in zip(index, mesh.bounds, mesh.spacing, strict=True)]
+    place = ", ".join(f"{axis} = {value:.6g}" for axis, value in zip(AXES, centre, strict=False))
+    with np.errstate(all="ignore"):
+        state = describe(primitive(cell.mean))
+    return f"cell {list(index)} at {place} has {state}", bool(np.isfinite([*cell.mean]).all())
+
+
+def lost_initial_cell(domain: Domain, own: LostCell | None) -> str:
+    cause = "The pressure is lost in rounding beside the kinetic energy, or the numbers overflow."
+    return f"the initial state is not admissible once projected: {_first(domain, own)[0]}. {cause}"
+
+
+def retries_spent(domain: Domain, own: LostCell | None, clock: Clock, dt: float, retries: int) -> str:
+    job, (cell, finite) = domain.job, _first(domain, own)
+    if not job.positivity:
+        advice = "Try scheme.positivity = true."
+    elif not finite:
+        advice = "Check that the potential and its gradient are finite there at this time."
+    elif job.fixed_step:
+        advice = "Try a smaller time.dt, or leave the step to the CFL number."
+    else:
+        advice = "Try a smaller time.cfl, a finer mesh or scheme.shock_limiter = true, and check for a cooling source."
+    return (
+        f"the run cannot go on at t = {clock.time:.9g}, step {clock.step}: after {retries} retries, down to a step of "
+        f"{dt:.3g}, the new state is still {'not admissible' if finite else 'not finite'}.\n  The {cell}.\n  {advice}"
+    )
+
+
+def collapse(domain: Domain, field: np.ndarray, clock: Clock, dt: float) -> str:
+    means = unpack(field[:, :, :6], domain.patch.shape[1])
+    w = primitive(State(*means))
+    if domain.job.absorption < 0:
+        score, which = -w.det / (w.rho * w.p22), "coldest"
+    else:
+        score, which = sum(fastest_wave(w, axis) for axis in domain.basis.axes), "fastest"
+    row, column = np.unravel_index(np.argmax(score), score.shape)
+    columns, rows = domain.patch.spans
+    own = LostCell(-score[row, column], rows[row], columns[column], State(*means[:, row, column]))
+    return (
+        f"the run cannot go on at t = {clock.time:.9g}, step {clock.step}: the step has collapsed to {dt:.3g}, too "
+        f"short to ever reach time.end = {domain.job.end:g}.\n  The {which} {_first(domain, own)[0]}.\n  Check the "
+        "units of time.end and time.dt, and whether the potential or a boundary state blows up at this time."
+    )
+
+
+def boundary_failure(error: Exception | None) -> Exception | None:
+    """A formula that was fine at the start is no longer bad input. The error of a user's function stays as it is."""
+    if isinstance(error, InputError):
+        return RunError(f"the run cannot go on: {error}\n  Change that formula, or end the run before this time.")
+    return error
+
+
+def unstable_step(job: Job, wave_step: float) -> str | None:
+    """A warning, if the job asks for a step far above the default. The limiter can hide the instability."""
+    default = wave_step * DEFAULT_CFL[job.degree] / job.cfl
+    if job.degree and (job.fixed_step or wave_step) > _STABLE_OVER_DEFAULT * default:
+        key = "time.dt" if job.fixed_step else "time.cfl"
+        return f"warning: {key} gives a step that is probably unstable. The default step here is {default:.3g}."
+    return None

@@ -1,0 +1,66 @@
+"""One rank's share of a job: its cells, its neighbours and its kernels."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from tmpar.decomposition.blocks import RankGrid, choose_grid
+from tmpar.decomposition.collective import sleep_until_all_arrive
+from tmpar.decomposition.halo import Halo
+from tmpar.dg.basis import Basis
+from tmpar.dg.layout import allocate, batches
+from tmpar.dg.mesh import Patch
+from tmpar.job.model import Job, Side
+from tmpar.simd import cache
+from tmpar.simd.kernel import Kernel
+from tmpar.simd.lanes import WIDTH
+
+
+def rank_grid(job: Job, ranks: int) -> RankGrid:
+    return choose_grid((job.mesh.cells[0], (*job.mesh.cells, 1)[1]), ranks, WIDTH)
+
+
+class Domain:
+    """`comm` has exactly the ranks of `grid`. `notify` takes lines for the user."""
+
+    def __init__(self, job: Job, comm: MPI.Comm, grid: RankGrid, notify: Callable[[str], None]) -> None:
+        self.job, self.comm, self.notify = job, comm, notify
+        self.basis = Basis(job.mesh.dimension, job.degree)
+        self.patch = Patch(job.mesh, grid.spans(comm.rank))
+        ranks = {side: grid.neighbour(comm.rank, *side, job.is_periodic(side[0])) for side in job.boundaries}
+        self.neighbours = {side: rank for side, rank in ranks.items() if rank is not None}
+        self.boundaries = {side: job.boundaries[side] for side, rank in ranks.items() if rank is None}
+        self._halos: list[Halo] = []
+        self._has_compiled = False
+
+    def new_field(self) -> np.ndarray:
+        return allocate(self.patch.shape[0], batches(self.patch.shape[1]), 6 * len(self.basis.modes))
+
+    def new_halo(self, outgoing: Mapping[Side, np.ndarray], incoming: Mapping[Side, np.ndarray]) -> Halo:
+        self._halos.append(Halo(self.comm, self.neighbours, outgoing, incoming))
+        return self._halos[-1]
+
+    def close(self) -> None:
+        for halo in self._halos:
+            halo.close()
+
+    def kernel(self, function: Callable[..., Any], constant: Any, *examples: Any) -> Callable[..., Any]:
+        """Collective: rank 0 reads or compiles the kernel and sends it to all, so the others never touch the cache."""
+        kernel = Kernel(function, constant, *examples)
+        if self.comm.allreduce(kernel.is_loaded, MPI.LAND):
+            return kernel.entry()
+        offer = (kernel.name, self._machine_code(kernel)) if self.comm.rank == 0 else None
+        sleep_until_all_arrive(self.comm)
+        name, code = self.comm.bcast(offer)
+        kernel.load(code if name == kernel.name else self._machine_code(kernel))  # the latter on another kind of CPU
+        return kernel.entry()
+
+    def _machine_code(self, kernel: Kernel) -> bytes:
+        if (code := cache.read(kernel.name)) is None:
+            if not self._has_compiled:
+                self.notify("Compiling kernels for this kind of job. Later runs reuse them.")
+            self._has_compiled = True
+            cache.write(kernel.name, code := kernel.compile())
+        return code

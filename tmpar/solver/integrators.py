@@ -1,0 +1,130 @@
+"""The SSP integrators. An attempt leaves `state` untouched, so a rejected step costs nothing to undo."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from tmpar.dg.cellwise import blend, euler_step
+from tmpar.dg.layout import Peak
+from tmpar.dg.stage import Fields
+from tmpar.solver.operator import Operator
+
+
+@dataclass
+class Level:
+    """An earlier solution that the multistep method still needs."""
+
+    state: np.ndarray
+    time: float
+    step: float  # the step that was taken from it
+    rate: np.ndarray | None = None  # L(state)
+    provable_rate: float = 0.0  # on this rank
+
+
+class RungeKutta:
+    """SSP-RK3. Collisions, if any, take half a step before it and half after (Strang splitting)."""
+
+    def __init__(self, operator: Operator, state: np.ndarray) -> None:
+        self.state, self.trial = state, operator.domain.new_field()
+        self.levels: deque[Level] = deque()
+        self._operator = operator
+        self._spare = operator.domain.new_field() if operator.collisions else state
+
+    def step_size(self, wave_step: float, euler_limit: float) -> float:
+        """The step to take, from the CFL step and the longest Euler step that keeps the means admissible."""
+        return min(wave_step, euler_limit)
+
+    def attempt(self, time: float, dt: float, again: bool) -> float:
+        """Put the solution at time + dt in `trial`. Returns the largest Euler step times its provable rate."""
+        operator, start, trial = self._operator, self.state, self.trial
+        if operator.collisions:
+            operator.collisions.apply(start, start := self._spare, 0.5 * dt, measure=False)
+        operator.set_times((time, time + dt, time + 0.5 * dt), runge_kutta=True)
+        operator.stage(0, Fields(start, start, trial), 1.0, dt, last=False)  # U(1)
+        operator.stage(1, Fields(trial, start, trial), 1 / 4, dt, last=False)  # U(2)
+        operator.stage(2, Fields(trial, start, trial), 2 / 3, dt, last=True)  # U(n+1)
+        if operator.collisions:
+            operator.collisions.apply(trial, trial, 0.5 * dt, measure=True)
+        return dt * self._provable_rate()
+
+    def _provable_rate(self) -> float:
+        if self._operator.domain.job.step_rule != "provable":
+            return 0.0
+        return float(self._operator.positivity.ledger.peaks[0, Peak.PROVABLE_RATE].max())
+
+    def accept(self, time: float, dt: float) -> None:
+        self.state, self.trial = self.trial, self.state
+
+    def restore(self, levels: list[Level]) -> None:
+        """Take up the earlier solutions of a restart point. This method has none."""
+
+
+class Multistep(RungeKutta):
+    """SSP-MS3, in the variable-step form of Hadjimichael, Ketcheson, Loczi and Nemeth (2016).
+
+    With Omega = (t(n) - t(n-3)) / dt, the new solution is a convex combination of Euler steps from U(n) and U(n-3).
+    At Omega = 3 it is the paper's formula. SSP-RK3 takes the first three steps, retries, and any step that outgrows
+    the history.
+    """
+
+    _SHARE_OF_RK_STEP = 0.25  # its stability region is smaller than its SSP coefficient of 1/3 suggests
+    _LEAST_OMEGA = 2.2  # the weights are positive above 2
+
+    def __init__(self, operator: Operator, state: np.ndarray) -> None:
+        super().__init__(operator, state)
+        domain, flat = operator.domain, state.reshape(-1)
+        self._spare, self._rate = domain.new_field(), domain.new_field()
+        self._unused = [domain.new_field() for _ in range(6)]
+        self._euler_step = domain.kernel(euler_step, None, flat, flat, flat, 0.0)
+        self._blend = domain.kernel(blend, None, flat, flat, 0.0)
+
+    def _span(self) -> float:
+        return sum(level.step for level in self.levels)
+
+    def step_size(self, wave_step: float, euler_limit: float) -> float:
+        euler = min(3 * self._SHARE_OF_RK_STEP * wave_step, euler_limit)
+        if len(self.levels) < 3:
+            return euler / 3
+        return euler / (1 + 2 * euler / self._span())  # the dt whose Euler step from U(n) is `euler`
+
+    def _euler(self, out: np.ndarray, state: np.ndarray, rate: np.ndarray | None, dt: float, age: float) -> None:
+        """One of the two parts. With collisions it relaxes for its whole `age` (an integrating factor)."""
+        assert rate is not None
+        self._euler_step(out.reshape(-1), state.reshape(-1), rate.reshape(-1), dt)
+        if collisions := self._operator.collisions:
+            self._operator.positivity.apply(out, measure=False)
+            collisions.apply(out, out, age, measure=False)
+
+    def attempt(self, time: float, dt: float, again: bool) -> float:
+        self._operator.rate(time, self.state, self._rate)
+        self._latest_provable_rate = self._provable_rate()
+        omega = self._span() / dt
+        if again or len(self.levels) < 3 or omega < self._LEAST_OMEGA:
+            return super().attempt(time, dt, again)
+        old = self.levels[0]
+        new_dt, old_dt = dt * omega / (omega - 2), dt * omega * (omega + 1) / (3 * omega + 2)
+        self._euler(self.trial, self.state, self._rate, new_dt, dt)
+        self._euler(self._spare, old.state, old.rate, old_dt, (omega + 1) * dt)
+        self._blend(self.trial.reshape(-1), self._spare.reshape(-1), (3 * omega + 2) / (omega * omega * omega))
+        self._operator.limit(self.trial, measure=True)
+        return max(new_dt * self._latest_provable_rate, old_dt * old.provable_rate)
+
+    def accept(self, time: float, dt: float) -> None:
+        self.levels.append(Level(self.state, time, dt, self._rate, self._latest_provable_rate))
+        if len(self.levels) > 3:
+            oldest = self.levels.popleft()
+            self._unused += [field for field in (oldest.state, oldest.rate) if field is not None]
+        self.state, self.trial, self._rate = self.trial, self._unused.pop(), self._unused.pop()
+
+    def restore(self, levels: list[Level]) -> None:
+        for level in levels:
+            del self._unused[-1]
+            level.rate = self._unused.pop()
+            self._operator.positivity.reset()
+            self._operator.rate(level.time, level.state, level.rate)
+            level.provable_rate = self._provable_rate()
+            self.levels.append(level)
+
+
+INTEGRATORS = {"ssp-rk3": RungeKutta, "ssp-ms3": Multistep}

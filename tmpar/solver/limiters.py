@@ -1,0 +1,104 @@
+"""Brings a freshly computed field back to an admissible one, across ranks, and notes what it finds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.dg.cell_average import limiter_point_count
+from tmpar.dg.cellwise import collide
+from tmpar.dg.layout import allocate, batches, new_ledger
+from tmpar.dg.positivity import limit_suspects
+from tmpar.dg.screen import screen_block
+from tmpar.dg.shock import ShockVariant, Surroundings, limit_shocks, store_means
+from tmpar.physics.state import State
+from tmpar.simd.lanes import WIDTH
+from tmpar.solver.domain import Domain
+
+
+class LostCell(NamedTuple):
+    """A cell whose mean is inadmissible, or whose polynomial is not finite. The earliest one compares least."""
+
+    stage: int  # how many fields had been limited before, in this attempt at a step
+    row: int
+    column: int
+    mean: State
+
+
+class Positivity:
+    """Visits the batches that a kernel's screen has listed in `ledger`."""
+
+    def __init__(self, domain: Domain, example: np.ndarray) -> None:
+        self._domain, self._is_on = domain, domain.job.positivity
+        self.ledger = new_ledger(domain.patch)
+        self._points = allocate(limiter_point_count(domain.basis), 6)
+        self._screen = domain.kernel(screen_block, domain.basis, self.ledger, example, True)
+        self._limit = domain.kernel(limit_suspects, domain.basis, self.ledger, example, self._points, 0, True, True)
+        self.reset()
+
+    def reset(self) -> None:
+        self.ledger.peaks.fill(-np.inf)
+        self.ledger.tallies.fill(0.0)
+        self.lost: LostCell | None = None
+        self._stage = 0
+
+    def visit(self, field: np.ndarray, suspects: int, measure: bool, always: bool = False) -> None:
+        self._stage += 1
+        if suspects and self.lost is None:
+            place = self._limit(self.ledger, field, self._points, suspects, self._is_on or always, measure)
+            if place >= 0:
+                (row, batch), lane = self.ledger.suspects[place], int(self.ledger.unsure.argmax())
+                columns, rows = self._domain.patch.spans
+                mean = State(*field[row, batch, :6, lane])
+                self.lost = LostCell(self._stage, rows[row], columns[batch * WIDTH + lane], mean)
+
+    def apply(self, field: np.ndarray, measure: bool, always: bool = False) -> None:
+        """Screen and visit. With `always`, limit even if the job has the limiter off."""
+        self.visit(field, self._screen(self.ledger, field, measure), measure, always)
+
+
+class ShockLimiter:
+    def __init__(self, domain: Domain, positivity: Positivity, example: np.ndarray, rest: np.ndarray | None) -> None:
+        (rows, columns), mesh = domain.patch.shape, domain.job.mesh
+        means = allocate(rows + 2, batches(columns) + 2, 6)
+        longest = max(high - low for low, high in mesh.bounds)
+        least = mesh.spacing[0] / longest, mesh.spacing[-1] / longest
+        self._around = Surroundings(means, example if rest is None else rest, *least)
+        self._positivity = positivity
+
+        def line(axis: int, position: int) -> np.ndarray:
+            return means[1 + position] if axis else means[1:-1, 1 + position // WIDTH, :, position % WIDTH]
+
+        size = columns, rows
+        own = {(axis, high): line(axis, high * (size[axis] - 1)) for axis, high in domain.neighbours}
+        ghosts = {(axis, high): line(axis, size[axis] if high else -1) for axis, high in domain.job.boundaries}
+        outgoing = {side: np.empty(view.shape) for side, view in own.items()}
+        incoming = {side: np.full(view.shape, np.nan) for side, view in ghosts.items()}
+        self._to_send = [(outgoing[side], view) for side, view in own.items()]
+        self._received = [(view, incoming[side]) for side, view in ghosts.items()]
+        self._halo = domain.new_halo(outgoing, incoming)
+        variant = ShockVariant(domain.basis, rest is not None)
+        self._store_means = domain.kernel(store_means, variant, self._around, example)
+        self._limit = domain.kernel(limit_shocks, variant, self._around, positivity.ledger, example, True)
+
+    def apply(self, field: np.ndarray, measure: bool) -> None:
+        """Collective. The positivity limiter follows."""
+        self._store_means(self._around, field)
+        for buffer, view in self._to_send:
+            buffer[...] = view
+        self._halo.start()
+        self._halo.finish()
+        for view, buffer in self._received:
+            view[...] = buffer
+        self._positivity.visit(field, self._limit(self._around, self._positivity.ledger, field, measure), measure)
+
+
+class Collisions:
+    def __init__(self, domain: Domain, positivity: Positivity, example: np.ndarray, relaxation_time: float) -> None:
+        self._positivity, self._relaxation_time = positivity, relaxation_time
+        self._collide = domain.kernel(collide, domain.basis, positivity.ledger, example, example, 0.0, True)
+
+    def apply(self, field: np.ndarray, out: np.ndarray, duration: float, measure: bool) -> None:
+        """Relax the pressure exactly over `duration`. The positivity limiter follows."""
+        share = -math.expm1(-duration / self._relaxation_time)
+        self._positivity.visit(out, self._collide(self._positivity.ledger, field, out, share, measure), measure)

@@ -1,0 +1,128 @@
+"""The discrete right-hand side L(U) across ranks: halo of traces, stage kernel, limiters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tmpar.decomposition.collective import together
+from tmpar.dg.balance import Balance
+from tmpar.dg.layout import Tally, allocate, batches, line_of, pack
+from tmpar.dg.potential import Potential
+from tmpar.dg.prescribed import Prescribed
+from tmpar.dg.seams import Ghost, collect_traces, new_collector
+from tmpar.dg.stage import Fields, sweep
+from tmpar.dg.tiles import Tiling
+from tmpar.dg.variant import Operands, Stage
+from tmpar.job.model import StateFormula
+from tmpar.solver.domain import Domain
+from tmpar.solver.limiters import Collisions, Positivity, ShockLimiter
+
+
+class Operator:
+    """Collective throughout. `equilibrium` is the projected one, if the job has any; it is limited in place."""
+
+    def __init__(self, domain: Domain, example: np.ndarray, equilibrium: np.ndarray | None) -> None:
+        self.domain, self._potential = domain, Potential(domain.job)
+        job, basis, shape, variant = domain.job, domain.basis, domain.patch.shape, self._potential.variant
+        remote = [side for side, rank in domain.neighbours.items() if rank != domain.comm.rank]
+        self._tiling = tiling = Tiling(shape, basis.dimension, remote)
+        self._operands = operands = Operands(
+            terms=allocate(shape[0] + basis.dimension - 1, batches(shape[1] + 1), variant.term_slots),
+            traces=allocate(2, tiling.seam_records, 6 * basis.face.size),
+            seam_stretch=allocate(tiling.seam_records, variant.stretch_slots),
+            fluxes=allocate(tiling.flux_records, variant.flux_slots),
+            previous=allocate(1, 6 * basis.face.size),
+            parameters=np.array(self._potential.parameters(0.0), float),
+        )
+        kinds = {side: Ghost[kind.upper()] for side, kind in domain.boundaries.items() if isinstance(kind, str)}
+        self._collector = new_collector(basis, tiling, shape, kinds)
+        own = {side: operands.traces[1 - side[1], tiling.edge(side).records] for side in job.boundaries}
+        ghosts = {side: operands.traces[side[1], tiling.edge(side).records] for side in job.boundaries}
+        self._halo = domain.new_halo(own, ghosts)
+        with together(domain.comm):
+            self._potential.store(domain.patch, operands.terms)
+            self.prescribed = [
+                Prescribed(kind, basis, domain.patch, side, ghosts[side])
+                for side, kind in domain.boundaries.items()
+                if isinstance(kind, StateFormula)
+            ]
+        self._moving = [side for side in self.prescribed if side.moves]
+        self.boundary_error: Exception | None = None
+
+        self.positivity = Positivity(domain, example)
+        rest = equilibrium if job.well_balanced else None
+        if rest is not None:
+            self._balance(rest)
+        limits_shocks = job.shock_limiter and job.degree > 0
+        self._shocks = ShockLimiter(domain, self.positivity, example, rest) if limits_shocks else None
+        tau = job.relaxation_time
+        self.collisions = Collisions(domain, self.positivity, example, tau) if tau else None
+        self._collect = domain.kernel(collect_traces, basis, self._collector, example, operands.traces)
+        stage, fields = Stage(1.0, 1.0, 0.0, True, True, True), Fields(example, example, example)
+        self._sweep = domain.kernel(sweep, variant, operands, self.positivity.ledger, stage, fields, tiling.early, 0)
+
+    def _balance(self, equilibrium: np.ndarray) -> None:
+        domain, variant, terms = self.domain, self._potential.variant, self._operands.terms
+        self.positivity.apply(equilibrium, measure=False, always=True)
+        if limited := domain.comm.allreduce(int(self.positivity.ledger.tallies[0, Tally.LIMITED].sum())):
+            domain.notify(f"warning: the mesh does not resolve the equilibrium; it was limited in {limited} cells.")
+        balance = Balance(variant, domain.patch, equilibrium)
+        own = {side: balance.own_trace(side) for side in domain.job.boundaries}
+        ghosts = {side: trace.copy() for side, trace in own.items()}  # right as it is for walls and outflow
+        halo = domain.new_halo({side: np.ascontiguousarray(trace) for side, trace in own.items()}, ghosts)
+        halo.start()
+        halo.finish()
+        with together(domain.comm):
+            for side, kind in domain.boundaries.items():
+                if isinstance(kind, StateFormula) and domain.job.equilibrium:
+                    ghosts[side] = balance.exact_trace(domain.job.equilibrium, side)
+                elif kind == "outflow":
+                    pack(self._collector.carry[self._tiling.edge(side).records], balance.outflow_factors(side))
+            balance.store(ghosts, terms)
+        for axis, position, records in self._tiling.seams.values():
+            stretches = terms[:, :, variant.stretch_slot(axis) : variant.stretch_slot(axis + 1)]
+            pack(self._operands.seam_stretch[records], line_of(stretches, axis, position, domain.patch.shape))
+
+    def set_times(self, times: Sequence[float], runge_kutta: bool = False) -> None:
+        """The times of the coming stages. A boundary's error is kept for later: the neighbours are waiting."""
+        self._times = times
+        for side in self._moving:
+            try:
+                side.prepare(times)
+                if runge_kutta:
+                    side.match_runge_kutta()
+            except Exception as error:
+                self.boundary_error = self.boundary_error or error
+
+    def evaluate(self, which: int, stage: Stage, fields: Fields) -> int:
+        """Run the stage kernel at the time numbered `which`. Returns the number of suspect batches."""
+        operands, ledger = self._operands, self.positivity.ledger
+        self._collect(self._collector, fields.cells, operands.traces)
+        self._halo.start()
+        if self.boundary_error is None:
+            for side in self._moving:
+                side.impose(which)
+        if len(operands.parameters):
+            operands.parameters[:] = self._potential.parameters(self._times[which])
+        suspects = self._sweep(operands, ledger, stage, fields, self._tiling.early, 0)
+        self._halo.finish()
+        if len(self._tiling.late.tiles):
+            suspects = self._sweep(operands, ledger, stage, fields, self._tiling.late, suspects)
+        return suspects
+
+    def stage(self, which: int, fields: Fields, weight: float, dt: float, last: bool) -> None:
+        """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
+        measure, screen = last and self.collisions is None, self._shocks is None
+        suspects = self.evaluate(which, Stage(1.0, weight, weight * dt, screen, measure, last), fields)
+        if self._shocks:
+            self._shocks.apply(fields.out, measure)
+        else:
+            self.positivity.visit(fields.out, suspects, measure)
+
+    def rate(self, time: float, cells: np.ndarray, out: np.ndarray) -> None:
+        """out = L(cells). Notes the drain rate and, under the provable rule, the theorems' rate."""
+        self.set_times([time])
+        self.evaluate(0, Stage(0.0, 0.0, 1.0, False, False, True), Fields(cells, cells, out))
+
+    def limit(self, field: np.ndarray, measure: bool) -> None:
+        (self._shocks or self.positivity).apply(field, measure)

@@ -1,0 +1,57 @@
+"""The clock, and the size of the next step."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tmpar.dg.layout import Peak
+from tmpar.job.model import Job
+from tmpar.job.schema import DEFAULT_CFL
+
+_MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
+_DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
+_EVENED_STEPS = 3
+_ROUNDING = 1e-9  # a step may be this much too long, to spare a sliver of a step after it
+
+
+@dataclass
+class Clock:
+    time: float = 0.0
+    residue: float = 0.0  # what rounding has dropped from `time` so far (compensated summation)
+    step: int = 0
+    retries: int = 0
+
+    def remaining(self, target: float) -> float:
+        return (target - self.time) - self.residue
+
+    def advance(self, dt: float, target: float) -> None:
+        """A step of the whole `remaining` time lands on `target` exactly."""
+        self.step += 1
+        total = dt + self.residue
+        if dt >= self.remaining(target) or self.time + total >= target:
+            self.time, self.residue = target, 0.0
+        else:
+            later = self.time + total
+            self.time, self.residue = later, total - (later - self.time)
+
+
+def wave_step(job: Job, peaks: Sequence[float]) -> float:
+    """cfl / (alpha1 / dx + alpha2 / dy)."""
+    means = points = 0.0
+    for axis, width in enumerate(job.mesh.spacing):
+        means += peaks[Peak.MEAN_SPEED_X + axis] / width
+        points += peaks[Peak.POINT_SPEED_X + axis] / width
+    return job.cfl / (means if job.step_rule == "means" else min(points, _MOST_POINT_PENALTY * means))
+
+
+def source_step(job: Job, peaks: Sequence[float]) -> float:
+    if job.step_rule == "means" or not peaks[Peak.DRAIN_RATE] > 0:
+        return math.inf
+    return _DRAIN_SHARE * min(1.0, job.cfl / DEFAULT_CFL[job.degree]) / peaks[Peak.DRAIN_RATE]
+
+
+def fitted(dt: float, remaining: float, even_out: bool) -> float:
+    """Shorten `dt` so that whole steps fill the `remaining` time to an output."""
+    if remaining <= dt * (1 + _ROUNDING):
+        return remaining
+    return remaining / math.ceil(remaining / dt - _ROUNDING) if even_out and remaining < _EVENED_STEPS * dt else dt

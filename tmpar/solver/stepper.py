@@ -1,0 +1,110 @@
+"""Takes one accepted step at a time. A single allreduce per attempt carries all that the ranks must agree on."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+
+from tmpar.decomposition.collective import raise_first, together
+from tmpar.dg.consistency import check_consistency
+from tmpar.dg.layout import Peak
+from tmpar.dg.projection import project
+from tmpar.errors import InputError, RunError
+from tmpar.solver import diagnosis
+from tmpar.solver.domain import Domain
+from tmpar.solver.integrators import INTEGRATORS
+from tmpar.solver.operator import Operator
+from tmpar.solver.step_control import Clock, fitted, source_step, wave_step
+
+MAX_RETRIES = 12
+_MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed; the provable rule may dip further for a while
+_PROVABLE_SHARE = 0.9
+_LOST, _BOUNDARY, _LOAD, _REQUESTS = range(len(Peak), len(Peak) + 4)
+REQUEST_COUNT = 3
+
+
+class Stepper:
+    """Collective throughout. After construction, call `start` or `restore`."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain, job = domain, domain.job
+        state, self.equilibrium = domain.new_field(), domain.new_field() if job.equilibrium else None
+        with together(domain.comm):
+            if job.equilibrium and self.equilibrium is not None:
+                project(job.equilibrium, domain.basis, domain.patch, self.equilibrium)
+            check_consistency(job, domain.basis, domain.patch)
+            project(job.initial, domain.basis, domain.patch, state)
+        self.operator = Operator(domain, state, self.equilibrium)
+        self.integrator = INTEGRATORS[job.integrator](self.operator, state)
+        self.clock, self.dt = Clock(), 0.0
+        self.peaks: Sequence[float] = ()  # of the current state, over all ranks
+        self._shared = np.zeros(_REQUESTS + REQUEST_COUNT)
+        self._ledger = self.operator.positivity.ledger
+
+    def start(self) -> None:
+        """Limit and measure the initial state."""
+        self.operator.positivity.reset()
+        self.operator.limit(self.integrator.state, measure=True)
+        self.operator.rate(0.0, self.integrator.state, self.integrator.trial)
+        shared = self._agree()
+        if shared[_LOST]:
+            raise InputError(diagnosis.lost_initial_cell(self.domain, self.operator.positivity.lost))
+        self.peaks = shared[: len(Peak)]
+        stable = wave_step(self.domain.job, self.peaks)
+        if warning := diagnosis.unstable_step(self.domain.job, stable):
+            self.domain.notify(warning)
+
+    @property
+    def tallies(self) -> np.ndarray:
+        """This rank's sums for the latest step, by `Tally` and lane."""
+        return self._ledger.tallies[0]
+
+    def _agree(self, load: float = 0.0, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[float]:
+        operator, shared = self.operator, self._shared
+        np.maximum.reduce(self._ledger.peaks[0], axis=1, out=shared[: len(Peak)])
+        for side, slot in itertools.product(operator.prescribed, (Peak.POINT_SPEED_X, Peak.MEAN_SPEED_X)):
+            np.maximum(shared[slot : slot + 2], side.speeds, out=shared[slot : slot + 2])
+        shared[_LOST:] = operator.positivity.lost is not None, operator.boundary_error is not None, load, *requests
+        self.domain.comm.Allreduce(MPI.IN_PLACE, shared, MPI.MAX)
+        if shared[_BOUNDARY]:
+            raise_first(self.domain.comm, diagnosis.boundary_failure(operator.boundary_error))
+        return shared.tolist()
+
+    def _proposal(self) -> float:
+        job = self.domain.job
+        if job.fixed_step:
+            return job.fixed_step
+        euler_limit = source_step(job, self.peaks)
+        if job.step_rule == "provable":
+            self.operator.positivity.reset()
+            self.operator.rate(self.clock.time, self.integrator.state, self.integrator.trial)
+            euler_limit = _PROVABLE_SHARE / self._agree()[Peak.PROVABLE_RATE]
+        return self.integrator.step_size(wave_step(job, self.peaks), euler_limit)
+
+    def _refuse_collapse(self, dt: float) -> None:
+        job = self.domain.job
+        if not dt * _MAX_STEPS_LEFT ** (2 if job.step_rule == "provable" else 1) > job.end - self.clock.time:
+            raise RunError(diagnosis.collapse(self.domain, self.integrator.state, self.clock, dt))
+
+    def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[float]:
+        """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""
+        clock, job, retries = self.clock, self.domain.job, 0
+        self._refuse_collapse(dt := self._proposal())
+        dt = fitted(dt, clock.remaining(target), even_out=not job.fixed_step)
+        for attempt in itertools.count():
+            self.operator.positivity.reset()
+            shared = self._agree(self.integrator.attempt(clock.time, dt, again=attempt > 0), requests)
+            if shared[_LOAD] > 1:  # a later stage's provable bound was shorter than the first's
+                self._refuse_collapse(dt := dt * max(_PROVABLE_SHARE / shared[_LOAD], 0.25))
+            elif not shared[_LOST]:
+                break
+            elif retries == MAX_RETRIES:
+                raise RunError(diagnosis.retries_spent(self.domain, self.operator.positivity.lost, clock, dt, retries))
+            else:
+                dt, retries = 0.5 * dt, retries + 1
+        self.integrator.accept(clock.time, dt)
+        clock.advance(dt, target)
+        clock.retries += retries
+        self.dt, self.peaks = dt, shared[: len(Peak)]
+        return shared[_REQUESTS:]
