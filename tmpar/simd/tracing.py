@@ -156,6 +156,9 @@ def traced(function: F) -> F:
             return templates.signature(types.none if silent else types.boolean, *map(types.unliteral, args))
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        # Otherwise spilled vectors straddle cache lines. llvmlite writes the alignment only beside another attribute.
+        builder.function.attributes.alignstack = 8 * WIDTH
+        builder.function.attributes.add("nounwind")
         _builders.append(builder)
         try:
             result = function(*[_argument(context, builder, *arg) for arg in zip(signature.args, args, strict=True)])
