@@ -8,8 +8,6 @@ from typing import TypeVar
 
 from mpi4py import MPI
 
-from tmpar.errors import TmparError
-
 T = TypeVar("T")
 
 
@@ -29,13 +27,13 @@ def _portable(error: Exception) -> Exception:
 
 
 def raise_first(comm: MPI.Comm, error: Exception | None) -> None:
-    """Collective: if any rank has an error, all raise that of the lowest such rank."""
+    """Collective: if any rank has an error, all raise that of the lowest such rank, kept as `origin_rank`."""
     first = comm.allreduce(comm.rank if error else comm.size, MPI.MIN)
     if first < comm.size:
-        if error and not isinstance(error, TmparError) and comm.size > 1:
-            error.add_note(f"Raised on rank {comm.rank}.")
         shared = comm.bcast(_portable(error) if error else None, root=first)
-        raise error if error and first == comm.rank else shared
+        shared = error if first == comm.rank else shared
+        vars(shared).setdefault("origin_rank", first)
+        raise shared
 
 
 @contextlib.contextmanager
@@ -44,7 +42,7 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     error = None
     try:
         yield
-    except TmparError as caught:
+    except Exception as caught:
         error = caught
     sleep_until_all_arrive(comm)
     raise_first(comm, error)

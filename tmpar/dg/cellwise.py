@@ -7,7 +7,8 @@ from tmpar.dg.layout import Ledger, load_states
 from tmpar.dg.screen import screen
 from tmpar.physics.sources import collisions
 from tmpar.physics.state import Real
-from tmpar.simd.tracing import Index, Records, traced
+from tmpar.simd.memory import Index, Records
+from tmpar.simd.tracing import traced
 
 
 @traced

@@ -4,32 +4,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.dg.layout import flat, load_states
+from tmpar.dg.layout import flat, load_states, store_states
 from tmpar.dg.variant import Operands, Variant
 from tmpar.physics.flux import hllc
 from tmpar.physics.hydrostatic import modified, side_factors
 from tmpar.physics.state import State, primitive
 from tmpar.physics.waves import fastest_wave
-from tmpar.simd.tracing import Index, Record, Records, plus, traced
+from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.tracing import plus, traced
 
 
 def _flux(variant: Variant, traces: Sequence[Sequence[State]], terms: Record, slot: int, out: Record) -> None:
     """Store the Legendre coefficients of the modified HLLC flux between the lower and upper `traces`."""
-    face, values = variant.basis.face, []
-    for node in range(face.size):
-        sides = [primitive(trace[node]) for trace in traces]
+    face = variant.basis.face
+    pairs = [[primitive(u) for u in pair] for pair in zip(*traces, strict=True)]
+    for node, pair in enumerate(pairs):
         stretch = (terms[slot + 2 * node], terms[slot + 2 * node + 1]) if variant.balanced else (0.0, 0.0)
         if variant.balanced:
-            sides = [modified(w, *side_factors(*stretch, side)) for side, w in enumerate(sides)]
-        values.append(hllc(*sides))
+            pair[:] = [modified(w, *side_factors(*stretch, side)) for side, w in enumerate(pair)]
         if variant.provable:
-            out.write(6 * face.size + 3 * node, (np.maximum(*(fastest_wave(w, 0) for w in sides)), *stretch))
-    out.write(0, flat(face.project(values)))
+            out.write(6 * face.size + 3 * node, (np.maximum(*(fastest_wave(w, 0) for w in pair)), *stretch))
+    store_states(out, face.project([hllc(*pair) for pair in pairs]))
 
 
-def facing_trace(variant: Variant, cell: Record, axis: int, side: int) -> list[State]:
+def _facing_trace(variant: Variant, cell: Record, axis: int, side: int) -> list[State]:
     basis = variant.basis
-    return [u.facing(axis) for u in basis.trace(load_states(cell, len(basis.modes)), axis, side)]
+    return [u.facing(axis) for u in basis.trace(load_states(cell.deferred(), len(basis.modes)), axis, side)]
 
 
 @traced
@@ -41,18 +41,21 @@ def seam_flux(variant: Variant, operands: Operands, record: Index) -> None:
 @traced
 def west_flux(variant: Variant, operands: Operands, cells: Records, row: Index, batch: Index, out: Index) -> None:
     """Through the low x faces of a batch. Batches must come in order; a tile's first face is left meaningless."""
-    previous, high = operands.previous[0], facing_trace(variant, cells[row, batch], 0, 1)
+    if variant.basis.dimension == 2:
+        cells[plus(row, 2), batch].prefetch(6 * len(variant.basis.modes), spacing=12)
+    previous, high = operands.previous[0], _facing_trace(variant, cells[row, batch], 0, 1)
     before = load_states(previous, len(high))
     lower = [State(*(a.from_below(b) for a, b in zip(*pair, strict=True))) for pair in zip(high, before, strict=True)]
     previous.write(0, flat(high))
-    traces = lower, facing_trace(variant, cells[row, batch], 0, 0)
-    _flux(variant, traces, operands.terms[row, batch], variant.stretch_slot(0), operands.fluxes[out])
+    traces = lower, _facing_trace(variant, cells[row, batch], 0, 0)
+    _flux(variant, traces, operands.terms[row, batch].deferred(), variant.stretch_slot(0), operands.fluxes[out])
 
 
 @traced
 def north_flux(variant: Variant, operands: Operands, cells: Records, row: Index, batch: Index, out: Index) -> None:
     """Through the high y faces of a batch."""
     if variant.basis.dimension == 2:
+        operands.terms[plus(row, 2), batch].prefetch(variant.term_slots, spacing=11)
         above = plus(row, 1)
-        traces = facing_trace(variant, cells[row, batch], 1, 1), facing_trace(variant, cells[above, batch], 1, 0)
-        _flux(variant, traces, operands.terms[above, batch], variant.stretch_slot(1), operands.fluxes[out])
+        traces = _facing_trace(variant, cells[row, batch], 1, 1), _facing_trace(variant, cells[above, batch], 1, 0)
+        _flux(variant, traces, operands.terms[above, batch].deferred(), variant.stretch_slot(1), operands.fluxes[out])

@@ -13,7 +13,8 @@ from tmpar.dg.layout import Geometry
 from tmpar.dg.variant import Operands, Variant
 from tmpar.physics.sources import absorption, drain_rate, force
 from tmpar.physics.state import Primitive, Real, State
-from tmpar.simd.tracing import Index, as_lanes, cell_numbers
+from tmpar.simd.memory import Index
+from tmpar.simd.tracing import as_lanes, cell_numbers
 
 
 def largest(values: Sequence[Real]) -> Real:
@@ -22,7 +23,7 @@ def largest(values: Sequence[Real]) -> Real:
 
 class Forcing:
     def __init__(self, variant: Variant, operands: Operands, geometry: Geometry, row: Index, batch: Index) -> None:
-        basis, terms = variant.basis, operands.terms[row, batch]
+        basis, terms = variant.basis, operands.terms[row, batch].deferred()
 
         def stored(present: bool, slot: int, count: int) -> list[Any]:
             return [terms[slot + n] if present else 0.0 for n in range(count)]

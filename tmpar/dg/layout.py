@@ -6,7 +6,7 @@ are padding: they may hold anything, and never reach a cell or a reduction.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -15,7 +15,8 @@ import numpy as np
 from tmpar.dg.mesh import Patch
 from tmpar.physics.state import State
 from tmpar.simd.lanes import WIDTH
-from tmpar.simd.tracing import Index, Record, cell_numbers
+from tmpar.simd.memory import Index, Record
+from tmpar.simd.tracing import cell_numbers
 
 
 def batches(cells: int) -> int:
@@ -52,7 +53,7 @@ def line_of(field: np.ndarray, axis: int, position: int, shape: tuple[int, int])
     return field[: shape[0], position // WIDTH, :, position % WIDTH].T
 
 
-def as_states(slots: np.ndarray) -> list[State]:
+def as_states(slots: Any) -> list[State]:
     return [State(*slots[first : first + 6]) for first in range(0, len(slots), 6)]
 
 
@@ -62,6 +63,13 @@ def flat(states: Iterable[State]) -> list[Any]:
 
 def load_states(record: Record, count: int, first: int = 0) -> list[State]:
     return [State(*(record[first + 6 * n + variable] for variable in range(6))) for n in range(count)]
+
+
+def store_states(record: Record, states: Sequence[State]) -> None:
+    """One variable at a time, since each needs few of the others and so fits in the registers."""
+    for variable, values in enumerate(zip(*states, strict=True)):
+        for n, value in enumerate(values):
+            record[6 * n + variable] = value
 
 
 class Geometry(NamedTuple):

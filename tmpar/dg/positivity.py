@@ -11,7 +11,8 @@ from tmpar.dg.layout import Ledger, Peak, Tally, add_tally, flat, load_states, r
 from tmpar.dg.screen import envelope
 from tmpar.physics.state import Real, State, admissible, choose, primitive
 from tmpar.physics.waves import fastest_wave
-from tmpar.simd.tracing import Index, Record, Records, fold, traced, when
+from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.tracing import fold, traced, when
 
 FLOOR = 1e-10  # times the mean's rho, p11 and det p
 _BISECTIONS = 44

@@ -8,7 +8,8 @@ from tmpar.dg.basis import Basis, total
 from tmpar.dg.layout import Ledger, Peak, Tally, add_tally, load_states, raise_peak, real_cells
 from tmpar.physics.state import ZERO, Primitive, Real, State, co_moving, primitive
 from tmpar.physics.waves import fastest_wave, sound_speed
-from tmpar.simd.tracing import Index, Record, Records, inlined, traced, when
+from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.tracing import inlined, traced, when
 
 _MARGIN = 1.01  # a cell that is safe with its spread widened this much is far above the limiter's floors
 _CLOSE = 1.01  # a bound within this factor of the mean's speed stands in for the speeds at the points

@@ -13,7 +13,8 @@ from tmpar.job.model import Side
 from tmpar.physics.hydrostatic import carried
 from tmpar.physics.state import State, conserved, primitive
 from tmpar.simd.lanes import WIDTH
-from tmpar.simd.tracing import Index, Records, traced
+from tmpar.simd.memory import Index, Records
+from tmpar.simd.tracing import traced
 
 
 class Ghost(IntEnum):

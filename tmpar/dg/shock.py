@@ -15,7 +15,8 @@ from tmpar.dg.layout import Ledger, Tally, add_tally, load_states, real_cells
 from tmpar.dg.screen import screen
 from tmpar.physics.state import ZERO, Primitive, Real, State, choose, co_moving, primitive
 from tmpar.physics.waves import Characteristics
-from tmpar.simd.tracing import Index, Records, plus, traced, when
+from tmpar.simd.memory import Index, Records
+from tmpar.simd.tracing import plus, traced, when
 
 _SHARE_OF_VARIATION = 0.25  # a polynomial that misses its neighbours by less than this share is smooth
 

@@ -6,15 +6,16 @@ import numpy as np
 
 from tmpar.dg.faces import north_flux, seam_flux, west_flux
 from tmpar.dg.forcing import Forcing
-from tmpar.dg.layout import Ledger, Peak, as_states, load_states, raise_peak, real_cells
+from tmpar.dg.layout import Geometry, Ledger, Peak, as_states, load_states, raise_peak, real_cells, store_states
 from tmpar.dg.provable import provable_rate
 from tmpar.dg.screen import screen
 from tmpar.dg.tiles import Round
 from tmpar.dg.variant import Operands, Stage, Variant
-from tmpar.physics.flux import flux
-from tmpar.physics.state import primitive
+from tmpar.physics.flux import energy_fluxes, flux
+from tmpar.physics.state import State, primitive
 from tmpar.simd.lanes import WIDTH
-from tmpar.simd.tracing import Index, plus, traced, when
+from tmpar.simd.memory import Index, Records
+from tmpar.simd.tracing import plus, traced, when
 
 
 class Fields(NamedTuple):
@@ -39,7 +40,8 @@ def _face_records(variant: Variant, operands: Operands, at: Place) -> list[list[
     """The slots of the flux records around a batch, by axis and side."""
 
     def read(record: Index) -> list[Any]:
-        return [operands.fluxes[record][slot] for slot in range(variant.flux_slots)]
+        slots = operands.fluxes[record].deferred()
+        return [slots[slot] for slot in range(variant.flux_slots)]
 
     west = read(at.west)
     east = [here.from_above(after) for here, after in zip(west, read(plus(at.west, 1)), strict=True)]
@@ -47,30 +49,49 @@ def _face_records(variant: Variant, operands: Operands, at: Place) -> list[list[
 
 
 @traced
-def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Place) -> None:
-    basis, geometry, here = variant.basis, ledger.geometry, (at.row, at.batch)
-    modes = load_states(fields.cells[here], len(basis.modes))
-    forcing, real = Forcing(variant, operands, geometry, *here), real_cells(geometry, at.batch)
-    if variant.has_source:
-        with when(stage.drain):
-            raise_peak(ledger, Peak.DRAIN_RATE, real, forcing.mean_drain_rate(primitive(modes[0])))
+def note_step_limits(
+    variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, cells: Records, at: Place
+) -> None:
+    """How long an Euler step from these cells may be."""
+    basis, geometry, real = variant.basis, ledger.geometry, real_cells(ledger.geometry, at.batch)
+    modes = load_states(cells[at.row, at.batch].deferred(), len(basis.modes))
+    forcing = Forcing(variant, operands, geometry, at.row, at.batch)
     if variant.provable:
         rate = provable_rate(basis, geometry, modes, forcing, _face_records(variant, operands, at))
         raise_peak(ledger, Peak.PROVABLE_RATE, real, rate)
+    elif variant.has_source:
+        with when(stage.drain):
+            raise_peak(ledger, Peak.DRAIN_RATE, real, forcing.mean_drain_rate(primitive(modes[0])))
 
+
+def _rates(variant: Variant, operands: Operands, geometry: Geometry, modes: list[State], at: Place) -> list[State]:
+    """The coefficients of L(U). Only the flux of E is not linear in U, so only that needs the Gauss points."""
+    basis = variant.basis
     values = basis.at_points(modes)
-    primitives, rates = [primitive(u) for u in values], forcing.rates(modes[0], values)
+    entries = zip(*map(energy_fluxes, values), strict=True)
+    q = list(zip(*(basis.project(entry, basis.degree - 1) for entry in entries), strict=True))
+    rates = Forcing(variant, operands, geometry, at.row, at.batch).rates(modes[0], values)
     for axis, faces in enumerate(_face_records(variant, operands, at)):
         low, high = ([f.facing(axis) for f in as_states(face[: 6 * basis.face.size])] for face in faces)
-        fluxes = [flux(u, w, axis) for u, w in zip(values, primitives, strict=True)]
-        inner = basis.project(fluxes, basis.degree - 1) if basis.degree else []
+        inner = [flux(mode, q_mode, axis) for mode, q_mode in zip(modes, q, strict=False)]
         per_width = 1.0 / (geometry.dy if axis else geometry.dx)
         terms = zip(rates, basis.mass_factors(axis), basis.divergence(axis, low, high, inner), strict=True)
         rates = [rate - (factor * per_width) * outflow for rate, factor, outflow in terms]
+    return rates
 
-    # Adding the change to `base` last keeps a steady state's bits.
-    for m, (base, u, rate) in enumerate(zip(load_states(fields.base[here], len(modes)), modes, rates, strict=True)):
-        fields.out[here].write(6 * m, (stage.weight * (u - base) + stage.dt * rate) + stage.keep * base)
+
+@traced
+def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Place) -> None:
+    count = len(variant.basis.modes)
+    if variant.basis.dimension == 2:
+        for field in (fields.base, fields.out):
+            field[plus(at.row, 1), at.batch].prefetch(6 * count, spacing=18)
+    # Deferred loads are safe in place, as each new coefficient needs its own old values.
+    modes, bases = (load_states(field[at.row, at.batch].deferred(), count) for field in (fields.cells, fields.base))
+    rates = _rates(variant, operands, ledger.geometry, modes, at)
+    # The change is added to `base` last, which keeps a steady state's bits.
+    changes = (stage.weight * (u - base) + stage.dt * rate for u, base, rate in zip(modes, bases, rates, strict=True))
+    store_states(fields.out[at.row, at.batch], [a + stage.keep * b for a, b in zip(changes, bases, strict=True)])
 
 
 def sweep(
@@ -102,7 +123,9 @@ def sweep(
                     north_flux(variant, operands, fields.cells, row, first + n, north + n)
 
             for n in range(count):
-                update(variant, operands, ledger, stage, fields, Place(row, first + n, west + n, south + n, north + n))
+                at = Place(row, first + n, west + n, south + n, north + n)
+                note_step_limits(variant, operands, ledger, stage, fields.cells, at)
+                update(variant, operands, ledger, stage, fields, at)
                 if stage.screen:
                     suspects = screen(variant, ledger, fields.out, row, first + n, stage.measure, suspects)
             south = north

@@ -25,7 +25,7 @@ from tmpar.job.model import Side
 from tmpar.simd.lanes import WIDTH
 
 
-_TILE_BATCHES = 32
+_TILE_BATCHES = 16
 _LEAST_WITH_RIM = 64, 16  # columns and rows; below them a rim's extra seams cost more than the overlap hides
 
 

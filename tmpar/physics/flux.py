@@ -1,8 +1,10 @@
 """The physical flux and the HLLC flux along x. `facing` makes them serve y."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from tmpar.physics.state import Primitive, Real, State, choose, conserved
+from tmpar.physics.state import Primitive, Real, State, choose, conserved, primitive
 from tmpar.physics.waves import sound_speed
 
 
@@ -11,11 +13,16 @@ def pressure_flux(u1: Real, u2: Real, p11: Real, p12: Real) -> State:
     return State(0.0, p11, p12, p11 * u1, 0.5 * (p11 * u2 + p12 * u1), p12 * u2)
 
 
-def flux(u: State, w: Primitive, axis: int) -> State:
-    """The flux along `axis` of one state, given in both forms."""
-    u, w = u.facing(axis), w.facing(axis)
-    total = pressure_flux(w.u1, w.u2, w.p11, w.p12) + w.u1 * u
-    return State(u.m1, total.m1, total.m2, total.e11, total.e12, total.e22).facing(axis)
+def energy_fluxes(u: State) -> tuple[Real, Real, Real, Real]:
+    """The four distinct entries q111, q112, q122, q222 of the flux of E, a symmetric tensor of third order."""
+    w = primitive(u)
+    return w.u1 * (u.e11 + w.p11), w.u2 * u.e11 + w.u1 * w.p12, w.u1 * u.e22 + w.u2 * w.p12, w.u2 * (u.e22 + w.p22)
+
+
+def flux(u: State, q: Sequence[Real], axis: int) -> State:
+    """The flux along `axis`, given the `energy_fluxes` q. It is linear in u and q, so it applies to coefficients."""
+    u, q = u.facing(axis), q[::-1] if axis else q
+    return State(u.m1, 2.0 * u.e11, 2.0 * u.e12, q[0], q[1], q[2]).facing(axis)
 
 
 def hllc(left: Primitive, right: Primitive) -> State:

@@ -1,15 +1,17 @@
 """`Lanes`: one number of WIDTH cells. Arithmetic on it writes vector instructions into the kernel being compiled.
 
-NumPy's functions dispatch to it, so a formula written for arrays is also a kernel. A product that is added at once
-becomes one fused multiply-add, and LLVM gets no licence to fuse or reorder anything else. Rounding therefore follows
-from the formula alone, wherever it is inlined, which is what makes results independent of the rank count.
+NumPy's functions dispatch to it, so a formula written for arrays is also a kernel. Multiply-adds are fused here, by
+fixed rules, and LLVM gets no licence to fuse or reorder anything else. Rounding therefore follows from the formula
+alone, wherever it is inlined, which is what makes results independent of the rank count.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 import operator
-from collections.abc import Callable
+from collections import ChainMap
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,84 +24,155 @@ VECTOR = ir.VectorType(DOUBLE, WIDTH)
 INTEGERS = ir.VectorType(INT64, WIDTH)
 
 
-def call(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
+def call(name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
     kind = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+    return Trace.builder.call(cgutils.get_or_insert_function(Trace.builder.module, kind, name), args)
 
 
-def shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, picks: list[int]) -> ir.Value:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, WIDTH), picks))
+def shuffle(picks: list[int], first: ir.Value, second: ir.Value) -> ir.Value:
+    return Trace.builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, WIDTH), picks))
+
+
+class Node:
+    """An instruction that is written only when its result is needed, next to its first use.
+
+    That keeps few values alive at a time, whatever the order in which a formula names them.
+    """
+
+    __slots__ = ("emit", "factors", "operands")
+
+    def __init__(self, emit: Callable[..., ir.Value], *operands: Node, factors: tuple[Node, Node] | None = None) -> None:
+        self.emit, self.operands, self.factors = emit, operands, factors
+
+
+class Trace:
+    """The function being traced. Numba compiles under a global lock, so there is one at a time."""
+
+    builder: ir.IRBuilder
+    written: ChainMap[Node, ir.Value]  # one map for each branch or loop that is open
+    errands: Iterator[None]  # advanced after every instruction, to spread prefetches among them
+
+
+def written(node: Node) -> ir.Value:
+    pending = [node]
+    while pending:
+        if pending[-1] in Trace.written:
+            pending.pop()
+        elif missing := [operand for operand in pending[-1].operands if operand not in Trace.written]:
+            pending += missing[::-1]
+        else:
+            top = pending.pop()
+            Trace.written[top] = top.emit(*(Trace.written[operand] for operand in top.operands))
+            next(Trace.errands, None)
+    return Trace.written[node]
+
+
+def known(value: ir.Value) -> Node:
+    return Node(lambda: value)
+
+
+def _node(value: Lanes | float) -> Node:
+    if isinstance(value, Lanes):
+        return value.node if value.scale == 1 else value.scaled()
+    return known(ir.Constant(VECTOR, [float(value)] * WIDTH))
 
 
 def vector(value: Lanes | float) -> ir.Value:
-    return value.value if isinstance(value, Lanes) else ir.Constant(VECTOR, [float(value)] * WIDTH)
+    return written(_node(value))
+
+
+def _intrinsic(name: str, *operands: Node) -> Node:
+    return Node(lambda *args: call(f"llvm.{name}.v{WIDTH}f64", VECTOR, *args), *operands)
+
+
+def _product(a: Node, b: Node) -> Node:
+    return Node(Trace.builder.fmul, a, b, factors=(a, b))
+
+
+def _signed(node: Node, sign: float) -> Node:
+    return node if sign > 0 else Node(Trace.builder.fneg, node)
 
 
 class Mask:
     """A truth value for each lane."""
 
-    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
-        self.builder, self.value = builder, value
+    def __init__(self, node: Node) -> None:
+        self.node = node
 
     def __and__(self, other: Mask) -> Mask:
-        return Mask(self.builder, self.builder.and_(self.value, other.value))
+        return Mask(Node(Trace.builder.and_, self.node, other.node))
 
     def __or__(self, other: Mask) -> Mask:
-        return Mask(self.builder, self.builder.or_(self.value, other.value))
+        return Mask(Node(Trace.builder.or_, self.node, other.node))
 
     def __invert__(self) -> Mask:
-        return Mask(self.builder, self.builder.xor(self.value, ir.Constant(self.value.type, [1] * WIDTH)))
+        return Mask(Node(lambda mask: Trace.builder.xor(mask, ir.Constant(mask.type, [1] * WIDTH)), self.node))
 
     def __bool__(self) -> bool:
         raise TypeError("a Mask has no value while compiling: use np.where or `when`")
 
     def any(self) -> ir.Value:
-        bits = self.builder.bitcast(self.value, ir.IntType(WIDTH))
-        return self.builder.icmp_unsigned("!=", bits, bits.type(0))
+        bits = Trace.builder.bitcast(written(self.node), ir.IntType(WIDTH))
+        return Trace.builder.icmp_unsigned("!=", bits, bits.type(0))
 
     def __array_function__(self, function: Any, _: Any, args: Any, kwargs: Any) -> Any:
         if function is not np.where:
             return NotImplemented
-        return Lanes(self.builder, self.builder.select(self.value, vector(args[1]), vector(args[2])))
+        return Lanes(Node(Trace.builder.select, self.node, _node(args[1]), _node(args[2])))
 
 
 def _comparison(symbol: str) -> Callable[[Lanes, Any], Any]:
-    return lambda a, b: Mask(a.builder, a.builder.fcmp_ordered(symbol, a.value, vector(b)))
+    return lambda a, b: Mask(Node(functools.partial(Trace.builder.fcmp_ordered, symbol), _node(a), _node(b)))
 
 
 class Lanes:
-    """WIDTH doubles. Plain zeros and ones are folded away, so sparse formulas cost only their non-zero terms."""
+    """WIDTH doubles: the result of `node`, times a constant `scale`.
 
-    def __init__(self, builder: ir.IRBuilder, value: ir.Value, factors: tuple[Any, Any] | None = None) -> None:
-        self.builder, self.value, self.factors = builder, value, factors
+    Constant factors, such as quadrature weights, gather in `scale` until a multiply-add can apply them for free.
+    Plain zeros are folded away, so sparse formulas cost only their non-zero terms.
+    """
+
+    def __init__(self, node: Node, scale: float = 1.0) -> None:
+        self.node, self.scale = node, scale
+        self._scaled: Node | None = None
 
     @classmethod
-    def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value) -> Lanes:
-        first = builder.insert_element(VECTOR(None), scalar, INT32(0))
-        return cls(builder, shuffle(builder, first, first, [0] * WIDTH))
+    def broadcast(cls, scalar: ir.Value) -> Lanes:
+        first = Trace.builder.insert_element(VECTOR(None), scalar, INT32(0))
+        return cls(known(shuffle([0] * WIDTH, first, first)))
 
-    def _intrinsic(self, name: str, *args: Lanes | float) -> Lanes:
-        return Lanes(self.builder, call(self.builder, f"llvm.{name}.v{WIDTH}f64", VECTOR, *map(vector, args)))
+    def scaled(self) -> Node:
+        if self._scaled is None:
+            self._scaled = _signed(self.node, -1) if self.scale == -1 else _product(self.node, _node(self.scale))
+        return self._scaled
 
     def __add__(self, other: Any) -> Any:
-        if isinstance(other, Lanes) and other.factors:
-            return self._intrinsic("fmuladd", *other.factors, self)
-        if not isinstance(other, Lanes) and other == 0:
-            return self
-        if self.factors:
-            return self._intrinsic("fmuladd", *self.factors, other)
-        return Lanes(self.builder, self.builder.fadd(self.value, vector(other)))
+        if not isinstance(other, Lanes):
+            if other == 0:
+                return self
+            other = Lanes(_node(other))
+        base, term = self, other
+        if abs(base.scale) == abs(term.scale):
+            if base.node.factors and not term.node.factors:
+                base, term = term, base
+            sign = term.scale / base.scale
+            if term.node.factors:
+                a, b = term.node.factors
+                return Lanes(_intrinsic("fmuladd", a, _signed(b, sign), base.node), base.scale)
+            return Lanes(Node(Trace.builder.fadd if sign > 0 else Trace.builder.fsub, base.node, term.node), base.scale)
+        if abs(term.scale) == 1:
+            base, term = term, base
+        return Lanes(_intrinsic("fmuladd", term.node, _node(term.scale / base.scale), base.node), base.scale)
 
     def __mul__(self, other: Any) -> Any:
-        if not isinstance(other, Lanes | float | int):
+        if isinstance(other, Lanes):
+            return Lanes(_product(self.node, other.node), self.scale * other.scale)
+        if not isinstance(other, float | int):
             return NotImplemented
-        if not isinstance(other, Lanes) and other in (0, 1, -1):
-            return {0.0: 0.0, 1.0: self, -1.0: -self}[other]
-        return Lanes(self.builder, self.builder.fmul(self.value, vector(other)), (self, other))
+        return Lanes(self.node, self.scale * other) if other else 0.0
 
     def __neg__(self) -> Lanes:
-        factors = self.factors and (self.factors[0], -self.factors[1])
-        return Lanes(self.builder, self.builder.fneg(self.value), factors)
+        return Lanes(self.node, -self.scale)
 
     def __sub__(self, other: Any) -> Any:
         return self + -other
@@ -108,53 +181,62 @@ class Lanes:
         return -self + other
 
     def __truediv__(self, other: Any) -> Lanes:
-        return Lanes(self.builder, self.builder.fdiv(self.value, vector(other)))
+        return Lanes(Node(Trace.builder.fdiv, _node(self), _node(other)))
 
     def __rtruediv__(self, other: Any) -> Lanes:
-        return Lanes(self.builder, self.builder.fdiv(vector(other), self.value))
+        return Lanes(Node(Trace.builder.fdiv, _node(other), _node(self)))
 
     def __abs__(self) -> Lanes:
-        return self._intrinsic("fabs", self)
+        return Lanes(_intrinsic("fabs", self.node), abs(self.scale))
 
     __radd__, __rmul__ = __add__, __mul__
     __lt__, __le__, __gt__, __ge__, __eq__ = map(_comparison, ("<", "<=", ">", ">=", "=="))  # type: ignore[assignment]
 
     def from_below(self, before: Lanes) -> Lanes:
         """For each cell, the value of the cell one index lower; `before` is the previous batch."""
-        return Lanes(self.builder, shuffle(self.builder, before.value, self.value, [*range(WIDTH - 1, 2 * WIDTH - 1)]))
+        return Lanes(Node(functools.partial(shuffle, [*range(WIDTH - 1, 2 * WIDTH - 1)]), _node(before), _node(self)))
 
     def from_above(self, after: Lanes) -> Lanes:
         """For each cell, the value of the cell one index higher; `after` is the next batch."""
-        return Lanes(self.builder, shuffle(self.builder, self.value, after.value, [*range(1, WIDTH + 1)]))
+        return Lanes(Node(functools.partial(shuffle, [*range(1, WIDTH + 1)]), _node(self), _node(after)))
 
-    def libm(self, name: str, *args: Lanes | float) -> Lanes:
+    @staticmethod
+    def libm(name: str, *args: Lanes | float) -> Lanes:
         """Call the C library's function `name` lane by lane."""
-        result = VECTOR(None)
-        for lane in map(INT32, range(WIDTH)):
-            scalars = [self.builder.extract_element(vector(arg), lane) for arg in args]
-            result = self.builder.insert_element(result, call(self.builder, name, DOUBLE, *scalars), lane)
-        return Lanes(self.builder, result)
+
+        def emit(*vectors: ir.Value) -> ir.Value:
+            result = VECTOR(None)
+            for lane in map(INT32, range(WIDTH)):
+                scalars = [Trace.builder.extract_element(each, lane) for each in vectors]
+                result = Trace.builder.insert_element(result, call(name, DOUBLE, *scalars), lane)
+            return result
+
+        return Lanes(Node(emit, *map(_node, args)))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> Any:
         args = [arg if isinstance(arg, Lanes) else float(arg) for arg in inputs]
         if ufunc in _UFUNCS:
             return _UFUNCS[ufunc](*args)
         if ufunc in (np.sqrt, np.floor, np.ceil):
-            return self._intrinsic(ufunc.__name__, self)
+            return Lanes(_intrinsic(ufunc.__name__, _node(self)))
         return self.libm(ufunc.__name__.replace("arc", "a").replace("power", "pow"), *args)
 
 
 def _exp(x: Lanes) -> Any:
     """exp(x) = 2^n exp(r) with |r| <= ln(2)/2, to about one unit in the last place. Subnormal results become 0."""
-    rounder = 1.5 * 2.0**52 + 1023  # the sum's low bits are then the exponent field of 2^n
+
+    def power_of_two(low_bits: ir.Value) -> ir.Value:
+        exponent = Trace.builder.shl(Trace.builder.bitcast(low_bits, INTEGERS), ir.Constant(INTEGERS, [52] * WIDTH))
+        return Trace.builder.bitcast(exponent, VECTOR)
+
+    x, rounder = Lanes(_node(x)), 1.5 * 2.0**52 + 1023  # the sum's low bits are then the exponent field of 2^n
     shifted = x * (1 / math.log(2)) + rounder
     n = shifted - rounder
     r = x - n * 0.6931471803691238 - n * 1.9082149292705877e-10  # ln 2 in two parts, the first exact times n
-    series: Any = 1 / math.factorial(13)
+    series = Lanes(_node(1 / math.factorial(13)))
     for power in reversed(range(13)):
         series = series * r + 1 / math.factorial(power)
-    exponent = x.builder.shl(x.builder.bitcast(shifted.value, INTEGERS), ir.Constant(INTEGERS, [52] * WIDTH))
-    result = series * Lanes(x.builder, x.builder.bitcast(exponent, VECTOR))
+    result = series * Lanes(Node(power_of_two, _node(shifted)))
     return np.where(x < -708.0, 0.0, np.where(x > 709.0, math.inf, result))
 
 

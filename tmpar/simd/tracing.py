@@ -15,20 +15,22 @@ and axes unroll, and its tests of compile-time constants vanish. Arguments arriv
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from collections import ChainMap, deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar, cast
 
 from llvmlite import ir
-from numba import njit, types
-from numba.core import cgutils
+from numba import njit
+from numba.core import cgutils, types
 from numba.core.typing import templates
 from numba.extending import NativeValue, lower_builtin, models, register_model, unbox
 
-from tmpar.simd.lanes import DOUBLE, INT32, INT64, VECTOR, WIDTH, Lanes, Mask, call, vector
+from tmpar.simd.lanes import DOUBLE, INT64, VECTOR, WIDTH, Lanes, Mask, Trace, known, vector
+from tmpar.simd.memory import Index, Numbers, Records
 
 F = TypeVar("F", bound=Callable[..., Any])
-Index = Any  # an int in a kernel, an LLVM integer in a traced function
 
 
 class Constant(types.Dummy):
@@ -43,106 +45,62 @@ register_model(Constant)(models.OpaqueModel)
 unbox(Constant)(lambda kind, placeholder, unboxer: NativeValue(unboxer.context.get_dummy_value()))
 
 
-def _index(value: Index) -> ir.Value:
-    return INT64(value) if isinstance(value, int) else value
-
-
-class Record:
-    """Consecutive `Lanes` in memory, such as all the coefficients of one batch of cells."""
-
-    def __init__(self, builder: ir.IRBuilder, pointer: ir.Value) -> None:
-        self.builder, self.pointer = builder, pointer
-
-    def _address(self, slot: Index) -> ir.Value:
-        return self.builder.gep(self.pointer, [_index(slot)])
-
-    def __getitem__(self, slot: Index) -> Any:
-        return Lanes(self.builder, self.builder.load(self._address(slot), align=8))
-
-    def __setitem__(self, slot: Index, value: Any) -> None:
-        self.builder.store(vector(value), self._address(slot), align=8)
-
-    def write(self, first: int, values: Iterable[Any]) -> None:
-        for slot, value in enumerate(values, first):
-            self[slot] = value
-
-    def prefetch(self, slots: Iterable[int]) -> None:
-        """Ask for the slots to be brought to the second-level cache. Any address is allowed."""
-        for slot in slots:
-            address = self.builder.bitcast(self._address(slot), cgutils.voidptr_t)
-            call(self.builder, "llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(2), INT32(1))
-
-
-class Records:
-    """A C-ordered array of shape (..., slots, WIDTH). Indexing all its leading axes gives a `Record`."""
-
-    def __init__(self, builder: ir.IRBuilder, array: Any) -> None:
-        self.builder, self.array = builder, array
-
-    def __getitem__(self, index: Any) -> Record:
-        builder, offset = self.builder, INT64(0)
-        positions = index if isinstance(index, tuple) else (index,)
-        for position, extent in zip(positions, cgutils.unpack_tuple(builder, self.array.shape)[1:-1], strict=True):
-            offset = builder.mul(builder.add(offset, _index(position)), extent)
-        return Record(builder, builder.gep(builder.bitcast(self.array.data, VECTOR.as_pointer()), [offset]))
-
-
-class Numbers:
-    """A one-dimensional array. Indexing gives one of its numbers in every lane."""
-
-    def __init__(self, builder: ir.IRBuilder, array: Any) -> None:
-        self.builder, self.array = builder, array
-
-    def __getitem__(self, index: int) -> Lanes:
-        return Lanes.broadcast(self.builder, self.builder.load(self.builder.gep(self.array.data, [INT64(index)])))
-
-
-_builders: list[ir.IRBuilder] = []  # of the function being traced; Numba compiles under one global lock
-
-
 def as_lanes(index: Index) -> Any:
     """An integer as a float in every lane."""
-    return Lanes.broadcast(_builders[-1], _builders[-1].sitofp(index, DOUBLE))
+    return Lanes.broadcast(Trace.builder.sitofp(index, DOUBLE))
 
 
 def cell_numbers(batch: Index) -> Any:
     """The position in its row of each cell of a batch."""
-    return as_lanes(batch) * WIDTH + Lanes(_builders[-1], ir.Constant(VECTOR, [float(n) for n in range(WIDTH)]))
+    return as_lanes(batch) * WIDTH + Lanes(known(ir.Constant(VECTOR, [float(n) for n in range(WIDTH)])))
 
 
 def plus(index: Index, step: int) -> Index:
-    return _builders[-1].add(index, INT64(step))
+    return Trace.builder.add(index, INT64(step))
 
 
-def when(test: Any) -> Any:
-    """`with when(test):` runs its body if `test`, or any lane of it, is true. Results must leave through memory."""
-    return _builders[-1].if_then(test.any() if isinstance(test, Mask) else test)
+@contextlib.contextmanager
+def _scope() -> Iterator[None]:
+    """What is written inside a branch or a loop is not available after it."""
+    Trace.written = Trace.written.new_child()
+    yield
+    Trace.written = Trace.written.parents
+
+
+@contextlib.contextmanager
+def when(test: Any) -> Iterator[None]:
+    """Run the body if `test`, or any lane of it, is true. Results must leave through memory."""
+    with Trace.builder.if_then(test.any() if isinstance(test, Mask) else test), _scope():
+        yield
 
 
 def fold(count: int, step: Callable[..., Sequence[Any]], *initial: Any) -> list[Any]:
     """A run-time loop: `values = step(n, *values)` for n in range(count), starting from `initial`."""
-    builder = _builders[-1]
+    builder = Trace.builder
     cells = [cgutils.alloca_once(builder, VECTOR) for _ in initial]
 
     def keep(values: Sequence[Any]) -> None:
         for cell, value in zip(cells, values, strict=True):
             builder.store(vector(value), cell)
 
+    def recall() -> list[Any]:
+        return [Lanes(known(builder.load(cell))) for cell in cells]
+
     keep(initial)
-    with cgutils.for_range(builder, INT64(count)) as loop:
-        keep(step(loop.index, *[Lanes(builder, builder.load(cell)) for cell in cells]))
-    return [Lanes(builder, builder.load(cell)) for cell in cells]
+    with cgutils.for_range(builder, INT64(count)) as loop, _scope():
+        keep(step(loop.index, *recall()))
+    return recall()
 
 
-def _argument(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> Any:
+def _argument(context: Any, kind: Any, value: ir.Value) -> Any:
     if isinstance(kind, Constant):
         return kind.value
     if isinstance(kind, types.Array):
-        return (Numbers if kind.ndim == 1 else Records)(builder, context.make_array(kind)(context, builder, value))
-    if isinstance(kind, types.BaseNamedTuple):
-        members = zip(kind.types, cgutils.unpack_tuple(builder, value), strict=True)
-        return kind.instance_class(*[_argument(context, builder, *member) for member in members])
-    return Lanes.broadcast(builder, value) if isinstance(kind, types.Float) else value
+        return (Numbers if kind.ndim == 1 else Records)(context.make_array(kind)(context, Trace.builder, value))
+    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
+        members = zip(kind.types, cgutils.unpack_tuple(Trace.builder, value), strict=True)
+        return kind.instance_class(*[_argument(context, *member) for member in members])
+    return Lanes.broadcast(value) if isinstance(kind, types.Float) else value
 
 
 def traced(function: F) -> F:
@@ -159,11 +117,9 @@ def traced(function: F) -> F:
         # Otherwise spilled vectors straddle cache lines. llvmlite writes the alignment only beside another attribute.
         builder.function.attributes.alignstack = 8 * WIDTH
         builder.function.attributes.add("nounwind")
-        _builders.append(builder)
-        try:
-            result = function(*[_argument(context, builder, *arg) for arg in zip(signature.args, args, strict=True)])
-        finally:
-            _builders.pop()
+        Trace.builder, Trace.written, Trace.errands = builder, ChainMap(), iter(())
+        result = function(*[_argument(context, *arg) for arg in zip(signature.args, args, strict=True)])
+        deque(Trace.errands, maxlen=0)
         return context.get_dummy_value() if silent else result.any()
 
     templates.infer_global(function, types.Function(Typing))
@@ -173,4 +129,4 @@ def traced(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Make ordinary Numba code callable from kernels. It is compiled as part of each of them."""
-    return njit(inline="always")(function)
+    return cast(F, njit(inline="always")(function))
