@@ -1,0 +1,47 @@
+"""tmpar solves the ten-moment Gaussian closure equations with a well-balanced, positivity-preserving DG scheme.
+
+The names below are the whole public interface. Each is imported on first use, so that reading a snapshot starts
+neither MPI nor the compiler.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from tmpar.errors import InputError, RunError, TmparError
+
+if TYPE_CHECKING:
+    from tmpar.api import Block, Result, solve
+    from tmpar.job.load import load_job
+    from tmpar.job.model import Job
+    from tmpar.output.snapshot import Snapshot, open_snapshot
+
+__version__ = "0.1.0"
+__all__ = [
+    "Block",
+    "InputError",
+    "Job",
+    "Result",
+    "RunError",
+    "Snapshot",
+    "TmparError",
+    "load_job",
+    "open_snapshot",
+    "solve",
+]
+
+_HOMES = {
+    **dict.fromkeys(("Block", "Result", "solve"), "api"),
+    **dict.fromkeys(("Snapshot", "open_snapshot"), "output.snapshot"),
+    "Job": "job.model",
+    "load_job": "job.load",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tmpar' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"tmpar.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -8,6 +8,8 @@ from typing import TypeVar
 
 from mpi4py import MPI
 
+from tmpar.errors import TmparError
+
 T = TypeVar("T")
 
 
@@ -34,6 +36,11 @@ def raise_first(comm: MPI.Comm, error: Exception | None) -> None:
         shared = error if first == comm.rank else shared
         vars(shared).setdefault("origin_rank", first)
         raise shared
+
+
+def is_shared(error: BaseException) -> bool:
+    """Whether every rank is raising this error. If not, the others are waiting for this one."""
+    return isinstance(error, TmparError) or hasattr(error, "origin_rank")
 
 
 @contextlib.contextmanager

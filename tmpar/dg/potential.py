@@ -15,10 +15,11 @@ from tmpar.job.scope import AT_START
 
 class Potential:
     def __init__(self, job: Job) -> None:
-        self._terms = acceleration(job, 0), acceleration(job, 1), job.absorption * job.potential
-        moves = any("t" in term.names for term in self._terms)
-        moving, self._parameters = split_off_parameters(*self._terms) if moves else (None, Program.of())
-        fixed = [not moves and term.constant != 0 for term in self._terms]
+        terms = acceleration(job, 0), acceleration(job, 1), job.absorption * job.potential
+        moves = any("t" in term.names for term in terms)
+        moving, self._parameters = split_off_parameters(*terms) if moves else (None, Program.of())
+        self._at_start = Program.of(*(term.substitute(AT_START) for term in terms))
+        fixed = [not moves and term.constant != 0 for term in terms]
         self.variant = Variant(
             Basis(job.mesh.dimension, job.degree),
             balanced=job.well_balanced,
@@ -32,18 +33,21 @@ class Potential:
         """The numbers that `variant.moving` needs at this time."""
         return self._parameters.run({"t": np.float64(time)})
 
+    def at_start(self, patch: Patch) -> list[np.ndarray]:
+        """g1, g2 and v_T W at the Gauss points at t = 0."""
+        x, y = patch.gauss_points(self.variant.basis)
+        g1, g2, heating = np.broadcast_arrays(*self._at_start.run({"x": x, "y": y}), x, y)[:3]
+        if (undefined := ~(np.isfinite(g1) & np.isfinite(g2) & np.isfinite(heating))).any():
+            raise InputError(f"potential.W or its gradient is not finite at {patch.mesh.first_place(undefined, x, y)[1]}.")
+        return [g1, g2, heating]
+
     def store(self, patch: Patch, terms: np.ndarray) -> None:
         """Fill the force and heating slots. The equilibrium's own force is added later, in place of W's at t = 0."""
         variant = self.variant
         if not (variant.moving or variant.stored_heating or (variant.stored_force and not variant.balanced)):
             return
-        program = Program.of(*(term.substitute(AT_START) for term in self._terms))
         for rows, strip in patch.strips():
-            x, y = strip.gauss_points(variant.basis)
-            *forces, heating = np.broadcast_arrays(*program.run({"x": x, "y": y}), x, y)[:3]
-            if (undefined := ~(np.isfinite(forces[0]) & np.isfinite(forces[1]) & np.isfinite(heating))).any():
-                place = patch.mesh.first_place(undefined, x, y)[1]
-                raise InputError(f"potential.W or its gradient is not finite at {place}.")
+            *forces, heating = self.at_start(strip)
             if variant.stored_heating:
                 pack(terms[rows], by_point(heating), variant.heating_slot)
             if variant.stored_force and variant.balanced == bool(variant.moving):

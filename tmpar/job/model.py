@@ -40,6 +40,9 @@ class Mesh:
     def cell_size(self) -> float:
         return math.prod(self.spacing)
 
+    def centres(self, axis: int, cells: range) -> np.ndarray:
+        return self.bounds[axis][0] + (np.arange(cells.start, cells.stop) + 0.5) * self.spacing[axis]
+
     def locate(self, axis: int, position: Any) -> tuple[np.ndarray, np.ndarray]:
         """The cell that holds `position`, and the place in it from -1 to 1. A face belongs to the cell above it."""
         scaled = (np.asarray(position, float) - self.bounds[axis][0]) / self.spacing[axis]

@@ -20,7 +20,7 @@ def _first(domain: Domain, own: LostCell | None) -> tuple[str, bool]:
     cell = min((each for each in domain.comm.allgather(own) if each), key=lambda each: each[:3])
     mesh = domain.job.mesh
     index = (cell.column, cell.row)[: mesh.dimension]
-    centre = [low + (n + 0.5) * width for n, (low, _), width in zip(index, mesh.bounds, mesh.spacing, strict=True)]
+    centre = [mesh.centres(axis, range(n, n + 1))[0] for axis, n in enumerate(index)]
     place = ", ".join(f"{axis} = {value:.6g}" for axis, value in zip(AXES, centre, strict=False))
     with np.errstate(all="ignore"):
         state = describe(primitive(cell.mean))

@@ -25,8 +25,8 @@ def rank_grid(job: Job, ranks: int) -> RankGrid:
 class Domain:
     """`comm` has exactly the ranks of `grid`. `notify` takes lines for the user."""
 
-    def __init__(self, job: Job, comm: MPI.Comm, grid: RankGrid, notify: Callable[[str], None]) -> None:
-        self.job, self.comm, self.notify = job, comm, notify
+    def __init__(self, job: Job, comm: MPI.Intracomm, grid: RankGrid, notify: Callable[[str], None]) -> None:
+        self.job, self.comm, self.grid, self.notify = job, comm, grid, notify
         self.basis = Basis(job.mesh.dimension, job.degree)
         self.patch = Patch(job.mesh, grid.spans(comm.rank))
         ranks = {side: grid.neighbour(comm.rank, *side, job.is_periodic(side[0])) for side in job.boundaries}

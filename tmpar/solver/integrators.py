@@ -31,9 +31,13 @@ class RungeKutta:
         self._operator = operator
         self._spare = operator.domain.new_field() if operator.collisions else state
 
-    def step_size(self, wave_step: float, euler_limit: float) -> float:
-        """The step to take, from the CFL step and the longest Euler step that keeps the means admissible."""
+    @classmethod
+    def steady_step(cls, wave_step: float, euler_limit: float) -> float:
+        """The step for a lasting CFL step, and a lasting longest Euler step that keeps the means admissible."""
         return min(wave_step, euler_limit)
+
+    def step_size(self, wave_step: float, euler_limit: float) -> float:
+        return self.steady_step(wave_step, euler_limit)
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
         """Put the solution at time + dt in `trial`. Returns the largest Euler step times its provable rate."""
@@ -82,8 +86,12 @@ class Multistep(RungeKutta):
     def _span(self) -> float:
         return sum(level.step for level in self.levels)
 
+    @classmethod
+    def steady_step(cls, wave_step: float, euler_limit: float) -> float:
+        return min(cls._SHARE_OF_RK_STEP * wave_step, euler_limit / 3)
+
     def step_size(self, wave_step: float, euler_limit: float) -> float:
-        euler = min(3 * self._SHARE_OF_RK_STEP * wave_step, euler_limit)
+        euler = 3 * self.steady_step(wave_step, euler_limit)
         if len(self.levels) < 3:
             return euler / 3
         return euler / (1 + 2 * euler / self._span())  # the dt whose Euler step from U(n) is `euler`

@@ -8,12 +8,12 @@ from mpi4py import MPI
 
 from tmpar.decomposition.collective import raise_first, together
 from tmpar.dg.consistency import check_consistency
-from tmpar.dg.layout import Peak
+from tmpar.dg.layout import Peak, unpack
 from tmpar.dg.projection import project
 from tmpar.errors import InputError, RunError
 from tmpar.solver import diagnosis
 from tmpar.solver.domain import Domain
-from tmpar.solver.integrators import INTEGRATORS
+from tmpar.solver.integrators import INTEGRATORS, Level
 from tmpar.solver.operator import Operator
 from tmpar.solver.step_control import Clock, fitted, source_step, wave_step
 
@@ -30,7 +30,7 @@ class Stepper:
     def __init__(self, domain: Domain) -> None:
         self.domain, job = domain, domain.job
         state, self.equilibrium = domain.new_field(), domain.new_field() if job.equilibrium else None
-        with together(domain.comm):
+        with together(domain.comm):  # before any kernel is compiled, so that bad input is refused at once
             if job.equilibrium and self.equilibrium is not None:
                 project(job.equilibrium, domain.basis, domain.patch, self.equilibrium)
             check_consistency(job, domain.basis, domain.patch)
@@ -42,8 +42,16 @@ class Stepper:
         self._shared = np.zeros(_REQUESTS + REQUEST_COUNT)
         self._ledger = self.operator.positivity.ledger
 
-    def start(self) -> None:
-        """Limit and measure the initial state."""
+    def restore(self, clock: Clock, dt: float, peaks: Sequence[float], levels: list[Level]) -> None:
+        """Continue from a stored state, which is already in `integrator.state`. Limiting it again could change it."""
+        self.clock, self.dt, self.peaks = clock, dt, peaks
+        self.integrator.restore(levels)
+
+    def start(self, project_again: bool = False) -> None:
+        """Limit and measure the initial state. `project_again` undoes a failed attempt to restore."""
+        if project_again:
+            with together(self.domain.comm):
+                project(self.domain.job.initial, self.domain.basis, self.domain.patch, self.integrator.state)
         self.operator.positivity.reset()
         self.operator.limit(self.integrator.state, measure=True)
         self.operator.rate(0.0, self.integrator.state, self.integrator.trial)
@@ -59,6 +67,11 @@ class Stepper:
     def tallies(self) -> np.ndarray:
         """This rank's sums for the latest step, by `Tally` and lane."""
         return self._ledger.tallies[0]
+
+    def modes(self, rows: slice = slice(None)) -> np.ndarray:
+        """A copy of this rank's coefficients, of shape (modes, 6, rows, columns)."""
+        slots = np.array(unpack(self.integrator.state[rows], self.domain.patch.shape[1]))
+        return slots.reshape(-1, 6, *slots.shape[1:])
 
     def _agree(self, load: float = 0.0, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[float]:
         operator, shared = self.operator, self._shared

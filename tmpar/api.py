@@ -1,0 +1,110 @@
+"""Running a job from Python."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from mpi4py import MPI
+
+from tmpar.decomposition.collective import raise_first
+from tmpar.dg.layout import unpack
+from tmpar.errors import InputError
+from tmpar.job.model import Job
+from tmpar.physics.state import State, primitive
+from tmpar.simulation import Simulation, Watcher, simulate
+from tmpar.solver.stepper import Stepper
+
+
+class Block:
+    """A live view of this rank's cells; on one rank, that is the whole mesh. Each access makes a fresh copy."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        self._stepper, self._domain = stepper, stepper.domain
+        self._rows = slice(None) if stepper.domain.basis.dimension == 2 else 0
+
+    @property
+    def time(self) -> float:
+        return self._stepper.clock.time
+
+    @property
+    def step(self) -> int:
+        return self._stepper.clock.step
+
+    @property
+    def centres(self) -> tuple[np.ndarray, ...]:
+        """The centres of these cells along each axis: (x, y), or (x,)."""
+        return tuple(self._domain.job.mesh.centres(a, self._domain.patch.spans[a]) for a in self._domain.basis.axes)
+
+    @property
+    def means(self) -> dict[str, np.ndarray]:
+        """rho, u1, u2, p11, p12 and p22 of each cell's mean state, of shape (rows, columns), or (columns,) in 1D."""
+        slots = unpack(self._stepper.integrator.state[self._rows, :, :6], self._domain.patch.shape[1])
+        return primitive(State(*np.array(slots)))._asdict()
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """As in a snapshot: shape (6, modes, rows, columns), or (6, modes, columns) in 1D."""
+        return self._stepper.modes().swapaxes(0, 1)[:, :, self._rows]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What `solve` returns. All but `block` is the same on every rank."""
+
+    status: Literal["finished", "stopped"]
+    time: float
+    steps: int
+    retries: int
+    errors: dict[str, dict[str, float]] | None
+    """With [exact]: errors["rho"]["l1"], and likewise "l2" and "linf"."""
+    directory: Path | None
+    summary: dict[str, Any] = field(repr=False)
+    """The content of summary.json."""
+    block: Block | None = field(repr=False)
+    """This rank's part of the final state; None on a rank that had no cells."""
+
+
+class _Callback(Watcher):
+    def __init__(self, callback: Callable[[Block], object]) -> None:
+        self._callback = callback
+
+    def stepped(self, simulation: Simulation) -> bool:
+        stop, error = False, None
+        try:
+            stop = bool(self._callback(Block(simulation.stepper)))
+        except Exception as caught:
+            error = caught
+        raise_first(simulation.comm, error)
+        return simulation.comm.allreduce(stop, MPI.LOR)
+
+
+def solve(
+    job: Job,
+    *,
+    comm: MPI.Intracomm | None = None,
+    output: str | os.PathLike[str] | Literal[False] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    callback: Callable[[Block], object] | None = None,
+) -> Result:
+    """Run a job. Every rank of `comm` (by default all) must call this, with the same job.
+
+    `output` is the directory. By default it is the job's own; a job from a dict has none unless it names one, and
+    then, as with `output=False`, nothing is written. `callback` sees each rank's `Block` after every step; if it
+    returns true on any rank, the run saves a restart point and stops.
+
+    Raises InputError or RunError on every rank. It prints nothing and installs no signal handlers.
+    """
+    if not isinstance(job, Job):
+        raise TypeError(f"solve needs a Job from tmpar.load_job, not a {type(job).__name__}")
+    directory = job.directory if output is None else None if output is False else Path(output)
+    if resume and (overwrite or directory is None):
+        raise InputError("resume needs an output directory, and cannot go with overwrite.")
+    watcher = Watcher() if callback is None else _Callback(callback)
+    summary, stepper = simulate(job, MPI.COMM_WORLD if comm is None else comm, directory, overwrite, resume, watcher)
+    counts = {key: summary[key] for key in ("status", "time", "steps", "retries")}
+    block = Block(stepper) if stepper else None
+    return Result(**counts, errors=summary.get("errors"), directory=directory, summary=summary, block=block)

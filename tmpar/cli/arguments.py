@@ -1,0 +1,116 @@
+"""The command line's grammar. It imports nothing heavy, so that help and slips are answered at once."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import NoReturn
+
+from tmpar import __version__
+from tmpar.errors import InputError
+
+COLLECTIVE = ("run", "converge", "doctor")  # the commands that start MPI
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message.rstrip('.')}. See '{self.prog} --help'.")
+
+
+def duration(text: str) -> float:
+    """Seconds. Two fields are refused, because Slurm reads 10:00 as minutes and people read it as hours."""
+    if clock := re.fullmatch(r"(?:([0-9]{1,6})-)?([0-9]{1,9}):([0-5]?[0-9]):([0-5]?[0-9](?:\.[0-9]*)?)", text.strip()):
+        seconds = sum(float(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
+    elif amount := re.fullmatch(r"([0-9]*\.?[0-9]+) *([smh])", text.strip()):
+        seconds = float(amount[1]) * {"s": 1, "m": 60, "h": 3600}[amount[2]]
+    else:
+        seconds = 0
+    if not seconds:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive time such as 01:30:00, 2-00:00:00, 90m or 45s")
+    return seconds
+
+
+def count(text: str) -> int:
+    if not (text.strip().isdecimal() and 0 < int(text) < 2**31):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
+
+
+def path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the name is empty")
+    return Path(text).expanduser() if text.startswith("~/") else Path(text)
+
+
+def _job(command: argparse.ArgumentParser) -> None:
+    command.add_argument("job", type=path, metavar="JOB", help="a TOML job file")
+    command.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key, as in mesh.cells=[64,64]"
+    )
+
+
+def _run(run: argparse.ArgumentParser) -> None:
+    _job(run)
+    run.add_argument("--output", type=path, metavar="DIR", help="where the results go (default: out/ and JOB's stem)")
+    earlier = run.add_mutually_exclusive_group()
+    earlier.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    earlier.add_argument("--resume", action="store_true", help="continue earlier results, if there are any")
+    run.add_argument("--wall-time", type=duration, metavar="HH:MM:SS", help="stop, resumably, within this time")
+    run.add_argument("--checkpoint-every", type=duration, metavar="HH:MM:SS", help="save restart points this often")
+    run.add_argument("--plot", action="store_true", help="draw overview.png at the end")
+    run.add_argument("--check", action="store_true", help="validate and estimate the cost, without running")
+    run.add_argument("--ranks", type=count, metavar="N", help="with --check: estimate for this many ranks")
+    run.epilog = "Exit status: 0 finished, 1 the run failed, 2 bad input, 75 stopped early and resumable."
+
+
+def _plot(plot: argparse.ArgumentParser) -> None:
+    plot.add_argument("runs", type=path, nargs="+", metavar="DIR", help="output directories or snapshot files")
+    plot.add_argument("--fields", metavar="A,B", help="of rho, u1, u2, p11, p12, p22, trace, det, anisotropy")
+    plot.add_argument("--departure", action="store_true", help="subtract the equilibrium")
+    plot.add_argument("--time", type=float, metavar="T", help="the snapshot nearest this time (default: the latest)")
+    plot.add_argument("--cut", metavar="LINE", help="profiles along x=A, y=B or x0,y0:x1,y1")
+    kind = plot.add_mutually_exclusive_group()
+    kind.add_argument("--history", action="store_true", help="the step, totals, minima and limiter activity")
+    kind.add_argument("--probes", action="store_true", help="the probes against time")
+    kind.add_argument("--animate", action="store_true", help="a GIF of the snapshots")
+    plot.add_argument("--output", type=path, metavar="FILE", help="a .png, .pdf or .svg (default: in the first DIR)")
+
+
+def _converge(converge: argparse.ArgumentParser) -> None:
+    _job(converge)
+    converge.add_argument(
+        "--cells",
+        type=lambda text: sorted({count(each) for each in text.strip("[]").split(",")}),
+        required=True,
+        metavar="10,20,40",
+        help="cells along x; those along y keep the job's ratio",
+    )
+    converge.add_argument("--fields", default="rho,p11", metavar="A,B", help="primitive variables (default: rho,p11)")
+
+
+def _info(info: argparse.ArgumentParser) -> None:
+    info.add_argument("path", type=path, metavar="PATH", help="an output directory or a snapshot file")
+
+
+def _examples(examples: argparse.ArgumentParser) -> None:
+    examples.add_argument("name", nargs="?", metavar="NAME", help="the example to copy (default: list them)")
+    examples.add_argument("target", nargs="?", type=path, default=Path(), metavar="TO", help="a file or folder")
+
+
+def _doctor(doctor: argparse.ArgumentParser) -> None:
+    doctor.add_argument("folder", nargs="?", type=path, default=Path(), metavar="DIR", help="where to try the write")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="tmpar", description="A DG solver for the ten-moment equations.", allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"tmpar {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, define, summary in (
+        ("run", _run, "solve a job"),
+        ("plot", _plot, "draw results"),
+        ("converge", _converge, "print errors and orders on a series of meshes"),
+        ("info", _info, "describe a run or a snapshot"),
+        ("examples", _examples, "list or copy the bundled jobs"),
+        ("doctor", _doctor, "check the MPI, HDF5, vector width and kernel cache"),
+    ):
+        define(commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False))
+    return top

@@ -1,0 +1,75 @@
+"""`tmpar run --check`: validates a job and estimates its cost. It compiles nothing and writes nothing."""
+
+import math
+import shutil
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from tmpar.cli.jobs import outline
+from tmpar.decomposition.collective import on_root
+from tmpar.dg.consistency import check_consistency
+from tmpar.dg.layout import Peak
+from tmpar.dg.mesh import Patch
+from tmpar.dg.potential import Potential
+from tmpar.job.model import Job, Mesh, StateFormula
+from tmpar.physics.sources import drain_rate
+from tmpar.physics.waves import fastest_wave
+from tmpar.solver import diagnosis
+from tmpar.solver.domain import rank_grid
+from tmpar.solver.integrators import INTEGRATORS
+from tmpar.solver.memory import PROCESS_BYTES, array_bytes, check_memory, readable
+from tmpar.solver.step_control import source_step, wave_step
+
+_MOST_SAMPLED_CELLS = 2**18
+
+
+def _sampled_peaks(job: Job, potential: Potential) -> list[float]:
+    """Make the run's own checks of the formulas, on a coarser mesh if it is large, and find the fastest waves."""
+    basis, most = potential.variant.basis, round(_MOST_SAMPLED_CELLS ** (1 / job.mesh.dimension))
+    cells = [min(count, most) for count in job.mesh.cells]
+    patch = Patch(Mesh(job.mesh.bounds, tuple(cells)), (range(cells[0]), range((*cells, 1)[1])))
+    peaks, states = np.zeros(len(Peak)), []
+    for side, kind in job.boundaries.items():
+        if isinstance(kind, StateFormula):
+            states.append(kind.admissible_at(*patch.boundary_points(basis, *side)))
+    for _, strip in patch.strips():
+        points = strip.gauss_points(basis)
+        if job.equilibrium:
+            job.equilibrium.admissible_at(*points)
+        states.append(job.initial.admissible_at(*points))
+        peaks[Peak.DRAIN_RATE] = max(peaks[Peak.DRAIN_RATE], drain_rate(states[-1], *potential.at_start(strip)).max())
+        while states:
+            w = states.pop()
+            peaks[:4] = np.maximum(peaks[:4], [fastest_wave(w, axis).max() for axis in (0, 1)] * 2)
+    check_consistency(job, basis, patch)
+    return peaks.tolist()
+
+
+def check(job: Job, directory: Path, ranks: int | None) -> str:
+    """Collective. Without `ranks`, the job must also fit this launch's memory."""
+    world, potential = MPI.COMM_WORLD, Potential(job)
+    grid = rank_grid(job, ranks or world.size)
+    if ranks is None and grid.size == world.size:
+        check_memory(job, grid, world)
+    peaks = on_root(world, lambda: _sampled_peaks(job, potential))
+    dt = job.fixed_step or INTEGRATORS[job.integrator].steady_step(wave_step(job, peaks), source_step(job, peaks))
+    steps = math.ceil(min(job.end / dt, 1e300)) if dt > 0 else math.inf
+    cells, dimension, modes = math.prod(job.mesh.cells), job.mesh.dimension, len(potential.variant.basis.modes)
+    snapshot = 8 * cells * (6 + modes * (6 * (4 if job.integrator == "ssp-ms3" else 1) + 4 * bool(job.equilibrium)))
+    disk, count, per_rank = snapshot * (len(job.output_times) + 1), len(job.output_times) + 1, array_bytes(job, grid)
+    free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if folder.exists())).free
+    block = " x ".join(str(len(span)) for span in grid.spans(0)[:dimension])
+    warnings = [f"warning: {warning}" for warning in job.warnings]
+    warnings += filter(None, [diagnosis.unstable_step(job, wave_step(job, peaks))])
+    warnings += ["warning: the snapshots will not fit on that disk."] * (disk > free)
+    warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")
+    return "\n".join([
+        f"The job is valid: {outline(job)}.",
+        f"  decomposition  {' x '.join(map(str, grid.shape[:dimension]))} ranks, up to {block} cells each",
+        f"  memory         {readable(per_rank + PROCESS_BYTES)} per rank, {readable((per_rank + PROCESS_BYTES) * grid.size)} in all",
+        f"  step           about {dt:.3g} at first, so about {steps:.3g} steps and {steps * float(cells):.3g} cell updates",
+        f"  disk           {count} snapshots of {readable(snapshot)}: {readable(disk)} in {directory}, of {readable(free)} free",
+        *warnings,
+    ])  # fmt: skip

@@ -1,0 +1,72 @@
+"""`tmpar doctor`: what this installation uses, and whether its ranks can write a file together."""
+
+import argparse
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+from mpi4py import MPI
+
+from tmpar.decomposition.collective import on_root
+from tmpar.decomposition.launcher import check_launcher
+from tmpar.errors import RunError
+from tmpar.output import files, parallel
+from tmpar.output.provenance import versions
+from tmpar.simd import cache
+from tmpar.simd.kernel import processor
+from tmpar.simd.lanes import WIDTH
+
+_REGISTERS = {"+avx512f": (8, "AVX-512"), "+avx2": (4, "AVX2"), "+avx": (4, "AVX"), "+sse2": (2, "SSE2")}
+
+
+def _vector_width() -> str:
+    triple, name, features = processor()
+    found = (register for feature, register in _REGISTERS.items() if feature in features.split(","))
+    doubles, kind = next(found, (2, "NEON" if triple.startswith(("aarch64", "arm64")) else "baseline"))
+    return f"{doubles} doubles per instruction ({kind}, {name}), in batches of {WIDTH} cells"
+
+
+def _cache() -> str:
+    folder = cache.directory()
+    existing = next(each for each in (folder, *folder.absolute().parents) if os.path.exists(each))
+    writable = existing.is_dir() and os.access(existing, os.W_OK)
+    note = "writable" if writable else "read-only, so new kernels are compiled at every launch; set TMPAR_CACHE_DIR"
+    return f"{folder}: {len(list(folder.glob('*-*')))} kernels, {note}"
+
+
+def _try_writing(comm: MPI.Intracomm, parent: Path) -> None:
+    def make_folder() -> Path:
+        with files.writing(parent):
+            return Path(tempfile.mkdtemp(prefix=".tmpar-doctor-", dir=parent))
+
+    def read_back() -> None:
+        with h5py.File(path, "r", locking=False) as file:
+            if not np.array_equal(file["ranks"], np.tile(np.arange(comm.size), (rows, 1))):
+                raise RunError(f"the ranks wrote to {parent} together, but the data came back wrong.")
+
+    rows, path = 16, on_root(comm, make_folder) / "test.h5"
+    column = parallel.Array((rows, comm.size), (0, comm.rank), (rows, 1), (rows, 1), lambda _: np.full((rows, 1), float(comm.rank)))
+    try:
+        parallel.write_together(comm, path, {"ranks": column}, lambda _: None)
+        on_root(comm, read_back)
+    finally:
+        if comm.rank == 0:
+            shutil.rmtree(path.parent, ignore_errors=True)
+
+
+def main(options: argparse.Namespace) -> int:
+    comm, known = MPI.COMM_WORLD, versions()
+    nodes = len(set(comm.allgather(MPI.Get_processor_name())))
+    print(f"tmpar          {known['tmpar']}, Python {known['python']}, NumPy {known['numpy']}, Numba {known['numba']}")
+    print(f"MPI            {known['mpi']}, mpi4py {known['mpi4py']}; ranks: {comm.size}, nodes: {nodes}")
+    print(f"HDF5           {known['hdf5']}, h5py {known['h5py']}; route: {known['hdf5_route']}")
+    print(f"MPI-IO hints   {', '.join(map('='.join, parallel.hints().items()))}")
+    print(f"vector width   {_vector_width()}")
+    print(f"kernel cache   {_cache()}", flush=True)
+    check_launcher()
+    _try_writing(comm, options.folder)
+    print(f"collective write in {options.folder.absolute()}: ok")
+    return 0

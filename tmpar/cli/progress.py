@@ -1,0 +1,74 @@
+"""A progress bar on a terminal, and occasional plain lines in a log."""
+
+import contextlib
+import os
+import shutil
+import sys
+import time
+from typing import TextIO
+
+_BAR_SECONDS, _FIRST_LINE_SECONDS, _LONGEST_SILENCE = 0.1, 5.0, 300.0
+
+
+def clock_time(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return "".join(" " if ord(letter) < 32 or 127 <= ord(letter) < 160 else letter for letter in text)
+
+
+def _is_terminal(stream: TextIO) -> bool:
+    """mpirun hands its ranks a pipe, so also ask where the launcher's own output goes."""
+    if os.environ.get("TERM") == "dumb":
+        return False
+    with contextlib.suppress(OSError, ValueError, IndexError):
+        process = os.getppid()
+        for _ in range(3):  # a rank's parent may be a proxy of the launcher
+            with open(f"/proc/{process}/stat") as file:
+                name, _, rest = file.read().partition("(")[2].rpartition(")")
+            if name.startswith(("mpirun", "mpiexec", "prterun", "orterun")):
+                return os.readlink(f"/proc/{process}/fd/1").startswith(("/dev/pts", "/dev/tty"))
+            process = int(rest.split()[1])
+    return stream.isatty()
+
+
+class Progress:
+    def __init__(self, end: float) -> None:
+        self._end, self._is_bar, self._drawn = end, _is_terminal(sys.stdout), False
+        self.begin(0.0)
+
+    def begin(self, start: float) -> None:
+        self._start, self._began = start, time.monotonic()
+        self._due = self._began + (0.0 if self._is_bar else _FIRST_LINE_SECONDS)
+
+    def _write(self, text: str, stream: TextIO) -> None:
+        with contextlib.suppress(OSError):  # a closed pipe or a full log must not end the run
+            stream.write(text)
+            stream.flush()
+
+    def clear(self) -> None:
+        if self._drawn:
+            self._write("\r\x1b[K", sys.stdout)
+            self._drawn = False
+
+    def say(self, line: str) -> None:
+        self.clear()
+        self._write(line + "\n", sys.stderr if line.startswith("warning: ") else sys.stdout)
+
+    def update(self, simulated: float, step: int) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        elapsed, share = now - self._began, simulated / self._end
+        left = elapsed * (self._end - simulated) / max(simulated - self._start, 1e-20 * self._end)
+        text = f"{share:4.0%}  t = {simulated:.4g}  step {step}  {clock_time(left)} left"
+        if self._is_bar:
+            columns = shutil.get_terminal_size().columns - 1
+            width = max(min(30, columns - 55), 5)
+            self._write("\r" + f"[{'#' * int(share * width):.<{width}}] {text}"[:columns] + "\x1b[K", sys.stdout)
+            self._drawn, self._due = True, now + _BAR_SECONDS
+        else:
+            self.say(text)
+            self._due = now + min(elapsed, _LONGEST_SILENCE)

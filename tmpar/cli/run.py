@@ -1,0 +1,91 @@
+"""`tmpar run`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from tmpar.cli.jobs import JobSource, outline
+from tmpar.cli.progress import Progress, printable
+from tmpar.cli.stopping import Deadlines
+from tmpar.decomposition.collective import on_root
+from tmpar.errors import InputError, TmparError
+from tmpar.job.model import Job
+from tmpar.output import files
+from tmpar.simulation import Simulation, Watcher, simulate
+
+STOPPED = 75  # EX_TEMPFAIL
+
+
+class _Console(Watcher):
+    def __init__(self, job: Job, options: argparse.Namespace) -> None:
+        self._speaks = MPI.COMM_WORLD.rank == 0
+        self.progress, self.deadlines = Progress(job.end), Deadlines(options.wall_time, options.checkpoint_every)
+
+    def notify(self, line: str) -> None:
+        if self._speaks:
+            self.progress.say(line)
+
+    def started(self, simulation: Simulation) -> None:
+        job, grid = simulation.job, simulation.grid
+        if job.title:
+            self.notify(printable(job.title))
+        shape = f" ({grid.shape[0]} x {grid.shape[1]})" if job.mesh.dimension == 2 and grid.size > 1 else ""
+        self.notify(f"{outline(job)}, on {grid.size} rank{'s' * (grid.size > 1)}{shape}")
+        self.progress.begin(simulation.stepper.clock.time)
+        self.deadlines.restart_clock()
+
+    def wishes(self, simulation: Simulation) -> tuple[bool, bool]:
+        assert simulation.recorder is not None
+        return self.deadlines.wishes(simulation.recorder.saved_step, simulation.recorder.save_seconds)
+
+    def stepped(self, simulation: Simulation) -> bool:
+        if self._speaks:
+            self.progress.update(simulation.stepper.clock.time, simulation.stepper.clock.step)
+        return False
+
+
+def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> list[str]:
+    work = f"{summary['steps']} steps, {summary['retries']} retries, {summary['stepping_seconds']:.3g} s of stepping"
+    if summary["status"] == "stopped":
+        return [f"Stopped by {reason} at t = {summary['time']:.9g}: {work}.", f"Continue {directory} with --resume."]
+    errors = [
+        f"  error of {name:<3}  " + "  ".join(f"{norm} {value:.4e}" for norm, value in norms.items())
+        for name, norms in summary.get("errors", {}).items()
+    ]
+    return [f"Finished at t = {summary['time']:.9g}: {work}.", *errors, f"Results: {directory}"]
+
+
+def _draw(directory: Path) -> str:
+    from tmpar.analysis.figures import overview, save
+    from tmpar.output.snapshot import open_snapshot
+
+    try:
+        return f"Picture: {save(overview(open_snapshot(directory)), directory / files.OVERVIEW)}"
+    except TmparError as error:  # the run itself has succeeded
+        return f"warning: no picture: {error}"
+
+
+def main(options: argparse.Namespace) -> int:
+    job, world = JobSource(options).job(), MPI.COMM_WORLD
+    directory = options.output or job.directory
+    if options.check:
+        from tmpar.cli.check import check
+
+        print(check(job, directory, options.ranks))
+        return 0
+    if options.ranks:
+        raise InputError("--ranks goes with --check. To run on N ranks, use mpirun -n N or ./run -n N.")
+    console = _Console(job, options)
+    try:
+        summary, _ = simulate(job, world, directory, options.overwrite, options.resume, console)
+    finally:
+        console.progress.clear()
+    for line in _closing_lines(summary, directory, console.deadlines.reason):
+        console.notify(line)
+    if summary["status"] == "stopped":
+        return STOPPED
+    if options.plot:
+        console.notify(on_root(world, lambda: _draw(directory)))
+    return 0

@@ -1,0 +1,43 @@
+"""Takes possession of an output directory."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from tmpar.errors import InputError
+from tmpar.output import files
+from tmpar.output.lock import DirectoryLock
+
+
+@contextlib.contextmanager
+def claimed(directory: Path, may_hold_results: bool) -> Iterator[None]:
+    """Make and lock the directory. Folders that were made for it and stay empty are removed again."""
+    with contextlib.ExitStack() as undo:
+        try:
+            for folder in reversed([folder for folder in (directory, *directory.parents) if not folder.exists()]):
+                undo.callback(_remove_if_empty, folder)
+            directory.mkdir(parents=True, exist_ok=True)
+            undo.callback(DirectoryLock(directory).release)
+            for leftover in directory.glob(".*.partial"):
+                leftover.unlink()
+            earlier = files.results(directory)
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"cannot use {directory} for output: {cause}.") from None
+        if earlier and not may_hold_results:
+            raise InputError(
+                f"{directory} already holds results. "
+                "Use --resume to continue them, --overwrite to replace them, or --output for another directory."
+            )
+        yield
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def clear(directory: Path) -> None:
+    for path in files.results(directory):
+        with files.writing(path):
+            path.unlink()

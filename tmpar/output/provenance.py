@@ -1,0 +1,51 @@
+"""summary.json and the resolved job: what a run did, and enough to repeat it."""
+
+import contextlib
+import json
+import math
+import platform
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import tomli_w
+
+import tmpar
+from tmpar.decomposition.launcher import library
+from tmpar.job.model import Job
+from tmpar.job.record import to_json
+from tmpar.output import files, parallel
+from tmpar.simd.kernel import processor
+
+
+def versions() -> dict[str, str]:
+    packages = {name: sys.modules[name].__version__ for name in ("numpy", "numba", "llvmlite", "h5py", "mpi4py")}
+    system = {"mpi": library(), "hdf5": h5py.version.hdf5_version, "hdf5_route": parallel.route(), "cpu": processor()[1]}
+    return {"tmpar": tmpar.__version__, "python": platform.python_version(), **packages, **system}
+
+
+def write_resolved_job(directory: Path, job: Job) -> None:
+    table = json.loads(to_json(job))
+    table["output"].pop("directory", None)  # a repeat must not aim at the original's results
+    header = "# The job as it was run, with overrides applied and defaults filled in.\n"
+    files.write_whole(directory / files.RESOLVED_JOB, (header + tomli_w.dumps(table)).encode())
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_summary(directory: Path, summary: Mapping[str, Any]) -> None:
+    files.write_whole(directory / files.SUMMARY, (json.dumps(_strict(summary), indent=2) + "\n").encode())
+
+
+def earlier_launches(directory: Path) -> list[dict[str, Any]]:
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        launches = json.loads((directory / files.SUMMARY).read_bytes())["launches"]
+        return [launch | {"stepping_seconds": float(launch["stepping_seconds"])} for launch in launches]
+    return []

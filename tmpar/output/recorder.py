@@ -1,0 +1,101 @@
+"""Everything that a run writes to its directory, in an order that a kill at any moment cannot spoil."""
+
+import functools
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tmpar.decomposition.collective import on_root
+from tmpar.output import directory as output_directory
+from tmpar.output import files, provenance, restart
+from tmpar.output.history import History
+from tmpar.output.resume import Survey, set_aside
+from tmpar.output.snapshot import DamagedFile
+from tmpar.output.viewers import write_viewer_files
+from tmpar.solver.stepper import Stepper
+
+_KEPT_CHECKPOINTS = 2
+_VIEWER_REST = 20  # the viewer files are rewritten whole, so they wait this many times their own cost
+
+
+class Recorder:
+    """Collective throughout. The directory must be claimed."""
+
+    def __init__(self, stepper: Stepper, directory: Path) -> None:
+        self._stepper, self._directory, self._domain = stepper, directory, stepper.domain
+        self._on_root = functools.partial(on_root, stepper.domain.comm)
+        self.history = History(stepper, directory / files.HISTORY)
+        self.earlier_launches: list[dict[str, Any]] = []
+        self.saved_step, self.saved_path, self.save_seconds = -1, directory, 0.0
+        self._times: dict[str, float] = {}
+        self._count, self._listed, self._viewers_due = 0, 0, 0.0
+
+    def resume(self, survey: Survey) -> bool:
+        """Restore the newest whole restart point. Returns whether there was one."""
+        damaged = dict(survey.damaged)
+        for path in survey.candidates:
+            try:
+                self._count = restart.restore(self._stepper, path)
+            except DamagedFile as error:
+                damaged[path] = str(error)
+            else:
+                self.saved_step, self.saved_path = self._stepper.clock.step, path
+                break
+        for path, cause in damaged.items():
+            self._domain.notify(f"warning: {cause} It is now {self._on_root(functools.partial(set_aside, path)).name}.")
+        if self.saved_step >= 0:
+            self._times = {name: t for name, t in survey.times.items() if self._directory / name not in damaged}
+            self.earlier_launches = self._on_root(lambda: provenance.earlier_launches(self._directory))
+        return self.saved_step >= 0
+
+    def begin(self) -> None:
+        """Unless a restart point was restored, this removes earlier results."""
+        if self.saved_step < 0:
+            self._on_root(lambda: output_directory.clear(self._directory))
+        self._on_root(lambda: provenance.write_resolved_job(self._directory, self._domain.job))
+        self.history.begin(self.saved_step)
+        self._on_root(self._update_viewers)
+
+    def _save(self, name: str, count: int) -> None:
+        began = time.monotonic()
+        self.history.flush(sync=True)
+        restart.save(self._stepper, self._directory / name, count)
+        self.saved_step, self.saved_path, self._count = self._stepper.clock.step, self._directory / name, count
+        self.save_seconds = time.monotonic() - began
+
+    def snapshot(self) -> None:
+        """Unless there is one of this time already."""
+        if next(reversed(self._times.values()), None) != self._stepper.clock.time:
+            self._save(files.snapshot_name(self._count), self._count + 1)
+            self._times[self.saved_path.name] = self._stepper.clock.time
+            self._on_root(lambda: time.monotonic() < self._viewers_due or self._update_viewers())
+
+    def checkpoint(self) -> None:
+        """Unless this step is saved already."""
+
+        def prune() -> None:
+            for path in list(files.numbered(self._directory, "checkpoint").values())[:-_KEPT_CHECKPOINTS]:
+                with files.writing(path):
+                    path.unlink()
+
+        if self.saved_step != self._stepper.clock.step:
+            self._save(files.checkpoint_name(self._stepper.clock.step), self._count)
+            self._on_root(prune)
+
+    def _update_viewers(self) -> None:
+        if len(self._times) != self._listed:
+            began, job = time.monotonic(), self._domain.job
+            write_viewer_files(self._directory, job.mesh, job.title, self._times)
+            self._listed = len(self._times)
+            if self._listed > 100:
+                self._viewers_due = began + _VIEWER_REST * (time.monotonic() - began)
+
+    def refresh(self) -> None:
+        """Bring the history and the viewer files up to date, for someone who is watching the run."""
+        self.history.flush()
+        self._on_root(lambda: time.monotonic() < self._viewers_due or self._update_viewers())
+
+    def summarise(self, summary: Mapping[str, Any]) -> None:
+        self._on_root(lambda: provenance.write_summary(self._directory, summary))
+        self._on_root(self._update_viewers)

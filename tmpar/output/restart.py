@@ -1,0 +1,146 @@
+"""Stores a running solver as a snapshot, and takes one up again on any number of ranks."""
+
+import functools
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from tmpar.decomposition.collective import together
+from tmpar.dg.layout import pack, unpack
+from tmpar.job.record import to_json
+from tmpar.output.parallel import Array, Box, write_together
+from tmpar.output.snapshot import FORMAT_VERSION, DamagedFile, reading
+from tmpar.physics.state import CONSERVED_NAMES, Primitive, State, primitive
+from tmpar.solver.domain import Domain
+from tmpar.solver.integrators import Level
+from tmpar.solver.step_control import Clock
+from tmpar.solver.stepper import Stepper
+
+_AT_REST = (0, 3, 4, 5)  # the equilibrium's variables that are not zero
+_BASIS = "P_a(s) P_b(r): Legendre polynomials with P(1) = 1, where s and r go from -1 to 1 across a cell along x and y"
+
+
+def _array(domain: Domain, leading: tuple[int, ...], values: Callable[[Box], np.ndarray]) -> Array:
+    def spatial(along_x_and_y: Sequence[int]) -> tuple[int, ...]:
+        return tuple(along_x_and_y[: domain.basis.dimension])[::-1]
+
+    spans, largest = domain.patch.spans, [len(span) for span in domain.grid.spans(0)]
+    start = (0,) * len(leading) + spatial([span.start for span in spans])
+    shapes = (leading + spatial(shape) for shape in (domain.job.mesh.cells, domain.patch.shape[::-1], largest))
+    return Array(next(shapes), start, next(shapes), next(shapes), values)
+
+
+def _cells(domain: Domain, field: np.ndarray, slots: Any, box: Box) -> np.ndarray:
+    """Some slots of a field, in the cells of a box: shape (slots, rows, columns), without the rows in 1D."""
+    rows = box[-2] if domain.basis.dimension == 2 else 0
+    return unpack(field[rows][..., slots, :], domain.patch.shape[1])[..., box[-1]]
+
+
+def _coefficients(domain: Domain, field: np.ndarray, variables: Sequence[int] = range(6)) -> Array:
+    def values(box: Box) -> np.ndarray:
+        modes = box[1]
+        slots = (slice(6 * modes.start + variable, 6 * modes.stop, 6) for variable in variables[box[0]])
+        return np.ascontiguousarray([_cells(domain, field, each, box) for each in slots])
+
+    return _array(domain, (len(variables), len(domain.basis.modes)), values)
+
+
+def _mean(domain: Domain, field: np.ndarray, name: str, box: Box) -> np.ndarray:
+    return np.ascontiguousarray(getattr(primitive(State(*_cells(domain, field, slice(6), box))), name))
+
+
+def _arrays(domain: Domain, state: np.ndarray, rest: np.ndarray | None, earlier: list[np.ndarray]) -> dict[str, Array]:
+    arrays = {"coefficients": _coefficients(domain, state)}
+    for name in Primitive._fields:
+        arrays[f"means/{name}"] = _array(domain, (), functools.partial(_mean, domain, state, name))
+    if rest is not None:
+        arrays["equilibrium"] = _coefficients(domain, rest, _AT_REST)
+    return arrays | {f"restart/earlier_{n}": _coefficients(domain, field) for n, field in enumerate(earlier)}
+
+
+class _Checksum:
+    """The sum of each value's bits times an odd number for its place, modulo 2^64, plus the job text's CRC-32.
+
+    The order of the terms does not matter, so any decomposition gives the same sum.
+    """
+
+    def __init__(self) -> None:
+        self._sum = 0
+
+    def add(self, array: Array, box: Box, values: np.ndarray) -> np.ndarray:
+        places = np.ix_(*(np.arange(s.start, s.stop, dtype=np.uint64) for s in array.place(box)))
+        index = functools.reduce(lambda flat, axis: flat * axis[0] + axis[1], zip(array.shape, places, strict=True), 0)
+        self._sum += int(np.vdot(values.view(np.uint64), 2 * index + 1))
+        return values
+
+    def watching(self, array: Array) -> Array:
+        return array._replace(values=lambda box: self.add(array, box, array.values(box)))
+
+    def total(self, domain: Domain, job_text: str) -> np.uint64:
+        return np.uint64((domain.comm.allreduce(self._sum) + zlib.crc32(job_text.encode())) % 2**64)
+
+
+def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
+    """Collective. `snapshot_count` is the number of the next snapshot. Nothing here depends on the rank count."""
+    domain, clock, levels, job_text = stepper.domain, stepper.clock, stepper.integrator.levels, to_json(stepper.domain.job)
+    arrays = _arrays(domain, stepper.integrator.state, stepper.equilibrium, [level.state for level in levels])
+
+    def describe(file: h5py.File) -> None:
+        basis, mesh = domain.basis, domain.job.mesh
+        file.attrs.update(format_version=FORMAT_VERSION, time=clock.time, step=clock.step, degree=basis.degree)
+        file.attrs["job"] = job_text
+        file.create_group("mesh").attrs.update(bounds=mesh.bounds, cells=mesh.cells)
+        for name, variables in (("coefficients", range(6)), ("equilibrium", _AT_REST)):
+            if name in file:
+                file[name].attrs.update(basis=_BASIS, modes=[mode[: basis.dimension] for mode in basis.modes])
+                file[name].attrs["variables"] = " ".join(CONSERVED_NAMES[variable] for variable in variables)
+        file.require_group("restart").attrs.update(
+            time_residue=clock.residue,
+            retries=clock.retries,
+            last_step=stepper.dt,
+            peaks=np.add(stepper.peaks, 0.0),  # a maximum over ranks may pick either sign of zero
+            snapshot_count=snapshot_count,
+            earlier_times=[level.time for level in levels],
+            earlier_steps=[level.step for level in levels],
+        )
+
+    checksum = _Checksum()
+    watched = {name: checksum.watching(array) for name, array in arrays.items()}
+    write_together(domain.comm, path, watched, describe, lambda: {"checksum": checksum.total(domain, job_text)})
+
+
+def _read(domain: Domain, dataset: h5py.Dataset, array: Array, checksum: _Checksum, field: np.ndarray | None) -> None:
+    if dataset.shape != array.shape:
+        raise ValueError(f"{dataset.name} has the shape {dataset.shape}")
+    for box in array.pieces() if field is None else _planes(array):
+        values = checksum.add(array, box, np.ascontiguousarray(dataset[array.place(box)], float))
+        if field is not None:
+            pack(field, values.reshape(1, *domain.patch.shape), 6 * box[1].start + box[0].start)
+
+
+def _planes(array: Array) -> list[Box]:
+    """One coefficient of all this rank's cells at a time."""
+    cells = tuple(slice(0, extent) for extent in array.local_shape[2:])
+    return [(slice(v, v + 1), slice(m, m + 1), *cells) for v, m in np.ndindex(array.shape[:2])]
+
+
+def restore(stepper: Stepper, path: Path) -> int:
+    """Collective. Returns the number of the next snapshot. Raises DamagedFile, and may then be called again."""
+    domain, checksum, state = stepper.domain, _Checksum(), stepper.integrator.state
+    with together(domain.comm), reading(path) as file:
+        header, saved = dict(file.attrs), dict(file["restart"].attrs)
+        times = zip(saved["earlier_times"].tolist(), saved["earlier_steps"].tolist(), strict=True)
+        levels = [Level(domain.new_field(), time, step) for time, step in times]
+        fields = {"coefficients": state} | {f"restart/earlier_{n}": level.state for n, level in enumerate(levels)}
+        for name, array in _arrays(domain, state, stepper.equilibrium, [level.state for level in levels]).items():
+            _read(domain, file[name], array, checksum, fields.get(name))
+        clock = Clock(float(header["time"]), float(saved["time_residue"]), int(header["step"]), int(saved["retries"]))
+        expected, job_text = header["checksum"], header["job"]
+    if checksum.total(domain, job_text) != expected:
+        raise DamagedFile(f"{path} is damaged: its data does not match its checksum.")
+    stepper.restore(clock, float(saved["last_step"]), saved["peaks"].tolist(), levels)
+    return int(saved["snapshot_count"])

@@ -1,0 +1,170 @@
+"""Reads snapshots. It starts neither MPI nor the compiler, and loads only the cells that are asked for."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tmpar.dg.basis import Basis
+from tmpar.errors import InputError
+from tmpar.job.model import AXES, Mesh
+from tmpar.output import files
+from tmpar.physics.state import Primitive, State, primitive
+
+FORMAT_VERSION = 1
+_CELLS_AT_ONCE = 2**16
+
+
+class DamagedFile(InputError):
+    """The file is not a whole snapshot."""
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has snapshot format {version}, but this tmpar reads up to {FORMAT_VERSION}. Upgrade tmpar."
+                )
+            yield file
+    except InputError:
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        raise InputError(f"cannot read {path}: {os.strerror(error.errno or 0)}.") from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise DamagedFile(f"{path} is damaged, or is not a tmpar snapshot: {str(error).rstrip('.')}.") from None
+
+
+class _Means(Mapping[str, np.ndarray]):
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in Primitive._fields:
+            raise KeyError(name)
+        with reading(self._path) as file:
+            return file["means"][name][...]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(Primitive._fields)
+
+    def __len__(self) -> int:
+        return len(Primitive._fields)
+
+
+class Snapshot:
+    """The solution at one time, as `open_snapshot` gives it. Arrays are read from the file on each access."""
+
+    path: Path
+    time: float
+    step: int
+    degree: int
+    job: dict[str, Any]
+    """The job as resolved. `load_job` accepts it."""
+    bounds: tuple[tuple[float, float], ...]
+    """The low and high end of the domain along each axis."""
+    cells: tuple[int, ...]
+    """(nx, ny), or (nx,)."""
+    has_equilibrium: bool
+    means: Mapping[str, np.ndarray]
+    """rho, u1, u2, p11, p12 and p22 of each cell's mean state, of shape (ny, nx) or (nx,)."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.means = path, _Means(path.absolute())
+        self._absolute = path.absolute()
+        with reading(path) as file:
+            self.time, self.step = float(file.attrs["time"]), int(file.attrs["step"])
+            self.degree, self.job = int(file.attrs["degree"]), json.loads(file.attrs["job"])
+            self.bounds = tuple((low, high) for low, high in file["mesh"].attrs["bounds"].tolist())
+            self.cells = tuple(file["mesh"].attrs["cells"].tolist())
+            self.has_equilibrium = "equilibrium" in file
+        self._mesh, self._basis = Mesh(self.bounds, self.cells), Basis(len(self.cells), self.degree)
+
+    def __repr__(self) -> str:
+        return f"<Snapshot {self.path}: t = {self.time:g}, {' x '.join(map(str, self.cells))} cells, P{self.degree}>"
+
+    @property
+    def centres(self) -> tuple[np.ndarray, ...]:
+        """The cells' centres along each axis: (x, y), or (x,)."""
+        return tuple(self._mesh.centres(axis, range(count)) for axis, count in enumerate(self.cells))
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """Legendre coefficients of rho, m1, m2, E11, E12 and E22, of shape (6, modes, ny, nx) or (6, modes, nx)."""
+        with reading(self._absolute) as file:
+            return file["coefficients"][...]
+
+    def sample(self, x: ArrayLike, y: ArrayLike | None = None) -> dict[str, np.ndarray]:
+        """The primitive variables from the polynomials, at points that broadcast together. Leave out y in 1D."""
+        return primitive(State(*self._evaluate("coefficients", x, y)))._asdict()
+
+    def sample_equilibrium(self, x: ArrayLike, y: ArrayLike | None = None) -> dict[str, np.ndarray]:
+        """The same for the projected equilibrium, so that the difference from `sample` has no projection error."""
+        if not self.has_equilibrium:
+            raise InputError(f"the job of {self.path} has no [equilibrium].")
+        rho, *energies = self._evaluate("equilibrium", x, y)
+        return primitive(State(rho, 0.0, 0.0, *energies))._asdict()
+
+    def to_xarray(self) -> Any:
+        """The cell means as an `xarray.Dataset`. Needs the extra `tmpar[xarray]`."""
+        try:
+            import xarray
+        except ImportError as error:
+            raise ImportError("to_xarray needs xarray: pip install xarray") from error
+        coordinates = dict(zip(AXES, self.centres, strict=False))
+        variables = {name: (list(coordinates)[::-1], values) for name, values in self.means.items()}
+        attributes = {"title": self.job["title"], "step": self.step, "degree": self.degree}
+        return xarray.Dataset(variables, {**coordinates, "time": self.time}, attributes)
+
+    def _points(self, x: ArrayLike, y: ArrayLike | None) -> list[np.ndarray]:
+        points = np.broadcast_arrays(*(np.asarray(each, float) for each in (x, y) if each is not None))
+        if len(points) != len(self.cells):
+            raise InputError(f"this snapshot is {len(self.cells)}D, so give {' and '.join(AXES[: len(self.cells)])}.")
+        for axis, values, (low, high) in zip(AXES, points, self.bounds, strict=False):
+            slack = 1e-12 * (high - low)
+            if (outside := ~((values >= low - slack) & (values <= high + slack))).any():
+                raise InputError(f"{axis} = {values[outside].flat[0]:g} lies outside the mesh, [{low:g}, {high:g}].")
+        return list(points)
+
+    def _evaluate(self, name: str, x: ArrayLike, y: ArrayLike | None) -> np.ndarray:
+        points = self._points(x, y)
+        columns, s = self._mesh.locate(0, points[0].ravel())
+        rows, r = self._mesh.locate(1, points[1].ravel()) if y is not None else (0 * columns, 0 * s)
+        height = max(1, _CELLS_AT_ONCE // self.cells[0])
+        tiles = rows // height * self.cells[0] + columns // _CELLS_AT_ONCE
+        order = np.argsort(tiles, kind="stable")
+        with reading(self._absolute) as file:
+            dataset = file[name]
+            result = np.empty((len(dataset), len(s)))
+            for group in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(s) else ():
+                wanted, row = np.unique(rows[group], return_inverse=True)
+                span = slice(columns[group].min(), columns[group].max() + 1)
+                block = dataset[:, :, wanted, span] if y is not None else dataset[:, :, span][:, :, None]
+                modes = [block[:, m, row, columns[group] - span.start] for m in range(block.shape[1])]
+                result[:, group] = self._basis.evaluate(modes, s[group], r[group])
+        return result.reshape(len(result), *points[0].shape)
+
+
+def snapshots_in(directory: Path) -> list[Path]:
+    try:
+        paths = list(files.numbered(directory, "snapshot").values())
+    except OSError as error:
+        raise InputError(f"cannot read {directory}: {error.strerror}.") from None
+    if not paths:
+        raise InputError(f"{directory} holds no snapshots.")
+    return paths
+
+
+def open_snapshot(path: str | os.PathLike[str]) -> Snapshot:
+    """Open a snapshot file, or the latest snapshot of an output directory. Raises InputError."""
+    path = Path(path)
+    return Snapshot(snapshots_in(path)[-1] if path.is_dir() else path)

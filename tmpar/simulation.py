@@ -1,0 +1,182 @@
+"""Turns a job into a solver and its outputs, and runs the time loop."""
+
+import contextlib
+import time
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from tmpar.analysis import norms
+from tmpar.decomposition.blocks import RankGrid
+from tmpar.decomposition.collective import is_shared, on_root, raise_first, sleep_until_all_arrive, together
+from tmpar.errors import RunError
+from tmpar.job.model import Job
+from tmpar.output import parallel, provenance
+from tmpar.output.directory import claimed
+from tmpar.output.recorder import Recorder
+from tmpar.output.resume import survey
+from tmpar.solver.domain import Domain, rank_grid
+from tmpar.solver.memory import check_memory
+from tmpar.solver.stepper import Stepper
+
+_REFRESH_SECONDS = 5.0
+
+
+class Watcher:
+    """Follows a run and steers it. Each rank has its own; the wish of any one of them holds for all."""
+
+    def notify(self, line: str) -> None:
+        """A line for the user. Warnings start with 'warning: '."""
+
+    def started(self, simulation: "Simulation") -> None:
+        """The first step comes next."""
+
+    def wishes(self, simulation: "Simulation") -> tuple[bool, bool]:
+        """Whether to stop after the coming step, and whether to save a checkpoint then."""
+        return False, False
+
+    def stepped(self, simulation: "Simulation") -> bool:
+        """Whether to stop now. The answer must be the same on every rank."""
+        return False
+
+
+class Simulation:
+    """Collective throughout. With no directory, nothing is written."""
+
+    def __init__(self, job: Job, comm: MPI.Intracomm, grid: RankGrid, watcher: Watcher) -> None:
+        self.job, self.comm, self.grid, self._watcher = job, comm, grid, watcher
+        self.recorder: Recorder | None = None
+        self._warnings: list[str] = []
+        self._first_step, self._stepping_seconds = 0, 0.0
+
+    def notify(self, line: str) -> None:
+        if line.startswith("warning: "):
+            self._warnings.append(line.removeprefix("warning: "))
+        self._watcher.notify(line)
+
+    def run(self, directory: Path | None, overwrite: bool, resume: bool) -> dict[str, Any]:
+        """Returns the summary, whose status is "finished" or "stopped"."""
+        check_memory(self.job, self.grid, self.comm)
+        with contextlib.ExitStack() as cleanup:
+            self._set_up(cleanup, directory, overwrite, resume)
+            try:
+                status = self._advance()
+            except RunError as error:
+                raise RunError(f"{error}{self._salvage(str(error))}") from None
+            summary = self._summary(status)
+            if self.job.exact:
+                summary["errors"] = self._errors()
+            if self.recorder:
+                self.recorder.summarise(summary)
+            return summary
+
+    def _set_up(self, cleanup: contextlib.ExitStack, directory: Path | None, overwrite: bool, resume: bool) -> None:
+        """Earlier results are touched only once the job has passed every check."""
+        for warning in self.job.warnings:
+            self.notify(f"warning: {warning}")
+        found = None
+        if directory:
+            on_root(self.comm, parallel.hints)
+            on_root(self.comm, lambda: cleanup.enter_context(claimed(directory, overwrite or resume)))
+            found = on_root(self.comm, lambda: survey(directory, self.job)) if resume else None
+        domain = cleanup.enter_context(contextlib.closing(Domain(self.job, self.comm, self.grid, self.notify)))
+        self.stepper = Stepper(domain)
+        self.recorder = recorder = Recorder(self.stepper, directory) if directory else None
+        if resumed := recorder and found and recorder.resume(found):
+            self._first_step = self.stepper.clock.step
+            self.notify(f"Resuming from {recorder.saved_path} at t = {self.stepper.clock.time:.9g}.")
+        else:
+            self.stepper.start(project_again=bool(found and found.candidates))
+        if recorder:
+            recorder.begin()
+            recorder.summarise(self._summary("running"))
+            if not resumed:
+                recorder.history.record()
+                recorder.snapshot()
+
+    def _advance(self) -> str:
+        stepper, clock, recorder, watcher = self.stepper, self.stepper.clock, self.recorder, self._watcher
+        watcher.started(self)
+        stop, refreshed = False, time.perf_counter()
+        for target in (t for t in self.job.output_times if t >= clock.time):
+            while clock.time < target:
+                if stop:
+                    if recorder:
+                        recorder.checkpoint()
+                    return "stopped"
+                began = time.perf_counter()
+                wishes = *watcher.wishes(self), began > refreshed + _REFRESH_SECONDS
+                stop, checkpoint, refresh = stepper.step(target, wishes)
+                refresh = (recorder and recorder.history.record()) or refresh
+                self._stepping_seconds += time.perf_counter() - began
+                if refresh:
+                    refreshed = began
+                if recorder and refresh:
+                    recorder.refresh()
+                if recorder and checkpoint and clock.time < target:
+                    recorder.checkpoint()
+                stop = watcher.stepped(self) or stop
+            if recorder:
+                recorder.snapshot()
+        return "finished"
+
+    def _salvage(self, message: str) -> str:
+        """Store what can be stored of a failed run. Returns a sentence about it."""
+        if self.recorder is None:
+            return ""
+        with contextlib.suppress(RunError):
+            self.recorder.checkpoint()
+        with contextlib.suppress(RunError):
+            self.recorder.summarise(self._summary("failed") | {"message": message})
+        return f"\n  The last good state that could be saved is in {self.recorder.saved_path}."
+
+    def _summary(self, status: str) -> dict[str, Any]:
+        clock = self.stepper.clock
+        launch = {
+            "first_step": self._first_step,
+            "ranks": self.comm.size,
+            "stepping_seconds": self.comm.allreduce(self._stepping_seconds, MPI.MAX),
+        }
+        launches = [*(self.recorder.earlier_launches if self.recorder else ()), launch]
+        summary = {"status": status, "title": self.job.title, "time": clock.time, "steps": clock.step}
+        return summary | {
+            "retries": clock.retries,
+            "ranks": self.comm.size,
+            "rank_grid": list(self.grid.shape[: self.job.mesh.dimension]),
+            "stepping_seconds": sum(each["stepping_seconds"] for each in launches),
+            "launches": launches,
+            "warnings": self._warnings,
+            "versions": provenance.versions(),
+        }
+
+    def _errors(self) -> norms.Norms:
+        domain, exact, now = self.stepper.domain, self.job.exact, self.stepper.clock.time
+        assert exact is not None
+        with together(self.comm):
+            sums = norms.error_sums(domain.basis, domain.patch, self.stepper.modes, lambda x, y: exact.at(x, y, now))
+        return norms.norms(self.comm.allreduce(sums, lambda a, b: norms.combined([a, b])))
+
+
+def simulate(
+    job: Job, comm: MPI.Intracomm, directory: Path | None, overwrite: bool, resume: bool, watcher: Watcher
+) -> tuple[dict[str, Any], Stepper | None]:
+    """Collective. Returns the summary, and the solver on the ranks that have cells."""
+    grid = rank_grid(job, comm.size)
+    # A communicator of its own, so that no message of the caller's can be taken for a halo.
+    own = comm.Split(0 if comm.rank < grid.size else MPI.UNDEFINED, comm.rank)
+    summary, stepper, failure = None, None, None
+    if own:
+        simulation = Simulation(job, MPI.Intracomm(own), grid, watcher)
+        if grid.size < comm.size:
+            simulation.notify(f"warning: no grid of {comm.size} ranks fits this mesh, so only {grid.size} have work.")
+        try:
+            summary, stepper = simulation.run(directory, overwrite, resume), simulation.stepper
+        except Exception as error:
+            if not is_shared(error):
+                raise
+            failure = error
+        own.Free()
+    sleep_until_all_arrive(comm)
+    raise_first(comm, failure)
+    return comm.bcast(summary), stepper

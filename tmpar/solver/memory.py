@@ -1,0 +1,68 @@
+"""The memory that a job needs, and the refusal of one that cannot fit."""
+
+import contextlib
+import math
+import os
+import re
+import resource
+from pathlib import Path
+
+from mpi4py import MPI
+
+from tmpar.decomposition.blocks import RankGrid
+from tmpar.decomposition.collective import together
+from tmpar.dg.layout import batches
+from tmpar.dg.potential import Potential
+from tmpar.errors import InputError
+from tmpar.job.model import Job
+from tmpar.simd.lanes import WIDTH
+
+PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI
+_SET_UP_SLOTS = 100  # NumPy's temporaries, for each cell of one row
+
+
+def readable(size: float) -> str:
+    power = min(int(math.log10(max(size, 1)) // 3), 6)
+    return f"{size / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB', 'PB', 'EB')[power]}"
+
+
+def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
+    variant, (columns, rows) = Potential(job).variant, map(len, grid.spans(rank))
+    fields = 10 if job.integrator == "ssp-ms3" else 2 + bool(job.relaxation_time)
+    slots = (fields + bool(job.equilibrium)) * 6 * len(variant.basis.modes) + variant.term_slots + 6 * job.shock_limiter
+    return 8.0 * WIDTH * batches(columns) * (rows * slots + _SET_UP_SLOTS)
+
+
+def _cgroup_limits() -> list[float]:
+    """Batch systems and containers limit memory through a control group or one of its parents."""
+    limits = []
+    for line in Path("/proc/self/cgroup").read_text().splitlines():
+        _, controllers, group = line.split(":", 2)
+        for folder in (Path(group), *Path(group).parents):
+            name = f"{controllers}{folder}/{'memory.limit_in_bytes' if controllers else 'memory.max'}"
+            with contextlib.suppress(OSError, ValueError):
+                limits.append(float(Path("/sys/fs/cgroup/" + name).read_text()))
+    return limits
+
+
+def node_memory() -> float:
+    limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
+    with contextlib.suppress(OSError):
+        limits += [1024 * float(kb) for kb in re.findall(r"MemAvailable: *(\d+)", Path("/proc/meminfo").read_text())]
+        limits += _cgroup_limits()
+    return min(limits)
+
+
+def check_memory(job: Job, grid: RankGrid, comm: MPI.Intracomm) -> None:
+    """Collective. Allocation alone would succeed, and the job would be killed later as it filled its arrays."""
+    own, node = array_bytes(job, grid, comm.rank), comm.Split_type(MPI.COMM_TYPE_SHARED)
+    on_node = node.allreduce(own)
+    node.Free()
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    with together(comm):
+        for needed, limit, who in ((on_node, node_memory(), "node"), (own, address_space, "process")):
+            if 0 <= limit < needed:
+                raise InputError(
+                    f"mesh.cells = {list(job.mesh.cells)} needs {readable(needed)} of memory on one {who}, which has "
+                    f"{readable(limit)}. Use fewer cells, a lower degree or more nodes."
+                )
