@@ -28,8 +28,7 @@ _MOST_SAMPLED_CELLS = 2**18
 def _sampled_peaks(job: Job, potential: Potential) -> list[float]:
     """Make the run's own checks of the formulas, on a coarser mesh if it is large, and find the fastest waves."""
     basis, most = potential.variant.basis, round(_MOST_SAMPLED_CELLS ** (1 / job.mesh.dimension))
-    cells = [min(count, most) for count in job.mesh.cells]
-    patch = Patch(Mesh(job.mesh.bounds, tuple(cells)), (range(cells[0]), range((*cells, 1)[1])))
+    patch = Patch.whole(Mesh(job.mesh.bounds, tuple(min(count, most) for count in job.mesh.cells)))
     peaks, states = np.zeros(len(Peak)), []
     for side, kind in job.boundaries.items():
         if isinstance(kind, StateFormula):

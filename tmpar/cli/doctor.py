@@ -2,18 +2,17 @@
 
 import argparse
 import os
-import shutil
-import tempfile
 from pathlib import Path
 
 import h5py
 import numpy as np
 from mpi4py import MPI
 
+from tmpar.cli.jobs import scratch_folder
 from tmpar.decomposition.collective import on_root
 from tmpar.decomposition.launcher import check_launcher
 from tmpar.errors import RunError
-from tmpar.output import files, parallel
+from tmpar.output import parallel
 from tmpar.output.provenance import versions
 from tmpar.simd import cache
 from tmpar.simd.kernel import processor
@@ -37,24 +36,18 @@ def _cache() -> str:
     return f"{folder}: {len(list(folder.glob('*-*')))} kernels, {note}"
 
 
-def _try_writing(comm: MPI.Intracomm, parent: Path) -> None:
-    def make_folder() -> Path:
-        with files.writing(parent):
-            return Path(tempfile.mkdtemp(prefix=".tmpar-doctor-", dir=parent))
+def _try_writing(comm: MPI.Intracomm, path: Path) -> None:
+    """Each rank writes its number down one column, so the ranks' parts interleave."""
 
     def read_back() -> None:
         with h5py.File(path, "r", locking=False) as file:
-            if not np.array_equal(file["ranks"], np.tile(np.arange(comm.size), (rows, 1))):
-                raise RunError(f"the ranks wrote to {parent} together, but the data came back wrong.")
+            if not np.array_equal(file["ranks"], np.tile(np.arange(comm.size), shape)):
+                raise RunError("the ranks wrote a file together, but the data came back wrong.")
 
-    rows, path = 16, on_root(comm, make_folder) / "test.h5"
-    column = parallel.Array((rows, comm.size), (0, comm.rank), (rows, 1), (rows, 1), lambda _: np.full((rows, 1), float(comm.rank)))
-    try:
-        parallel.write_together(comm, path, {"ranks": column}, lambda _: None)
-        on_root(comm, read_back)
-    finally:
-        if comm.rank == 0:
-            shutil.rmtree(path.parent, ignore_errors=True)
+    shape = 16, 1
+    column = parallel.Array((16, comm.size), (0, comm.rank), shape, shape, lambda _: np.full(shape, float(comm.rank)))
+    parallel.write_together(comm, path, {"ranks": column}, lambda _: None)
+    on_root(comm, read_back)
 
 
 def main(options: argparse.Namespace) -> int:
@@ -67,6 +60,7 @@ def main(options: argparse.Namespace) -> int:
     print(f"vector width   {_vector_width()}")
     print(f"kernel cache   {_cache()}", flush=True)
     check_launcher()
-    _try_writing(comm, options.folder)
+    with scratch_folder(options.folder) as folder:
+        _try_writing(comm, folder / "test.h5")
     print(f"collective write in {options.folder.absolute()}: ok")
     return 0

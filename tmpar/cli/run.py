@@ -58,7 +58,8 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
 
 
 def _draw(directory: Path) -> str:
-    from tmpar.analysis.figures import overview, save
+    from tmpar.analysis.canvas import save
+    from tmpar.analysis.figures import overview
     from tmpar.output.snapshot import open_snapshot
 
     try:

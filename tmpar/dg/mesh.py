@@ -20,6 +20,10 @@ class Patch:
     mesh: Mesh
     spans: tuple[range, range]
 
+    @classmethod
+    def whole(cls, mesh: Mesh) -> Patch:
+        return cls(mesh, (range(mesh.cells[0]), range((*mesh.cells, 1)[1])))
+
     @property
     def shape(self) -> tuple[int, int]:
         """Rows and columns."""

@@ -1,6 +1,7 @@
 """One rank's share of a job: its cells, its neighbours and its kernels."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from mpi4py import MPI
 from tmpar.decomposition.blocks import RankGrid, choose_grid
 from tmpar.decomposition.collective import sleep_until_all_arrive
 from tmpar.decomposition.halo import Halo
+from tmpar.decomposition.maximum import Maximum
 from tmpar.dg.basis import Basis
 from tmpar.dg.layout import allocate, batches
 from tmpar.dg.mesh import Patch
@@ -19,7 +21,7 @@ from tmpar.simd.lanes import WIDTH
 
 
 def rank_grid(job: Job, ranks: int) -> RankGrid:
-    return choose_grid((job.mesh.cells[0], (*job.mesh.cells, 1)[1]), ranks, WIDTH)
+    return choose_grid(Patch.whole(job.mesh).shape[::-1], ranks, WIDTH)
 
 
 class Domain:
@@ -32,19 +34,20 @@ class Domain:
         ranks = {side: grid.neighbour(comm.rank, *side, job.is_periodic(side[0])) for side in job.boundaries}
         self.neighbours = {side: rank for side, rank in ranks.items() if rank is not None}
         self.boundaries = {side: job.boundaries[side] for side, rank in ranks.items() if rank is None}
-        self._halos: list[Halo] = []
+        self._requests = ExitStack()
         self._has_compiled = False
 
     def new_field(self) -> np.ndarray:
         return allocate(self.patch.shape[0], batches(self.patch.shape[1]), 6 * len(self.basis.modes))
 
     def new_halo(self, outgoing: Mapping[Side, np.ndarray], incoming: Mapping[Side, np.ndarray]) -> Halo:
-        self._halos.append(Halo(self.comm, self.neighbours, outgoing, incoming))
-        return self._halos[-1]
+        return self._requests.enter_context(closing(Halo(self.comm, self.neighbours, outgoing, incoming)))
+
+    def new_maximum(self, values: np.ndarray) -> Maximum:
+        return self._requests.enter_context(closing(Maximum(self.comm, values)))
 
     def close(self) -> None:
-        for halo in self._halos:
-            halo.close()
+        self._requests.close()
 
     def kernel(self, function: Callable[..., Any], constant: Any, *examples: Any) -> Callable[..., Any]:
         """Collective: rank 0 reads or compiles the kernel and sends it to all, so the others never touch the cache."""

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from mpi4py import MPI
 
 from tmpar.decomposition.collective import raise_first, together
 from tmpar.dg.consistency import check_consistency
@@ -40,6 +39,7 @@ class Stepper:
         self.clock, self.dt = Clock(), 0.0
         self.peaks: Sequence[float] = ()  # of the current state, over all ranks
         self._shared = np.zeros(_REQUESTS + REQUEST_COUNT)
+        self._maximum = domain.new_maximum(self._shared)
         self._ledger = self.operator.positivity.ledger
 
     def restore(self, clock: Clock, dt: float, peaks: Sequence[float], levels: list[Level]) -> None:
@@ -79,7 +79,7 @@ class Stepper:
         for side, slot in itertools.product(operator.prescribed, (Peak.POINT_SPEED_X, Peak.MEAN_SPEED_X)):
             np.maximum(shared[slot : slot + 2], side.speeds, out=shared[slot : slot + 2])
         shared[_LOST:] = operator.positivity.lost is not None, operator.boundary_error is not None, load, *requests
-        self.domain.comm.Allreduce(MPI.IN_PLACE, shared, MPI.MAX)
+        self._maximum()
         if shared[_BOUNDARY]:
             raise_first(self.domain.comm, diagnosis.boundary_failure(operator.boundary_error))
         return shared.tolist()

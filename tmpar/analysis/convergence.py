@@ -1,0 +1,47 @@
+"""Errors and orders on a series of meshes."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from tmpar.analysis.norms import NORMS, Norms, error_sums, norms
+from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import Patch
+from tmpar.job.model import Mesh
+from tmpar.output.snapshot import Snapshot, reading
+
+
+def difference(snapshot: Snapshot, reference: Snapshot) -> Norms:
+    """The norms of `snapshot` minus `reference`, by the quadrature of the former's mesh."""
+    dimension = len(snapshot.cells)
+
+    def coefficients(rows: slice) -> np.ndarray:
+        with reading(snapshot.path) as file:
+            values = file["coefficients"][:, :, rows] if dimension == 2 else file["coefficients"][...][:, :, None]
+        return values.swapaxes(0, 1)
+
+    basis, patch = Basis(dimension, snapshot.degree), Patch.whole(Mesh(snapshot.bounds, snapshot.cells))
+    return norms(error_sums(basis, patch, coefficients, lambda x, y: reference.sample(*(x, y)[:dimension]).values()))
+
+
+def order(coarse: tuple[int, float], fine: tuple[int, float]) -> float | None:
+    """From the cells along an axis and the error, of two meshes."""
+    if not (0 < coarse[1] < math.inf and 0 < fine[1] < math.inf):
+        return None
+    return math.log(coarse[1] / fine[1]) / math.log(fine[0] / coarse[0])
+
+
+def table(errors: Mapping[int, Norms], names: Sequence[str]) -> str:
+    lines = []
+    for name in names:
+        lines.append(f"{name:<6}" + "".join(f"{norm + ' error':>13}{'order':>7}" for norm in NORMS))
+        for before, cells in zip((None, *errors), errors, strict=False):
+            line = f"{cells:>6}"
+            for norm in NORMS:
+                error = errors[cells][name][norm]
+                rate = order((before, errors[before][name][norm]), (cells, error)) if before else None
+                line += f"{error:13.4e}" + (f"{'-':>7}" if rate is None else f"{rate:7.2f}")
+            lines.append(line)
+        lines.append("")
+    return "\n".join(lines[:-1])

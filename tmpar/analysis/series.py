@@ -1,0 +1,86 @@
+"""Plots of history.csv: the run's course and its probes."""
+
+import csv
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tmpar.analysis.canvas import legend, panels, value_range
+from tmpar.analysis.fields import Selection
+from tmpar.errors import InputError
+from tmpar.output import files
+from tmpar.physics.state import Primitive
+
+Columns = dict[str, np.ndarray]
+_MOST_ROWS = 50_000
+
+
+def read_history(directory: Path) -> Columns:
+    """Long histories are thinned evenly. A last row that is still being written is left out."""
+    path, stride = directory / files.HISTORY, 1
+    rows: list[list[float]] = []
+    try:
+        with path.open(newline="", encoding="utf-8-sig") as file:
+            reader = csv.reader(line for line in file if line.endswith(("\n", "\r")))
+            names = next(reader)
+            for n, row in enumerate(filter(None, reader)):
+                if n % stride == 0:
+                    rows.append([float(value or "nan") for value in row])
+                if len(rows) > _MOST_ROWS:
+                    rows, stride = rows[::2], 2 * stride
+        columns = dict(zip(names, np.array(rows).T, strict=True))
+        if "time" not in columns:
+            raise ValueError("it has no column of times")
+    except (OSError, ValueError, StopIteration, csv.Error) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error) or 'it is empty'}.") from None
+    return columns
+
+
+def _course(columns: Columns) -> dict[str, np.ndarray]:
+    energy = columns["total_E11"] + columns["total_E22"]
+    return {
+        "step size": np.where(columns["dt"] > 0, columns["dt"], np.nan),
+        "relative change of mass": columns["total_rho"] / columns["total_rho"][0] - 1,
+        r"relative change of $E_{11} + E_{22}$": energy / energy[0] - 1,
+        "total $m_1$": columns["total_m1"],
+        "total $m_2$": columns["total_m2"],
+        "cells limited in a step": columns["limited_cells"] + columns["troubled_cells"],
+        r"least $\rho$": columns["min_rho"],
+        "least $p_{11}$": columns["min_p11"],
+        "least det $p$": columns["min_det_p"],
+    }
+
+
+def _against_time(title: str, curves: Mapping[str, tuple[np.ndarray, Mapping[str, np.ndarray]]], named: bool) -> Figure:
+    labels = list(next(iter(curves.values()))[1])
+    figure, axes = panels(len(labels), title, height=2.5)
+    for each, label in zip(axes, labels, strict=True):
+        for times, values in curves.values():
+            each.plot(times, values[label], linewidth=1.3)
+        low, high = value_range(values[label] for _, values in curves.values())
+        each.set(xlabel="t", ylabel=label)
+        if low > 0 and high > 100 * low:
+            each.set_yscale("log")
+        else:
+            each.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    if named:
+        legend(figure, axes[0], list(curves))
+    return figure
+
+
+def history(title: str, runs: Mapping[str, Columns]) -> Figure:
+    return _against_time(title, {label: (run["time"], _course(run)) for label, run in runs.items()}, len(runs) > 1)
+
+
+def probes(title: str, runs: Mapping[str, Columns], selection: Selection) -> Figure:
+    curves = {}
+    for label, run in runs.items():
+        for prefix in (name.removesuffix("rho") for name in run if name.startswith("probe:") and name.endswith(":rho")):
+            values = selection.of(Primitive(*(run[prefix + field] for field in Primitive._fields)))
+            name = f"{label}, " * (len(runs) > 1) + "probe " + prefix.removeprefix("probe:")[:-1]
+            curves[name] = run["time"], dict(zip(selection.labels, values, strict=True))
+    if not curves:
+        raise InputError("the run has no probes. Add output.probes to its job.")
+    return _against_time(title, curves, named=True)

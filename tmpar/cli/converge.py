@@ -1,0 +1,51 @@
+"""`tmpar converge`."""
+
+import argparse
+import contextlib
+from pathlib import Path
+
+from mpi4py import MPI
+
+from tmpar.analysis.convergence import difference, table
+from tmpar.analysis.fields import field_names
+from tmpar.analysis.norms import Norms
+from tmpar.cli.jobs import JobSource, scratch_folder
+from tmpar.cli.progress import printable
+from tmpar.decomposition.collective import on_root
+from tmpar.errors import InputError
+from tmpar.job.model import Job
+from tmpar.output.snapshot import open_snapshot
+from tmpar.physics.state import Primitive
+from tmpar.simulation import Watcher, simulate
+
+
+class _Warnings(Watcher):
+    def notify(self, line: str) -> None:
+        print(line, flush=True)
+
+
+def _errors(jobs: dict[int, Job], folder: Path | None) -> dict[int, Norms]:
+    world, errors = MPI.COMM_WORLD, {}
+    for cells, job in jobs.items():
+        summary, _ = simulate(job, world, folder and folder / str(cells), False, False, _Warnings())
+        errors[cells] = summary.get("errors", {})
+        print(f"  {' x '.join(map(str, job.mesh.cells))} cells: {summary['steps']} steps", flush=True)
+    if folder is None:
+        return errors
+    *coarse, finest = ((cells, folder / str(cells)) for cells in jobs)
+    return on_root(world, lambda: {n: difference(open_snapshot(run), open_snapshot(finest[1])) for n, run in coarse})
+
+
+def main(options: argparse.Namespace) -> int:
+    source, names = JobSource(options), field_names(options.fields, Primitive._fields)
+    base = source.job()
+    if not base.exact and len(options.cells) < 2:
+        raise InputError("without [exact] the finest mesh is the reference, so --cells needs at least two meshes.")
+    quiet = dict.fromkeys(("output.every", "output.times", "output.probes"))
+    shapes = {n: [max(1, round(n * count / base.mesh.cells[0])) for count in base.mesh.cells] for n in options.cells}
+    jobs = {n: source.job({"mesh.cells": shape, **quiet}) for n, shape in shapes.items()}
+    reference = "[exact]" if base.exact else f"the mesh of {options.cells[-1]}"
+    print(printable(f"{base.title or options.job}: P{base.degree}, errors at t = {base.end:g} against {reference}"))
+    with contextlib.nullcontext() if base.exact else scratch_folder(Path()) as folder:
+        print("\n" + table(_errors(jobs, folder), names))
+    return 0

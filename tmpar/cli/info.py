@@ -1,0 +1,61 @@
+"""`tmpar info`."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from tmpar.cli.progress import printable
+from tmpar.output import files
+from tmpar.output.snapshot import Snapshot, open_snapshot, reading, snapshots_in
+
+_VALUES_AT_ONCE = 2**22
+
+
+def _ranges(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
+    with reading(snapshot.path) as file:
+        for name in snapshot.means:
+            dataset = file["means"][name]
+            rows = max(1, _VALUES_AT_ONCE * len(dataset) // dataset.size)
+            pieces = (dataset[first : first + rows] for first in range(0, len(dataset), rows))
+            ends = np.array([(piece.min(), piece.max()) for piece in pieces])
+            yield f"  {name}", f"{ends.min():.6g} to {ends.max():.6g}"
+
+
+def _of_snapshot(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
+    job, domain = snapshot.job, " x ".join(f"[{low:g}, {high:g}]" for low, high in snapshot.bounds)
+    switches = [key.replace("_", " ") for key, value in job["scheme"].items() if value is True]
+    yield "title", job["title"]
+    yield "mesh", f"{' x '.join(map(str, snapshot.cells))} cells on {domain}"
+    yield "scheme", ", ".join([f"P{snapshot.degree}", *switches, job["time"]["integrator"]])
+    yield "potential", f"W = {job['potential']['W']}"
+    yield "snapshot", f"{snapshot.path}: t = {snapshot.time:.9g}, step {snapshot.step}; its cell means:"
+    yield from _ranges(snapshot)
+
+
+def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
+    yield "files", f"{len(snapshots_in(directory))} snapshots, {len(files.numbered(directory, 'checkpoint'))} checkpoints"
+    try:
+        summary = json.loads((directory / files.SUMMARY).read_bytes())
+        if summary["status"] == "running":
+            yield "status", "running, or killed before it could say otherwise"
+        else:
+            yield "status", "{status} at t = {time:.9g}: {steps} steps, {retries} retries".format(**summary)
+        yield "ranks", "{ranks}, for {stepping_seconds:.3g} s of stepping".format(**summary)
+        yield from (("message", line.strip()) for line in summary.get("message", "").splitlines())
+        yield from (("warning", line) for line in summary["warnings"])
+        for name, norms in summary.get("errors", {}).items():
+            yield f"error {name}", "  ".join(f"{norm} {np.nan if value is None else value:.4e}" for norm, value in norms.items())
+        yield "versions", ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
+    except (OSError, ValueError, KeyError, TypeError):
+        yield "status", f"unknown: {files.SUMMARY} is missing or damaged"
+    if (directory / files.RESOLVED_JOB).exists():
+        yield "to repeat", f"tmpar run {directory / files.RESOLVED_JOB} --output NEW_DIRECTORY"
+
+
+def main(options: argparse.Namespace) -> int:
+    lines = [*_of_snapshot(open_snapshot(options.path)), *(_of_run(options.path) if options.path.is_dir() else ())]
+    print("\n".join(printable(f"{name:<11}{text}") for name, text in lines))
+    return 0
