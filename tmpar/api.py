@@ -47,7 +47,7 @@ class Block:
     @property
     def coefficients(self) -> np.ndarray:
         """As in a snapshot: shape (6, modes, rows, columns), or (6, modes, columns) in 1D."""
-        return self._stepper.modes().swapaxes(0, 1)[:, :, self._rows]
+        return self._domain.modes(self._stepper.integrator.state).swapaxes(0, 1)[:, :, self._rows]
 
 
 @dataclass(frozen=True)

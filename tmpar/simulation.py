@@ -1,6 +1,7 @@
 """Turns a job into a solver and its outputs, and runs the time loop."""
 
 import contextlib
+import functools
 import time
 from pathlib import Path
 from typing import Any
@@ -64,9 +65,7 @@ class Simulation:
                 status = self._advance()
             except RunError as error:
                 raise RunError(f"{error}{self._salvage(str(error))}") from None
-            summary = self._summary(status)
-            if self.job.exact:
-                summary["errors"] = self._errors()
+            summary = self._summary(status) | self._norms()
             if self.recorder:
                 self.recorder.summarise(summary)
             return summary
@@ -150,12 +149,18 @@ class Simulation:
             "versions": provenance.versions(),
         }
 
-    def _errors(self) -> norms.Norms:
-        domain, exact, now = self.stepper.domain, self.job.exact, self.stepper.clock.time
-        assert exact is not None
+    def _norms(self) -> dict[str, norms.Norms]:
+        """Errors against [exact]; and for a job that starts in equilibrium, the drift from its projection."""
+        job, domain, rest = self.job, self.stepper.domain, self.stepper.equilibrium
+        basis, references = domain.basis, {}
+        if exact := job.exact:
+            references["errors"] = norms.of_function(basis, lambda x, y: exact.at(x, y, self.stepper.clock.time))
+        if rest is not None and job.equilibrium and job.initial.formulas == job.equilibrium.formulas:
+            references["drift"] = norms.of_polynomials(basis, functools.partial(domain.modes, rest))
+        values = norms.of_polynomials(basis, functools.partial(domain.modes, self.stepper.integrator.state))
         with together(self.comm):
-            sums = norms.error_sums(domain.basis, domain.patch, self.stepper.modes, lambda x, y: exact.at(x, y, now))
-        return norms.norms(self.comm.allreduce(sums, lambda a, b: norms.combined([a, b])))
+            sums = {key: norms.error_sums(basis, domain.patch, values, each) for key, each in references.items()}
+        return {key: norms.norms(self.comm.allreduce(own, lambda *two: norms.combined(two))) for key, own in sums.items()}
 
 
 def simulate(

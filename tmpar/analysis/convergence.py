@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tmpar.analysis.norms import NORMS, Norms, error_sums, norms
+from tmpar.analysis.norms import NORMS, Norms, error_sums, norms, of_function, of_polynomials
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.job.model import Mesh
@@ -22,7 +22,8 @@ def difference(snapshot: Snapshot, reference: Snapshot) -> Norms:
         return values.swapaxes(0, 1)
 
     basis, patch = Basis(dimension, snapshot.degree), Patch.whole(Mesh(snapshot.bounds, snapshot.cells))
-    return norms(error_sums(basis, patch, coefficients, lambda x, y: reference.sample(*(x, y)[:dimension]).values()))
+    finer = of_function(basis, lambda x, y: reference.sample(*(x, y)[:dimension]).values())
+    return norms(error_sums(basis, patch, of_polynomials(basis, coefficients), finer))
 
 
 def order(coarse: tuple[int, float], fine: tuple[int, float]) -> float | None:

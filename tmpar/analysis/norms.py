@@ -12,6 +12,7 @@ from tmpar.dg.mesh import Patch
 from tmpar.physics.state import Primitive, State, primitive
 
 Norms = dict[str, dict[str, float]]
+Values = Callable[[slice, Patch], Iterable[np.ndarray]]  # the primitives at the quadrature points of some rows
 NORMS = ("l1", "l2", "linf")
 
 
@@ -22,26 +23,29 @@ def lobatto_rule(count: int) -> tuple[list[float], list[float]]:
     return nodes.tolist(), (1 / (count * (count - 1) * polynomial(nodes) ** 2)).tolist()
 
 
-def error_sums(
-    basis: Basis,
-    patch: Patch,
-    coefficients: Callable[[slice], np.ndarray],
-    reference: Callable[[np.ndarray, np.ndarray], Iterable[np.ndarray]],
-) -> np.ndarray:
-    """For each variable: the integrals of |error| and error^2 over the patch, and the largest |error|.
+def _rule(basis: Basis) -> tuple[list[float], list[float]]:
+    """Along x. Along y it is always `basis.line(1)`."""
+    return lobatto_rule(basis.degree + 2) if basis.dimension == 1 else (basis.line(0).nodes, basis.line(0).weights)
 
-    `coefficients(rows)` has the shape (modes, 6, rows, columns); `reference(x, y)` gives the six primitives.
-    """
-    (s, x_weights), line = lobatto_rule(basis.degree + 2), basis.line(1)
-    if basis.dimension == 2:
-        s, x_weights = line.nodes, line.weights
-    weights = patch.mesh.cell_size * np.outer(line.weights, x_weights)[:, :, None, None]
-    places = np.reshape(s, (1, -1, 1, 1)), np.reshape(line.nodes, (-1, 1, 1, 1))
-    sums = []
-    for rows, strip in patch.strips():
-        values = primitive(State(*basis.evaluate(coefficients(rows)[:, :, None, None], *places)))
-        errors = [abs(a - b) for a, b in zip(values, reference(*strip.points(s, line.nodes)), strict=True)]
-        sums.append(np.array([[(weights * e).sum(), (weights * e * e).sum(), e.max()] for e in errors]))
+
+def of_polynomials(basis: Basis, coefficients: Callable[[slice], np.ndarray]) -> Values:
+    """`coefficients(rows)` has the shape (modes, 6, rows, columns)."""
+    places = np.reshape(_rule(basis)[0], (1, -1, 1, 1)), np.reshape(basis.line(1).nodes, (-1, 1, 1, 1))
+    return lambda rows, _: primitive(State(*basis.evaluate(coefficients(rows)[:, :, None, None], *places)))
+
+
+def of_function(basis: Basis, function: Callable[[np.ndarray, np.ndarray], Iterable[np.ndarray]]) -> Values:
+    """`function(x, y)` gives the six primitives."""
+    return lambda _, strip: function(*strip.points(_rule(basis)[0], basis.line(1).nodes))
+
+
+def error_sums(basis: Basis, patch: Patch, values: Values, reference: Values) -> np.ndarray:
+    """For each variable: the integrals of |error| and error^2 over the patch, and the largest |error|."""
+    weights, sums = patch.mesh.cell_size * np.outer(basis.line(1).weights, _rule(basis)[1])[:, :, None, None], []
+    with np.errstate(all="ignore"):
+        for strip in patch.strips():
+            errors = [abs(a - b) for a, b in zip(values(*strip), reference(*strip), strict=True)]
+            sums.append(np.array([[(weights * e).sum(), (weights * e * e).sum(), e.max()] for e in errors]))
     return combined(sums)
 
 

@@ -10,7 +10,7 @@ from tmpar.analysis.convergence import difference, table
 from tmpar.analysis.fields import field_names
 from tmpar.analysis.norms import Norms
 from tmpar.cli.jobs import JobSource, scratch_folder
-from tmpar.cli.progress import printable
+from tmpar.cli.text import printable
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError
 from tmpar.job.model import Job

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tmpar.cli.progress import printable
+from tmpar.cli.text import norm_lines, printable
 from tmpar.output import files
 from tmpar.output.snapshot import Snapshot, open_snapshot, reading, snapshots_in
 
@@ -46,8 +46,7 @@ def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
         yield "ranks", "{ranks}, for {stepping_seconds:.3g} s of stepping".format(**summary)
         yield from (("message", line.strip()) for line in summary.get("message", "").splitlines())
         yield from (("warning", line) for line in summary["warnings"])
-        for name, norms in summary.get("errors", {}).items():
-            yield f"error {name}", "  ".join(f"{norm} {np.nan if value is None else value:.4e}" for norm, value in norms.items())
+        yield from norm_lines(summary)
         yield "versions", ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     except (OSError, ValueError, KeyError, TypeError):
         yield "status", f"unknown: {files.SUMMARY} is missing or damaged"

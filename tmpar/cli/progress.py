@@ -15,11 +15,6 @@ def clock_time(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
 
 
-def printable(text: str) -> str:
-    """Users' text without the control characters that a terminal would obey."""
-    return "".join(" " if ord(letter) < 32 or 127 <= ord(letter) < 160 else letter for letter in text)
-
-
 def _is_terminal(stream: TextIO) -> bool:
     """mpirun hands its ranks a pipe, so also ask where the launcher's own output goes."""
     if os.environ.get("TERM") == "dumb":

@@ -7,7 +7,8 @@ from typing import Any
 from mpi4py import MPI
 
 from tmpar.cli.jobs import JobSource, outline
-from tmpar.cli.progress import Progress, printable
+from tmpar.cli.progress import Progress
+from tmpar.cli.text import norm_lines, printable
 from tmpar.cli.stopping import Deadlines
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError, TmparError
@@ -50,11 +51,7 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
     work = f"{summary['steps']} steps, {summary['retries']} retries, {summary['stepping_seconds']:.3g} s of stepping"
     if summary["status"] == "stopped":
         return [f"Stopped by {reason} at t = {summary['time']:.9g}: {work}.", f"Continue {directory} with --resume."]
-    errors = [
-        f"  error of {name:<3}  " + "  ".join(f"{norm} {value:.4e}" for norm, value in norms.items())
-        for name, norms in summary.get("errors", {}).items()
-    ]
-    return [f"Finished at t = {summary['time']:.9g}: {work}.", *errors, f"Results: {directory}"]
+    return [f"Finished at t = {summary['time']:.9g}: {work}.", *(f"  {a:<11}{b}" for a, b in norm_lines(summary)), f"Results: {directory}"]
 
 
 def _draw(directory: Path) -> str:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.layout import pack
 from tmpar.dg.mesh import Patch
 from tmpar.job.model import Side, StateFormula
 from tmpar.physics.state import State, admissible, conserved, primitive
 from tmpar.physics.waves import fastest_wave
+from tmpar.simd.lanes import WIDTH
+
+_MARGINS = np.reshape([-16.0, 16.0], (2, 1, 1))  # a change is small if this many times it keep the state admissible
 
 
 class Prescribed:
@@ -17,8 +19,11 @@ class Prescribed:
 
     def __init__(self, state: StateFormula, basis: Basis, patch: Patch, side: Side, ghost: np.ndarray) -> None:
         self.moves = state.moves
-        self._state, self._axis, self._ghost = state, side[0], ghost
+        self._state, self._axis = state, side[0]
         self._points = patch.boundary_points(basis, *side)
+        self._ghost = ghost.reshape(len(ghost), -1, 6, WIDTH).transpose(2, 1, 0, 3)  # variable, node, batch, lane
+        self._padded = np.zeros(self._ghost.shape)
+        self._cells = self._padded.reshape(6, basis.face.size, -1)[:, :, : self._points[0].shape[1]]
         self.prepare([0.0])
         self.impose(0)
 
@@ -38,11 +43,11 @@ class Prescribed:
         start, end, middle = self._values.swapaxes(0, 1)
         bend = (start - middle) + (end - middle)
         with np.errstate(all="ignore"):
-            resolved = admissible(primitive(State(*np.stack([end - 16.0 * bend, end + 16.0 * bend], 1)))).all(axis=0)
+            resolved = admissible(primitive(State(*(end[:, None] + _MARGINS * bend[:, None])))).all(axis=0)
         bend *= resolved
         end -= 2.0 * bend
         middle += 0.5 * bend
 
     def impose(self, which: int) -> None:
-        values = self._values[:, which].swapaxes(0, 1)
-        pack(self._ghost, values.reshape(-1, values.shape[-1]))
+        self._cells[...] = self._values[:, which]
+        self._ghost[...] = self._padded

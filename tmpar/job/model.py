@@ -74,8 +74,10 @@ class StateFormula:
 
     def at(self, x: Any, y: Any, time: Any = 0.0) -> Primitive:
         """The state at these points, each variable broadcast to their shape."""
-        shape = np.broadcast(x, y, time).shape
-        return Primitive(*(np.broadcast_to(value, shape) for value in self._program.run({"x": x, "y": y, "t": time})))
+        values = np.empty((6, *np.broadcast(x, y, time).shape))
+        for variable, value in enumerate(self._program.run({"x": x, "y": y, "t": time})):
+            values[variable] = value
+        return Primitive(*values)
 
     def admissible_at(self, x: Any, y: Any, time: Any = 0.0) -> Primitive:
         """The same, or an InputError that says where it is not a physical state."""

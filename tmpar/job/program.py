@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,20 +23,30 @@ class Program:
         instructions = ((part.operation, tuple(place[a] for a in part.arguments), part.value) for part in place)
         return cls(tuple(instructions), tuple(place[formula] for formula in formulas))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"instructions": self.instructions, "outputs": self.outputs}
+
+    @functools.cached_property
+    def _plan(self) -> list[tuple[int, Callable[..., Any], tuple[int, ...], list[int]]]:
+        """For each operation: its place, its function, its arguments, and those that nothing needs after it."""
+        last_use = {place: n for n, (_, places, _) in enumerate(self.instructions) for place in places}
+        return [
+            (n, OPERATIONS.get(operation, value), places, [p for p in places if last_use[p] == n and p not in self.outputs])
+            for n, (operation, places, value) in enumerate(self.instructions)
+            if places
+        ]
+
     def run(self, variables: Mapping[str, Any], parameters: Any = None) -> list[Any]:
         """The outputs. A name that is a number is an index into `parameters`. Undefined results are NaN."""
-        last_use = {place: n for n, (_, places, _) in enumerate(self.instructions) for place in places}
-        values: dict[int, Any] = {}
+        values = [
+            value if operation != "name" else parameters[int(value)] if value.isdigit() else variables[value]
+            for operation, _, value in self.instructions
+        ]
         with np.errstate(all="ignore"):
-            for n, (operation, places, value) in enumerate(self.instructions):
-                if operation == "name":
-                    values[n] = parameters[int(value)] if value.isdigit() else variables[value]
-                elif operation == "number":
-                    values[n] = value
-                else:
-                    values[n] = OPERATIONS.get(operation, value)(*(values[place] for place in places))
-                for place in {place for place in places if last_use[place] == n}.difference(self.outputs):
-                    del values[place]
+            for n, function, places, spent in self._plan:
+                values[n] = function(*[values[place] for place in places])
+                for place in spent:
+                    values[place] = None
         return [values[place] for place in self.outputs]
 
 

@@ -12,7 +12,7 @@ from tmpar.decomposition.collective import sleep_until_all_arrive
 from tmpar.decomposition.halo import Halo
 from tmpar.decomposition.maximum import Maximum
 from tmpar.dg.basis import Basis
-from tmpar.dg.layout import allocate, batches
+from tmpar.dg.layout import allocate, batches, unpack
 from tmpar.dg.mesh import Patch
 from tmpar.job.model import Job, Side
 from tmpar.simd import cache
@@ -39,6 +39,11 @@ class Domain:
 
     def new_field(self) -> np.ndarray:
         return allocate(self.patch.shape[0], batches(self.patch.shape[1]), 6 * len(self.basis.modes))
+
+    def modes(self, field: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
+        """A copy of a field's coefficients, of shape (modes, 6, rows, columns)."""
+        slots = np.array(unpack(field[rows], self.patch.shape[1]))
+        return slots.reshape(-1, 6, *slots.shape[1:])
 
     def new_halo(self, outgoing: Mapping[Side, np.ndarray], incoming: Mapping[Side, np.ndarray]) -> Halo:
         return self._requests.enter_context(closing(Halo(self.comm, self.neighbours, outgoing, incoming)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from tmpar.decomposition.collective import raise_first, together
 from tmpar.dg.consistency import check_consistency
-from tmpar.dg.layout import Peak, unpack
+from tmpar.dg.layout import Peak
 from tmpar.dg.projection import project
 from tmpar.errors import InputError, RunError
 from tmpar.solver import diagnosis
@@ -67,11 +67,6 @@ class Stepper:
     def tallies(self) -> np.ndarray:
         """This rank's sums for the latest step, by `Tally` and lane."""
         return self._ledger.tallies[0]
-
-    def modes(self, rows: slice = slice(None)) -> np.ndarray:
-        """A copy of this rank's coefficients, of shape (modes, 6, rows, columns)."""
-        slots = np.array(unpack(self.integrator.state[rows], self.domain.patch.shape[1]))
-        return slots.reshape(-1, 6, *slots.shape[1:])
 
     def _agree(self, load: float = 0.0, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[float]:
         operator, shared = self.operator, self._shared

@@ -1,0 +1,18 @@
+"""Lines that several commands print."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return "".join(" " if ord(letter) < 32 or 127 <= ord(letter) < 160 else letter for letter in text)
+
+
+def norm_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """A label and the three norms, for each variable of a summary's errors and drift."""
+    for key, label in (("errors", "error"), ("drift", "drift")):
+        for name, norms in summary.get(key, {}).items():
+            values = (f"{norm} {math.nan if value is None else value:.4e}" for norm, value in norms.items())
+            yield f"{label} {name}", "  ".join(values)
