@@ -160,7 +160,9 @@ class Simulation:
         values = norms.of_polynomials(basis, functools.partial(domain.modes, self.stepper.integrator.state))
         with together(self.comm):
             sums = {key: norms.error_sums(basis, domain.patch, values, each) for key, each in references.items()}
-        return {key: norms.norms(self.comm.allreduce(own, lambda *two: norms.combined(two))) for key, own in sums.items()}
+        return {
+            key: norms.norms(self.comm.allreduce(own, lambda *two: norms.combined(two))) for key, own in sums.items()
+        }
 
 
 def simulate(

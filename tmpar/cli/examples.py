@@ -30,7 +30,9 @@ def main(options: argparse.Namespace) -> int:
         return 0
     known = {path.stem: path for path in examples.values()} | examples
     if (source := known.get(options.name.removesuffix(".toml").removesuffix(".sbatch"))) is None:
-        raise InputError(f"there is no example {options.name!r}.{suggestion(options.name, known)} See 'tmpar examples'.")
+        raise InputError(
+            f"there is no example {options.name!r}.{suggestion(options.name, known)} See 'tmpar examples'."
+        )
     target = options.target / source.name if options.target.is_dir() or not options.target.suffix else options.target
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

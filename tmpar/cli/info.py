@@ -36,7 +36,10 @@ def _of_snapshot(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
 
 
 def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
-    yield "files", f"{len(snapshots_in(directory))} snapshots, {len(files.numbered(directory, 'checkpoint'))} checkpoints"
+    yield (
+        "files",
+        f"{len(snapshots_in(directory))} snapshots, {len(files.numbered(directory, 'checkpoint'))} checkpoints",
+    )
     try:
         summary = json.loads((directory / files.SUMMARY).read_bytes())
         if summary["status"] == "running":

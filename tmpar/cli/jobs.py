@@ -32,7 +32,9 @@ class JobSource:
 
 def outline(job: Job) -> str:
     scheme = "well-balanced" if job.well_balanced else "plain"
-    return f"{' x '.join(map(str, job.mesh.cells))} cells, P{job.degree}, {scheme}, {job.integrator}, to t = {job.end:g}"
+    return (
+        f"{' x '.join(map(str, job.mesh.cells))} cells, P{job.degree}, {scheme}, {job.integrator}, to t = {job.end:g}"
+    )
 
 
 @contextlib.contextmanager

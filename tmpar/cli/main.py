@@ -9,10 +9,11 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from tmpar.cli import stopping
 from tmpar.cli.arguments import COLLECTIVE, parser
+from tmpar.cli.sentinel import sentinel
 from tmpar.errors import InputError, TmparError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -31,7 +32,7 @@ def _dispatch(arguments: Sequence[str], speaks: bool) -> int:
         return INTERRUPTED
 
 
-def _collective(arguments: Sequence[str]) -> int:
+def _collective(arguments: Sequence[str], before_abort: Callable[[], None]) -> int:
     import mpi4py
 
     mpi4py.rc.thread_level = "funneled"
@@ -47,6 +48,7 @@ def _collective(arguments: Sequence[str]) -> int:
             cause = f"tmpar: error: rank {world.rank} on {MPI.Get_processor_name()} failed: {error!r}"
             print(traceback.format_exc() + cause, file=sys.stderr, flush=True)
         if origin is None and world.size > 1:  # the others are waiting for this rank
+            before_abort()
             time.sleep(0.2)  # for the launcher to pass the message on
             world.Abort(FAILED)
         status = FAILED
@@ -66,4 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     faulthandler.enable()
     gc.set_threshold(100_000)  # imports make many objects and little garbage
-    return _collective(arguments) if arguments and arguments[0] in COLLECTIVE else _dispatch(arguments, speaks=True)
+    if not arguments or arguments[0] not in COLLECTIVE:
+        return _dispatch(arguments, speaks=True)
+    with sentinel() as dismiss:
+        return _collective(arguments, dismiss)

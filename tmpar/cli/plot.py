@@ -25,7 +25,11 @@ def _folder(run: Path) -> Path:
 def _default_name(options: argparse.Namespace, first: Snapshot) -> str:
     """Different pictures of a run get different names."""
     flags = [flag for flag in ("history", "probes", "departure", "cut") if getattr(options, flag)]
-    parts = [*(["comparison"] * (len(options.runs) > 1)), *(field_names(options.fields) if options.fields else ()), *flags]
+    parts = [
+        *(["comparison"] * (len(options.runs) > 1)),
+        *(field_names(options.fields) if options.fields else ()),
+        *flags,
+    ]
     if options.animate:
         return "-".join(["animation", *parts]) + ".gif"
     if options.time is not None or not options.runs[0].is_dir():
@@ -34,7 +38,11 @@ def _default_name(options: argparse.Namespace, first: Snapshot) -> str:
 
 
 def _refuse_idle_flags(options: argparse.Namespace) -> None:
-    unused = {"history": ("fields", "departure", "time", "cut"), "probes": ("departure", "time", "cut"), "animate": ("time",)}
+    unused = {
+        "history": ("fields", "departure", "time", "cut"),
+        "probes": ("departure", "time", "cut"),
+        "animate": ("time",),
+    }
     for kind, flags in unused.items():
         for flag in flags:
             if getattr(options, kind) and (value := getattr(options, flag)) is not None and value is not False:
@@ -57,7 +65,9 @@ def main(options: argparse.Namespace) -> int:
         path = store(path, figures.animation(snapshots_in(folder), selection, cut))
     elif options.history or options.probes:
         title, histories = first.job["title"], {str(run): series.read_history(_folder(run)) for run in options.runs}
-        path = save(series.probes(title, histories, selection) if options.probes else series.history(title, histories), path)
+        path = save(
+            series.probes(title, histories, selection) if options.probes else series.history(title, histories), path
+        )
     elif len({len(snapshot.cells) for snapshot in runs.values()}) > 1:
         raise InputError("1D and 2D runs cannot be overlaid.")
     elif len(first.cells) == 2 and len(runs) == 1 and cut is None:

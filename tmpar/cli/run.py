@@ -51,7 +51,11 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
     work = f"{summary['steps']} steps, {summary['retries']} retries, {summary['stepping_seconds']:.3g} s of stepping"
     if summary["status"] == "stopped":
         return [f"Stopped by {reason} at t = {summary['time']:.9g}: {work}.", f"Continue {directory} with --resume."]
-    return [f"Finished at t = {summary['time']:.9g}: {work}.", *(f"  {a:<11}{b}" for a, b in norm_lines(summary)), f"Results: {directory}"]
+    return [
+        f"Finished at t = {summary['time']:.9g}: {work}.",
+        *(f"  {a:<11}{b}" for a, b in norm_lines(summary)),
+        f"Results: {directory}",
+    ]
 
 
 def _draw(directory: Path) -> str:

@@ -35,7 +35,10 @@ def _jumps(formula: Formula, patch: Patch, axis: int) -> tuple[np.ndarray, np.nd
 
     (low, high), across = point[axis].reshape(2, *patch.shape), point[1 - axis][0, 0]
     margin = 2.0**-20 * patch.mesh.spacing[axis]  # a jump on the domain's very edge is outside it
-    low, high = np.maximum(low, patch.mesh.bounds[axis][0] + margin), np.minimum(high, patch.mesh.bounds[axis][1] - margin)
+    low, high = (
+        np.maximum(low, patch.mesh.bounds[axis][0] + margin),
+        np.minimum(high, patch.mesh.bounds[axis][1] - margin),
+    )
     at_low, at_high = at(low), at(high)
     size = abs(at_low) + abs(at_high) + abs(at(0.5 * (low + high)))
     for _ in range(_HALVINGS):
@@ -74,13 +77,17 @@ def _check_balance(job: Job, rest: StateFormula, basis: Basis, patch: Patch) -> 
         p11, p12, p22, *terms = np.broadcast_arrays(*program.run({"x": x, "y": y}), x, y)[:-2]
         if w.p12.constant is None and (varies := abs(p12 - shear) > _ROUNDING * (p11 + p22)).any():
             index, place = mesh.first_place(varies, x, y)
-            raise InputError(f"equilibrium.p12 must be constant, but goes from {shear:.9g} to {p12[index]:.9g} at {place}.")
+            raise InputError(
+                f"equilibrium.p12 must be constant, but goes from {shear:.9g} to {p12[index]:.9g} at {place}."
+            )
         for axis, (slope, force) in enumerate(zip(terms[:count], terms[count:], strict=True)):
             length, name = mesh.bounds[axis][1] - mesh.bounds[axis][0], ("p11", "p22")[axis]
             allowed = _TOLERANCE * abs(force) + (_ROUNDING / length) * (p11, p22)[axis]
             if (off := ~(abs(slope - force) <= allowed)).any():
                 index, place = mesh.first_place(off, x, y)
-                needed = f"-rho W_{AXES[axis]} / 2" if axis in job.acts_along else "the force (see potential.acts_along)"
+                needed = (
+                    f"-rho W_{AXES[axis]} / 2" if axis in job.acts_along else "the force (see potential.acts_along)"
+                )
                 raise InputError(
                     f"[equilibrium] does not balance the potential at {place}: "
                     f"d{name}/d{AXES[axis]} = {slope[index]:.9g}, but {needed} = {force[index]:.9g}."

@@ -38,7 +38,9 @@ class Potential:
         x, y = patch.gauss_points(self.variant.basis)
         g1, g2, heating = np.broadcast_arrays(*self._at_start.run({"x": x, "y": y}), x, y)[:3]
         if (undefined := ~(np.isfinite(g1) & np.isfinite(g2) & np.isfinite(heating))).any():
-            raise InputError(f"potential.W or its gradient is not finite at {patch.mesh.first_place(undefined, x, y)[1]}.")
+            raise InputError(
+                f"potential.W or its gradient is not finite at {patch.mesh.first_place(undefined, x, y)[1]}."
+            )
         return [g1, g2, heating]
 
     def store(self, patch: Patch, terms: np.ndarray) -> None:

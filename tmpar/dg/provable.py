@@ -30,7 +30,11 @@ def _eta(basis: Basis, modes: Sequence[State], axis: int, faces: Sequence[Sequen
 
 
 def provable_rate(
-    basis: Basis, geometry: Geometry, modes: Sequence[State], forcing: Forcing, faces: Sequence[Sequence[Sequence[Real]]]
+    basis: Basis,
+    geometry: Geometry,
+    modes: Sequence[State],
+    forcing: Forcing,
+    faces: Sequence[Sequence[Sequence[Real]]],
 ) -> Real:
     """An Euler step keeps the cell's mean admissible if dt times this is at most 1.
 

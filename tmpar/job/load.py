@@ -7,7 +7,6 @@ from typing import Any
 
 from tmpar.errors import InputError
 from tmpar.job.model import Job
-from tmpar.job.parser import suggestion
 from tmpar.job.resolve import resolve
 from tmpar.job.schema import checked
 from tmpar.job.text import read_table
@@ -35,7 +34,8 @@ def job_from_table(table: Mapping[str, Any], overrides: Mapping[str, Any], path:
     known = list(original) if isinstance(original, Mapping) else []
     for name in (key.removeprefix("define.") for key in overrides if key.startswith("define.")):
         if name not in (*known, *used):
-            raise InputError(f"define.{name} is set, but nothing in the job uses it.{suggestion(name, known)}")
+            defined = ", ".join(known[:30]) or "nothing"
+            raise InputError(f"define.{name} is set, but nothing in the job uses it. It defines: {defined}.")
     return job
 
 

@@ -31,7 +31,12 @@ class Program:
         """For each operation: its place, its function, its arguments, and those that nothing needs after it."""
         last_use = {place: n for n, (_, places, _) in enumerate(self.instructions) for place in places}
         return [
-            (n, OPERATIONS.get(operation, value), places, [p for p in places if last_use[p] == n and p not in self.outputs])
+            (
+                n,
+                OPERATIONS.get(operation, value),
+                places,
+                [p for p in places if last_use[p] == n and p not in self.outputs],
+            )
             for n, (operation, places, value) in enumerate(self.instructions)
             if places
         ]

@@ -45,4 +45,6 @@ def refuse_changes(stored: Mapping[str, Any], job: Job, source: str) -> None:
     ]
     if changes:
         advice = "Restore that, or start a new run with --output or --overwrite."
-        raise InputError("\n".join([f"cannot resume from {source}, because the problem has changed:", *changes, advice]))
+        raise InputError(
+            "\n".join([f"cannot resume from {source}, because the problem has changed:", *changes, advice])
+        )

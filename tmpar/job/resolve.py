@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from tmpar.errors import InputError
 from tmpar.job.formula import number
 from tmpar.job.model import AXES, Job, Mesh, Side, StateFormula, side_name
-from tmpar.job.schema import DEFAULT_CFL
+from tmpar.job.schema import DEFAULT_CFL, checked
 from tmpar.job.scope import AT_START, Scope
 from tmpar.physics.state import Primitive
 
@@ -96,8 +97,8 @@ def _output_times(every: float | None, listed: list[float], end: float) -> tuple
     if listed and min(listed) < 0:
         raise InputError(f"output.times must not be negative, but has {min(listed):g}.")
     regular = min(end / every, MAX_SNAPSHOTS + 1) if every else 0
-    # Rounded, so that three times 0.1 is the 0.3 that a user would type.
-    candidates = [*listed, *(float(f"{n * (every or 0):.15g}") for n in range(1, int(regular) + 1))]
+    # In decimal, so that three times 0.1 is the 0.3 that a user would type.
+    candidates = [*listed, *(float(n * Decimal(repr(every))) for n in range(1, int(regular) + 1))]
     times = [end]
     for time in sorted(candidates, reverse=True):
         if 0 < time < times[-1] * (1 - _SAME_TIME):
@@ -153,11 +154,14 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         raise InputError("potential.acts_along has y, but the mesh has none.")
     if output.get("directory") == "":
         raise InputError("output.directory is empty.")
-    end, listed = _positive(scope, table, "time.end"), [scope.number("output.times", t) for t in output.get("times", [])]
+    end, listed = (
+        _positive(scope, table, "time.end"),
+        [scope.number("output.times", t) for t in output.get("times", [])],
+    )
     late = [t for t in listed if t > end * (1 + _SAME_TIME)]
     job = Job(
         title=table["title"],
-        resolved=table,
+        resolved=checked(table),  # which puts the added keys in their usual order
         mesh=mesh,
         potential=scope.formula("potential.W", "W"),
         acts_along=tuple(map(AXES.index, table["potential"]["acts_along"])),

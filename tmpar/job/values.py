@@ -93,4 +93,6 @@ Numbers: Any = _kind(_formulas, "list of numbers", _NUMBERS)
 FormulaText: Any = _kind(_formula, "formula", _NUMBER_OR_TEXT)
 FormulaOrFunction: Any = _kind(lambda value: value if callable(value) else _formula(value), "formula", _NUMBER_OR_TEXT)
 Axes: Any = _kind(_axes, "list of `x`, `y`", {"anyOf": [_AXIS, {"type": "array", "items": _AXIS}]})
-Probes: Any = _kind(_probes, "points", {"type": ["array", "object"], "items": _NUMBERS, "additionalProperties": _NUMBERS})
+Probes: Any = _kind(
+    _probes, "points", {"type": ["array", "object"], "items": _NUMBERS, "additionalProperties": _NUMBERS}
+)

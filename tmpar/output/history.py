@@ -44,7 +44,10 @@ class History:
 
         def rewrite() -> list[str]:
             source = self._path if self._path.exists() and last_step >= 0 else os.devnull
-            with files.replacing(self._path) as temporary, open(source, newline="", encoding="utf-8-sig", errors="replace") as old:
+            with (
+                files.replacing(self._path) as temporary,
+                open(source, newline="", encoding="utf-8-sig", errors="replace") as old,
+            ):
                 reader = csv.DictReader(line for line in old if line.endswith(("\n", "\r")) and "\0" not in line)
                 gone = [name for name in reader.fieldnames or () if name not in self._columns]
                 with temporary.open("w", newline="", encoding="utf-8") as new:
@@ -79,7 +82,11 @@ class History:
         def append() -> None:
             with files.writing(self._path), self._path.open("a", encoding="utf-8") as file:
                 for (step, time, dt, *peaks), row in zip(shared, sums.tolist(), strict=True):
-                    totals, counts, probed = row[: Tally.LIMITED], row[Tally.LIMITED : Tally.TROUBLED + 1], row[Tally.TROUBLED + 1 :]
+                    totals, counts, probed = (
+                        row[: Tally.LIMITED],
+                        row[Tally.LIMITED : Tally.TROUBLED + 1],
+                        row[Tally.TROUBLED + 1 :],
+                    )
                     cells = step, time, dt, *totals, *(-peak for peak in peaks), *map(int, counts), *probed
                     file.write(",".join(map(str, (*cells, *self._blanks))) + "\n")
                 if sync:

@@ -121,7 +121,9 @@ def _open(comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path) -> MPI.Fil
     return opened[0]
 
 
-def _through_mpi_io(comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Any) -> None:
+def _through_mpi_io(
+    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Any
+) -> None:
     def lay_out() -> list[int]:
         with files.writing(path), h5py.File(name, "w", libver=_FORMAT, locking=False) as file:
             _lay_out(file, arrays, describe)
@@ -139,7 +141,9 @@ def _through_mpi_io(comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, 
     attempt.conclude(comm, path)
 
 
-def _through_hdf5(comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Any) -> None:
+def _through_hdf5(
+    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Any
+) -> None:
     def write(dataset: h5py.Dataset, array: Array, box: Box) -> None:
         # h5py's own indexing skips an empty selection, which would leave the other ranks waiting.
         values, target = array.values(box), dataset.id.get_space()

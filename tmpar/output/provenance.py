@@ -22,7 +22,12 @@ from tmpar.simd.kernel import processor
 
 def versions() -> dict[str, str]:
     packages = {name: sys.modules[name].__version__ for name in ("numpy", "numba", "llvmlite", "h5py", "mpi4py")}
-    system = {"mpi": library(), "hdf5": h5py.version.hdf5_version, "hdf5_route": parallel.route(), "cpu": processor()[1]}
+    system = {
+        "mpi": library(),
+        "hdf5": h5py.version.hdf5_version,
+        "hdf5_route": parallel.route(),
+        "cpu": processor()[1],
+    }
     return {"tmpar": tmpar.__version__, "python": platform.python_version(), **packages, **system}
 
 

@@ -63,7 +63,7 @@ def _arrays(domain: Domain, state: np.ndarray, rest: np.ndarray | None, earlier:
 
 
 class _Checksum:
-    """The sum of each value's bits times an odd number for its place, modulo 2^64, plus the job text's CRC-32.
+    """The sum of each value's bits times an odd number for its place, modulo 2^64.
 
     The order of the terms does not matter, so any decomposition gives the same sum.
     """
@@ -80,19 +80,20 @@ class _Checksum:
     def watching(self, array: Array) -> Array:
         return array._replace(values=lambda box: self.add(array, box, array.values(box)))
 
-    def total(self, domain: Domain, job_text: str) -> np.uint64:
-        return np.uint64((domain.comm.allreduce(self._sum) + zlib.crc32(job_text.encode())) % 2**64)
+    def total(self, domain: Domain) -> np.uint64:
+        return np.uint64(domain.comm.allreduce(self._sum) % 2**64)
 
 
 def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
     """Collective. `snapshot_count` is the number of the next snapshot. Nothing here depends on the rank count."""
-    domain, clock, levels, job_text = stepper.domain, stepper.clock, stepper.integrator.levels, to_json(stepper.domain.job)
+    domain, clock, levels = stepper.domain, stepper.clock, stepper.integrator.levels
     arrays = _arrays(domain, stepper.integrator.state, stepper.equilibrium, [level.state for level in levels])
 
     def describe(file: h5py.File) -> None:
         basis, mesh = domain.basis, domain.job.mesh
         file.attrs.update(format_version=FORMAT_VERSION, time=clock.time, step=clock.step, degree=basis.degree)
-        file.attrs["job"] = job_text
+        # HDF5 keeps a checksum of the other attributes, but not of a string's text.
+        file.attrs.update(job=(text := to_json(domain.job)), job_crc32=zlib.crc32(text.encode()))
         file.create_group("mesh").attrs.update(bounds=mesh.bounds, cells=mesh.cells)
         for name, variables in (("coefficients", range(6)), ("equilibrium", _AT_REST)):
             if name in file:
@@ -110,7 +111,7 @@ def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
 
     checksum = _Checksum()
     watched = {name: checksum.watching(array) for name, array in arrays.items()}
-    write_together(domain.comm, path, watched, describe, lambda: {"checksum": checksum.total(domain, job_text)})
+    write_together(domain.comm, path, watched, describe, lambda: {"checksum": checksum.total(domain)})
 
 
 def _read(domain: Domain, dataset: h5py.Dataset, array: Array, checksum: _Checksum, field: np.ndarray | None) -> None:
@@ -139,8 +140,8 @@ def restore(stepper: Stepper, path: Path) -> int:
         for name, array in _arrays(domain, state, stepper.equilibrium, [level.state for level in levels]).items():
             _read(domain, file[name], array, checksum, fields.get(name))
         clock = Clock(float(header["time"]), float(saved["time_residue"]), int(header["step"]), int(saved["retries"]))
-        expected, job_text = header["checksum"], header["job"]
-    if checksum.total(domain, job_text) != expected:
+        expected = header["checksum"]
+    if checksum.total(domain) != expected:
         raise DamagedFile(f"{path} is damaged: its data does not match its checksum.")
     stepper.restore(clock, float(saved["last_step"]), saved["peaks"].tolist(), levels)
     return int(saved["snapshot_count"])

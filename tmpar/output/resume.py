@@ -30,7 +30,9 @@ def survey(directory: Path, job: Job) -> Survey:
     if found:
         refuse_changes(found[0].job, job, str(found[0].path))
         if found[0].time > job.end:
-            raise InputError(f"time.end = {job.end:g} is before t = {found[0].time:g}, which {found[0].path} has reached.")
+            raise InputError(
+                f"time.end = {job.end:g} is before t = {found[0].time:g}, which {found[0].path} has reached."
+            )
     return Survey([each.path for each in found], times, damaged)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -82,6 +83,8 @@ class Snapshot:
         self.path, self.means = path, _Means(path.absolute())
         self._absolute = path.absolute()
         with reading(path) as file:
+            if zlib.crc32(file.attrs["job"].encode()) != file.attrs["job_crc32"]:
+                raise ValueError("its job does not match its checksum")
             self.time, self.step = float(file.attrs["time"]), int(file.attrs["step"])
             self.degree, self.job = int(file.attrs["degree"]), json.loads(file.attrs["job"])
             self.bounds = tuple((low, high) for low, high in file["mesh"].attrs["bounds"].tolist())

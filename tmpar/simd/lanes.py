@@ -41,7 +41,9 @@ class Node:
 
     __slots__ = ("emit", "factors", "operands")
 
-    def __init__(self, emit: Callable[..., ir.Value], *operands: Node, factors: tuple[Node, Node] | None = None) -> None:
+    def __init__(
+        self, emit: Callable[..., ir.Value], *operands: Node, factors: tuple[Node, Node] | None = None
+    ) -> None:
         self.emit, self.operands, self.factors = emit, operands, factors
 
 

@@ -1,0 +1,35 @@
+"""The jobs that are timed."""
+
+from pathlib import Path
+from typing import Any
+
+JOBS = Path(__file__).parents[2] / "jobs"
+
+# The problem of baseline.c.
+SMOOTH: dict[str, Any] = {
+    "define": {"X": "2 * pi * x", "Y": "2 * pi * y"},
+    "mesh": {"x": [0, 1], "y": [0, 1], "cells": [256, 256]},
+    "potential": {"W": "0.5 * sin(X) * cos(Y)"},
+    "equilibrium": {"rho": "exp(-W / 2)", "p11": "rho_e", "p12": 0.2, "p22": "rho_e"},
+    "initial": {
+        "rho": "1 + 0.2 * sin(X) * cos(Y)",
+        "u1": "0.1 * sin(Y)",
+        "u2": "0.1 * cos(X)",
+        "p11": "1 + 0.1 * cos(X)",
+        "p12": "0.2 + 0.05 * sin(X + Y)",
+        "p22": "0.8 + 0.1 * sin(Y)",
+    },
+    "boundary": {"all": "periodic"},
+    "time": {"end": 1e3, "dt": "0.025 * dx"},
+}
+MOVING_GAUSSIAN = {"potential.W": "exp(-200 * ((x - 0.5 - t)^2 + (y - 0.5)^2))"}
+NO_EQUILIBRIUM = {"equilibrium": None}
+NO_POTENTIAL = {"equilibrium": None, "potential": None}
+
+# A density wave that crosses the mesh obliquely.
+WAVE: dict[str, Any] = {
+    "mesh": SMOOTH["mesh"],
+    "exact": {"rho": "2 + sin(2 * pi * (x + y - 1.5 * t))", "u1": 1, "u2": 0.5, "p11": 1, "p12": 0.2, "p22": 0.8},
+    "boundary": {"all": "periodic"},
+    "time": {"end": 0.25},
+}

@@ -1,0 +1,29 @@
+#!/bin/bash
+# Slurm: a job that requeues itself until the run has finished
+#
+# Activate tmpar's environment, then submit. scancel ends the chain, and so does a failure.
+#
+#     sbatch --ntasks=64 --time=12:00:00 jobs/slurm/chain.sbatch JOB [options of tmpar run]
+#
+#SBATCH --job-name=tmpar-chain
+#SBATCH --ntasks=16
+#SBATCH --time=01:00:00
+#SBATCH --signal=USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}  # for MPICH, the mpich wheel included; pmix for Open MPI
+most_requeues=50
+
+srun --kill-on-bad-exit=0 --wait=60 python -m tmpar.run --resume --checkpoint-every 00:30:00 "$@"
+status=$?
+
+# 75 means stopped and resumable. A job that is being cancelled also stops that way, but is no longer RUNNING.
+if ((status == 75)) && [[ $(squeue --noheader --jobs "$SLURM_JOB_ID" --format %T) == RUNNING ]]; then
+    if ((${SLURM_RESTART_COUNT:-0} < most_requeues)); then
+        scontrol requeue "$SLURM_JOB_ID"
+    else
+        echo "Requeued $most_requeues times. Submit again to go on."
+    fi
+fi
+exit "$status"

@@ -1,0 +1,44 @@
+#!/bin/bash
+# Slurm: a strong and a weak scaling study
+#
+# Activate tmpar's environment, then submit. The rank count doubles from FIRST_RANKS up to the allocation. The strong
+# study keeps STRONG_CELLS^2 cells in all; the weak one gives each rank WEAK_CELLS^2. The table goes to scaling-ID.csv.
+#
+#     sbatch --ntasks=1024 --exclusive jobs/slurm/scaling.sbatch
+#
+#SBATCH --job-name=tmpar-scaling
+#SBATCH --ntasks=16
+#SBATCH --time=00:30:00
+
+set -euo pipefail
+export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}  # for MPICH, the mpich wheel included; pmix for Open MPI
+strong=${STRONG_CELLS:-1024} weak=${WEAK_CELLS:-256} steps=${STEPS:-100} first=${FIRST_RANKS:-1}
+
+# A plasma at rest in a periodic potential: every cell costs the same. Nothing is written.
+timing='
+import sys, tmpar
+from mpi4py import MPI
+study, nx, ny, steps, ranks = sys.argv[1], *map(int, sys.argv[2:])
+assert MPI.COMM_WORLD.size == ranks, "srun does not match the MPI library: set SLURM_MPI_TYPE"
+result = tmpar.solve(tmpar.load_job({
+    "mesh": {"x": [0, nx], "y": [0, ny], "cells": [nx, ny]},
+    "potential": {"W": f"sin(2 * pi * x / {nx}) * cos(2 * pi * y / {ny})"},
+    "equilibrium": {"rho": "exp(-W / 2)", "p11": "rho_e", "p22": "rho_e"},
+    "initial": {"u1": 0.1},
+    "boundary": {"all": "periodic"},
+    "time": {"dt": 0.04, "end": 0.04 * steps},
+}))
+if MPI.COMM_WORLD.rank == 0:
+    seconds = result.summary["stepping_seconds"] / result.steps
+    print(study, ranks, nx, ny, seconds, seconds * ranks / (3e-9 * nx * ny), sep=",")
+'
+table=scaling-$SLURM_JOB_ID.csv
+echo study,ranks,nx,ny,seconds_per_step,core_ns_per_cell_stage >"$table"
+for ((ranks = first; ranks <= SLURM_NTASKS; ranks *= 2)); do
+    for ((across = 1; across * across * 4 <= ranks; across *= 2)); do :; done
+    for mesh in "strong $strong $strong" "weak $((weak * across)) $((weak * ranks / across))"; do
+        # shellcheck disable=SC2086
+        srun --ntasks "$ranks" python -m mpi4py -c "$timing" $mesh "$steps" "$ranks" >>"$table"
+    done
+done
+cat "$table"

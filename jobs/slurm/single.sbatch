@@ -1,0 +1,15 @@
+#!/bin/bash
+# Slurm: one job, which saves a restart point before its time runs out
+#
+# Activate tmpar's environment, then submit. To continue a stopped run, submit again with --resume.
+#
+#     sbatch --ntasks=64 --time=02:00:00 jobs/slurm/single.sbatch JOB [options of tmpar run]
+#
+#SBATCH --job-name=tmpar
+#SBATCH --ntasks=16
+#SBATCH --time=01:00:00
+#SBATCH --signal=USR1@120
+
+export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}  # for MPICH, the mpich wheel included; pmix for Open MPI
+
+srun --kill-on-bad-exit=0 --wait=60 python -m tmpar.run "$@"

@@ -1,0 +1,24 @@
+#!/bin/bash
+# Slurm: a parameter sweep as a job array
+#
+# Activate tmpar's environment, then submit with one array index for each value. The results go to out/JOB/KEY=VALUE.
+# Submitting again continues the runs that were stopped and leaves the finished ones alone.
+#
+#     sbatch --array=0-2 jobs/slurm/sweep.sbatch jobs/paper/12-absorption.toml define.v_T 0 0.5 1
+#
+#SBATCH --job-name=tmpar-sweep
+#SBATCH --ntasks=4
+#SBATCH --time=01:00:00
+#SBATCH --signal=USR1@120
+
+export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}  # for MPICH, the mpich wheel included; pmix for Open MPI
+
+job=$1 key=$2 values=("${@:3}")
+if [[ ${SLURM_ARRAY_TASK_ID:-none} == none ]] || ((SLURM_ARRAY_TASK_ID >= ${#values[@]})); then
+    echo "Give JOB KEY VALUE..., and submit with --array=0-$((${#values[@]} - 1))." >&2
+    exit 2
+fi
+setting=$key=${values[SLURM_ARRAY_TASK_ID]}
+
+srun --kill-on-bad-exit=0 --wait=60 python -m tmpar.run "$job" --resume --set "$setting" \
+    --output "out/$(basename "$job" .toml)/${setting//\//_}"

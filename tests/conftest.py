@@ -1,0 +1,30 @@
+import os
+import sys
+
+import pytest
+
+
+def _rank():
+    return int(os.environ.get("PMI_RANK", os.environ.get("OMPI_COMM_WORLD_RANK", 0)))
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_configure(config):
+    if _rank():  # one report is enough; the other ranks speak only of their failures
+        reporter = config.pluginmanager.get_plugin("terminalreporter")
+        reporter._tw.write = reporter._tw.write_raw = lambda *args, **kwargs: None
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.get_closest_marker("mpi") and item.config.getoption("only_mpi"):
+        report.outcome, report.longrepr = "failed", f"an MPI test was skipped: {report.longrepr}"
+    if report.failed and _rank():
+        print(f"rank {_rank()}: {item.nodeid}\n{report.longreprtext}", file=sys.__stderr__, flush=True)
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _in_a_fresh_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

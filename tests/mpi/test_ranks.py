@@ -1,0 +1,139 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from exact import travelling_well
+from mpi4py import MPI
+from support import BALANCED_SWIRL, RIFT, SWIRL, WAVE, history, solve
+
+import tmpar
+from tmpar.decomposition.blocks import RankGrid
+from tmpar.output import parallel
+
+pytestmark = pytest.mark.mpi(min_size=4)
+WORLD = MPI.COMM_WORLD
+PARTING = {"rho": 1, "u1": "where(x < 0.51, -9, 9)", "p11": 1, "p22": 1}
+CASES = {
+    "rims on all sides": (BALANCED_SWIRL, {"mesh__cells": [150, 33], "time__end": 0.002}),
+    "narrow": (BALANCED_SWIRL, {"mesh__cells": [5, 1], "scheme__degree": 3}),
+    "both limiters": (RIFT, {"scheme__shock_limiter": True, "output__probes": [[0, 0.5], [1, 1], [-0.9, 0.1]]}),
+    "retries": (RIFT, {"time__dt": 0.01, "time__end": 0.01}),
+    "multistep": (RIFT, {"time__integrator": "ssp-ms3", "source__relaxation_time": 0.01, "time__end": 0.003}),
+    "provable": (BALANCED_SWIRL, {"time__step_rule": "provable", "time__end": 0.01}),
+    "moving": (travelling_well(2), {}),
+    "1d": (WAVE, {"mesh__cells": 301, "initial": PARTING, "scheme__shock_limiter": True, "time__end": 0.002}),
+}
+
+
+def stored(directory):
+    return tmpar.open_snapshot(directory).path.read_bytes()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_rank_count_changes_no_bit(name, on_ranks):
+    table, settings = CASES[name]
+    for ranks in (1, 2, 3, 4):
+        retries = on_ranks(ranks, lambda comm: solve(table, output=str(comm.size), comm=comm, **settings).retries)
+        assert stored(str(ranks)) == stored("1")
+        assert retries > 0 or name != "retries"
+        for column, values in history(str(ranks)).items():
+            tolerance = 1e-12 if column.startswith("total") else 0  # sums depend on their order
+            np.testing.assert_allclose(values, history("1")[column], rtol=tolerance, atol=tolerance)
+
+
+def test_a_grid_cut_along_both_axes_has_the_same_bits(on_ranks, monkeypatch):
+    monkeypatch.setattr(RankGrid, "cost", lambda grid: max(grid.shape))
+    table, settings = CASES["rims on all sides"]
+    on_ranks(1, lambda comm: solve(table, output="1", comm=comm, **settings).status)
+    assert solve(table, output="4", **settings).summary["rank_grid"] == [2, 2]
+    assert stored("4") == stored("1")
+
+
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3"])
+def test_resuming_on_other_rank_counts(integrator, on_ranks):
+    settings = {"time__integrator": integrator}
+    solve(travelling_well(2), output="whole", **settings)
+    for ranks, last in ((3, 2), (1, 5), (4, 9), (2, None)):
+
+        def part(comm, last=last):
+            def stop(block):
+                return comm.rank == comm.size - 1 and block.step == last
+
+            return solve(travelling_well(2), output="parts", resume=True, comm=comm, callback=stop, **settings).status
+
+        assert on_ranks(ranks, part) == ("stopped" if last else "finished")
+    assert stored("parts") == stored("whole")
+    assert (history("parts")["time"] == history("whole")["time"]).all()
+
+
+def test_two_sub_communicators_solve_different_jobs_at_once():
+    half = WORLD.Split(WORLD.rank % 2)
+    result = solve(WAVE, output=f"half{WORLD.rank % 2}", comm=half, mesh__cells=20 * (1 + WORLD.rank % 2))
+    half.Free()
+    coarse, fine = WORLD.allgather(result.errors["rho"]["l1"])[:2]
+    assert coarse / fine == pytest.approx(8, rel=0.05)
+
+
+def test_no_rank_holds_the_whole_mesh():
+    cells = WORLD.allgather(solve(SWIRL).block.means["rho"].size)
+    assert sum(cells) == 77
+    assert max(cells) < 77 / 2
+
+
+def test_ranks_that_fit_no_grid_wait_and_get_the_result(on_ranks):
+    summaries = on_ranks(3, lambda comm: comm.allgather(solve(SWIRL, mesh__cells=[2, 2], comm=comm).summary))
+    assert [summary["ranks"] for summary in summaries] == [2, 2, 2]
+    assert "only 2 have work" in summaries[2]["warnings"][0]
+
+
+def test_an_error_on_one_rank_is_raised_on_all():
+    def fails_on_the_last_rank(*_):
+        return 1 / (WORLD.rank != WORLD.size - 1)
+
+    for settings in ({"callback": fails_on_the_last_rank}, {"initial__rho": lambda x: fails_on_the_last_rank()}):
+        with pytest.raises(ZeroDivisionError):
+            solve(SWIRL, **settings)
+    with pytest.raises(tmpar.RunError, match=r"cell \[18\] at x = 0.925"):
+        solve(WAVE, potential__W="x * log(1 - 2 * (t > 0.01) * (x > 0.9)) * t")
+
+
+@pytest.mark.parametrize("piece", [8, 40, 200, 3000])
+def test_a_block_larger_than_one_write_goes_in_pieces(piece, monkeypatch):
+    solve(BALANCED_SWIRL, output="whole", mesh__cells=[3, 5], time__end=0.01, scheme__degree=1)
+    monkeypatch.setattr(parallel, "PIECE_BYTES", piece)
+    for _ in range(2):
+        result = solve(
+            BALANCED_SWIRL, output="pieces", mesh__cells=[3, 5], time__end=0.01, scheme__degree=1, resume=True
+        )
+    assert not result.summary["warnings"]
+    assert stored("pieces") == stored("whole")
+
+
+def test_hints_change_no_data(monkeypatch):
+    solve(SWIRL, output="plain")
+    monkeypatch.setenv("TMPAR_MPI_IO_HINTS", "striping_factor=2, cb_nodes=2,cb_buffer_size=4096")
+    assert parallel.hints()["cb_nodes"] == "2"
+    solve(SWIRL, output="a:b")
+    assert stored("a:b") == stored("plain")
+    monkeypatch.setenv("TMPAR_MPI_IO_HINTS", "cb_nodes")
+    with pytest.raises(tmpar.InputError, match="TMPAR_MPI_IO_HINTS"):
+        solve(SWIRL, output="bad")
+
+
+def test_a_write_that_fails_on_one_rank_fails_on_all_and_shows_no_file(monkeypatch):
+    if h5py.get_config().mpi:
+        target, name = h5py.File, "flush"
+    else:
+        target, name = parallel, "_require_all"
+    real = getattr(target, name)
+
+    def failing(*arguments):
+        real(*arguments)
+        if WORLD.rank == 2:
+            raise OSError("quota exceeded")
+
+    monkeypatch.setattr(target, name, failing)
+    with pytest.raises(tmpar.RunError, match="cannot write out/snapshot-00000.h5: quota exceeded"):
+        solve(SWIRL, output="out")
+    assert not list(Path("out").glob("*.h5*"))

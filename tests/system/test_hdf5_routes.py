@@ -1,0 +1,121 @@
+"""MPI-IO with the stock h5py beside parallel HDF5 on Open MPI, on awkward file systems too."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import RIFT, job_file, summary
+
+import tmpar
+
+ROUTES = pytest.mark.parametrize("route", ["wheel", "site"])
+
+
+def run(environment, *arguments, ranks=3):
+    line = ["mpirun", "-n", str(ranks), "python", *arguments]
+    return subprocess.run(line, env=environment, capture_output=True, text=True, timeout=400)
+
+
+def content(path):
+    found = {}
+    with h5py.File(path) as file:
+
+        def note(name, item):
+            found.update({(name, key): np.asarray(value).tolist() for key, value in item.attrs.items()})
+            found[name] = item[...].tobytes() if isinstance(item, h5py.Dataset) else None
+
+        note("/", file)
+        file.visititems(note)
+    return found
+
+
+def test_both_routes_store_the_same_data_and_resume_each_others(environments):
+    job = job_file(RIFT | {"output": {"times": [0.01]}})
+    for route, other in (("wheel", "site"), ("site", "wheel")):
+        run(environments[route], "-m", "tmpar.run", job, "--output", route, "--set", "time.end=0.01").check_returncode()
+        assert summary(route)["versions"]["hdf5_route"] == {"wheel": "MPI-IO", "site": "parallel HDF5"}[route]
+        run(environments[other], "-m", "tmpar.run", job, "--output", route, "--resume", ranks=2).check_returncode()
+        assert len(summary(route)["launches"]) == 2
+    for n in range(3):
+        assert content(f"wheel/snapshot-0000{n}.h5") == content(f"site/snapshot-0000{n}.h5")
+
+
+def test_a_launcher_of_the_other_mpi_is_refused(environments):
+    site_python = shutil.which("python", path=environments["site"]["PATH"])
+    line = ["mpirun", "-n", "2", site_python, "-m", "tmpar.run", job_file(RIFT)]
+    done = subprocess.run(line, env=environments["wheel"], capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stderr.count("do not match"), Path("out").exists()) == (2, 1, False), done.stderr
+
+
+LARGE_BLOCK = """
+from pathlib import Path
+import numpy as np
+from mpi4py import MPI
+from tmpar.output.parallel import Array, write_together
+comm, rows, wide = MPI.COMM_WORLD, 2**14 + 1, 2**14
+start, columns = (wide, 3) if comm.rank else (0, wide)
+def values(box):
+    return np.add.outer(np.arange(rows)[box[0]] * 1e5, start + np.arange(columns)[box[1]])
+write_together(comm, Path("large.h5"), {"a": Array((rows, wide + 3), (0, start), (rows, columns), (rows, wide), values)}, id)
+"""
+
+
+@ROUTES
+def test_a_block_over_2_gib(route, environments):
+    try:
+        run(environments[route], "-c", LARGE_BLOCK, ranks=2).check_returncode()
+        with h5py.File("large.h5") as file:
+            for row in (0, 9_999, 2**14 - 1, 2**14):
+                assert (file["a"][row] == row * 1e5 + np.arange(2**14 + 3)).all()
+    finally:
+        Path("large.h5").unlink(missing_ok=True)
+
+
+NO_LOCKS = """
+#define _GNU_SOURCE
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+int flock(int file, int operation) { errno = ENOSYS; return -1; }
+static int without_locks(int file, int command, void *argument) {
+    if (command == F_SETLK || command == F_SETLKW) { errno = ENOSYS; return -1; }
+    return syscall(SYS_fcntl, file, command, argument);
+}
+int plain(int, int, void *) __asm__("fcntl"), large(int, int, void *) __asm__("fcntl64");
+int plain(int file, int command, void *argument) { return without_locks(file, command, argument); }
+int large(int file, int command, void *argument) { return without_locks(file, command, argument); }
+"""
+
+
+@ROUTES
+def test_a_file_system_without_locks(route, environments, tmp_path):
+    subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", "no_locks.so"], input=NO_LOCKS, text=True, check=True)
+    preloaded = ["env", f"LD_PRELOAD={tmp_path}/no_locks.so", "python", "-m", "tmpar.run", job_file(RIFT), "--resume"]
+    for end in (0.01, 0.02):
+        line = ["mpirun", "-n", "3", *preloaded, "--set", f"time.end={end}"]
+        subprocess.run(line, env=environments[route], check=True, timeout=400)
+    assert (len(summary("out/job")["launches"]), summary("out/job")["warnings"]) == (2, [])
+
+
+@ROUTES
+def test_a_full_disk_and_a_read_only_cache(route, environments):
+    Path("small").mkdir()
+    job = job_file(RIFT | {"output": {"every": 0.001, "directory": "small/out"}})
+    script = f"""
+        cache=$(python -c 'from tmpar.simd.cache import directory; print(directory())') && mkdir -p "$cache" cache &&
+        mount --bind -o ro "$cache" cache && mount -t tmpfs -o size=1500k none small || exit
+        export TMPAR_CACHE_DIR=cache
+        mpirun -n 2 python -m tmpar.run {job}; echo "first: $?"
+        cp -r small/out full && mount -o remount,size=20m small
+        mpirun -n 2 python -m tmpar.run {job} --resume; echo "second: $?"
+    """
+    line = ["unshare", "--mount", "bash", "-c", script]
+    done = subprocess.run(line, env=environments[route], capture_output=True, text=True, timeout=400)
+    assert "first: 1" in done.stdout and "second: 0" in done.stdout, done
+    assert done.stderr.count("No space left on device") == 1
+    assert "damaged" not in done.stderr
+    assert 0 < tmpar.open_snapshot("full").time < 0.03

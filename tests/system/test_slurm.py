@@ -1,0 +1,142 @@
+"""The batch scripts on a real one-node Slurm, in a network namespace that has nothing but loopback."""
+
+import contextlib
+import csv
+import os
+import signal
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, WAVE, history, job_file, summary, wait_for
+
+import tmpar
+
+CONFIGURATION = """
+ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket={folder}/munge.socket
+StateSaveLocation={folder}
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+MailProg=/bin/true
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=sched_interval=1,batch_sched_delay=0,requeue_delay=1
+SlurmdParameters=config_overrides
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+NodeName={host} NodeAddr=127.0.0.1 CPUs=16
+PartitionName=test Nodes={host} Default=YES State=UP
+"""
+
+
+class Cluster:
+    def __init__(self, folder, holder, environments):
+        self.prefix = ["nsenter", f"--net=/proc/{holder.pid}/ns/net", "env", f"SLURM_CONF={folder}/slurm.conf"]
+        self.environments = environments
+
+    def __call__(self, *line, route="wheel", check=True, **variables):
+        environment = self.environments[route] | variables
+        done = subprocess.run(
+            [*self.prefix, *map(str, line)], env=environment, capture_output=True, text=True, timeout=400
+        )
+        assert done.returncode == 0 or not check, done.stderr + "".join(map(Path.read_text, Path().glob("slurm-*.out")))
+        return done.stdout.strip()
+
+    def submit(self, script, *arguments, options=("--wait",), **settings):
+        script = ROOT / f"jobs/slurm/{script}.sbatch"
+        return self("sbatch", "--parsable", "--ntasks=2", *options, script, *arguments, **settings)
+
+    def state(self, job):
+        return self("squeue", "--noheader", "--states=all", "--jobs", job, "--format=%T")
+
+
+@pytest.fixture(scope="module")
+def slurm(environments):
+    with contextlib.ExitStack() as stack:
+
+        def start(*line):
+            process = stack.enter_context(subprocess.Popen(line, env=environments["wheel"], cwd=folder))
+            stack.callback(process.send_signal, signal.SIGTERM)
+            return process
+
+        folder, host = Path(stack.enter_context(tempfile.TemporaryDirectory())), socket.gethostname().split(".")[0]
+        folder.chmod(0o755)
+        (folder / "spool").mkdir()
+        (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, host=host))
+        if int(subprocess.check_output(["dpkg-query", "-Wf", "${Version}", "slurmd"]).split(b".")[0]) >= 24:
+            (folder / "cgroup.conf").write_text("CgroupPlugin=disabled\n")
+        (folder / "munge.key").write_bytes(os.urandom(128))
+        (folder / "munge.key").chmod(0o600)
+        # Name lookup needs an address besides 127.0.0.1.
+        script = "ip link set lo up && ip addr add 127.0.0.2/8 dev lo && touch ready && exec sleep infinity"
+        cluster = Cluster(folder, start("unshare", "--net", "sh", "-c", script), environments)
+        wait_for((folder / "ready").exists, 20)
+        files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
+        start(*cluster.prefix, "munged", "--foreground", "--force", f"--socket={folder}/munge.socket", *files)
+        wait_for((folder / "munge.socket").exists, 20)
+        start(*cluster.prefix, "slurmctld", "-D")
+        start(*cluster.prefix, "slurmd", "-D")
+        wait_for(lambda: cluster("sinfo", "--noheader", "--format=%T", check=False) == "idle", 60)
+        yield cluster
+        cluster("scancel", "--user=root")
+        wait_for(lambda: not cluster("squeue", "--noheader"), 90)
+
+
+@pytest.mark.parametrize(("route", "plugin"), [("wheel", "pmi2"), ("site", "pmix")])
+def test_a_single_job(slurm, route, plugin):
+    slurm.submit("single", job_file(WAVE), "--set", "time.end=0.2", route=route, SLURM_MPI_TYPE=plugin)
+    assert [summary("out/job")[key] for key in ("status", "time", "ranks")] == ["finished", 0.2, 2]
+
+
+def test_the_wrong_mpi_plugin_is_refused(slurm):
+    job = slurm.submit("single", job_file(WAVE), SLURM_MPI_TYPE="none", check=False)
+    assert Path(f"slurm-{job}.out").read_text().count("do not match") == 1
+    assert not Path("out").exists()
+
+
+def test_a_sweep(slurm):
+    slurm.submit("sweep", job_file(WAVE), "mesh.cells", 10, 20, options=("--wait", "--array=0-1"))
+    coarse, fine = (summary(f"out/job/mesh.cells={cells}")["errors"]["rho"]["l1"] for cells in (10, 20))
+    assert coarse / fine == pytest.approx(8, rel=0.1)
+
+
+def test_a_scaling_study(slurm):
+    job = slurm.submit("scaling", STRONG_CELLS="16", WEAK_CELLS="8", STEPS="3")
+    rows = list(csv.reader(Path(f"scaling-{job}.csv").read_text().splitlines()))[1:]
+    assert [" ".join(row[:4]) for row in rows] == ["strong 1 16 16", "weak 1 8 8", "strong 2 16 16", "weak 2 8 16"]
+
+
+def test_a_chain_is_signalled_before_its_limit_and_requeues_itself_but_not_when_cancelled(slurm):
+    def has(status, launches):
+        record = summary("out/job") if Path("out/job/summary.json").exists() else {}
+        return (record.get("status"), len(record.get("launches", ()))) == (status, launches)
+
+    # The script asks for its signal two minutes before the limit, and Slurm sends it up to a minute early.
+    job = slurm.submit("chain", job_file(WAVE | {"time": {"end": 1e5}}), options=("--time=00:03:00",))
+    wait_for(lambda: has("stopped", 1), 150)
+    first = summary("out/job")["steps"]
+    wait_for(
+        lambda: slurm.state(job) in ("PENDING", "RUNNING") and "Restarts=1" in slurm("scontrol", "show", "job", job)
+    )
+    slurm("scontrol", "update", f"JobId={job}", "TimeLimit=10")
+    slurm("scontrol", "update", f"JobId={job}", "StartTime=now", check=False)  # skip the pause after a requeue
+    wait_for(lambda: has("running", 2))
+    slurm("scancel", job)
+    wait_for(lambda: slurm.state(job) == "CANCELLED")
+    assert has("stopped", 2)
+    log = Path(f"slurm-{job}.out").read_text()
+    assert "Stopped by SIGUSR1" in log and "Resuming from" in log
+    assert (np.diff(history("out/job")["step"]) == 1).all()
+    assert tmpar.open_snapshot(max(Path("out/job").glob("checkpoint-*"))).step > first
+
+    job_file(WAVE | {"time": {"end": summary("out/job")["time"] + 0.1}})
+    assert slurm.state(slurm.submit("chain", "job.toml")) == "COMPLETED"
+    assert has("finished", 3)

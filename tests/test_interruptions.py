@@ -1,0 +1,112 @@
+"""Signals, kills and dying ranks, in real launches."""
+
+import os
+import random
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ENVIRONMENT, WAVE, command, history, job_file, solve, started, summary, wait_for
+
+import tmpar
+
+ENDLESS = WAVE | {"time": {"end": 1e5, "dt": 2**-9}, "output": {"directory": "out"}}
+
+
+def is_stepping():
+    return Path("out/snapshot-00000.h5").exists()
+
+
+def rank_processes(launcher):
+    """The launcher's own descendants that run Python, in the order of their ranks."""
+    found, pending = {}, [launcher.pid]
+    while pending:
+        process = pending.pop()
+        pending += map(int, Path(f"/proc/{process}/task/{process}/children").read_text().split())
+        for entry in Path(f"/proc/{process}/environ").read_bytes().split(b"\0"):
+            if entry.startswith(b"PMI_RANK="):
+                found[int(entry[9:])] = process
+    return [found[rank] for rank in sorted(found)]
+
+
+def assert_continues_to_the_uninterrupted_result():
+    end = np.ceil(history("out")["time"][-1] * 8 + 1) / 8
+    resumed = solve(ENDLESS, output="out", resume=True, time__end=end)
+    assert resumed.summary["launches"][-1]["first_step"] > 0
+    assert (resumed.block.coefficients == solve(ENDLESS, time__end=end).block.coefficients).all()
+    assert (history("out")["step"] == np.arange(resumed.steps + 1)).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "whom"),
+    [("SIGTERM", "launcher"), ("SIGUSR1", "launcher"), ("SIGINT", "launcher"), ("SIGUSR1", "last rank")],
+)
+def test_a_signal_stops_all_ranks_at_a_restart_point(name, whom):
+    with started("run", job_file(ENDLESS), ranks=2) as process:
+        wait_for(is_stepping)
+        os.kill(process.pid if whom == "launcher" else rank_processes(process)[-1], getattr(signal, name))
+        out, err = process.communicate(timeout=60)
+    assert (process.returncode, summary("out")["status"]) == (75, "stopped"), out + err
+    assert "--resume" in out
+    assert_continues_to_the_uninterrupted_result()
+
+
+def test_wall_time_stops_the_run():
+    done = command("run", job_file(ENDLESS), "--wall-time", "00:00:02")
+    assert (done.returncode, "Stopped by --wall-time" in done.stdout) == (75, True)
+    assert_continues_to_the_uninterrupted_result()
+
+
+def test_a_kill_at_any_moment_leaves_whole_files_and_no_lock_that_blocks():
+    moments, reached = random.Random(5), 0
+    for _ in range(4):
+        options = "--resume", "--checkpoint-every", "0.001s", "--set", "output.times=[0.125,0.25,0.375]"
+        with started("run", job_file(ENDLESS), *options) as process:
+            wait_for(
+                lambda least=reached: any(int(path.stem[11:]) > least + 3 for path in Path("out").glob("checkpoint-*"))
+            )
+            time.sleep(moments.uniform(0, 0.1))
+            process.kill()
+            assert "damaged" not in process.communicate()[1]
+        reached = max(tmpar.open_snapshot(path).step for path in Path("out").glob("*.h5"))
+        assert 2 <= len(list(Path("out").glob("checkpoint-*"))) <= 3  # a third only if killed before the pruning
+    assert_continues_to_the_uninterrupted_result()
+
+
+def test_a_second_run_is_refused_and_a_dead_rank_ends_the_first():
+    with started("run", job_file(ENDLESS), ranks=3) as process:
+        wait_for(is_stepping)
+        second = command("run", "job.toml", "--overwrite")
+        assert (second.returncode, "in use by another run" in second.stderr) == (2, True)
+        os.kill(rank_processes(process)[1], signal.SIGKILL)
+        shown = "".join(process.communicate(timeout=30))
+    assert process.returncode not in (0, 75)
+    assert re.findall(r"rank (\d+) .* died", shown) == ["1"]
+    assert "signal 9" in shown
+
+
+def test_an_exception_on_one_rank_ends_the_job_and_names_the_rank():
+    script = """
+import sys
+from tmpar.cli.main import main
+from tmpar.solver.stepper import Stepper
+step = Stepper.step
+def faulty(self, *arguments):
+    if self.domain.comm.rank == 1 and self.clock.step == 5:
+        raise MemoryError("out of luck")
+    return step(self, *arguments)
+Stepper.step = faulty
+sys.exit(main(["run", "job.toml"]))
+"""
+    job_file(ENDLESS)
+    line = ["mpirun", "-n", "3", sys.executable, "-c", script]
+    done = subprocess.run(line, env=ENVIRONMENT, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 1
+    assert "rank 1 on" in done.stderr
+    assert "died" not in done.stderr
+    assert "failed: MemoryError('out of luck')" in done.stderr

@@ -1,0 +1,136 @@
+"""What a job's keys mean, and what is refused."""
+
+import pytest
+from support import BALANCED_SWIRL, PLASMA, RIFT, SWIRL, WAVE, load, solve
+
+from tmpar import InputError, load_job
+from tmpar.job.text import parse_setting
+
+
+def test_defaults():
+    job = load_job(PLASMA)
+    assert (job.degree, job.cfl, job.well_balanced, job.positivity, job.shock_limiter) == (2, 0.2, True, True, False)
+    assert str(job.directory) == "out/plasma"
+    assert [load(WAVE, scheme__degree=k).cfl for k in range(4)] == [0.4, 0.3, 0.2, 0.125]
+    assert load_job(job.resolved).resolved == job.resolved
+
+
+def test_a_state_table_falls_back_on_the_equilibrium():
+    job = load(PLASMA, initial={"rho": "2 * rho_e", "u2": "dx"})
+    assert job.initial.at(0.0, 0.0) == (0.2, 0, 0.04, 9, 7, 9)
+
+
+def test_the_narrower_boundary_key_wins():
+    job = load(SWIRL, boundary={"all": "outflow", "y": "slip", "y_high": "No-Slip"})
+    assert job.boundaries == {(0, 0): "outflow", (0, 1): "outflow", (1, 0): "slip", (1, 1): "no_slip"}
+
+
+def test_numbers_may_be_formulas_of_defined_numbers():
+    job = load(WAVE, define={"N": "2 * M", "M": 8}, mesh__cells="N", time__dt="dx / 4", time__end="1 / 8")
+    assert (job.mesh.cells, job.fixed_step, job.end) == ((16,), 1 / 64, 0.125)
+
+
+def test_output_times_are_neither_skipped_nor_doubled():
+    job = load(WAVE, time__end=0.7, output__every=0.1, output__times=[0.3, 0.7 - 0.4, 0.25, 0, 0.7, 9])
+    assert job.output_times == (0.1, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7)
+    assert "from 9 on" in job.warnings[0]
+
+
+def test_overrides_leave_the_callers_dict_alone():
+    load(WAVE, mesh__cells=5)
+    assert WAVE["mesh"]["cells"] == 20
+
+
+@pytest.mark.parametrize(
+    ("setting", "expected"),
+    [
+        ("mesh.cells=[64,64]", [64, 64]), ("define.eps=1e-5", 1e-5), ("boundary.all=periodic", "periodic"),
+        ("potential.W=x^2 / 2", "x^2 / 2"), ("scheme.positivity=False", False), ("title=2024 # b", "2024 # b"),
+        ("boundary.x={ rho = 2 }", {"rho": 2}), ('title="a=b"', "a=b"),
+    ],
+)  # fmt: skip
+def test_settings(setting, expected):
+    assert parse_setting(setting) == (setting.partition("=")[0], expected)
+
+
+DOUBLING = {f"a{n + 1}": f"sin(a{n}) + cos(a{n})" for n in range(2000)} | {"a0": "x"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"scheme__degre": 1}, "scheme: unknown key 'degre'. Did you mean 'degree'"),
+        ({"scheme__cfl": 1}, r"belongs under \[time\]"),
+        ({"boundary__x": {"rh0": 1}}, "boundary.x: unknown key 'rh0'. Did you mean 'rho'"),
+        ({"boundary__all": "outfow"}, "Did you mean 'outflow'"),
+        ({"boundary": {"x": "slip"}}, "y_low has no boundary"),
+        ({"boundary__x_low": "periodic"}, "only one side along x"),
+        ({"boundary__all": "exact"}, r"no \[exact\]"),
+        ({"define__r3": 1}, "nothing in the job uses it. It defines: r2"),
+        ({"define__r2": "W"}, "defined by itself: .*r2 -> W|defined by itself: W -> r2"),
+        ({"define__x": 1}, "already has a meaning"),
+        ({"define": DOUBLING, "potential__W": "a2000"}, "more than 5000 operations"),
+        ({"initial__rho": "rho_f"}, "initial.rho.*unknown name 'rho_f'. Did you mean 'rho_e'"),
+        ({"equilibrium": None, "initial__rho": None}, "initial.rho is required"),
+        ({"equilibrium": None, "scheme__well_balanced": True}, r"no \[equilibrium\]"),
+        ({"equilibrium__u1": 1}, "must be 0"),
+        ({"mesh__cells": 10}, "two numbers"),
+        ({"mesh__cells": [10.5, 3]}, "whole number"),
+        ({"mesh__x": [1, 1]}, "low < high"),
+        ({"mesh__y": None, "mesh__cells": 10}, "'y' needs a 2D mesh"),
+        ({"scheme__degree": 4}, "from 0 to 3"),
+        ({"scheme__degree": True}, "expected a finite number"),
+        ({"time": None}, "time is required"),
+        ({"time__end": "x"}, "must be a number"),
+        ({"time__end": float("inf")}, "finite"),
+        ({"time__cfl": 0}, "must be positive"),
+        ({"time__dt": 0.1, "time__step_rule": "provable"}, "cannot go with"),
+        ({"output__every": 1e-300}, "more than 100000 snapshots"),
+        ({"output__probes": [[5, 1]]}, "outside the mesh"),
+        ({"output__probes": [1, 1]}, "does not fit"),
+        ({"title__x": 1}, "not a table"),
+    ],
+)
+def test_bad_keys_and_values(settings, message):
+    with pytest.raises(InputError, match=message):
+        load(PLASMA, **settings)
+
+
+STEP = "where(x < 0.3, 0, 1)"
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "message"),
+    [
+        (
+            SWIRL,
+            {"initial__p12": "2 * (x > 0.5) * (y > 1)"},
+            r"\[initial\] is not admissible at x = 0.5.*, y = 1.\d+: rho",
+        ),
+        (SWIRL, {"initial__u1": "log(x - 0.5)"}, "u1 = nan"),
+        (SWIRL, {"initial__u1": 1e10}, "lost in rounding"),
+        (SWIRL, {"potential__W": "sqrt(x - 0.5)"}, "gradient is not finite at x ="),
+        (SWIRL, {"potential__W": STEP}, "W jumps at x = 0.3,"),
+        (SWIRL, {"potential__W": "x >= 0.5", "mesh__cells": [4, 4]}, "W jumps at x = 0.5,"),
+        (SWIRL, {"mesh__cells": [10**6, 10**6]}, "needs .* of memory"),
+        (RIFT, {"equilibrium__p22": "2.0001 * rho_e"}, "does not balance the potential at x = .*dp22/dy"),
+        (RIFT, {"potential__acts_along": "x"}, "acts_along"),
+        (RIFT, {"equilibrium__p11": f"2 * rho_e + {STEP}"}, "p11 jumps at x = 0.3,"),
+        (RIFT, {"equilibrium__p12": "0.1 * x"}, "p12 must be constant"),
+        (RIFT, {"equilibrium__p12": 3}, r"\[equilibrium\] is not admissible"),
+        (RIFT, {"equilibrium__p12": 0.1}, "slip wall at y_low forces p12 = 0"),
+        (RIFT, {"boundary__x_high": {"rho": "y - 0.5"}}, r"\[boundary.x_high\] is not admissible at x = 1,"),
+        (BALANCED_SWIRL, {"potential__W": "x"}, "not periodic along x"),
+    ],
+)
+def test_bad_physics_is_refused_and_leaves_nothing_behind(source, settings, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        solve(source, output="deep/out", **settings)
+    assert not list(tmp_path.iterdir())
+
+
+def test_kinks_and_balanced_jumps_are_accepted():
+    assert solve(WAVE, potential__W="where(x < 0.3, 0, x - 0.3) + abs(x - 0.5)").status == "finished"
+    rest = {"rho": "exp(-W / 2)", "p11": "rho_e", "p22": 1}
+    result = solve(WAVE, potential__W=STEP, equilibrium=rest, exact=None, boundary__all="no_slip")
+    assert result.summary["drift"]["rho"]["linf"] < 1e-14

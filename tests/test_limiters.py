@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from exact import gaussian_cloud, riemann
+from mpi4py import MPI
+from numpy.testing import assert_allclose
+from support import NAMES, SWIRL, WAVE, history, load, orders, random_states, solve
+
+import tmpar
+from tmpar.dg.cell_average import limiter_values
+from tmpar.dg.layout import Peak, geometry_of, pack
+from tmpar.physics.state import State, conserved, primitive
+from tmpar.physics.waves import fastest_wave
+from tmpar.solver.domain import Domain, rank_grid
+from tmpar.solver.limiters import Positivity
+
+TUBES = {
+    "sod": ((1, 0, 0, 2, 0.05, 0.6), (0.125, 0, 0, 0.2, 0.1, 0.2)),
+    "two_shock": ((1, 1, 1, 1, 0, 1), (1, -1, -1, 1, 0, 1)),
+}
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("source", [WAVE, SWIRL], ids=["1d", "2d"])
+def test_positivity_limiter_on_random_polynomials(source, degree):
+    job = load(source, scheme__degree=degree, mesh__cells=[1003] if source is WAVE else [59, 17])
+    domain, random = Domain(job, MPI.COMM_SELF, rank_grid(job, 1), print), np.random.default_rng(degree)
+    shape, count = domain.patch.shape, len(domain.basis.modes)
+    mean = np.array([*conserved(random_states(random, 1003, decades=2))]).reshape(6, *shape)
+    before = abs(mean) * random.normal(size=(count, 6, *shape)) * 10 ** random.uniform(-5, 0.5, shape)
+    before[0], field = mean, domain.new_field()
+    pack(field, before.reshape(-1, *shape))
+    limiter = Positivity(domain, field)
+    limiter.apply(field, measure=True)
+    after, w = domain.modes(field), primitive(State(*mean))
+
+    def at_points(modes):
+        values = limiter_values(domain.basis, geometry_of(domain.patch), w, [State(*mode) for mode in modes])
+        return primitive(State(*np.array([[*u] for u in values]).swapaxes(0, 1)))
+
+    def clearance(points):
+        return np.min([points.rho / w.rho, points.p11 / w.p11, points.det / w.det], axis=(0, 1))
+
+    changed, was_fine = (after != before).any(axis=(0, 1)), clearance(at_points(before)) > 1e-10
+    assert 50 < changed.sum() < 950
+    assert (changed == ~was_fine).all()
+    assert (after[0] == mean).all()
+    assert clearance(at_points(after)).min() > 0
+    # Only the bound on p11, by Jensen's inequality, may scale further than needed.
+    assert np.median(clearance(at_points(after))[changed]) < 1e-8
+    fastest, noted = fastest_wave(at_points(after), 0).max(), limiter.ledger.peaks[0, Peak.POINT_SPEED_X].max()
+    assert noted == pytest.approx(fastest, rel=0.01)
+
+
+def tube(name, **settings):
+    initial = {key: f"where(x < 0, {a}, {b})" for key, a, b in zip(NAMES, *TUBES[name], strict=True)}
+    table = {"mesh": {"x": [-0.5, 0.5], "cells": 400}, "initial": initial, "boundary": {"all": "outflow"}}
+    return solve(table, time__end=0.125, **{"scheme__shock_limiter": True} | settings)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("name", TUBES)
+def test_shock_tubes(name, degree):
+    tube(name, output="out", scheme__degree=degree)
+    x = np.linspace(-0.499, 0.499, 500)
+    w = tmpar.open_snapshot("out").sample(x)
+    rho, u1, p11 = riemann(*((side[0], side[1], side[3]) for side in TUBES[name]), x / 0.125)
+    assert abs(w["rho"] - rho).mean() < 2.5e-3
+    for ours, exact in ((w["u1"], u1), (w["p11"], p11)):
+        assert abs(np.diff(ours)).sum() == pytest.approx(abs(np.diff(exact)).sum(), rel=0.03)
+
+
+def test_a_shock_tube_in_2d_is_the_one_in_1d():
+    line = tube("sod", mesh__cells=100, time__dt=2.5e-4).block.means
+    strip = tube("sod", mesh={"x": [-0.5, 0.5], "y": [0, 0.03], "cells": [100, 3]}, time__dt=2.5e-4).block.means
+    for name in NAMES:
+        assert_allclose(strip[name][1], line[name], atol=1e-7)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_the_shock_limiter_keeps_smooth_solutions_at_full_order(degree):
+    for source, meshes in ((WAVE, (40, 80)), (gaussian_cloud(), ([16, 16], [32, 32]))):
+        runs = [solve(source, mesh__cells=cells, scheme__degree=degree, scheme__shock_limiter=True) for cells in meshes]
+        assert orders([run.errors["rho"]["l1"] for run in runs]) > degree + 0.75
+        assert runs[1].errors == solve(source, mesh__cells=meshes[1], scheme__degree=degree).errors
+
+
+@pytest.mark.parametrize("shock_limiter", [False, True])
+@pytest.mark.parametrize(
+    "initial",
+    [
+        {"rho": 1, "u1": "where(x < 0.5, -300, 300)", "p11": 1, "p22": 1},
+        {"rho": 1, "u1": "where(x < 0.5, 1000, -1000)", "p11": 1, "p12": 0.999, "p22": 1},
+        {"rho": "where(x < 0.52, 1, 1e-8)", "p11": "where(x < 0.52, 1e4, 1e-8)", "p22": "where(x < 0.52, 1, 1e-8)"},
+    ],
+    ids=["vacuum", "mach-500", "leblanc"],
+)
+def test_extreme_riemann_problems_finish(initial, shock_limiter):
+    settings = {"mesh__cells": 101, "boundary__all": "outflow", "time__end": 5e-4, "exact": None}
+    solve(WAVE, output="out", initial=initial, scheme__shock_limiter=shock_limiter, **settings)
+    rows = history("out")
+    assert rows["time"][-1] == 5e-4
+    assert min(rows[name].min() for name in ("min_rho", "min_p11", "min_det_p")) > 0
