@@ -1,5 +1,6 @@
 import os
 import sys
+import time
 
 import pytest
 
@@ -20,8 +21,13 @@ def pytest_runtest_makereport(item):
     report = yield
     if report.skipped and item.get_closest_marker("mpi") and item.config.getoption("only_mpi"):
         report.outcome, report.longrepr = "failed", f"an MPI test was skipped: {report.longrepr}"
-    if report.failed and _rank():
-        print(f"rank {_rank()}: {item.nodeid}\n{report.longreprtext}", file=sys.__stderr__, flush=True)
+    if report.failed and item.config.getoption("only_mpi"):
+        from mpi4py import MPI
+
+        # At once: tidying up could itself wait for the other ranks.
+        print(f"\nFAILED on rank {_rank()}: {item.nodeid}\n{report.longreprtext}", file=sys.__stderr__, flush=True)
+        time.sleep(0.5)
+        MPI.COMM_WORLD.Abort(1)
     return report
 
 

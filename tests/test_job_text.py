@@ -75,7 +75,8 @@ def test_valid_toml_keeps_its_meaning(text):
 
 PIECES = [
     *"()[]{}\"'#=,.^*/+-<>\\\n\0 xyt0123456789\u2212\u201c\u00b2\u0663\ufeff",
-    *"where( exp( 1e999 nan inf 1d-400 true W rho_e dx not and 1979-05-27 07:32:00 __import__('os').mkdir('ran')".split(),
+    *"where( exp( 1e999 nan inf 1d-400 true W rho_e dx not and 1979-05-27 07:32:00".split(),
+    "__import__('os').mkdir('ran')",
     *("[define]\n", "[[time]]\n", "\nprobes = ", "\ntimes = ", "\n[scheme]\n", "[]", "{}", '"""', "9" * 30, "-1"),
 ]
 

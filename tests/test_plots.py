@@ -59,7 +59,8 @@ def test_each_kind_of_plot(runs, line, name, capsys):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("flat --fields rh0", "Did you mean 'rho'"), ("line --departure", r"no \[equilibrium\]"), ("line --probes", "no probes"),
+        ("flat --fields rh0", "Did you mean 'rho'"), ("line --departure", r"no \[equilibrium\]"),
+        ("line --probes", "no probes"),
         ("flat --cut y=3", "outside the mesh"), ("flat --cut 1,2", "must read"), ("flat line", "cannot be overlaid"),
         ("flat --history --time 0", "does not apply"), ("flat --output a.doc", "must end in"), (".", "no snapshots"),
     ],

@@ -59,7 +59,8 @@ comm, rows, wide = MPI.COMM_WORLD, 2**14 + 1, 2**14
 start, columns = (wide, 3) if comm.rank else (0, wide)
 def values(box):
     return np.add.outer(np.arange(rows)[box[0]] * 1e5, start + np.arange(columns)[box[1]])
-write_together(comm, Path("large.h5"), {"a": Array((rows, wide + 3), (0, start), (rows, columns), (rows, wide), values)}, id)
+array = Array((rows, wide + 3), (0, start), (rows, columns), (rows, wide), values)
+write_together(comm, Path("large.h5"), {"a": array}, lambda file: None)
 """
 
 

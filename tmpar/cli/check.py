@@ -57,18 +57,20 @@ def check(job: Job, directory: Path, ranks: int | None) -> str:
     steps = math.ceil(min(job.end / dt, 1e300)) if dt > 0 else math.inf
     cells, dimension, modes = math.prod(job.mesh.cells), job.mesh.dimension, len(potential.variant.basis.modes)
     snapshot = 8 * cells * (6 + modes * (6 * (4 if job.integrator == "ssp-ms3" else 1) + 4 * bool(job.equilibrium)))
-    disk, count, per_rank = snapshot * (len(job.output_times) + 1), len(job.output_times) + 1, array_bytes(job, grid)
+    count = len(job.output_times) + 1
+    per_rank = array_bytes(job, grid) + PROCESS_BYTES
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if folder.exists())).free
     block = " x ".join(str(len(span)) for span in grid.spans(0)[:dimension])
     warnings = [f"warning: {warning}" for warning in job.warnings]
     warnings += filter(None, [diagnosis.unstable_step(job, wave_step(job, peaks))])
-    warnings += ["warning: the snapshots will not fit on that disk."] * (disk > free)
+    warnings += ["warning: the snapshots will not fit on that disk."] * (count * snapshot > free)
     warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")
     return "\n".join([
         f"The job is valid: {outline(job)}.",
         f"  decomposition  {' x '.join(map(str, grid.shape[:dimension]))} ranks, up to {block} cells each",
-        f"  memory         {readable(per_rank + PROCESS_BYTES)} per rank, {readable((per_rank + PROCESS_BYTES) * grid.size)} in all",
-        f"  step           about {dt:.3g} at first, so about {steps:.3g} steps and {steps * float(cells):.3g} cell updates",
-        f"  disk           {count} snapshots of {readable(snapshot)}: {readable(disk)} in {directory}, of {readable(free)} free",
+        f"  memory         {readable(per_rank)} per rank, {readable(per_rank * grid.size)} in all",
+        f"  step           about {dt:.3g} at first, so about {steps:.3g} steps of {cells:.3g} cells",
+        f"  disk           {count} snapshots of {readable(snapshot)}: {readable(count * snapshot)} "
+        f"of {readable(free)} free",
         *warnings,
     ])  # fmt: skip

@@ -8,8 +8,8 @@ from mpi4py import MPI
 
 from tmpar.cli.jobs import JobSource, outline
 from tmpar.cli.progress import Progress
-from tmpar.cli.text import norm_lines, printable
 from tmpar.cli.stopping import Deadlines
+from tmpar.cli.text import norm_lines, printable
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError, TmparError
 from tmpar.job.model import Job
@@ -72,6 +72,7 @@ def _draw(directory: Path) -> str:
 def main(options: argparse.Namespace) -> int:
     job, world = JobSource(options).job(), MPI.COMM_WORLD
     directory = options.output or job.directory
+    assert directory is not None  # a job from a file has one
     if options.check:
         from tmpar.cli.check import check
 

@@ -33,7 +33,7 @@ def raise_first(comm: MPI.Comm, error: Exception | None) -> None:
     first = comm.allreduce(comm.rank if error else comm.size, MPI.MIN)
     if first < comm.size:
         shared = comm.bcast(_portable(error) if error else None, root=first)
-        shared = error if first == comm.rank else shared
+        shared = error if error and first == comm.rank else shared
         vars(shared).setdefault("origin_rank", first)
         raise shared
 

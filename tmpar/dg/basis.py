@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 Value = Any
+Values = Sequence[Value] | np.ndarray
 
 
 def legendre(degree: int, s: Value) -> list[Value]:
@@ -44,7 +45,7 @@ class Line:
         self.weights: list[float] = (weights / 2).tolist()
         self._table = [legendre(degree, node) for node in self.nodes]
 
-    def at_nodes(self, coefficients: Sequence[Value]) -> list[Value]:
+    def at_nodes(self, coefficients: Values) -> list[Value]:
         """Values at the nodes. Missing higher coefficients count as zero."""
         values: list[Value] = [None] * self.size
         for upper in range(self.size // 2, self.size):
@@ -55,7 +56,7 @@ class Line:
                 values[lower], values[upper] = even - odd, even + odd
         return values
 
-    def project(self, values: Sequence[Value], count: int | None = None) -> list[Value]:
+    def project(self, values: Values, count: int | None = None) -> list[Value]:
         """The first `count` Legendre coefficients of the polynomial with these values at the nodes."""
         pairs = [(upper, self.size - 1 - upper) for upper in range(self.size // 2, self.size)]
         even = {hi: values[hi] if hi == lo else values[hi] + values[lo] for hi, lo in pairs}
@@ -109,20 +110,20 @@ class Basis:
         """For each degree across `axis`, the places of the modes of rising degree along it."""
         return [[self.mode(axis, n, b) for n in range(self.degree + 1 - b)] for b in range(self.face.size)]
 
-    def at_points(self, coefficients: Sequence[Value]) -> list[Value]:
+    def at_points(self, coefficients: Values) -> list[Value]:
         """Values at the cell's Gauss points, with x varying fastest."""
         along_x = [self.line(0).at_nodes([coefficients[m] for m in strand]) for strand in self.strands(0)]
         columns = [self.line(1).at_nodes(column) for column in zip(*along_x, strict=True)]
         return [value for row in zip(*columns, strict=True) for value in row]
 
-    def project(self, values: Sequence[Value], degree: int | None = None) -> list[Value]:
+    def project(self, values: Values, degree: int | None = None) -> list[Value]:
         """The inverse of `at_points`: the L2 projection by Gauss quadrature, on the modes up to `degree`."""
         degree, width = self.degree if degree is None else degree, self.line(0).size
         columns = [self.line(1).project(values[i::width], min(degree + 1, self.face.size)) for i in range(width)]
         rows = [self.line(0).project(row, degree + 1 - b) for b, row in enumerate(zip(*columns, strict=True))]
         return [rows[b][a] for a, b in self.modes if a + b <= degree]
 
-    def trace(self, coefficients: Sequence[Value], axis: int, side: int) -> list[Value]:
+    def trace(self, coefficients: Values, axis: int, side: int) -> list[Value]:
         """Values at the nodes of the low (0) or high (1) face along `axis`."""
         on_face = []
         for strand in self.strands(axis):
@@ -133,16 +134,16 @@ class Basis:
             on_face.append(value)
         return self.face.at_nodes(on_face)
 
-    def normal_average(self, coefficients: Sequence[Value], axis: int) -> list[Value]:
+    def normal_average(self, coefficients: Values, axis: int) -> list[Value]:
         """The cell averaged along `axis`, at the nodes of a face."""
         return self.face.at_nodes([coefficients[strand[0]] for strand in self.strands(axis)])
 
-    def evaluate(self, coefficients: Sequence[Value], s: Value, r: Value) -> Value:
+    def evaluate(self, coefficients: Values, s: Value, r: Value) -> Value:
         """The value at any point of the cell."""
         along_x, along_y = legendre(self.degree, s), legendre(self.face.size - 1, r)
         return total((along_x[a] * along_y[b]) * c for (a, b), c in zip(self.modes, coefficients, strict=True))
 
-    def slope(self, coefficients: Sequence[Value], axis: int) -> list[Value]:
+    def slope(self, coefficients: Values, axis: int) -> list[Value]:
         """Coefficients of the derivative along `axis`, for a cell of width 1."""
         result = [0.0 * coefficients[0]] * len(self.modes)
         for strand in self.strands(axis):
@@ -150,7 +151,7 @@ class Basis:
                 result[m] = 2.0 * (2 * n + 1) * total(coefficients[k] for k in strand[n + 1 :: 2])
         return result
 
-    def divergence(self, axis: int, low: Sequence[Value], high: Sequence[Value], inner: Sequence[Value]) -> list[Value]:
+    def divergence(self, axis: int, low: Values, high: Values, inner: Values) -> list[Value]:
         """Coefficients of the weak derivative along `axis`, for a cell of width 1, each divided by `mass_factors`.
 
         `low` and `high` are the Legendre coefficients of a flux along the two faces. `inner` are its coefficients in

@@ -21,7 +21,7 @@ def acceleration(job: Job, axis: int) -> Formula:
     return -0.5 * derivative(job.potential, AXES[axis]) if axis in job.acts_along else number(0)
 
 
-def _jumps(formula: Formula, patch: Patch, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _jumps(formula: Formula, patch: Patch, axis: int) -> tuple[np.ndarray, ...]:
     """Which cells hold a jump on their centre line along `axis`, and where. Bisects towards the larger change."""
     nodes = [[0.0], [0.0]]
     nodes[axis] = [-1.0, 1.0]
@@ -111,7 +111,8 @@ def _check_sides(job: Job, rest: StateFormula, basis: Basis, patch: Patch) -> No
                     index, place = job.mesh.first_place(differs, x, y)
                     raise InputError(
                         f"[equilibrium] is not periodic along {AXES[axis]}: {name} is {b[index]:.9g} at {place} and "
-                        f"{a[index]:.9g} on the opposite side. Change the boundary, or set scheme.well_balanced = false."
+                        f"{a[index]:.9g} on the opposite side. "
+                        "Change the boundary, or set scheme.well_balanced = false."
                     )
 
 

@@ -21,7 +21,7 @@ def _flux(variant: Variant, traces: Sequence[Sequence[State]], terms: Record, sl
     for node, pair in enumerate(pairs):
         stretch = (terms[slot + 2 * node], terms[slot + 2 * node + 1]) if variant.balanced else (0.0, 0.0)
         if variant.balanced:
-            pair[:] = [modified(w, *side_factors(*stretch, side)) for side, w in enumerate(pair)]
+            pair[:] = [modified(w, *side_factors(stretch[0], stretch[1], side)) for side, w in enumerate(pair)]
         if variant.provable:
             out.write(6 * face.size + 3 * node, (np.maximum(*(fastest_wave(w, 0) for w in pair)), *stretch))
     store_states(out, face.project([hllc(*pair) for pair in pairs]))

@@ -24,7 +24,6 @@ from tmpar.dg.layout import batches
 from tmpar.job.model import Side
 from tmpar.simd.lanes import WIDTH
 
-
 _TILE_BATCHES = 16
 _LEAST_WITH_RIM = 64, 16  # columns and rows; below them a rim's extra seams cost more than the overlap hides
 

@@ -65,7 +65,8 @@ def split_off_parameters(*formulas: Formula) -> tuple[Program, Program]:
     for part in parts(formulas):
         if part in (name("x"), name("y")) or not spatial.isdisjoint(part.arguments):
             spatial.add(part)
-    for part in (*(argument for part in parts(formulas) if part in spatial for argument in part.arguments), *formulas):
+    inputs = [argument for part in parts(formulas) if part in spatial for argument in part.arguments]
+    for part in (*inputs, *formulas):
         if part not in spatial and part.constant != 0:
             parameters.setdefault(part, name(str(len(parameters))))
     return Program.of(*rebuilt(list(formulas), parameters.get)), Program.of(*parameters)

@@ -40,7 +40,7 @@ def refuse_changes(stored: Mapping[str, Any], job: Job, source: str) -> None:
         f"  {key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}"
         for key in old | new
         if not key.startswith(_FREE_ON_RESUME)
-        and (key in old and key in new or not key.startswith("define."))  # its users have changed, if it has any
+        and ((key in old and key in new) or not key.startswith("define."))  # its users have changed, if it has any
         and _meaning(old.get(key)) != _meaning(new.get(key))
     ]
     if changes:

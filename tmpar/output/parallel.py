@@ -49,6 +49,10 @@ class Array(NamedTuple):
             ends = zip(corner, steps, self.local_shape, strict=True)
             yield tuple(slice(min(first, most), min(first + step, most)) for first, step, most in ends)
 
+    def piece(self, box: Box) -> np.ndarray:
+        shape = [s.stop - s.start for s in box]
+        return self.values(box) if all(shape) else np.empty(shape)
+
     def place(self, box: Box) -> Box:
         """The same box in the whole dataset."""
         return tuple(slice(first + s.start, first + s.stop) for first, s in zip(self.start, box, strict=True))
@@ -92,7 +96,7 @@ class _Attempts:
 
 
 def _write_piece(file: MPI.File, offset: int, array: Array, box: Box) -> None:
-    values, corner = array.values(box), [s.start for s in array.place(box)]
+    values, corner = array.piece(box), [s.start for s in array.place(box)]
     status = MPI.Status()
     if MPI.get_vendor()[0] == "MPICH" and MPI.get_vendor()[1][:2] == (4, 0):  # it aborts on subarray views
         for index in np.ndindex(values.shape[:-1] if values.size else (0,)):
@@ -146,7 +150,7 @@ def _through_hdf5(
 ) -> None:
     def write(dataset: h5py.Dataset, array: Array, box: Box) -> None:
         # h5py's own indexing skips an empty selection, which would leave the other ranks waiting.
-        values, target = array.values(box), dataset.id.get_space()
+        values, target = array.piece(box), dataset.id.get_space()
         source = h5py.h5s.create_simple(values.shape)
         target.select_hyperslab(tuple(s.start for s in array.place(box)), values.shape)
         dataset.id.write(source, target, values, dxpl=collective)

@@ -69,7 +69,7 @@ class Recorder:
         if next(reversed(self._times.values()), None) != self._stepper.clock.time:
             self._save(files.snapshot_name(self._count), self._count + 1)
             self._times[self.saved_path.name] = self._stepper.clock.time
-            self._on_root(lambda: time.monotonic() < self._viewers_due or self._update_viewers())
+            self._on_root(self._update_viewers)
 
     def checkpoint(self) -> None:
         """Unless this step is saved already."""
@@ -83,8 +83,8 @@ class Recorder:
             self._save(files.checkpoint_name(self._stepper.clock.step), self._count)
             self._on_root(prune)
 
-    def _update_viewers(self) -> None:
-        if len(self._times) != self._listed:
+    def _update_viewers(self, now: bool = False) -> None:
+        if len(self._times) != self._listed and (now or time.monotonic() >= self._viewers_due):
             began, job = time.monotonic(), self._domain.job
             write_viewer_files(self._directory, job.mesh, job.title, self._times)
             self._listed = len(self._times)
@@ -94,8 +94,8 @@ class Recorder:
     def refresh(self) -> None:
         """Bring the history and the viewer files up to date, for someone who is watching the run."""
         self.history.flush()
-        self._on_root(lambda: time.monotonic() < self._viewers_due or self._update_viewers())
+        self._on_root(self._update_viewers)
 
     def summarise(self, summary: Mapping[str, Any]) -> None:
         self._on_root(lambda: provenance.write_summary(self._directory, summary))
-        self._on_root(self._update_viewers)
+        self._on_root(lambda: self._update_viewers(now=True))

@@ -73,8 +73,10 @@ class _Checksum:
 
     def add(self, array: Array, box: Box, values: np.ndarray) -> np.ndarray:
         places = np.ix_(*(np.arange(s.start, s.stop, dtype=np.uint64) for s in array.place(box)))
-        index = functools.reduce(lambda flat, axis: flat * axis[0] + axis[1], zip(array.shape, places, strict=True), 0)
-        self._sum += int(np.vdot(values.view(np.uint64), 2 * index + 1))
+        index: Any = 0
+        for extent, place in zip(array.shape, places, strict=True):
+            index = index * extent + 2 * place
+        self._sum += int(np.vdot(values.view(np.uint64), index + 1))
         return values
 
     def watching(self, array: Array) -> Array:

@@ -192,7 +192,7 @@ class Lanes:
         return Lanes(_intrinsic("fabs", self.node), abs(self.scale))
 
     __radd__, __rmul__ = __add__, __mul__
-    __lt__, __le__, __gt__, __ge__, __eq__ = map(_comparison, ("<", "<=", ">", ">=", "=="))  # type: ignore[assignment]
+    __lt__, __le__, __gt__, __ge__, __eq__ = map(_comparison, ("<", "<=", ">", ">=", "=="))
 
     def from_below(self, before: Lanes) -> Lanes:
         """For each cell, the value of the cell one index lower; `before` is the previous batch."""

@@ -103,7 +103,7 @@ def _argument(context: Any, kind: Any, value: ir.Value) -> Any:
     return Lanes.broadcast(value) if isinstance(kind, types.Float) else value
 
 
-def traced(function: F) -> F:
+def traced(function: Callable[..., Any]) -> Callable[..., Any]:
     """Make `function` callable from kernels. It returns None, or a `Mask`, of which a kernel sees `any()`."""
     silent = function.__annotations__["return"] in (None, "None")
 

@@ -95,7 +95,7 @@ class Stepper:
         if not dt * _MAX_STEPS_LEFT ** (2 if job.step_rule == "provable" else 1) > job.end - self.clock.time:
             raise RunError(diagnosis.collapse(self.domain, self.integrator.state, self.clock, dt))
 
-    def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[float]:
+    def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
         """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""
         clock, job, retries = self.clock, self.domain.job, 0
         self._refuse_collapse(dt := self._proposal())
@@ -115,4 +115,4 @@ class Stepper:
         clock.advance(dt, target)
         clock.retries += retries
         self.dt, self.peaks = dt, shared[: len(Peak)]
-        return shared[_REQUESTS:]
+        return [*map(bool, shared[_REQUESTS:])]

@@ -1,0 +1,72 @@
+"""The core's measured multiply-add rate and memory bandwidth, and the least time per cell that they allow."""
+
+import re
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tmpar.dg.cellwise import blend
+from tmpar.dg.faces import north_flux, west_flux
+from tmpar.dg.layout import allocate
+from tmpar.dg.screen import is_suspect
+from tmpar.dg.stage import Fields, Place, update
+from tmpar.dg.variant import Stage
+from tmpar.simd import kernel
+from tmpar.simd.lanes import WIDTH
+from tmpar.simd.memory import Records
+from tmpar.simd.tracing import fold, traced
+from tmpar.solver.stepper import Stepper
+
+_CHAINS, _LINKS = 12, 2_000_000
+
+
+@traced
+def _chains(values: Records) -> None:
+    record = values[0]
+    start, factor = [record[n] for n in range(_CHAINS)], record[_CHAINS]
+    record.write(0, fold(_LINKS, lambda _, *chains: [value * factor + factor for value in chains], *start))
+
+
+def _multiply_add(_: None, values: np.ndarray) -> None:
+    _chains(values)
+
+
+def _one_batch(variant: Any, operands: Any, ledger: Any, stage: Stage, fields: Fields, at: Place) -> bool:
+    west_flux(variant, operands, fields.cells, at.row, at.batch, at.west)
+    north_flux(variant, operands, fields.cells, at.row, at.batch, at.north)
+    update(variant, operands, ledger, stage, fields, at)
+    return is_suspect(variant, ledger, fields.out, at.row, at.batch, False)
+
+
+def _seconds(function: Callable[..., None], *arguments: Any) -> float:
+    compiled, times = kernel.Kernel(function, None, *arguments), []
+    compiled.compile()
+    for _ in range(9):
+        began = time.perf_counter()
+        compiled.entry()(*arguments)
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def machine_limit(stepper: Stepper) -> dict[str, float]:
+    operator, field = stepper.operator, stepper.integrator.state
+    variant, stage = operator._potential.variant, Stage(1.0, 1.0, 0.0, True, True, True)
+    examples = operator._operands, operator.positivity.ledger, stage, Fields(field, field, field), Place(0, 0, 0, 0, 0)
+    batch = kernel.Kernel(_one_batch, variant, *examples)
+    batch.compile()
+    code = kernel._loaded[batch.name].library.get_llvm_str()
+    operations = len(re.findall(r"= (?:f(?:add|sub|mul|div) <|(?:tail )?call <.*@llvm\.(?:fmuladd|sqrt))", code))
+    # The first stage reads one field and the others two; each writes one, and reads the stored terms.
+    traffic = 8 * (field.shape[2] * 8 / 3 + variant.term_slots)
+    rate = _CHAINS * _LINKS * WIDTH / _seconds(_multiply_add, allocate(1, _CHAINS + 1))
+    bandwidth = 24 * 2**24 / _seconds(blend, np.ones(2**24), np.ones(2**24), 0.5)
+    return {
+        "operations": operations,
+        "bytes": traffic,
+        "rate": rate / 1e9,
+        "bandwidth": bandwidth / 1e9,
+        "arithmetic_ns": 1e9 * operations / rate,
+        "memory_ns": 1e9 * traffic / bandwidth,
+    }
