@@ -38,7 +38,7 @@ def test_tiles_cover_a_block_and_only_the_rim_waits(shape):
     for remote in (subset for n in range(5) for subset in itertools.combinations(sides, n)):
         tiling, early, late = Tiling(shape, 2, remote), np.zeros(shape, int), np.zeros(shape, int)
         for covered, work in ((early, tiling.early), (late, tiling.late)):
-            for top, bottom, left, right in work.tiles[:, :4]:
+            for top, bottom, left, right in work.tiles[:, :4] if work else ():
                 covered[top:bottom, left:right] += 1
         assert (early + late == 1).all()
         assert all(late.take(-high, 1 - axis).all() for axis, high in remote)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -27,14 +28,17 @@ def launch(job: Path, folder: Path, *settings: str, ranks: int = 1, **variables:
     began = time.perf_counter()
     process = subprocess.Popen(line, env=_ENVIRONMENT | variables, stdout=subprocess.PIPE, text=True)
     assert process.stdout is not None
-    [ready] = [time.perf_counter() - began for text in process.stdout if " cells, P" in text]
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(status, line)
+    ready, peaks = 0.0, []
+    for text in process.stdout:
+        if " cells, P" in text:
+            ready = time.perf_counter() - began
+        peaks += re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+    if process.wait():
+        raise subprocess.CalledProcessError(process.returncode, line)
     summary = json.loads((folder / "out/summary.json").read_text())
     for path in (folder / "out").glob("*.h5"):  # or the next launch would pay for removing them
         path.unlink()
-    return Launch(ready, summary["stepping_seconds"] / summary["steps"], 1024 * usage.ru_maxrss)
+    return Launch(ready, summary["stepping_seconds"] / summary["steps"], 1024 * int(peaks[-1]))
 
 
 def worker(*arguments: str, ranks: int = 1, **variables: Any) -> Any:

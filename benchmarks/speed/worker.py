@@ -50,8 +50,9 @@ def kernel_seconds() -> float:
         return real(*given)
 
     with started(tmpar.load_job(SMOOTH, {"mesh.cells": [8, 2]}), WORLD) as stepper:
-        for name in ("_collect", "_sweep"):
-            setattr(stepper.operator, name, functools.partial(noting, getattr(stepper.operator, name)))
+        operator = stepper.operator
+        for owner, name in ((operator, "_collect"), (operator, "_sweep"), (operator.positivity, "_limit")):
+            setattr(owner, name, functools.partial(noting, getattr(owner, name)))
         stepper.step(np.inf)
         began = time.perf_counter()
         for real, given in calls * 2000:

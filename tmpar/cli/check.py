@@ -10,7 +10,7 @@ from mpi4py import MPI
 from tmpar.cli.jobs import outline
 from tmpar.decomposition.collective import on_root
 from tmpar.dg.consistency import check_consistency
-from tmpar.dg.layout import Peak
+from tmpar.dg.ledger import Peak
 from tmpar.dg.mesh import Patch
 from tmpar.dg.potential import Potential
 from tmpar.job.model import Job, Mesh, StateFormula

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.layout import Ledger, load_states
+from tmpar.dg.layout import load_states
+from tmpar.dg.ledger import Ledger
 from tmpar.dg.screen import screen
 from tmpar.physics.sources import collisions
 from tmpar.physics.state import Real

@@ -7,7 +7,8 @@ import numpy as np
 
 from tmpar.dg.basis import Basis, total
 from tmpar.dg.cell_average import limiter_point_count, limiter_values
-from tmpar.dg.layout import Ledger, Peak, Tally, add_tally, flat, load_states, raise_peak, real_cells
+from tmpar.dg.layout import flat, load_states, real_cells
+from tmpar.dg.ledger import Ledger, Peak, Tally, add_tally, raise_peak
 from tmpar.dg.screen import envelope
 from tmpar.physics.state import Real, State, admissible, choose, primitive
 from tmpar.physics.waves import fastest_wave

@@ -28,7 +28,7 @@ class Prescribed:
         self.impose(0)
 
     def prepare(self, times: Sequence[float]) -> None:
-        """Evaluate the state at `times`, and note its fastest waves: the step must heed a fast inflow."""
+        """Evaluate the state at `times`, and note its fastest waves along x and y."""
         w = self._state.admissible_at(*self._points, np.reshape(times, (-1, 1, 1)))
         self.speeds = np.array([fastest_wave(w, 0).max(), fastest_wave(w, 1).max()])
         self._values = np.array([*conserved(w).facing(self._axis)])

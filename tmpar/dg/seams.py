@@ -24,10 +24,12 @@ class Ghost(IntEnum):
     OUTFLOW = 1
     SLIP = 2
     NO_SLIP = 3
+    PERIODIC = 4  # within this one block: the trace is the ghost of the opposite side
 
 
 class Collector(NamedTuple):
-    lines: Any  # a row for each line of cells by a seam: axis, position, its side, first record, cells, Ghost
+    lines: Any  # a row for each line of cells by a seam: axis, position, its side, first record, cells, Ghost,
+    # and the first record of the block's opposite edge
     turned: Any  # for each axis, the slots in the order that makes that axis the first
     cell: Any  # scratch: one batch of such a line, turned
     carry: Any  # (seam batch, 4 face nodes): the `carry_factors` of outflow sides
@@ -39,7 +41,8 @@ def new_collector(basis: Basis, tiling: Tiling, shape: tuple[int, int], ghosts: 
         for cell, side in ((position - 1, 1), (position, 0)):
             if 0 <= cell < size[axis]:
                 ghost = ghosts.get((axis, side), Ghost.GIVEN) if position == side * size[axis] else Ghost.GIVEN
-                lines.append((axis, cell, side, records.start, size[1 - axis], ghost))
+                opposite = tiling.edge((axis, 1 - side)).records.start
+                lines.append((axis, cell, side, records.start, size[1 - axis], ghost, opposite))
     turned = [
         [6 * basis.mode(axis, *mode) + variable for mode in basis.modes for variable in State(*range(6)).facing(axis)]
         for axis in basis.axes
@@ -64,6 +67,11 @@ def high_trace(basis: Basis, collector: Collector, traces: Records, record: Inde
 
 
 @traced
+def copy_trace(basis: Basis, traces: Records, side: Index, record: Index, target: Index) -> None:
+    traces[side, target].write(0, flat(load_states(traces[side, record], basis.face.size)))
+
+
+@traced
 def outflow_ghost(basis: Basis, collector: Collector, traces: Records, side: Index, record: Index) -> None:
     """The cell averaged along the normal, carried to the face. Copying the trace instead would be unstable."""
     for node, u in enumerate(basis.normal_average(_modes(basis, collector), 0)):
@@ -81,7 +89,7 @@ def wall_ghost(basis: Basis, traces: Records, inner: Index, side: Index, record:
 def collect_traces(basis: Basis, collector: Collector, cells: np.ndarray, traces: np.ndarray) -> None:
     """Kernel: fill every side of every seam that this block's own cells decide."""
     for line in range(len(collector.lines)):
-        axis, position, side, first_record, length, ghost = collector.lines[line]
+        axis, position, side, first_record, length, ghost, opposite = collector.lines[line]
         for batch in range((length + WIDTH - 1) // WIDTH):
             for slot in range(cells.shape[2]):
                 source = collector.turned[axis, slot]
@@ -99,5 +107,7 @@ def collect_traces(basis: Basis, collector: Collector, cells: np.ndarray, traces
                 low_trace(basis, collector, traces, record)
             if ghost == Ghost.OUTFLOW.value:
                 outflow_ghost(basis, collector, traces, side, record)
+            elif ghost == Ghost.PERIODIC.value:
+                copy_trace(basis, traces, 1 - side, record, opposite + batch)
             elif ghost != Ghost.GIVEN.value:
                 wall_ghost(basis, traces, 1 - side, side, record, 1.0 if ghost == Ghost.SLIP.value else -1.0)

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tmpar.dg.basis import Basis, legendre, total, weighted_sum
-from tmpar.dg.layout import Ledger, Tally, add_tally, load_states, real_cells
+from tmpar.dg.layout import load_states, real_cells
+from tmpar.dg.ledger import Ledger, Tally, add_tally
 from tmpar.dg.screen import screen
 from tmpar.physics.state import ZERO, Primitive, Real, State, choose, co_moving, primitive
 from tmpar.physics.waves import Characteristics

@@ -6,7 +6,8 @@ import numpy as np
 
 from tmpar.dg.faces import north_flux, seam_flux, west_flux
 from tmpar.dg.forcing import Forcing
-from tmpar.dg.layout import Geometry, Ledger, Peak, as_states, load_states, raise_peak, real_cells, store_states
+from tmpar.dg.layout import Geometry, as_states, load_states, real_cells, store_states
+from tmpar.dg.ledger import Ledger, Peak, raise_peak
 from tmpar.dg.provable import provable_rate
 from tmpar.dg.screen import screen
 from tmpar.dg.tiles import Round

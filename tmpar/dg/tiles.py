@@ -73,6 +73,8 @@ class Tiling:
             around = [(0, columns[0]), (0, columns[1]), (1, rows[0]), (1, rows[1])]
             starts = [self.seams[seam].records.start if seam in self.seams else 0 for seam in around]
             tiles[not late.isdisjoint(around)].append([*rows, *columns, *starts])
+        if not tiles[False]:
+            late = set(self.seams)
         self.early, self.late = (
             self._round((seam for key, seam in self.seams.items() if (key in late) == waits), tiles[waits])
             for waits in (False, True)
@@ -82,6 +84,8 @@ class Tiling:
         axis, high = side
         return self.seams[axis, self._size[axis] * high]
 
-    def _round(self, seams: Iterable[Seam], tiles: list[list[int]]) -> Round:
+    def _round(self, seams: Iterable[Seam], tiles: list[list[int]]) -> Round | None:
+        if not tiles:
+            return None
         records = np.array([(seam.records.start, seam.records.stop) for seam in seams], np.int64).reshape(-1, 2)
-        return Round(records, np.array(tiles, np.int64).reshape(-1, 8), self.seam_records, self._buffer_length)
+        return Round(records, np.array(tiles, np.int64), self.seam_records, self._buffer_length)

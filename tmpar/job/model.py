@@ -32,7 +32,7 @@ class Mesh:
     def dimension(self) -> int:
         return len(self.cells)
 
-    @property
+    @functools.cached_property
     def spacing(self) -> tuple[float, ...]:
         return tuple((high - low) / count for (low, high), count in zip(self.bounds, self.cells, strict=True))
 

@@ -8,13 +8,14 @@ import numpy as np
 from mpi4py import MPI
 
 from tmpar.decomposition.collective import on_root
-from tmpar.dg.layout import Peak, Tally
+from tmpar.dg.ledger import Peak, Tally
 from tmpar.output import files
 from tmpar.physics.state import CONSERVED_NAMES, Primitive, State, primitive
 from tmpar.simd.lanes import WIDTH
 from tmpar.solver.stepper import Stepper
 
 _ROWS_AT_ONCE = 256
+_MINIMA = slice(int(Peak.MINUS_RHO), None)
 _COLUMNS = ["step", "time", "dt", *(f"total_{name}" for name in CONSERVED_NAMES), "min_rho", "min_p11", "min_det_p"]
 _COLUMNS += ["limited_cells", "troubled_cells"]
 
@@ -64,7 +65,7 @@ class History:
         self._tallies[row] = stepper.tallies
         if self._probed.size:
             self._probed[row] = stepper.integrator.state[self._cells]
-        self._shared.append((stepper.clock.step, stepper.clock.time, stepper.dt, *stepper.peaks[Peak.MINUS_RHO :]))
+        self._shared.append((stepper.clock.step, stepper.clock.time, stepper.dt, *stepper.peaks[_MINIMA]))
         return row + 1 == _ROWS_AT_ONCE
 
     def flush(self, sync: bool = False) -> None:
@@ -75,7 +76,7 @@ class History:
         coefficients = self._probed[:count].reshape(count, self._probed.shape[1], modes, 6).transpose(2, 3, 0, 1)
         values = primitive(State(*domain.basis.evaluate(coefficients, *self._places)))
         probes[:, self._owned] = np.stack(values, axis=-1)
-        sums = np.hstack([self._tallies[:count].sum(axis=2), probes.reshape(count, 6 * len(self._owned))])
+        sums = np.hstack([self._tallies[:count], probes.reshape(count, 6 * len(self._owned))])
         domain.comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
         sums[:, : Tally.LIMITED] *= domain.job.mesh.cell_size
 

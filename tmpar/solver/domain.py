@@ -46,7 +46,9 @@ class Domain:
         return slots.reshape(-1, 6, *slots.shape[1:])
 
     def new_halo(self, outgoing: Mapping[Side, np.ndarray], incoming: Mapping[Side, np.ndarray]) -> Halo:
-        return self._requests.enter_context(closing(Halo(self.comm, self.neighbours, outgoing, incoming)))
+        """For those sides in `outgoing` that have a neighbour."""
+        neighbours = {side: rank for side, rank in self.neighbours.items() if side in outgoing}
+        return self._requests.enter_context(closing(Halo(self.comm, neighbours, outgoing, incoming)))
 
     def new_maximum(self, values: np.ndarray) -> Maximum:
         return self._requests.enter_context(closing(Maximum(self.comm, values)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tmpar.dg.cellwise import blend, euler_step
-from tmpar.dg.layout import Peak
+from tmpar.dg.ledger import Peak
 from tmpar.dg.stage import Fields
 from tmpar.solver.operator import Operator
 
@@ -46,8 +46,8 @@ class RungeKutta:
             operator.collisions.apply(start, start := self._spare, 0.5 * dt, measure=False)
         operator.set_times((time, time + dt, time + 0.5 * dt), runge_kutta=True)
         operator.stage(0, Fields(start, start, trial), 1.0, dt, last=False)  # U(1)
-        operator.stage(1, Fields(trial, start, trial), 1 / 4, dt, last=False)  # U(2)
-        operator.stage(2, Fields(trial, start, trial), 2 / 3, dt, last=True)  # U(n+1)
+        operator.stage(1, in_place := Fields(trial, start, trial), 1 / 4, dt, last=False)  # U(2)
+        operator.stage(2, in_place, 2 / 3, dt, last=True)  # U(n+1)
         if operator.collisions:
             operator.collisions.apply(trial, trial, 0.5 * dt, measure=True)
         return dt * self._provable_rate()

@@ -7,7 +7,8 @@ import numpy as np
 
 from tmpar.dg.cell_average import limiter_point_count
 from tmpar.dg.cellwise import collide
-from tmpar.dg.layout import allocate, batches, new_ledger
+from tmpar.dg.layout import allocate, batches
+from tmpar.dg.ledger import new_ledger
 from tmpar.dg.positivity import limit_suspects
 from tmpar.dg.screen import screen_block
 from tmpar.dg.shock import ShockVariant, Surroundings, limit_shocks, store_means
@@ -39,6 +40,9 @@ class Positivity:
     def reset(self) -> None:
         self.ledger.peaks.fill(-np.inf)
         self.ledger.tallies.fill(0.0)
+        self.forget_losses()
+
+    def forget_losses(self) -> None:
         self.lost: LostCell | None = None
         self._stage = 0
 

@@ -1,12 +1,14 @@
 """The discrete right-hand side L(U) across ranks: halo of traces, stage kernel, limiters."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from tmpar.decomposition.collective import together
 from tmpar.dg.balance import Balance
-from tmpar.dg.layout import Tally, allocate, batches, line_of, pack
+from tmpar.dg.layout import allocate, batches, line_of, pack
+from tmpar.dg.ledger import Peak, Tally
 from tmpar.dg.potential import Potential
 from tmpar.dg.prescribed import Prescribed
 from tmpar.dg.seams import Ghost, collect_traces, new_collector
@@ -35,19 +37,23 @@ class Operator:
             parameters=np.array(self._potential.parameters(0.0), float),
         )
         kinds = {side: Ghost[kind.upper()] for side, kind in domain.boundaries.items() if isinstance(kind, str)}
+        kinds |= {side: Ghost.PERIODIC for side in domain.neighbours if side not in remote}
         self._collector = new_collector(basis, tiling, shape, kinds)
         own = {side: operands.traces[1 - side[1], tiling.edge(side).records] for side in job.boundaries}
         ghosts = {side: operands.traces[side[1], tiling.edge(side).records] for side in job.boundaries}
-        self._halo = domain.new_halo(own, ghosts)
+        self._halo = domain.new_halo({side: own[side] for side in remote}, ghosts)
         with together(domain.comm):
             self._potential.store(domain.patch, operands.terms)
-            self.prescribed = [
+            self._prescribed = [
                 Prescribed(kind, basis, domain.patch, side, ghosts[side])
                 for side, kind in domain.boundaries.items()
                 if isinstance(kind, StateFormula)
             ]
-        self._moving = [side for side in self.prescribed if side.moves]
+        self._has_parameters = len(operands.parameters) > 0
+        self._moving = [side for side in self._prescribed if side.moves]
         self.boundary_error: Exception | None = None
+        self.boundary_peaks = np.full(len(Peak), -np.inf)
+        self._note_boundary_speeds()
 
         self.positivity = Positivity(domain, example)
         rest = equilibrium if job.well_balanced else None
@@ -59,7 +65,8 @@ class Operator:
         self.collisions = Collisions(domain, self.positivity, example, tau) if tau else None
         self._collect = domain.kernel(collect_traces, basis, self._collector, example, operands.traces)
         stage, fields = Stage(1.0, 1.0, 0.0, True, True, True), Fields(example, example, example)
-        self._sweep = domain.kernel(sweep, variant, operands, self.positivity.ledger, stage, fields, tiling.early, 0)
+        work = tiling.early or tiling.late
+        self._sweep = domain.kernel(sweep, variant, operands, self.positivity.ledger, stage, fields, work, 0)
 
     def _balance(self, equilibrium: np.ndarray) -> None:
         domain, variant, terms = self.domain, self._potential.variant, self._operands.terms
@@ -83,6 +90,13 @@ class Operator:
             stretches = terms[:, :, variant.stretch_slot(axis) : variant.stretch_slot(axis + 1)]
             pack(self._operands.seam_stretch[records], line_of(stretches, axis, position, domain.patch.shape))
 
+    def _note_boundary_speeds(self) -> None:
+        """The step must heed a fast inflow too."""
+        if self._prescribed:
+            speeds = functools.reduce(np.maximum, (side.speeds for side in self._prescribed))
+            for first in (Peak.POINT_SPEED_X, Peak.MEAN_SPEED_X):
+                self.boundary_peaks[first : first + 2] = speeds
+
     def set_times(self, times: Sequence[float], runge_kutta: bool = False) -> None:
         """The times of the coming stages. A boundary's error is kept for later: the neighbours are waiting."""
         self._times = times
@@ -93,22 +107,23 @@ class Operator:
                     side.match_runge_kutta()
             except Exception as error:
                 self.boundary_error = self.boundary_error or error
+        if self._moving:
+            self._note_boundary_speeds()
 
     def evaluate(self, which: int, stage: Stage, fields: Fields) -> int:
         """Run the stage kernel at the time numbered `which`. Returns the number of suspect batches."""
         operands, ledger = self._operands, self.positivity.ledger
         self._collect(self._collector, fields.cells, operands.traces)
         self._halo.start()
-        if self.boundary_error is None:
+        if self._moving and self.boundary_error is None:
             for side in self._moving:
                 side.impose(which)
-        if len(operands.parameters):
+        if self._has_parameters:
             operands.parameters[:] = self._potential.parameters(self._times[which])
-        suspects = self._sweep(operands, ledger, stage, fields, self._tiling.early, 0)
+        early, late = self._tiling.early, self._tiling.late
+        suspects = self._sweep(operands, ledger, stage, fields, early, 0) if early else 0
         self._halo.finish()
-        if len(self._tiling.late.tiles):
-            suspects = self._sweep(operands, ledger, stage, fields, self._tiling.late, suspects)
-        return suspects
+        return self._sweep(operands, ledger, stage, fields, late, suspects) if late else suspects
 
     def stage(self, which: int, fields: Fields, weight: float, dt: float, last: bool) -> None:
         """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""

@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tmpar.dg.layout import Peak
+from tmpar.dg.ledger import Peak
 from tmpar.job.model import Job
 from tmpar.job.schema import DEFAULT_CFL
 
+# As plain integers, which are quicker to look up at every step.
+_POINT_SPEEDS, _MEAN_SPEEDS, _DRAIN_RATE = map(int, (Peak.POINT_SPEED_X, Peak.MEAN_SPEED_X, Peak.DRAIN_RATE))
 _MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
 _DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
 _EVENED_STEPS = 3
@@ -39,15 +41,15 @@ def wave_step(job: Job, peaks: Sequence[float]) -> float:
     """cfl / (alpha1 / dx + alpha2 / dy)."""
     means = points = 0.0
     for axis, width in enumerate(job.mesh.spacing):
-        means += peaks[Peak.MEAN_SPEED_X + axis] / width
-        points += peaks[Peak.POINT_SPEED_X + axis] / width
+        means += peaks[_MEAN_SPEEDS + axis] / width
+        points += peaks[_POINT_SPEEDS + axis] / width
     return job.cfl / (means if job.step_rule == "means" else min(points, _MOST_POINT_PENALTY * means))
 
 
 def source_step(job: Job, peaks: Sequence[float]) -> float:
-    if job.step_rule == "means" or not peaks[Peak.DRAIN_RATE] > 0:
+    if job.step_rule == "means" or not peaks[_DRAIN_RATE] > 0:
         return math.inf
-    return _DRAIN_SHARE * min(1.0, job.cfl / DEFAULT_CFL[job.degree]) / peaks[Peak.DRAIN_RATE]
+    return _DRAIN_SHARE * min(1.0, job.cfl / DEFAULT_CFL[job.degree]) / peaks[_DRAIN_RATE]
 
 
 def fitted(dt: float, remaining: float, even_out: bool) -> float:

@@ -1,13 +1,15 @@
 """Takes one accepted step at a time. A single allreduce per attempt carries all that the ranks must agree on."""
 
+import functools
 import itertools
+import struct
 from collections.abc import Sequence
 
 import numpy as np
 
 from tmpar.decomposition.collective import raise_first, together
 from tmpar.dg.consistency import check_consistency
-from tmpar.dg.layout import Peak
+from tmpar.dg.ledger import Peak, close_ledger
 from tmpar.dg.projection import project
 from tmpar.errors import InputError, RunError
 from tmpar.solver import diagnosis
@@ -21,6 +23,7 @@ _MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed; the provable rule 
 _PROVABLE_SHARE = 0.9
 _LOST, _BOUNDARY, _LOAD, _REQUESTS = range(len(Peak), len(Peak) + 4)
 REQUEST_COUNT = 3
+_FLAGS = struct.Struct(f"{3 + REQUEST_COUNT}d")  # much quicker than assigning a tuple to an array
 
 
 class Stepper:
@@ -40,12 +43,16 @@ class Stepper:
         self.peaks: Sequence[float] = ()  # of the current state, over all ranks
         self._shared = np.zeros(_REQUESTS + REQUEST_COUNT)
         self._maximum = domain.new_maximum(self._shared)
-        self._ledger = self.operator.positivity.ledger
+        ledger = self.operator.positivity.ledger
+        self.tallies = np.zeros(ledger.tallies.shape[1])  # this rank's, for the latest step
+        arrays = ledger.peaks, ledger.tallies, self.operator.boundary_peaks, self._shared, self.tallies
+        self._close_ledger = functools.partial(domain.kernel(close_ledger, None, *arrays), *arrays)
 
     def restore(self, clock: Clock, dt: float, peaks: Sequence[float], levels: list[Level]) -> None:
         """Continue from a stored state, which is already in `integrator.state`. Limiting it again could change it."""
         self.clock, self.dt, self.peaks = clock, dt, peaks
         self.integrator.restore(levels)
+        self.operator.positivity.reset()
 
     def start(self, project_again: bool = False) -> None:
         """Limit and measure the initial state. `project_again` undoes a failed attempt to restore."""
@@ -58,26 +65,21 @@ class Stepper:
         shared = self._agree()
         if shared[_LOST]:
             raise InputError(diagnosis.lost_initial_cell(self.domain, self.operator.positivity.lost))
-        self.peaks = shared[: len(Peak)]
+        self.peaks = shared[:_LOST]
         stable = wave_step(self.domain.job, self.peaks)
         if warning := diagnosis.unstable_step(self.domain.job, stable):
             self.domain.notify(warning)
 
-    @property
-    def tallies(self) -> np.ndarray:
-        """This rank's sums for the latest step, by `Tally` and lane."""
-        return self._ledger.tallies[0]
-
     def _agree(self, load: float = 0.0, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[float]:
+        """Close the ledger, and take the maxima over all ranks."""
         operator, shared = self.operator, self._shared
-        np.maximum.reduce(self._ledger.peaks[0], axis=1, out=shared[: len(Peak)])
-        for side, slot in itertools.product(operator.prescribed, (Peak.POINT_SPEED_X, Peak.MEAN_SPEED_X)):
-            np.maximum(shared[slot : slot + 2], side.speeds, out=shared[slot : slot + 2])
-        shared[_LOST:] = operator.positivity.lost is not None, operator.boundary_error is not None, load, *requests
+        self._close_ledger()
+        lost, failed = operator.positivity.lost is not None, operator.boundary_error is not None
+        _FLAGS.pack_into(shared, 8 * _LOST, lost, failed, load, *requests)
         self._maximum()
-        if shared[_BOUNDARY]:
+        if (values := shared.tolist())[_BOUNDARY]:
             raise_first(self.domain.comm, diagnosis.boundary_failure(operator.boundary_error))
-        return shared.tolist()
+        return values
 
     def _proposal(self) -> float:
         job = self.domain.job
@@ -85,7 +87,6 @@ class Stepper:
             return job.fixed_step
         euler_limit = source_step(job, self.peaks)
         if job.step_rule == "provable":
-            self.operator.positivity.reset()
             self.operator.rate(self.clock.time, self.integrator.state, self.integrator.trial)
             euler_limit = _PROVABLE_SHARE / self._agree()[Peak.PROVABLE_RATE]
         return self.integrator.step_size(wave_step(job, self.peaks), euler_limit)
@@ -101,7 +102,7 @@ class Stepper:
         self._refuse_collapse(dt := self._proposal())
         dt = fitted(dt, clock.remaining(target), even_out=not job.fixed_step)
         for attempt in itertools.count():
-            self.operator.positivity.reset()
+            self.operator.positivity.forget_losses()
             shared = self._agree(self.integrator.attempt(clock.time, dt, again=attempt > 0), requests)
             if shared[_LOAD] > 1:  # a later stage's provable bound was shorter than the first's
                 self._refuse_collapse(dt := dt * max(_PROVABLE_SHARE / shared[_LOAD], 0.25))
@@ -114,5 +115,5 @@ class Stepper:
         self.integrator.accept(clock.time, dt)
         clock.advance(dt, target)
         clock.retries += retries
-        self.dt, self.peaks = dt, shared[: len(Peak)]
-        return [*map(bool, shared[_REQUESTS:])]
+        self.dt, self.peaks = dt, shared[:_LOST]
+        return [request > 0 for request in shared[_REQUESTS:]]
