@@ -75,7 +75,7 @@ class Stepper:
         operator, shared = self.operator, self._shared
         self._close_ledger()
         lost, failed = operator.positivity.lost is not None, operator.boundary_error is not None
-        _FLAGS.pack_into(shared, 8 * _LOST, lost, failed, load, *requests)
+        _FLAGS.pack_into(shared.data, 8 * _LOST, lost, failed, load, *requests)
         self._maximum()
         if (values := shared.tolist())[_BOUNDARY]:
             raise_first(self.domain.comm, diagnosis.boundary_failure(operator.boundary_error))

@@ -1,0 +1,111 @@
+"""The manual's commands and examples run, and its reference matches the code."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pytest
+from support import ENVIRONMENT, ROOT, WAVE, summary
+
+import tmpar
+from tmpar.cli.arguments import parser
+from tmpar.job.reference import generated
+from tmpar.job.text import parse_setting
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+JOBS = sorted((ROOT / "jobs").rglob("*.toml"))
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def run(*line):
+    done = subprocess.run(line, env=ENVIRONMENT, capture_output=True, text=True, timeout=550)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_tutorial():
+    Path("trap.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
+    printed = run("bash", "-e", "-c", "".join(blocks("docs/tutorial.md", "sh")))
+    assert run(sys.executable, "-c", blocks("docs/tutorial.md", "python")[0]).startswith("1.4 ")
+    assert summary("out/rest")["drift"]["rho"]["linf"] < 1e-13
+    assert 2.6 < float(re.search(r"\n +48 +\S+ +(\S+)", printed)[1]) < 3.4
+    with_shear_wave, without = (
+        tmpar.open_snapshot(f"out/{name}/snapshot-00005.h5") for name in ("trap", "collisional")
+    )
+    assert abs(with_shear_wave.sample(0, -0.2)["p12"]) > 10 * abs(without.sample(0, -0.2)["p12"])
+
+
+def test_the_api_page():
+    Path("jobs").symlink_to(ROOT / "jobs")
+    printed = run(sys.executable, "-c", "".join(blocks("docs/api.md", "python"))).splitlines()
+    assert (len(printed), printed[1].split()[0]) == (4, "stopped")
+    page = (ROOT / "docs/api.md").read_text()
+    members = [
+        name
+        for kind in (tmpar.Result, tmpar.Block, tmpar.Snapshot)
+        for name in (*vars(kind), *getattr(kind, "__annotations__", ()))
+    ]
+    assert [name for name in (*tmpar.__all__, *members) if name[0] != "_" and f"`{name}" not in page] == []
+
+
+def test_the_readme_shows_the_plasma_job():
+    assert tomllib.loads(blocks("README.md", "toml")[0]) == tomllib.loads((ROOT / "jobs/plasma.toml").read_text())
+
+
+def test_the_reference_and_the_json_schema_are_current():
+    for path, content in generated(ROOT / "docs").items():
+        assert path.read_text(encoding="utf-8") == content, "run: python -m tmpar.job.reference"
+
+
+def test_the_json_schema_accepts_the_jobs_and_refuses_slips():
+    validator = jsonschema.Draft202012Validator(json.loads((ROOT / "docs/job.schema.json").read_text()))
+    for path in JOBS:
+        validator.validate(tomllib.loads(path.read_text()))
+    for slip in (
+        {"tim": {}},
+        {"boundary": {"all": "open"}},
+        {"boundary": {"x": {"rh": 1}}},
+        {"scheme": {"positivity": 3}},
+    ):
+        assert not validator.is_valid(WAVE | slip)
+
+
+def test_every_flag_is_documented():
+    page = (ROOT / "docs/commands.md").read_text()
+    for name, command in parser()._subparsers._group_actions[0].choices.items():
+        assert f"tmpar {name}" in page
+        assert [flag for flag in command._option_string_actions if flag not in page and flag != "-h"] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+
+
+@pytest.mark.parametrize("path", JOBS, ids=lambda path: path.stem)
+def test_a_jobs_header_has_commands_that_fit_it(path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    lines = [shlex.split(line)[1:] for line in re.findall(r"^# +(?:\S*/)?(tmpar .*)", path.read_text(), re.MULTILINE)]
+    made = {Path("out", path.stem)}
+    for options in map(parser().parse_args, lines):
+        if options.command == "plot":
+            assert set(options.runs) <= made
+        else:
+            assert (
+                tmpar.load_job(options.job, dict(map(parse_setting, options.set))).title == tmpar.load_job(path).title
+            )
+            made.add(getattr(options, "output", None))
+    assert "plot" in [line[0] for line in lines]

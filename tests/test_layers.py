@@ -1,0 +1,32 @@
+"""Imports flow one way."""
+
+import ast
+
+import pytest
+from support import ROOT
+
+LAYERS = [
+    {"errors"},
+    {"physics"},
+    {"job", "decomposition", "simd"},
+    {"dg"},
+    {"solver"},
+    {"output"},
+    {"analysis"},
+    {"simulation"},
+    {"cli", "api"},
+    {"run", "__main__", "__init__"},
+]
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+
+
+@pytest.mark.parametrize("place", HEIGHT)
+def test_a_place_imports_only_from_below(place):
+    paths = [*(ROOT / "tmpar").glob(f"{place}/*.py"), *(ROOT / "tmpar").glob(f"{place}.py")]
+    assert paths
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                package, other, *_ = (getattr(node, "module", None) or node.names[0].name).split(".") + [place]
+                assert package != "tmpar" or other == place or HEIGHT[other] < HEIGHT[place], path
+                assert place not in ("dg", "physics", "job", "simd") or package not in ("mpi4py", "h5py"), path
