@@ -60,7 +60,14 @@ def test_derivatives_match_differences(name):
 
 @pytest.mark.parametrize(
     "text",
-    ["exp(-sqrt(x^2 + y^2)^2)", "hypot(x, y)", "(x^2 + y^2)^0.75", "1 / (1 + exp(900 + x))", "1 / cosh(x - 900)^2"],
+    [
+        "exp(-sqrt(x^2 + y^2)^2)",
+        "hypot(x, y)",
+        "(x^2 + y^2)^0.75",
+        "1 / (1 + exp(900 + x))",
+        "1 / (1 + exp(705 + 1000 * x))",
+        "1 / cosh(x - 900)^2",
+    ],
 )
 def test_derivatives_are_finite_at_a_cusp_and_past_overflow(text):
     assert value(derivative(parse(text)[0], "x"), x=np.zeros(1), y=np.zeros(1)) == 0

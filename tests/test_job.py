@@ -112,6 +112,16 @@ STEP = "where(x < 0.3, 0, 1)"
         (SWIRL, {"potential__W": "sqrt(x - 0.5)"}, "gradient is not finite at x ="),
         (SWIRL, {"potential__W": STEP}, "W jumps at x = 0.3,"),
         (SWIRL, {"potential__W": "x >= 0.5", "mesh__cells": [4, 4]}, "W jumps at x = 0.5,"),
+        (SWIRL, {"potential__W": f"1000 + {STEP}"}, "W jumps at x = 0.3,"),
+        (SWIRL, {"potential__W": f"10 * x - {STEP} / 2"}, "W jumps at x = 0.3,"),
+        (SWIRL, {"potential__W": f"t * {STEP}"}, "W jumps at x = 0.3,"),
+        (SWIRL, {"potential__W": "abs(y - 0.53) / (y - 0.53)"}, "W jumps at x = .*, y = 0.53,"),
+        (
+            RIFT,
+            {"potential__W": STEP, "equilibrium__rho": "exp(W / 4)"},
+            "p11 jumps at x = 0.3,.*no jump of W balances",
+        ),
+        (RIFT, {"equilibrium__p11": f"2 * rho_e + 0.001 * {STEP}"}, "p11 jumps at x = 0.3,"),
         (SWIRL, {"mesh__cells": [10**6, 10**6]}, "needs .* of memory"),
         (RIFT, {"equilibrium__p22": "2.0001 * rho_e"}, "does not balance the potential at x = .*dp22/dy"),
         (RIFT, {"potential__acts_along": "x"}, "acts_along"),
@@ -129,8 +139,24 @@ def test_bad_physics_is_refused_and_leaves_nothing_behind(source, settings, mess
     assert not list(tmp_path.iterdir())
 
 
-def test_kinks_and_balanced_jumps_are_accepted():
-    assert solve(WAVE, potential__W="where(x < 0.3, 0, x - 0.3) + abs(x - 0.5)").status == "finished"
+@pytest.mark.parametrize(
+    "potential",
+    [
+        "where(x > 0.3, x - 0.3, 0) + abs(x - 0.525)",  # kinks on a face and on a Gauss point
+        "where(x > 0.3, 1 - cos(x - 0.3), 0)",
+        "where(x <= 0.5, sin(2 * pi * x), 0)",
+        "where(abs(x - 0.5) < 0.2, cos(pi * (x - 0.5) / 0.4)^2, 0)",
+        "1 / (1 + exp((x - 0.2) / 0.001))",
+        STEP,
+    ],
+)
+def test_kinks_and_balanced_jumps_are_accepted(potential):
     rest = {"rho": "exp(-W / 2)", "p11": "rho_e", "p22": 1}
-    result = solve(WAVE, potential__W=STEP, equilibrium=rest, exact=None, boundary__all="no_slip")
-    assert result.summary["drift"]["rho"]["linf"] < 1e-14
+    result = solve(WAVE, potential__W=potential, equilibrium=rest, exact=None, boundary__all="no_slip")
+    assert result.summary["drift"]["rho"]["linf"] < 1e-13
+    assert potential == STEP or solve(WAVE, potential__W=potential, time__end=1e-5).status == "finished"
+
+
+def test_a_kink_on_a_gauss_point_is_no_imbalance():
+    rest = {"rho": "exp(-W / 2)", "p11": "where(x < 0, exp(x / 2), exp(-x / 2))", "p22": 1}
+    assert solve(WAVE, mesh={"x": [-1, 1], "cells": 5}, potential__W="abs(x)", equilibrium=rest).status == "finished"

@@ -85,6 +85,31 @@ def test_a_rejected_step_is_taken_again_at_half_the_size(integrator):
     assert "probably unstable" in retried.summary["warnings"][0]
 
 
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"time__cfl": 0.22}, "time.cfl gives a step that is probably unstable"),
+        ({"time__dt": 0.002, "time__integrator": "ssp-ms3"}, "time.dt gives a step that is probably unstable"),
+        ({"time__dt": 0.003, "potential__W": "-20 * x", "time__end": 0.2}, "time.dt gives a step"),
+        ({"potential__W": "x * exp(-((t - 0.05) / 1e-3)^2)"}, "potential.W changes too fast"),
+        ({"boundary__all": {"rho": 2, "u1": "1 + sin(900 * t) / 9", "p11": 1, "p22": 1}}, "x_low changes too fast"),
+        ({"potential__W": "x * (t > 0.05) + exp(-50 * (x - t)^2)", "boundary__all": "exact"}, None),
+        ({"time__integrator": "ssp-ms3", "output__times": [1e-13, 2e-13, 3e-13]}, None),
+    ],
+)
+def test_a_step_that_would_mislead_gets_one_warning(settings, message):
+    assert [message in warning for warning in solve(WAVE, **settings).summary["warnings"]] == [True] * bool(message)
+
+
+@pytest.mark.parametrize("height", [2, 4])
+def test_the_step_heeds_the_stretch_of_an_unresolved_equilibrium(height):
+    rest, kick = {"rho": "exp(-W / 2)", "p11": "rho_e", "p22": "rho_e"}, {"u1": "1e-9 * sin(9 * x)"}
+    settings = {"potential__W": f"{height} * (x > 0.5)", "boundary__all": "no_slip", "time__end": 0.5}
+    result = solve(WAVE, equilibrium=rest, initial=kick, **settings)
+    assert abs(result.block.means["u1"]).max() < 1e-6
+    assert "does not resolve the equilibrium" in result.summary["warnings"][0]
+
+
 def test_a_fixed_step_leaves_no_sliver():
     assert solve(WAVE, time__dt=1e-3, time__end=0.7, output__every=0.1).steps == 700
 

@@ -10,11 +10,7 @@ from pathlib import Path
 
 from benchmarks.paper import tables
 from benchmarks.paper.cases import measured, published
-from benchmarks.paper.pictures import Pictures
-
-
-def _draw(folder: Path, number: int) -> list[str]:
-    return list(getattr(Pictures(folder), f"example_{number}")())
+from benchmarks.paper.pictures import draw
 
 
 def main(folder: Path) -> None:
@@ -22,7 +18,7 @@ def main(folder: Path) -> None:
     paper = published()
     # The runs are many and small, so each core takes whole runs.
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        drawings = [pool.submit(_draw, folder, number) for number in (3, 4, 5, 6, 8, 9, 10, 11, 12)]
+        drawings = [pool.submit(draw, folder, number) for number in (3, 4, 5, 6, 8, 9, 10, 11, 12)]
         ours = dict(zip(paper, pool.map(measured, paper), strict=True))
         findings = sorted((line for drawing in drawings for line in drawing.result()), key=lambda line: line[0] != "|")
     (folder / "tables.md").write_text("# tmpar's values, with the paper's in brackets\n\n" + tables.full(ours, paper))

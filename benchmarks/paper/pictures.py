@@ -117,3 +117,7 @@ class Pictures:
         cut = figures.profiles(runs, Selection(["rho", "p11"]), Cut((0, 50), (100, 50)))
         save(cut, self._folder / "example-12-cut.png", _DPI)
         yield from (self._ranges(f"Example 12, {label}", run) for label, run in runs.items())
+
+
+def draw(folder: Path, number: int) -> list[str]:
+    return list(getattr(Pictures(folder), f"example_{number}")())

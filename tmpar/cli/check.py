@@ -16,7 +16,7 @@ from tmpar.dg.potential import Potential
 from tmpar.job.model import Job, Mesh, StateFormula
 from tmpar.physics.sources import drain_rate
 from tmpar.physics.waves import fastest_wave
-from tmpar.solver import diagnosis
+from tmpar.solver import advice
 from tmpar.solver.domain import rank_grid
 from tmpar.solver.integrators import INTEGRATORS
 from tmpar.solver.memory import PROCESS_BYTES, array_bytes, check_memory, readable
@@ -62,7 +62,7 @@ def check(job: Job, directory: Path, ranks: int | None) -> str:
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if folder.exists())).free
     block = " x ".join(str(len(span)) for span in grid.spans(0)[:dimension])
     warnings = [f"warning: {warning}" for warning in job.warnings]
-    warnings += filter(None, [diagnosis.unstable_step(job, wave_step(job, peaks))])
+    warnings += filter(None, [advice.unstable_step(job, wave_step(job, peaks)), advice.unresolved_times(job, dt)])
     warnings += ["warning: the snapshots will not fit on that disk."] * (count * snapshot > free)
     warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")
     return "\n".join([

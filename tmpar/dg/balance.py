@@ -53,8 +53,9 @@ class Balance:
         inside = 0 <= row < self._patch.shape[0]
         return (self._trace(self._line(1, row), 1, 1 - high) if inside else ghosts[axis, high])[:, :, None, :]
 
-    def store(self, ghosts: Mapping[Side, np.ndarray], terms: np.ndarray) -> None:
-        """Add g, and store J and the face stretches. `ghosts` has the trace beyond each side of the block."""
+    def store(self, ghosts: Mapping[Side, np.ndarray], terms: np.ndarray) -> float:
+        """Add g, store J and the stretches, and return the largest t1. `ghosts` has the traces beyond the block."""
+        largest = 1.0
         variant, basis, columns = self._variant, self._basis, self._patch.shape[1]
         for rows, _ in self._patch.strips():
             slots = unpack(self._equilibrium[rows], columns)
@@ -72,6 +73,7 @@ class Balance:
                 upper = _pressures(np.concatenate([self._trace(slots, axis, 0), above], along), axis)
                 stretch = [value for node in zip(*face_stretch(lower, upper), strict=True) for value in node]
                 pack(terms[rows.start : rows.stop + axis], stretch, variant.stretch_slot(axis))
+                largest = max(largest, 1.0 + float(np.abs(stretch[::2]).max()))
 
                 rise = upper.p11 - lower.p11  # p* exceeds the trace below a face by max(rise, 0)
                 low = basis.face.project(np.delete(np.maximum(-rise, 0.0), -1, along))
@@ -79,3 +81,4 @@ class Balance:
                 jumps, scale = basis.divergence(axis, low, high, []), 1.0 / (width * slots[0])
                 scaled = [factor * scale * jump for factor, jump in zip(basis.mass_factors(axis), jumps, strict=True)]
                 pack(terms[rows], scaled, variant.jump_slot(axis))
+        return largest

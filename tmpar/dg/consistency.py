@@ -3,66 +3,23 @@
 import numpy as np
 
 from tmpar.dg.basis import Basis
+from tmpar.dg.jumps import check_jumps
 from tmpar.dg.mesh import Patch
 from tmpar.errors import InputError
 from tmpar.job.derivative import derivative
-from tmpar.job.formula import STEPS, Formula, number, parts
+from tmpar.job.formula import Formula, number
 from tmpar.job.model import AXES, Job, StateFormula, side_name
 from tmpar.job.program import Program
 from tmpar.job.scope import AT_START
 
 _TOLERANCE = 1e-6  # relative to the terms that must agree
 _ROUNDING = 1e-10  # relative to the pressure, across the whole domain
-_HALVINGS = 48
+_NUDGE = 1.41e-7  # moves the points off a kink, where the two sides of the balance may take different slopes
 
 
 def acceleration(job: Job, axis: int) -> Formula:
     """-W_x / 2 along `axis`, or 0 where the force does not act."""
     return -0.5 * derivative(job.potential, AXES[axis]) if axis in job.acts_along else number(0)
-
-
-def _jumps(formula: Formula, patch: Patch, axis: int) -> tuple[np.ndarray, ...]:
-    """Which cells hold a jump on their centre line along `axis`, and where. Bisects towards the larger change."""
-    nodes = [[0.0], [0.0]]
-    nodes[axis] = [-1.0, 1.0]
-    point = [np.array(each) for each in np.broadcast_arrays(*patch.points(*nodes))]
-    if STEPS.isdisjoint(part.operation for part in parts([formula])):
-        return np.zeros_like(point[0], bool), *point
-    program = Program.of(formula)
-
-    def at(position: np.ndarray) -> np.ndarray:
-        return program.run({AXES[axis]: position, AXES[1 - axis]: across})[0] + 0.0 * position
-
-    (low, high), across = point[axis].reshape(2, *patch.shape), point[1 - axis][0, 0]
-    margin = 2.0**-20 * patch.mesh.spacing[axis]  # a jump on the domain's very edge is outside it
-    low, high = (
-        np.maximum(low, patch.mesh.bounds[axis][0] + margin),
-        np.minimum(high, patch.mesh.bounds[axis][1] - margin),
-    )
-    at_low, at_high = at(low), at(high)
-    size = abs(at_low) + abs(at_high) + abs(at(0.5 * (low + high)))
-    for _ in range(_HALVINGS):
-        at_middle = at(middle := 0.5 * (low + high))
-        lower = abs(at_middle - at_low) > abs(at_high - at_middle)
-        low, at_low = np.where(lower, low, middle), np.where(lower, at_low, at_middle)
-        high, at_high = np.where(lower, middle, high), np.where(lower, at_middle, at_high)
-    point[axis], point[1 - axis] = low, across
-    return abs(at_high - at_low) > 1e3 * _TOLERANCE * size, *point
-
-
-def _check_jumps(job: Job, patch: Patch, axis: int) -> None:
-    """Derivatives do not see a jump. Only the well-balanced scheme feels one in W, through that of the pressure."""
-    found, x, y = _jumps(job.potential.substitute(AT_START) if axis in job.acts_along else number(0), patch, axis)
-    message = "potential.W jumps at {}, and the force of a jump cannot be computed. Smooth it, for instance with tanh."
-    if job.well_balanced and job.equilibrium:
-        in_pressure, x_pressure, y_pressure = _jumps(job.equilibrium.formulas.facing(axis).p11, patch, axis)
-        if in_pressure.any() and (in_pressure & ~found).any():
-            found, x, y = in_pressure & ~found, x_pressure, y_pressure
-            message = f"equilibrium.{('p11', 'p22')[axis]} jumps at {{}}, where no force balances it."
-        elif in_pressure.any():
-            found = found & ~in_pressure
-    if found.any():
-        raise InputError(message.format(job.mesh.first_place(found, x, y)[1]))
 
 
 def _check_balance(job: Job, rest: StateFormula, basis: Basis, patch: Patch) -> None:
@@ -73,7 +30,7 @@ def _check_balance(job: Job, rest: StateFormula, basis: Basis, patch: Patch) -> 
     first_cell = Patch(mesh, (range(1), range(1)))
     shear = rest.at(*first_cell.gauss_points(basis)).p12.flat[0]
     for _, strip in patch.strips():
-        x, y = strip.gauss_points(basis)
+        x, y = strip.points(*([node + _NUDGE * (1 + axis) for node in basis.line(axis).nodes] for axis in (0, 1)))
         p11, p12, p22, *terms = np.broadcast_arrays(*program.run({"x": x, "y": y}), x, y)[:-2]
         if w.p12.constant is None and (varies := abs(p12 - shear) > _ROUNDING * (p11 + p22)).any():
             index, place = mesh.first_place(varies, x, y)
@@ -122,8 +79,5 @@ def check_consistency(job: Job, basis: Basis, patch: Patch) -> None:
             _check_balance(job, job.equilibrium, basis, patch)
             if job.well_balanced:
                 _check_sides(job, job.equilibrium, basis, patch)
-        formulas = [job.potential, *(job.equilibrium.formulas if job.equilibrium else ())]
-        if any(part.operation in STEPS for part in parts(formulas)):
-            for _, strip in patch.strips():
-                for axis in basis.axes:
-                    _check_jumps(job, strip, axis)
+        for axis in basis.axes:
+            check_jumps(job, patch, axis)

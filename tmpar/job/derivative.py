@@ -45,8 +45,8 @@ def _rule(f: Formula, slopes: list[Formula]) -> Formula:
             return 2 * (a * da) if a is b else da * b + a * db
         case "/" if db.constant == 0:
             return da / b
-        case "/":  # a denominator that has overflowed, as in 1 / (1 + exp(x / width)), leaves a flat function
-            return apply("where", 1 / b, (da - f * db) * (1 / b), 0)
+        case "/":  # a denominator that is overflowing, as in 1 / (1 + exp(x / width)), leaves a flat function
+            return apply("where", apply("<", 1e270, apply("abs", b)), 0, (da - f * db) / b)
         case "sqrt":
             return _chain(da, 0.5 / f)
         case "cbrt":

@@ -46,7 +46,6 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "<=": lambda a, b: _truth(a <= b),
     "==": lambda a, b: _truth(a == b),
 }
-STEPS = frozenset({"where", "sign", "floor", "ceil", "atan2", "<", "<=", "=="})  # operations whose result can jump
 
 
 def _arithmetic(symbol: str) -> tuple[Callable[[Formula, Any], Formula], Callable[[Formula, Any], Formula]]:

@@ -4,15 +4,12 @@ import numpy as np
 
 from tmpar.dg.layout import unpack
 from tmpar.errors import InputError, RunError
-from tmpar.job.model import AXES, Job
-from tmpar.job.schema import DEFAULT_CFL
+from tmpar.job.model import AXES
 from tmpar.physics.state import State, describe, primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.solver.domain import Domain
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.step_control import Clock
-
-_STABLE_OVER_DEFAULT = 1.5  # a step beyond this many default steps is unstable at every degree above 0
 
 
 def _first(domain: Domain, own: LostCell | None) -> tuple[str, bool]:
@@ -70,12 +67,3 @@ def boundary_failure(error: Exception | None) -> Exception | None:
     if isinstance(error, InputError):
         return RunError(f"the run cannot go on: {error}\n  Change that formula, or end the run before this time.")
     return error
-
-
-def unstable_step(job: Job, wave_step: float) -> str | None:
-    """A warning, if the job asks for a step far above the default. The limiter can hide the instability."""
-    default = wave_step * DEFAULT_CFL[job.degree] / job.cfl
-    if job.degree and (job.fixed_step or wave_step) > _STABLE_OVER_DEFAULT * default:
-        key = "time.dt" if job.fixed_step else "time.cfl"
-        return f"warning: {key} gives a step that is probably unstable. The default step here is {default:.3g}."
-    return None

@@ -25,6 +25,8 @@ class Level:
 class RungeKutta:
     """SSP-RK3. Collisions, if any, take half a step before it and half after (Strang splitting)."""
 
+    STABLE_CFL = 1.256, 0.409, 0.209, 0.130  # by degree, for linear advection in 1D
+
     def __init__(self, operator: Operator, state: np.ndarray) -> None:
         self.state, self.trial = state, operator.domain.new_field()
         self.levels: deque[Level] = deque()
@@ -72,6 +74,7 @@ class Multistep(RungeKutta):
     the history.
     """
 
+    STABLE_CFL = 0.393, 0.100, 0.052, 0.033
     _SHARE_OF_RK_STEP = 0.25  # its stability region is smaller than its SSP coefficient of 1/3 suggests
     _LEAST_OMEGA = 2.2  # the weights are positive above 2
 

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
+from mpi4py import MPI
 
 from tmpar.decomposition.collective import together
 from tmpar.dg.balance import Balance
@@ -18,6 +19,8 @@ from tmpar.dg.variant import Operands, Stage
 from tmpar.job.model import StateFormula
 from tmpar.solver.domain import Domain
 from tmpar.solver.limiters import Collisions, Positivity, ShockLimiter
+
+_RESOLVED_STRETCH = 1.05
 
 
 class Operator:
@@ -57,6 +60,7 @@ class Operator:
 
         self.positivity = Positivity(domain, example)
         rest = equilibrium if job.well_balanced else None
+        self.stretch = 1.0  # the largest t1 of any face
         if rest is not None:
             self._balance(rest)
         limits_shocks = job.shock_limiter and job.degree > 0
@@ -71,8 +75,6 @@ class Operator:
     def _balance(self, equilibrium: np.ndarray) -> None:
         domain, variant, terms = self.domain, self._potential.variant, self._operands.terms
         self.positivity.apply(equilibrium, measure=False, always=True)
-        if limited := domain.comm.allreduce(int(self.positivity.ledger.tallies[0, Tally.LIMITED].sum())):
-            domain.notify(f"warning: the mesh does not resolve the equilibrium; it was limited in {limited} cells.")
         balance = Balance(variant, domain.patch, equilibrium)
         own = {side: balance.own_trace(side) for side in domain.job.boundaries}
         ghosts = {side: trace.copy() for side, trace in own.items()}  # right as it is for walls and outflow
@@ -85,10 +87,14 @@ class Operator:
                     ghosts[side] = balance.exact_trace(domain.job.equilibrium, side)
                 elif kind == "outflow":
                     pack(self._collector.carry[self._tiling.edge(side).records], balance.outflow_factors(side))
-            balance.store(ghosts, terms)
+            largest = balance.store(ghosts, terms)
         for axis, position, records in self._tiling.seams.values():
             stretches = terms[:, :, variant.stretch_slot(axis) : variant.stretch_slot(axis + 1)]
             pack(self._operands.seam_stretch[records], line_of(stretches, axis, position, domain.patch.shape))
+        self.stretch = domain.comm.allreduce(largest, MPI.MAX)
+        limited = domain.comm.allreduce(self.positivity.ledger.tallies[0, Tally.LIMITED].sum())
+        if limited or (domain.basis.degree and self.stretch > _RESOLVED_STRETCH):
+            domain.notify("warning: the mesh does not resolve the equilibrium. Steps are shorter, and waves may grow.")
 
     def _note_boundary_speeds(self) -> None:
         """The step must heed a fast inflow too."""

@@ -37,13 +37,15 @@ class Clock:
             self.time, self.residue = later, total - (later - self.time)
 
 
-def wave_step(job: Job, peaks: Sequence[float]) -> float:
-    """cfl / (alpha1 / dx + alpha2 / dy)."""
+def wave_step(job: Job, peaks: Sequence[float], stretch: float = 1.0) -> float:
+    """cfl / (alpha1 / dx + alpha2 / dy). The flux sees a pressure up to `stretch`^2 times the trace's."""
     means = points = 0.0
     for axis, width in enumerate(job.mesh.spacing):
         means += peaks[_MEAN_SPEEDS + axis] / width
         points += peaks[_POINT_SPEEDS + axis] / width
-    return job.cfl / (means if job.step_rule == "means" else min(points, _MOST_POINT_PENALTY * means))
+    return job.cfl / (
+        means if job.step_rule == "means" else min(stretch * stretch * points, _MOST_POINT_PENALTY * means)
+    )
 
 
 def source_step(job: Job, peaks: Sequence[float]) -> float:

@@ -12,14 +12,15 @@ from tmpar.dg.consistency import check_consistency
 from tmpar.dg.ledger import Peak, close_ledger
 from tmpar.dg.projection import project
 from tmpar.errors import InputError, RunError
-from tmpar.solver import diagnosis
+from tmpar.solver import advice, diagnosis
 from tmpar.solver.domain import Domain
 from tmpar.solver.integrators import INTEGRATORS, Level
 from tmpar.solver.operator import Operator
 from tmpar.solver.step_control import Clock, fitted, source_step, wave_step
 
 MAX_RETRIES = 12
-_MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed; the provable rule may dip further for a while
+_MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed
+_MAX_PROVABLE_COLLAPSES = 10_000  # near the limiter's floors that rule dips so low, and recovers
 _PROVABLE_SHARE = 0.9
 _LOST, _BOUNDARY, _LOAD, _REQUESTS = range(len(Peak), len(Peak) + 4)
 REQUEST_COUNT = 3
@@ -39,7 +40,7 @@ class Stepper:
             project(job.initial, domain.basis, domain.patch, state)
         self.operator = Operator(domain, state, self.equilibrium)
         self.integrator = INTEGRATORS[job.integrator](self.operator, state)
-        self.clock, self.dt = Clock(), 0.0
+        self.clock, self.dt, self._collapses = Clock(), 0.0, 0
         self.peaks: Sequence[float] = ()  # of the current state, over all ranks
         self._shared = np.zeros(_REQUESTS + REQUEST_COUNT)
         self._maximum = domain.new_maximum(self._shared)
@@ -53,6 +54,7 @@ class Stepper:
         self.clock, self.dt, self.peaks = clock, dt, peaks
         self.integrator.restore(levels)
         self.operator.positivity.reset()
+        self._advise()
 
     def start(self, project_again: bool = False) -> None:
         """Limit and measure the initial state. `project_again` undoes a failed attempt to restore."""
@@ -66,8 +68,13 @@ class Stepper:
         if shared[_LOST]:
             raise InputError(diagnosis.lost_initial_cell(self.domain, self.operator.positivity.lost))
         self.peaks = shared[:_LOST]
-        stable = wave_step(self.domain.job, self.peaks)
-        if warning := diagnosis.unstable_step(self.domain.job, stable):
+        self._advise()
+
+    def _advise(self) -> None:
+        job, waves = self.domain.job, wave_step(self.domain.job, self.peaks)
+        dt = job.fixed_step or self.integrator.steady_step(waves, source_step(job, self.peaks))
+        self._seems_stable = (unstable := advice.unstable_step(job, waves)) is None
+        for warning in filter(None, (unstable, advice.unresolved_times(job, dt))):
             self.domain.notify(warning)
 
     def _agree(self, load: float = 0.0, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[float]:
@@ -84,28 +91,36 @@ class Stepper:
     def _proposal(self) -> float:
         job = self.domain.job
         if job.fixed_step:
-            return job.fixed_step
-        euler_limit = source_step(job, self.peaks)
+            # The waves may since have grown too fast for it.
+            is_due = self._seems_stable and self.clock.step % 32 == 31
+            if is_due and (warning := advice.unstable_step(job, wave_step(job, self.peaks))):
+                self._seems_stable = False
+                self.domain.notify(warning)
+            return self._uncollapsed(job.fixed_step)
+        waves, euler_limit = wave_step(job, self.peaks, self.operator.stretch), source_step(job, self.peaks)
         if job.step_rule == "provable":
             self.operator.rate(self.clock.time, self.integrator.state, self.integrator.trial)
             euler_limit = _PROVABLE_SHARE / self._agree()[Peak.PROVABLE_RATE]
-        return self.integrator.step_size(wave_step(job, self.peaks), euler_limit)
+        self._uncollapsed(self.integrator.steady_step(waves, euler_limit))
+        return self.integrator.step_size(waves, euler_limit)
 
-    def _refuse_collapse(self, dt: float) -> None:
+    def _uncollapsed(self, dt: float) -> float:
         job = self.domain.job
-        if not dt * _MAX_STEPS_LEFT ** (2 if job.step_rule == "provable" else 1) > job.end - self.clock.time:
-            raise RunError(diagnosis.collapse(self.domain, self.integrator.state, self.clock, dt))
+        if not dt * _MAX_STEPS_LEFT > job.end - self.clock.time:
+            self._collapses += 1
+            if not dt > 0 or job.step_rule != "provable" or self._collapses > _MAX_PROVABLE_COLLAPSES:
+                raise RunError(diagnosis.collapse(self.domain, self.integrator.state, self.clock, dt))
+        return dt
 
     def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
         """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""
         clock, job, retries = self.clock, self.domain.job, 0
-        self._refuse_collapse(dt := self._proposal())
-        dt = fitted(dt, clock.remaining(target), even_out=not job.fixed_step)
+        dt = fitted(self._proposal(), clock.remaining(target), even_out=not job.fixed_step)
         for attempt in itertools.count():
             self.operator.positivity.forget_losses()
             shared = self._agree(self.integrator.attempt(clock.time, dt, again=attempt > 0), requests)
             if shared[_LOAD] > 1:  # a later stage's provable bound was shorter than the first's
-                self._refuse_collapse(dt := dt * max(_PROVABLE_SHARE / shared[_LOAD], 0.25))
+                dt = self._uncollapsed(dt * max(_PROVABLE_SHARE / shared[_LOAD], 0.25))
             elif not shared[_LOST]:
                 break
             elif retries == MAX_RETRIES:

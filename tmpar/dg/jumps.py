@@ -1,0 +1,87 @@
+"""Finds jumps of the potential and of the equilibrium's pressure, which derivatives do not see."""
+
+import numpy as np
+
+from tmpar.dg.mesh import Patch
+from tmpar.errors import InputError
+from tmpar.job.formula import Formula, apply, number, parts
+from tmpar.job.model import AXES, Job
+from tmpar.job.program import Program
+
+_HALVINGS = 44
+_OF_VARIATION, _OF_VALUE = 1e-4, 1e-9  # a smaller jump is a rounded constant, or rounding
+
+
+def _switches(formulas: list[Formula]) -> list[Formula]:
+    """Piecewise constant formulas. The given ones can jump only where one of these does."""
+    found = []
+    for part in parts(formulas):
+        if part.operation in ("<", "<=", "sign", "floor", "ceil"):
+            found.append(part)
+        elif part.operation in ("abs", "atan2"):
+            found.append(apply("sign", part.arguments[0]))
+    return [switch for switch in dict.fromkeys(found) if not switch.names.isdisjoint(AXES)]
+
+
+class _Lines:
+    """The cells' centre lines along one axis, at one time."""
+
+    def __init__(self, patch: Patch, axis: int, time: float) -> None:
+        self._axis, self._time, self._width = axis, np.float64(time), patch.mesh.spacing[axis]
+        low, high = patch.mesh.bounds[axis]
+        self._inside = low + 1e-6 * self._width, high - 1e-6 * self._width  # a jump on the very edge is outside
+        nodes = [[0.0], [0.0]]
+        nodes[axis] = [-1.0, 1.0]
+        points = [each.reshape(2, -1) for each in np.broadcast_arrays(*patch.points(*nodes))]
+        self._ends, self._all_across = points[axis], points[1 - axis][0]
+
+    def _at(self, program: Program, along: np.ndarray) -> np.ndarray:
+        variables = {AXES[self._axis]: np.clip(along, *self._inside), AXES[1 - self._axis]: self._across}
+        return np.broadcast_to(program.run(variables | {"t": self._time})[0], along.shape)
+
+    def find(self, switch: Formula) -> tuple[np.ndarray, np.ndarray]:
+        """Close in on the places where `switch` changes, and return their x and y."""
+        program, self._across = Program.of(switch), self._all_across
+        before, after = self._at(program, self._ends)
+        changes = abs(after - before) > 0
+        (low, high), before, self._across = self._ends[:, changes], before[changes], self._across[changes]
+        for _ in range(_HALVINGS * changes.any()):
+            is_before = self._at(program, middle := 0.5 * (low + high)) == before
+            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+        margin = 2.0**-_HALVINGS * self._width + 4 * np.spacing(abs(low))  # the very place may be undefined
+        self._bracket = np.array([low - margin, high + margin])
+        return (self._across, low) if self._axis else (low, self._across)
+
+    def sides(self, formula: Formula) -> np.ndarray:
+        """The values just before and just after the places found."""
+        return self._at(Program.of(formula), self._bracket)
+
+    def jump(self, formula: Formula) -> np.ndarray:
+        near, far = self.sides(formula), self._at(Program.of(formula), self._bracket + [[-self._width], [self._width]])
+        least = _OF_VARIATION * abs(far - near).sum(axis=0) + _OF_VALUE * abs(near).sum(axis=0)
+        return np.where(abs(near[1] - near[0]) > least, near[1] - near[0], 0.0)
+
+
+def check_jumps(job: Job, patch: Patch, axis: int) -> None:
+    """Only the well-balanced scheme feels a jump of W: through that of the pressure, which must then balance it."""
+    potential = job.potential if axis in job.acts_along else number(0)
+    rest = job.equilibrium.formulas.facing(axis) if job.equilibrium and job.well_balanced else None
+    rho, pressure = (rest.rho, rest.p11) if rest else (number(1), number(0))
+    switches = _switches([potential, pressure])
+    for time in (0.0, 0.382 * job.end, job.end)[: 3 if "t" in potential.names else 1]:
+        for _, strip in patch.strips() if switches else ():
+            lines = _Lines(strip, axis, time)
+            for switch in switches:
+                x, y = lines.find(switch)
+                rise, forces = lines.jump(pressure), -0.5 * lines.sides(rho) * lines.jump(potential)
+                # dp = -rho dW / 2, for some density between those of the two sides
+                off = abs(rise - np.clip(rise, forces.min(axis=0), forces.max(axis=0))) > _OF_VARIATION * abs(rise)
+                if off.any():
+                    index, place = job.mesh.first_place(off, x, y)
+                    if rise[index]:
+                        name = ("p11", "p22")[axis]
+                        raise InputError(f"equilibrium.{name} jumps at {place}, and no jump of W balances that.")
+                    raise InputError(
+                        f"potential.W jumps at {place}, and the force of a jump cannot be computed. "
+                        "Smooth it, for instance with tanh."
+                    )
