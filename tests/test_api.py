@@ -37,6 +37,9 @@ def test_a_functions_own_error_comes_through():
     with pytest.raises(ZeroDivisionError):
         solve(WAVE, output="out", boundary__all={"rho": failing, "p11": 1, "p22": 1})
     assert not Path("out/.lock").exists()
+    assert 0.04 < tmpar.open_snapshot("out").time < 0.05  # the last good state
+    with pytest.raises(tmpar.InputError, match="was the Python function failing"):
+        tmpar.load_job("out/resolved-job.toml")
     with pytest.raises(tmpar.InputError, match="initial.rho: the function returned shape"):
         solve(SWIRL, initial__rho=lambda x: np.ones(5))
 

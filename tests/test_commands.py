@@ -75,6 +75,7 @@ def test_check_estimates_without_running():
     assert float(re.search(r"about (\S+) steps", text)[1]) == pytest.approx(result.steps, rel=0.1)
     size = Path("out/snapshot-00000.h5").stat().st_size
     assert float(re.search(r"6 snapshots of (\S+) kB", text)[1]) == pytest.approx(size / 1e3, rel=0.03)
+    assert "mesh.cells was" in command("run", PLASMA, "--check", "--resume", "--output", "out").stderr
     assert "does not balance" in command("run", PLASMA, "--check", "--set", "equilibrium.rho=1").stderr
 
 

@@ -56,6 +56,14 @@ def test_a_signal_stops_all_ranks_at_a_restart_point(name, whom):
     assert_continues_to_the_uninterrupted_result()
 
 
+def test_ctrl_c_on_one_rank_ends_a_convergence_study():
+    with started("converge", job_file(WAVE), "--cells", "8,200000", ranks=2) as process:
+        assert any("8 cells" in line for line in process.stdout)
+        os.kill(rank_processes(process)[1], signal.SIGINT)
+        process.communicate(timeout=60)
+    assert process.returncode == 130
+
+
 def test_wall_time_stops_the_run():
     done = command("run", job_file(ENDLESS), "--wall-time", "00:00:02")
     assert (done.returncode, "Stopped by --wall-time" in done.stdout) == (75, True)

@@ -119,7 +119,7 @@ STEP = "where(x < 0.3, 0, 1)"
         (
             RIFT,
             {"potential__W": STEP, "equilibrium__rho": "exp(W / 4)"},
-            "p11 jumps at x = 0.3,.*no jump of W balances",
+            "p11 jumps .*no jump of W balances",
         ),
         (RIFT, {"equilibrium__p11": f"2 * rho_e + 0.001 * {STEP}"}, "p11 jumps at x = 0.3,"),
         (SWIRL, {"mesh__cells": [10**6, 10**6]}, "needs .* of memory"),

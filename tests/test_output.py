@@ -84,6 +84,7 @@ def test_a_run_can_be_repeated_from_its_record():
 def test_earlier_output_is_replaced_only_when_asked_and_by_a_valid_job():
     solve(WAVE, output="out", output__every=0.02)
     Path("out/notes.txt").write_text("mine")
+    Path("out/.notes.partial").write_text("mine too")
     before = {path: path.read_bytes() for path in Path("out").iterdir()}
     for settings, message in (({}, "already holds results"), ({"overwrite": True, "exact__rho": -1}, "not admissible")):
         with pytest.raises(tmpar.InputError, match=message):
@@ -94,6 +95,15 @@ def test_earlier_output_is_replaced_only_when_asked_and_by_a_valid_job():
     assert Path("out/notes.txt").read_text() == "mine"
     with pytest.raises(tmpar.InputError, match="it is a file"):
         solve(WAVE, output="out/notes.txt")
+
+
+def test_an_open_snapshot_never_reads_another_runs_data():
+    solve(WAVE, output="out")
+    first = tmpar.open_snapshot("out")
+    solve(WAVE, output="out", overwrite=True, exact__u1=2)
+    for read in (lambda: first.means["rho"], lambda: first.sample(0.5), lambda: first.coefficients):
+        with pytest.raises(tmpar.InputError, match="has been replaced"):
+            read()
 
 
 def test_any_directory_name_serves():

@@ -40,7 +40,7 @@ def plot(runs, line):
         ("flat", "flat/overview.png"),
         ("line", "line/overview.png"),
         ("flat --fields trace,det,anisotropy --departure", "flat/trace-det-anisotropy-departure.png"),
-        ("flat --cut 0,0:1,2 --time 0.04", "flat/cut-snapshot-00001.png"),
+        ("flat --cut 0,0:1,2 --time 0.04", "flat/cut-0,0_1,2-snapshot-00001.png"),
         ("flat flat/snapshot-00000.h5", "flat/comparison.png"),
         ("flat line --history", "flat/comparison-history.png"),
         ("flat --probes", "flat/probes.png"),

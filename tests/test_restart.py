@@ -80,6 +80,13 @@ def test_a_changed_problem_is_refused_by_name(settings, message):
     assert solve(BALANCED_SWIRL, output="out", resume=True, define__X="2.0*pi*x").status == "finished"
 
 
+def test_a_defined_end_may_change_but_a_probe_may_not_move():
+    solve(WAVE, output="out", define={"T": 0.05}, time__end="T", output__probes=[0.2])
+    assert solve(WAVE, output="out", resume=True, define={"T": 0.1}, time__end="T", output__probes=[0.2]).time == 0.1
+    with pytest.raises(tmpar.InputError, match="output.probes.0 was"):
+        solve(WAVE, output="out", resume=True, output__probes=[0.3])
+
+
 def flip_a_bit(path, dataset):
     with h5py.File(path) as file:
         offset = file[dataset].id.get_offset()
@@ -118,7 +125,8 @@ def test_with_every_file_damaged_the_run_starts_afresh():
     shutil.copytree("whole", "out")
     for path in Path("out").glob("snapshot-*"):
         flip_a_bit(path, "coefficients")
-    assert len(solve(WAVE, output="out", resume=True).summary["warnings"]) == 2
+    assert len(solve(WAVE, output="out", resume=True).summary["warnings"]) == 3
+    assert Path("out/history.csv.old").read_bytes() == Path("whole/history.csv").read_bytes()
     assert_same_results("whole", "out")
 
 

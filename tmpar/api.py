@@ -100,7 +100,9 @@ def solve(
     """
     if not isinstance(job, Job):
         raise TypeError(f"solve needs a Job from tmpar.load_job, not a {type(job).__name__}")
-    directory = job.directory if output is None else None if output is False else Path(output)
+    if output == "":
+        raise InputError("output is empty. Use False to write nothing.")
+    directory = job.directory if output is None else None if output is False else Path(os.path.expanduser(output))
     if resume and (overwrite or directory is None):
         raise InputError("resume needs an output directory, and cannot go with overwrite.")
     watcher = Watcher() if callback is None else _Callback(callback)

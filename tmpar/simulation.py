@@ -65,6 +65,12 @@ class Simulation:
                 status = self._advance()
             except RunError as error:
                 raise RunError(f"{error}{self._salvage(str(error))}") from None
+            except Exception as error:
+                if is_shared(error):  # from a user's function or callback, so the state is whole
+                    self._salvage(repr(error))
+                raise
+            if (retries := self.stepper.clock.retries) > 10 + self.stepper.clock.step / 4:
+                self.notify(f"warning: {retries} retries suggest a step that is too long. Distrust the result.")
             summary = self._summary(status) | self._norms()
             if self.recorder:
                 self.recorder.summarise(summary)

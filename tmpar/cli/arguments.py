@@ -1,6 +1,7 @@
 """The command line's grammar. It imports nothing heavy, so that help and slips are answered at once."""
 
 import argparse
+import os
 import re
 from pathlib import Path
 from typing import NoReturn
@@ -38,7 +39,7 @@ def count(text: str) -> int:
 def path(text: str) -> Path:
     if not text:
         raise argparse.ArgumentTypeError("the name is empty")
-    return Path(text).expanduser() if text.startswith("~/") else Path(text)
+    return Path(os.path.expanduser(text))
 
 
 def _job(command: argparse.ArgumentParser) -> None:

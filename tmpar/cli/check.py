@@ -1,6 +1,8 @@
 """`tmpar run --check`: validates a job and estimates its cost. It compiles nothing and writes nothing."""
 
+import argparse
 import math
+import os
 import shutil
 from pathlib import Path
 
@@ -13,7 +15,11 @@ from tmpar.dg.consistency import check_consistency
 from tmpar.dg.ledger import Peak
 from tmpar.dg.mesh import Patch
 from tmpar.dg.potential import Potential
+from tmpar.errors import InputError
 from tmpar.job.model import Job, Mesh, StateFormula
+from tmpar.output import files
+from tmpar.output.directory import occupied
+from tmpar.output.resume import survey
 from tmpar.physics.sources import drain_rate
 from tmpar.physics.waves import fastest_wave
 from tmpar.solver import advice
@@ -46,12 +52,25 @@ def _sampled_peaks(job: Job, potential: Potential) -> list[float]:
     return peaks.tolist()
 
 
-def check(job: Job, directory: Path, ranks: int | None) -> str:
-    """Collective. Without `ranks`, the job must also fit this launch's memory."""
-    world, potential = MPI.COMM_WORLD, Potential(job)
+def _directory_warnings(job: Job, directory: Path, options: argparse.Namespace) -> list[str]:
+    """What the run would say about its directory, found without touching it."""
+    nearest = next(folder for folder in (directory, *directory.absolute().parents) if os.path.exists(folder))
+    if not (nearest.is_dir() and os.access(nearest, os.R_OK | os.W_OK | os.X_OK)):
+        raise InputError(f"cannot use {directory} for output: {nearest} is not a writable directory.")
+    if nearest != directory or options.overwrite:
+        return []
+    if options.resume:
+        return list(survey(directory, job).damaged.values())
+    return [occupied(directory)] if files.results(directory) else []
+
+
+def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
+    """Collective. Without --ranks, the job must also fit this launch's memory."""
+    world, potential, ranks = MPI.COMM_WORLD, Potential(job), options.ranks
     grid = rank_grid(job, ranks or world.size)
     if ranks is None and grid.size == world.size:
         check_memory(job, grid, world)
+    about_directory = on_root(world, lambda: _directory_warnings(job, directory, options))
     peaks = on_root(world, lambda: _sampled_peaks(job, potential))
     dt = job.fixed_step or INTEGRATORS[job.integrator].steady_step(wave_step(job, peaks), source_step(job, peaks))
     steps = math.ceil(min(job.end / dt, 1e300)) if dt > 0 else math.inf
@@ -59,9 +78,9 @@ def check(job: Job, directory: Path, ranks: int | None) -> str:
     snapshot = 8 * cells * (6 + modes * (6 * (4 if job.integrator == "ssp-ms3" else 1) + 4 * bool(job.equilibrium)))
     count = len(job.output_times) + 1
     per_rank = array_bytes(job, grid) + PROCESS_BYTES
-    free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if folder.exists())).free
+    free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
     block = " x ".join(str(len(span)) for span in grid.spans(0)[:dimension])
-    warnings = [f"warning: {warning}" for warning in job.warnings]
+    warnings = [f"warning: {warning}" for warning in (*job.warnings, *about_directory)]
     warnings += filter(None, [advice.unstable_step(job, wave_step(job, peaks)), advice.unresolved_times(job, dt)])
     warnings += ["warning: the snapshots will not fit on that disk."] * (count * snapshot > free)
     warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")

@@ -52,6 +52,9 @@ def _collective(arguments: Sequence[str], before_abort: Callable[[], None]) -> i
             time.sleep(0.2)  # for the launcher to pass the message on
             world.Abort(FAILED)
         status = FAILED
+    if status == INTERRUPTED and world.size > 1:  # the others may be waiting in MPI, where they cannot notice it
+        before_abort()
+        world.Abort(INTERRUPTED)
     if status == BAD_INPUT and world.size == 1 and not is_speaker():
         time.sleep(2)  # of a launcher's separate worlds: it ends them all at the first exit, perhaps before the message
     return status

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from pathlib import Path
 
 from tmpar.analysis import figures, series
@@ -13,9 +14,10 @@ from tmpar.output.snapshot import Snapshot, open_snapshot, snapshots_in
 
 
 def _snapshot(run: Path, time: float | None) -> Snapshot:
+    latest = open_snapshot(run)
     if time is None or not run.is_dir():
-        return open_snapshot(run)
-    return min(map(Snapshot, snapshots_in(run)), key=lambda snapshot: abs(snapshot.time - time))
+        return latest
+    return min((*map(Snapshot, snapshots_in(run)), latest), key=lambda snapshot: abs(snapshot.time - time))
 
 
 def _folder(run: Path) -> Path:
@@ -30,6 +32,8 @@ def _default_name(options: argparse.Namespace, first: Snapshot) -> str:
         *(field_names(options.fields) if options.fields else ()),
         *flags,
     ]
+    if options.cut:
+        parts.append(re.sub(r"[^\w.=,-]+", "_", options.cut))
     if options.animate:
         return "-".join(["animation", *parts]) + ".gif"
     if options.time is not None or not options.runs[0].is_dir():

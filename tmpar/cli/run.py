@@ -76,7 +76,7 @@ def main(options: argparse.Namespace) -> int:
     if options.check:
         from tmpar.cli.check import check
 
-        print(check(job, directory, options.ranks))
+        print(check(job, directory, options))
         return 0
     if options.ranks:
         raise InputError("--ranks goes with --check. To run on N ranks, use mpirun -n N or ./run -n N.")

@@ -47,4 +47,5 @@ def load_job(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapp
     """
     if isinstance(source, Mapping):
         return job_from_table(source, overrides or {})
-    return job_from_table(read_table(Path(source)), overrides or {}, Path(source))
+    path = Path(os.path.expanduser(source))
+    return job_from_table(read_table(path), overrides or {}, path)

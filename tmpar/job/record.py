@@ -6,7 +6,7 @@ from typing import Any
 
 from tmpar.errors import InputError
 from tmpar.job.model import Job
-from tmpar.job.parser import parse
+from tmpar.job.parser import parse, tokens
 
 _FREE_ON_RESUME = ("title", "output.", "time.end", "time.cfl", "time.dt", "time.step_rule")
 
@@ -33,15 +33,30 @@ def _meaning(value: Any) -> Any:
         return value
 
 
+def _text(value: Any) -> str:
+    return " ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _fixed(flat: Mapping[str, Any]) -> set[str]:
+    """The keys that decide the problem, with the defined names that they use."""
+    keys = {key for key in flat if not key.startswith((*_FREE_ON_RESUME, "define."))}
+    pending = list(keys)
+    while pending:
+        used = {f"define.{word}" for word in tokens(_text(flat[pending.pop()]))}
+        pending += (new := used.intersection(flat) - keys)
+        keys |= new
+    return keys
+
+
 def refuse_changes(stored: Mapping[str, Any], job: Job, source: str) -> None:
     """Raise an InputError that names each key of the mesh, physics or scheme that differs."""
     old, new = _flattened(stored), _flattened(json.loads(to_json(job)))
+    # A probe that moved would put two places into one column of the history.
+    fixed = _fixed(old) | _fixed(new) | {key for key in old if key in new and key.startswith("output.probes.")}
     changes = [
         f"  {key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}"
         for key in old | new
-        if not key.startswith(_FREE_ON_RESUME)
-        and ((key in old and key in new) or not key.startswith("define."))  # its users have changed, if it has any
-        and _meaning(old.get(key)) != _meaning(new.get(key))
+        if key in fixed and _meaning(old.get(key)) != _meaning(new.get(key))
     ]
     if changes:
         advice = "Restore that, or start a new run with --output or --overwrite."

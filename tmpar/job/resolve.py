@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
@@ -177,7 +178,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         cfl=_positive(scope, table, "time.cfl"),
         fixed_step=_positive(scope, table, "time.dt"),
         output_times=_output_times(_positive(scope, table, "output.every"), listed, end),
-        directory=Path(output["directory"]) if "directory" in output else default_directory,
+        directory=Path(os.path.expanduser(output["directory"])) if "directory" in output else default_directory,
         probes=_probes(scope, mesh, output.get("probes", {})),
         warnings=(f"output.times from {min(late):g} on lie after time.end, so they are not reached.",) if late else (),
     )

@@ -56,6 +56,8 @@ class Scope:
     def _parse(self, key: str, text: float | str) -> Formula:
         if not isinstance(text, str):
             return formula.number(text)
+        if text.startswith("<function"):
+            raise InputError(f"{key} was the Python {text[1:-1]}, which a stored job lacks. Pass it as an override.")
         try:
             parsed, names = parse(text)
             for name in sorted(names - self._known):

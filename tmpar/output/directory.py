@@ -9,6 +9,11 @@ from tmpar.output import files
 from tmpar.output.lock import DirectoryLock
 
 
+def occupied(directory: Path) -> str:
+    advice = "Use --resume to continue them, --overwrite to replace them, or --output for another directory."
+    return f"{directory} already holds results. {advice}"
+
+
 @contextlib.contextmanager
 def claimed(directory: Path, may_hold_results: bool) -> Iterator[None]:
     """Make and lock the directory. Folders that were made for it and stay empty are removed again."""
@@ -18,17 +23,14 @@ def claimed(directory: Path, may_hold_results: bool) -> Iterator[None]:
                 undo.callback(_remove_if_empty, folder)
             directory.mkdir(parents=True, exist_ok=True)
             undo.callback(DirectoryLock(directory).release)
-            for leftover in directory.glob(".*.partial"):
+            for leftover in files.leftovers(directory):
                 leftover.unlink()
             earlier = files.results(directory)
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(f"cannot use {directory} for output: {cause}.") from None
         if earlier and not may_hold_results:
-            raise InputError(
-                f"{directory} already holds results. "
-                "Use --resume to continue them, --overwrite to replace them, or --output for another directory."
-            )
+            raise InputError(occupied(directory))
         yield
 
 
@@ -37,7 +39,11 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
+def remove(path: Path) -> None:
+    with files.writing(path):
+        path.unlink(missing_ok=True)
+
+
 def clear(directory: Path) -> None:
     for path in files.results(directory):
-        with files.writing(path):
-            path.unlink()
+        remove(path)

@@ -10,6 +10,7 @@ from tmpar.errors import RunError
 
 SUMMARY, HISTORY, RESOLVED_JOB = "summary.json", "history.csv", "resolved-job.toml"
 VTKHDF, XDMF, OVERVIEW = "solution.vtkhdf", "solution.xdmf", "overview.png"
+_FIXED_NAMES = SUMMARY, HISTORY, RESOLVED_JOB, VTKHDF, XDMF, OVERVIEW
 
 
 def snapshot_name(index: int) -> str:
@@ -28,13 +29,19 @@ def numbered(directory: Path, kind: str) -> dict[int, Path]:
 
 def results(directory: Path) -> list[Path]:
     """What runs have left in a directory. Nothing else there is ever touched."""
-    named = (directory / name for name in (SUMMARY, HISTORY, RESOLVED_JOB, VTKHDF, XDMF, OVERVIEW))
+    named = (directory / name for name in _FIXED_NAMES)
     stored = (path for kind in ("checkpoint", "snapshot") for path in reversed(numbered(directory, kind).values()))
     return [*stored, *(path for path in named if path.exists())]
 
 
 def partial(path: Path) -> Path:
     return path.with_name(f".{path.name}.partial")
+
+
+def leftovers(directory: Path) -> list[Path]:
+    """The partial files of a run that was killed."""
+    patterns = (*_FIXED_NAMES, "snapshot-*.h5", "checkpoint-*.h5")
+    return [path for pattern in patterns for path in directory.glob(partial(Path(pattern)).name)]
 
 
 def _sync(path: Path) -> None:

@@ -43,10 +43,18 @@ class Recorder:
                 self.saved_step, self.saved_path = self._stepper.clock.step, path
                 break
         for path, cause in damaged.items():
-            self._domain.notify(f"warning: {cause} It is now {self._on_root(functools.partial(set_aside, path)).name}.")
+            self._domain.notify(
+                f"warning: {cause} It is now {self._on_root(functools.partial(set_aside, path, 'damaged')).name}."
+            )
         if self.saved_step >= 0:
             self._times = {name: t for name, t in survey.times.items() if self._directory / name not in damaged}
             self.earlier_launches = self._on_root(lambda: provenance.earlier_launches(self._directory))
+            if self._stepper.clock.time < self._domain.job.end:
+                self._on_root(lambda: output_directory.remove(self._directory / files.OVERVIEW))
+        elif kept := self._on_root(lambda: [set_aside(path, "old").name for path in files.results(self._directory)]):
+            self._domain.notify(f"warning: there is nothing to resume from. What was there is now {', '.join(kept)}.")
+        else:
+            self._domain.notify("There is nothing to resume from, so the run starts at t = 0.")
         return self.saved_step >= 0
 
     def begin(self) -> None:
@@ -76,8 +84,7 @@ class Recorder:
 
         def prune() -> None:
             for path in list(files.numbered(self._directory, "checkpoint").values())[:-_KEPT_CHECKPOINTS]:
-                with files.writing(path):
-                    path.unlink()
+                output_directory.remove(path)
 
         if self.saved_step != self._stepper.clock.step:
             self._save(files.checkpoint_name(self._stepper.clock.step), self._count)

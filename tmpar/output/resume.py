@@ -36,8 +36,8 @@ def survey(directory: Path, job: Job) -> Survey:
     return Survey([each.path for each in found], times, damaged)
 
 
-def set_aside(path: Path) -> Path:
-    """Rename a damaged file, so that nothing reads it and nothing overwrites it."""
-    names = (path.with_name(f"{path.name}.damaged{n or ''}") for n in itertools.count())
+def set_aside(path: Path, label: str) -> Path:
+    """Rename a file, so that nothing reads it and nothing overwrites it."""
+    names = (path.with_name(f"{path.name}.{label}{n or ''}") for n in itertools.count())
     with files.writing(path):
         return path.rename(next(name for name in names if not name.exists()))

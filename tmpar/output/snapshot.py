@@ -39,20 +39,24 @@ def reading(path: Path) -> Iterator[h5py.File]:
             yield file
     except InputError:
         raise
-    except (FileNotFoundError, PermissionError) as error:
-        raise InputError(f"cannot read {path}: {os.strerror(error.errno or 0)}.") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        if isinstance(error, OSError) and error.errno:  # the system's refusal says nothing about the content
+            raise InputError(f"cannot read {path}: {os.strerror(error.errno)}.") from None
         raise DamagedFile(f"{path} is damaged, or is not a tmpar snapshot: {str(error).rstrip('.')}.") from None
 
 
+def _identity(file: h5py.File) -> list[Any]:
+    return [file.attrs[name] for name in ("checksum", "job_crc32", "time")]
+
+
 class _Means(Mapping[str, np.ndarray]):
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in Primitive._fields:
             raise KeyError(name)
-        with reading(self._path) as file:
+        with self._snapshot._reading() as file:
             return file["means"][name][...]
 
     def __iter__(self) -> Iterator[str]:
@@ -80,7 +84,7 @@ class Snapshot:
     """rho, u1, u2, p11, p12 and p22 of each cell's mean state, of shape (ny, nx) or (nx,)."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.means = path, _Means(path.absolute())
+        self.path, self.means = path, _Means(self)
         self._absolute = path.absolute()
         with reading(path) as file:
             if zlib.crc32(file.attrs["job"].encode()) != file.attrs["job_crc32"]:
@@ -90,7 +94,15 @@ class Snapshot:
             self.bounds = tuple((low, high) for low, high in file["mesh"].attrs["bounds"].tolist())
             self.cells = tuple(file["mesh"].attrs["cells"].tolist())
             self.has_equilibrium = "equilibrium" in file
+            self._identity = _identity(file)
         self._mesh, self._basis = Mesh(self.bounds, self.cells), Basis(len(self.cells), self.degree)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[h5py.File]:
+        with reading(self._absolute) as file:
+            if _identity(file) != self._identity:
+                raise InputError(f"{self.path} has been replaced since it was opened. Open it again.")
+            yield file
 
     def __repr__(self) -> str:
         return f"<Snapshot {self.path}: t = {self.time:g}, {' x '.join(map(str, self.cells))} cells, P{self.degree}>"
@@ -103,7 +115,7 @@ class Snapshot:
     @property
     def coefficients(self) -> np.ndarray:
         """Legendre coefficients of rho, m1, m2, E11, E12 and E22, of shape (6, modes, ny, nx) or (6, modes, nx)."""
-        with reading(self._absolute) as file:
+        with self._reading() as file:
             return file["coefficients"][...]
 
     def sample(self, x: ArrayLike, y: ArrayLike | None = None) -> dict[str, np.ndarray]:
@@ -145,7 +157,7 @@ class Snapshot:
         height = max(1, _CELLS_AT_ONCE // self.cells[0])
         tiles = rows // height * self.cells[0] + columns // _CELLS_AT_ONCE
         order = np.argsort(tiles, kind="stable")
-        with reading(self._absolute) as file:
+        with self._reading() as file:
             dataset = file[name]
             result = np.empty((len(dataset), len(s)))
             for group in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(s) else ():
@@ -168,6 +180,10 @@ def snapshots_in(directory: Path) -> list[Path]:
 
 
 def open_snapshot(path: str | os.PathLike[str]) -> Snapshot:
-    """Open a snapshot file, or the latest snapshot of an output directory. Raises InputError."""
-    path = Path(path)
-    return Snapshot(snapshots_in(path)[-1] if path.is_dir() else path)
+    """Open a snapshot file, or a directory's latest. That is a checkpoint if the run stopped between snapshots."""
+    path = Path(os.path.expanduser(path))
+    if not os.path.isdir(path):
+        return Snapshot(path)
+    latest = Snapshot(snapshots_in(path)[-1])
+    newer = [checkpoint for step, checkpoint in files.numbered(path, "checkpoint").items() if step > latest.step]
+    return Snapshot(newer[-1]) if newer else latest
