@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import json
+import os
 import shutil
 import threading
 from pathlib import Path
@@ -120,6 +121,18 @@ def test_a_full_disk_ends_the_run_with_every_visible_file_whole(monkeypatch):
         solve(WAVE, output="out", output__every=0.02, callback=fill_the_disk)
     assert tmpar.open_snapshot("out").time == 0.04
     assert not list(Path("out").glob(".*"))
+
+
+def test_no_restart_point_follows_rows_that_could_not_be_written(monkeypatch):
+    def fail_once(descriptor):
+        monkeypatch.setattr(os, "fsync", real)
+        raise OSError(errno.EDQUOT, "")
+
+    real = os.fsync
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 1e3)
+    with pytest.raises(tmpar.RunError, match="history.csv"):
+        solve(WAVE, output="out", callback=lambda block: monkeypatch.setattr(os, "fsync", fail_once))
+    assert tmpar.open_snapshot("out").step == 0
 
 
 @pytest.fixture(params=["with locks", "without locks"])

@@ -133,7 +133,7 @@ def test_time_is_summed_without_drift():
         ({"time__end": 1e12}, r"t = 0, .*collapsed.*\n.*fastest cell \[1\d\] at x = .*\n.*units"),
         (
             {"boundary__all": {"rho": 2, "p11": "1 - 20 * t", "p22": 1}},
-            r"\[boundary.all\] is not admissible at x = 0, t = 0.05",
+            r"\[boundary.all\] is not admissible at x = 0, t = 0.05.*cell \[0\]",
         ),
         (
             {"initial": UNIFORM | {"u1": "9 * sign(x - 0.5)"}, "scheme__positivity": False},

@@ -15,7 +15,8 @@
 export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}  # for MPICH, the mpich wheel included; pmix for Open MPI
 most_requeues=50
 
-srun --kill-on-bad-exit=0 --wait=60 python -m tmpar.run --resume --checkpoint-every 00:30:00 "$@"
+# If a rank dies, --wait ends the others. Killing them on any bad exit would also hide the status 75 of a clean stop.
+srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run --resume --checkpoint-every 00:30:00 "$@"
 status=$?
 
 # 75 means stopped and resumable. A job that is being cancelled also stops that way, but is no longer RUNNING.

@@ -12,4 +12,5 @@
 
 export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}  # for MPICH, the mpich wheel included; pmix for Open MPI
 
-srun --kill-on-bad-exit=0 --wait=60 python -m tmpar.run "$@"
+# If a rank dies, --wait ends the others. Killing them on any bad exit would also hide the status 75 of a clean stop.
+srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run "$@"

@@ -20,5 +20,6 @@ if [[ ${SLURM_ARRAY_TASK_ID:-none} == none ]] || ((SLURM_ARRAY_TASK_ID >= ${#val
 fi
 setting=$key=${values[SLURM_ARRAY_TASK_ID]}
 
-srun --kill-on-bad-exit=0 --wait=60 python -m tmpar.run "$job" --resume --set "$setting" \
+# If a rank dies, --wait ends the others. Killing them on any bad exit would also hide the status 75 of a clean stop.
+srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run "$job" --resume --set "$setting" \
     --output "out/$(basename "$job" .toml)/${setting//\//_}"

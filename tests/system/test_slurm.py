@@ -102,6 +102,13 @@ def test_the_wrong_mpi_plugin_is_refused(slurm):
     assert not Path("out").exists()
 
 
+def test_a_dead_rank_ends_the_job_and_is_named(slurm, tmp_path):
+    Path("sitecustomize.py").write_text("import os, signal\nif os.environ['SLURM_PROCID'] == '1': signal.alarm(8)")
+    job = slurm.submit("single", job_file(WAVE | {"time": {"end": 1e5}}), PYTHONPATH=str(tmp_path), check=False)
+    assert slurm.state(job) in ("FAILED", "COMPLETING")
+    assert "task 1: Alarm clock" in Path(f"slurm-{job}.out").read_text()
+
+
 def test_a_sweep(slurm):
     slurm.submit("sweep", job_file(WAVE), "mesh.cells", 10, 20, options=("--wait", "--array=0-1"))
     coarse, fine = (summary(f"out/job/mesh.cells={cells}")["errors"]["rho"]["l1"] for cells in (10, 20))

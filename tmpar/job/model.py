@@ -87,9 +87,11 @@ class StateFormula:
         if bad.any():
             index, place = self.mesh.first_place(bad, x, y)
             when = np.broadcast_to(time, bad.shape)[index]
+            point = (np.broadcast_to(coordinate, bad.shape)[index] for coordinate in (x, y)[: self.mesh.dimension])
+            cell = [int(self.mesh.locate(axis, position)[0]) for axis, position in enumerate(point)]
             raise InputError(
                 f"[{self.key}] is not admissible at {place}{f', t = {when:.6g}' if when else ''}: "
-                f"{describe(Primitive(*(float(value[index]) for value in w)))}. "
+                f"{describe(Primitive(*(float(value[index]) for value in w)))} (cell {cell}). "
                 "All must be finite, and rho, p11 and det p positive."
             )
         return w

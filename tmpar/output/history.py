@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from tmpar.decomposition.collective import on_root
 from tmpar.dg.ledger import Peak, Tally
+from tmpar.errors import RunError
 from tmpar.output import files
 from tmpar.physics.state import CONSERVED_NAMES, Primitive, State, primitive
 from tmpar.simd.lanes import WIDTH
@@ -29,6 +30,7 @@ class History:
         # The prefix also keeps a spreadsheet from reading a name as a formula.
         self._columns = _COLUMNS + [f"probe:{name}:{field}" for name in job.probes for field in Primitive._fields]
         self._blanks: list[str] = []
+        self._has_gap = False
         points = np.array([*job.probes.values()]).reshape(-1, job.mesh.dimension)
         columns, s = job.mesh.locate(0, points[:, 0])
         rows, r = job.mesh.locate(1, points[:, 1]) if job.mesh.dimension == 2 else (0 * columns, 0 * s)
@@ -83,18 +85,18 @@ class History:
         def append() -> None:
             with files.writing(self._path), self._path.open("a", encoding="utf-8") as file:
                 for (step, time, dt, *peaks), row in zip(shared, sums.tolist(), strict=True):
-                    totals, counts, probed = (
-                        row[: Tally.LIMITED],
-                        row[Tally.LIMITED : Tally.TROUBLED + 1],
-                        row[Tally.TROUBLED + 1 :],
-                    )
+                    totals, counts, probed = row[:6], row[6:8], row[8:]
                     cells = step, time, dt, *totals, *(-peak for peak in peaks), *map(int, counts), *probed
                     file.write(",".join(map(str, (*cells, *self._blanks))) + "\n")
                 if sync:
                     file.flush()
                     os.fsync(file.fileno())
 
+        if self._has_gap:  # a restart point after it would make the gap permanent
+            raise RunError(f"rows of {self._path} could not be written.")
+        self._has_gap = True
         on_root(domain.comm, append)
+        self._has_gap = False
 
 
 def _is_kept(step: str | None, last_step: int) -> bool:
