@@ -113,6 +113,14 @@ def test_an_equilibrium_is_held_with_every_option(settings):
     assert max(norms["linf"] for norms in drift.values()) < 2e-14
 
 
+def test_outflow_follows_the_equilibrium_in_the_plain_scheme_too():
+    open_, fixed = (
+        solve(RIFT, initial=None, boundary={"all": kind}, scheme__well_balanced=False).summary["drift"]["p11"]["linf"]
+        for kind in ("outflow", "equilibrium")
+    )
+    assert 0 < open_ < 10 * fixed < 1e-4
+
+
 def test_outflow_does_not_amplify_a_disturbance():
     rest = {"rho": "exp(-W / 2)", "p11": "rho_e", "p22": 1}
     initial = {"p11": "p11_e + 1e-9 * exp(-100 * (x - 0.5)^2)"}

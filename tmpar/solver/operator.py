@@ -61,8 +61,14 @@ class Operator:
         self.positivity = Positivity(domain, example)
         rest = equilibrium if job.well_balanced else None
         self.stretch = 1.0  # the largest t1 of any face
-        if rest is not None:
-            self._balance(rest)
+        if equilibrium is not None:
+            self.positivity.apply(equilibrium, measure=False, always=True)
+            balance = Balance(variant, domain.patch, equilibrium)
+            with together(domain.comm):
+                for side in (side for side, kind in kinds.items() if kind == Ghost.OUTFLOW):
+                    pack(self._collector.carry[tiling.edge(side).records], balance.outflow_factors(side))
+            if job.well_balanced:
+                self._balance(balance)
         limits_shocks = job.shock_limiter and job.degree > 0
         self._shocks = ShockLimiter(domain, self.positivity, example, rest) if limits_shocks else None
         tau = job.relaxation_time
@@ -72,10 +78,8 @@ class Operator:
         work = tiling.early or tiling.late
         self._sweep = domain.kernel(sweep, variant, operands, self.positivity.ledger, stage, fields, work, 0)
 
-    def _balance(self, equilibrium: np.ndarray) -> None:
+    def _balance(self, balance: Balance) -> None:
         domain, variant, terms = self.domain, self._potential.variant, self._operands.terms
-        self.positivity.apply(equilibrium, measure=False, always=True)
-        balance = Balance(variant, domain.patch, equilibrium)
         own = {side: balance.own_trace(side) for side in domain.job.boundaries}
         ghosts = {side: trace.copy() for side, trace in own.items()}  # right as it is for walls and outflow
         halo = domain.new_halo({side: np.ascontiguousarray(trace) for side, trace in own.items()}, ghosts)
@@ -85,8 +89,6 @@ class Operator:
             for side, kind in domain.boundaries.items():
                 if isinstance(kind, StateFormula) and domain.job.equilibrium:
                     ghosts[side] = balance.exact_trace(domain.job.equilibrium, side)
-                elif kind == "outflow":
-                    pack(self._collector.carry[self._tiling.edge(side).records], balance.outflow_factors(side))
             largest = balance.store(ghosts, terms)
         for axis, position, records in self._tiling.seams.values():
             stretches = terms[:, :, variant.stretch_slot(axis) : variant.stretch_slot(axis + 1)]
