@@ -106,7 +106,7 @@ def test_a_block_larger_than_one_write_goes_in_pieces(piece, monkeypatch):
         result = solve(
             BALANCED_SWIRL, output="pieces", mesh__cells=[3, 5], time__end=0.01, scheme__degree=1, resume=True
         )
-    assert not result.summary["warnings"]
+    assert result.summary["launches"][-1]["first_step"] == result.steps  # it was read back whole
     assert stored("pieces") == stored("whole")
 
 

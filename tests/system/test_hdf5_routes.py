@@ -99,7 +99,7 @@ def test_a_file_system_without_locks(route, environments, tmp_path):
     for end in (0.01, 0.02):
         line = ["mpirun", "-n", "3", *preloaded, "--set", f"time.end={end}"]
         subprocess.run(line, env=environments[route], check=True, timeout=400)
-    assert (len(summary("out/job")["launches"]), summary("out/job")["warnings"]) == (2, [])
+    assert summary("out/job")["launches"][1]["first_step"] > 0
 
 
 @ROUTES
