@@ -20,7 +20,7 @@ LAYERS = [
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 
 
-@pytest.mark.parametrize("place", HEIGHT)
+@pytest.mark.parametrize("place", sorted(HEIGHT))
 def test_a_place_imports_only_from_below(place):
     paths = [*(ROOT / "tmpar").glob(f"{place}/*.py"), *(ROOT / "tmpar").glob(f"{place}.py")]
     assert paths

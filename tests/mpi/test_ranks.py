@@ -110,6 +110,14 @@ def test_a_block_larger_than_one_write_goes_in_pieces(piece, monkeypatch):
     assert stored("pieces") == stored("whole")
 
 
+@pytest.mark.parametrize("table", [WAVE, SWIRL], ids=["1d", "2d"])
+def test_the_row_by_row_writes_for_mpich_4_0_store_the_same(table, monkeypatch):
+    solve(table, output="views")
+    monkeypatch.setattr(MPI, "get_vendor", lambda: ("MPICH", (4, 0, 2)))
+    solve(table, output="rows")
+    assert stored("rows") == stored("views")
+
+
 def test_hints_change_no_data(monkeypatch):
     solve(SWIRL, output="plain")
     monkeypatch.setenv("TMPAR_MPI_IO_HINTS", "striping_factor=2, cb_nodes=2,cb_buffer_size=4096")

@@ -98,10 +98,6 @@ class Basis:
     def point_count(self) -> int:
         return self.line(0).size * self.line(1).size
 
-    @property
-    def point_weights(self) -> list[float]:
-        return [wy * wx for wy in self.line(1).weights for wx in self.line(0).weights]
-
     def mode(self, axis: int, along: int, across: int = 0) -> int:
         """The place of the mode of degree `along` on `axis` and `across` on the other axis."""
         return self.modes.index((across, along) if axis else (along, across))
