@@ -36,7 +36,7 @@ def test_the_tutorial():
     printed = run("bash", "-e", "-c", "".join(blocks("docs/tutorial.md", "sh")))
     assert run(sys.executable, "-c", blocks("docs/tutorial.md", "python")[0]).startswith("1.4 ")
     assert summary("out/rest")["drift"]["rho"]["linf"] < 1e-13
-    assert 2.6 < float(re.search(r"\n +48 +\S+ +(\S+)", printed)[1]) < 3.4
+    assert 2.6 < float(re.search(r"\n +48 +\S+e-\d+ +(\S+)", printed)[1]) < 3.4
     with_shear_wave, without = (
         tmpar.open_snapshot(f"out/{name}/snapshot-00005.h5") for name in ("trap", "collisional")
     )

@@ -142,7 +142,7 @@ def test_a_later_format_is_refused_and_left_alone():
 
 @pytest.mark.parametrize("name", ["1d", "2d"])
 def test_format_1_opens_and_resumes(name):
-    """These files stand for what users have stored. They must never be regenerated."""
+    """These files stand for what users have stored. They have a fixed step, and must never be regenerated."""
     Path("out").mkdir()
     old = tmpar.open_snapshot(shutil.copy(ROOT / f"tests/data/format-1-{name}.h5", "out/snapshot-00001.h5"))
     assert (old.time, old.degree, old.has_equilibrium) == (0.02, 2, True)
@@ -150,4 +150,4 @@ def test_format_1_opens_and_resumes(name):
     settings = {"time__end": 0.04, "output__times": [0.02]}
     resumed = solve(old.job, output="out", resume=True, **settings)
     assert resumed.summary["launches"][0]["first_step"] == old.step
-    assert_allclose(resumed.block.coefficients, solve(old.job, **settings).block.coefficients, atol=1e-6)
+    assert_allclose(resumed.block.coefficients, solve(old.job, **settings).block.coefficients, atol=1e-12)
