@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
-SchedulerParameters=sched_interval=1,batch_sched_delay=0,requeue_delay=1
+SchedulerParameters=sched_interval=1,batch_sched_delay=0,requeue_delay=10
 SlurmdParameters=config_overrides
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 NodeName={host} NodeAddr=127.0.0.1 CPUs=16
@@ -40,7 +41,8 @@ PartitionName=test Nodes={host} Default=YES State=UP
 class Cluster:
     def __init__(self, folder, holder, environments):
         self.prefix = ["nsenter", f"--net=/proc/{holder.pid}/ns/net", "env", f"SLURM_CONF={folder}/slurm.conf"]
-        self.environments = environments
+        # With only loopback, the mpich wheel's default network layer, UCX, now and then fails to start.
+        self.environments = {name: each | {"MPIR_CVAR_CH4_NETMOD": "ofi"} for name, each in environments.items()}
 
     def __call__(self, *line, route="wheel", check=True, **variables):
         environment = self.environments[route] | variables
@@ -134,6 +136,7 @@ def test_a_chain_is_signalled_before_its_limit_and_requeues_itself_but_not_when_
         lambda: slurm.state(job) in ("PENDING", "RUNNING") and "Restarts=1" in slurm("scontrol", "show", "job", job)
     )
     slurm("scontrol", "update", f"JobId={job}", "TimeLimit=10")
+    time.sleep(5)  # slurmd refuses a job that comes back within a second or two of its end
     slurm("scontrol", "update", f"JobId={job}", "StartTime=now", check=False)  # skip the pause after a requeue
     wait_for(lambda: has("running", 2))
     slurm("scancel", job)
