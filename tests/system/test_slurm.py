@@ -2,7 +2,9 @@
 
 import contextlib
 import csv
+import functools
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -41,8 +43,7 @@ PartitionName=test Nodes={host} Default=YES State=UP
 class Cluster:
     def __init__(self, folder, holder, environments):
         self.prefix = ["nsenter", f"--net=/proc/{holder.pid}/ns/net", "env", f"SLURM_CONF={folder}/slurm.conf"]
-        # With only loopback, the mpich wheel's default network layer, UCX, now and then fails to start.
-        self.environments = {name: each | {"MPIR_CVAR_CH4_NETMOD": "ofi"} for name, each in environments.items()}
+        self.environments = environments
 
     def __call__(self, *line, route="wheel", check=True, **variables):
         environment = self.environments[route] | variables
@@ -58,6 +59,23 @@ class Cluster:
 
     def state(self, job):
         return self("squeue", "--noheader", "--states=all", "--jobs", job, "--format=%T")
+
+
+def again_if_mpi_did_not_start(test):
+    """Here the mpich wheel's UCX layer now and then fails inside MPI_Init, before tmpar runs. Only that is retried."""
+
+    @functools.wraps(test)
+    def patient(**fixtures):
+        try:
+            test(**fixtures)
+        except AssertionError:
+            logs = list(Path().glob("slurm-*.out"))
+            if not any("MPIDI_UCX_comm_addr_exchange" in log.read_text() for log in logs):
+                raise
+            shutil.rmtree("out", ignore_errors=True)
+            test(**fixtures)
+
+    return patient
 
 
 @pytest.fixture(scope="module")
@@ -93,6 +111,7 @@ def slurm(environments):
 
 
 @pytest.mark.parametrize(("route", "plugin"), [("wheel", "pmi2"), ("site", "pmix")])
+@again_if_mpi_did_not_start
 def test_a_single_job(slurm, route, plugin):
     slurm.submit("single", job_file(WAVE), "--set", "time.end=0.2", route=route, SLURM_MPI_TYPE=plugin)
     assert [summary("out/job")[key] for key in ("status", "time", "ranks")] == ["finished", 0.2, 2]
@@ -104,6 +123,7 @@ def test_the_wrong_mpi_plugin_is_refused(slurm):
     assert not Path("out").exists()
 
 
+@again_if_mpi_did_not_start
 def test_a_dead_rank_ends_the_job_and_is_named(slurm, tmp_path):
     Path("sitecustomize.py").write_text("import os, signal\nif os.environ['SLURM_PROCID'] == '1': signal.alarm(8)")
     job = slurm.submit("single", job_file(WAVE | {"time": {"end": 1e5}}), PYTHONPATH=str(tmp_path), check=False)
@@ -111,18 +131,21 @@ def test_a_dead_rank_ends_the_job_and_is_named(slurm, tmp_path):
     assert "task 1: Alarm clock" in Path(f"slurm-{job}.out").read_text()
 
 
+@again_if_mpi_did_not_start
 def test_a_sweep(slurm):
     slurm.submit("sweep", job_file(WAVE), "mesh.cells", 10, 20, options=("--wait", "--array=0-1"))
     coarse, fine = (summary(f"out/job/mesh.cells={cells}")["errors"]["rho"]["l1"] for cells in (10, 20))
     assert coarse / fine == pytest.approx(8, rel=0.1)
 
 
+@again_if_mpi_did_not_start
 def test_a_scaling_study(slurm):
     job = slurm.submit("scaling", STRONG_CELLS="16", WEAK_CELLS="8", STEPS="3")
     rows = list(csv.reader(Path(f"scaling-{job}.csv").read_text().splitlines()))[1:]
     assert [" ".join(row[:4]) for row in rows] == ["strong 1 16 16", "weak 1 8 8", "strong 2 16 16", "weak 2 8 16"]
 
 
+@again_if_mpi_did_not_start
 def test_a_chain_is_signalled_before_its_limit_and_requeues_itself_but_not_when_cancelled(slurm):
     def has(status, launches):
         record = summary("out/job") if Path("out/job/summary.json").exists() else {}
