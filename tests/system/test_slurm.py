@@ -2,9 +2,7 @@
 
 import contextlib
 import csv
-import functools
 import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -20,6 +18,7 @@ import tmpar
 
 CONFIGURATION = """
 ClusterName=test
+FirstJobId={first_job}
 SlurmctldHost={host}(127.0.0.1)
 SlurmUser=root
 AuthInfo=socket={folder}/munge.socket
@@ -61,23 +60,6 @@ class Cluster:
         return self("squeue", "--noheader", "--states=all", "--jobs", job, "--format=%T")
 
 
-def again_if_mpi_did_not_start(test):
-    """Here the mpich wheel's UCX layer now and then fails inside MPI_Init, before tmpar runs. Only that is retried."""
-
-    @functools.wraps(test)
-    def patient(**fixtures):
-        try:
-            test(**fixtures)
-        except AssertionError:
-            logs = list(Path().glob("slurm-*.out"))
-            if not any("MPIDI_UCX_comm_addr_exchange" in log.read_text() for log in logs):
-                raise
-            shutil.rmtree("out", ignore_errors=True)
-            test(**fixtures)
-
-    return patient
-
-
 @pytest.fixture(scope="module")
 def slurm(environments):
     with contextlib.ExitStack() as stack:
@@ -90,7 +72,9 @@ def slurm(environments):
         folder, host = Path(stack.enter_context(tempfile.TemporaryDirectory())), socket.gethostname().split(".")[0]
         folder.chmod(0o755)
         (folder / "spool").mkdir()
-        (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, host=host))
+        # MPICH names its shared memory after the job, so ids must differ from those of earlier test clusters.
+        first_job = 100 * int.from_bytes(os.urandom(2)) + 1
+        (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, host=host, first_job=first_job))
         if int(subprocess.check_output(["dpkg-query", "-Wf", "${Version}", "slurmd"]).split(b".")[0]) >= 24:
             (folder / "cgroup.conf").write_text("CgroupPlugin=disabled\n")
         (folder / "munge.key").write_bytes(os.urandom(128))
@@ -111,7 +95,6 @@ def slurm(environments):
 
 
 @pytest.mark.parametrize(("route", "plugin"), [("wheel", "pmi2"), ("site", "pmix")])
-@again_if_mpi_did_not_start
 def test_a_single_job(slurm, route, plugin):
     slurm.submit("single", job_file(WAVE), "--set", "time.end=0.2", route=route, SLURM_MPI_TYPE=plugin)
     assert [summary("out/job")[key] for key in ("status", "time", "ranks")] == ["finished", 0.2, 2]
@@ -123,7 +106,6 @@ def test_the_wrong_mpi_plugin_is_refused(slurm):
     assert not Path("out").exists()
 
 
-@again_if_mpi_did_not_start
 def test_a_dead_rank_ends_the_job_and_is_named(slurm, tmp_path):
     Path("sitecustomize.py").write_text("import os, signal\nif os.environ['SLURM_PROCID'] == '1': signal.alarm(8)")
     job = slurm.submit("single", job_file(WAVE | {"time": {"end": 1e5}}), PYTHONPATH=str(tmp_path), check=False)
@@ -131,21 +113,18 @@ def test_a_dead_rank_ends_the_job_and_is_named(slurm, tmp_path):
     assert "task 1: Alarm clock" in Path(f"slurm-{job}.out").read_text()
 
 
-@again_if_mpi_did_not_start
 def test_a_sweep(slurm):
     slurm.submit("sweep", job_file(WAVE), "mesh.cells", 10, 20, options=("--wait", "--array=0-1"))
     coarse, fine = (summary(f"out/job/mesh.cells={cells}")["errors"]["rho"]["l1"] for cells in (10, 20))
     assert coarse / fine == pytest.approx(8, rel=0.1)
 
 
-@again_if_mpi_did_not_start
 def test_a_scaling_study(slurm):
     job = slurm.submit("scaling", STRONG_CELLS="16", WEAK_CELLS="8", STEPS="3")
     rows = list(csv.reader(Path(f"scaling-{job}.csv").read_text().splitlines()))[1:]
     assert [" ".join(row[:4]) for row in rows] == ["strong 1 16 16", "weak 1 8 8", "strong 2 16 16", "weak 2 8 16"]
 
 
-@again_if_mpi_did_not_start
 def test_a_chain_is_signalled_before_its_limit_and_requeues_itself_but_not_when_cancelled(slurm):
     def has(status, launches):
         record = summary("out/job") if Path("out/job/summary.json").exists() else {}
