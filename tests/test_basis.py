@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from support import random_states
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.cell_average import face_weights, inner_values, limiter_point_count, limiter_values
-from tmpar.dg.layout import Geometry
+from tmpar.kernels.cell_average import face_weights, inner_values, limiter_point_count, limiter_values
+from tmpar.kernels.layout import Geometry
 
 pytestmark = pytest.mark.parametrize("basis", [Basis(d, k) for d in (1, 2) for k in range(4)], ids=str)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tmpar.decomposition.blocks import choose_grid
-from tmpar.dg.tiles import Tiling
+from tmpar.kernels.tiles import Tiling
 
 
 def test_blocks_cover_any_mesh_once():

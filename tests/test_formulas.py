@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tmpar import InputError
-from tmpar.job.derivative import derivative
-from tmpar.job.formula import FUNCTIONS
-from tmpar.job.parser import parse
-from tmpar.job.program import Program, split_off_parameters
+from tmpar.formulas.derivative import derivative
+from tmpar.formulas.formula import FUNCTIONS
+from tmpar.formulas.parser import parse
+from tmpar.formulas.program import Program, split_off_parameters
 
 
 def value(formula, **variables):

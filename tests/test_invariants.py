@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import BALANCED_SWIRL, NAMES, RIFT, SWIRL, WAVE, history, solve
 
-from tmpar.job.parser import tokens
+from tmpar.formulas.parser import tokens
 from tmpar.physics.state import CONSERVED_NAMES
 
 GENTLE_RIFT = RIFT | {

@@ -9,10 +9,10 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose
 from support import BALANCED_SWIRL, WAVE, command, job_file, load
 
-from tmpar.dg.layout import allocate
-from tmpar.job.formula import FUNCTIONS
-from tmpar.job.parser import parse
-from tmpar.job.program import Program
+from tmpar.formulas.formula import FUNCTIONS
+from tmpar.formulas.parser import parse
+from tmpar.formulas.program import Program
+from tmpar.kernels.layout import allocate
 from tmpar.simd import cache, kernel
 from tmpar.simd.tracing import traced
 from tmpar.solver.domain import Domain, rank_grid
@@ -86,7 +86,7 @@ def test_cold_shared_damaged_and_unwritable_caches_give_the_same_result(tmp_path
     assert run("unwritable", os.path.join(job, "cache"), ranks=2) == (1, result)  # not even root can write there
 
 
-@pytest.mark.parametrize("folder", ["simd", "physics", "dg", "job"])
+@pytest.mark.parametrize("folder", ["simd", "physics", "dg", "formulas", "kernels"])
 def test_editing_any_kernel_source_changes_the_cache_key(folder, tmp_path, monkeypatch):
     (tmp_path / folder).mkdir()
     monkeypatch.setattr(kernel, "__file__", str(tmp_path / "simd" / "kernel.py"))

@@ -6,17 +6,18 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    {"errors"},
-    {"physics"},
-    {"job", "decomposition", "simd"},
-    {"dg"},
+    {"errors", "version"},
+    {"dg", "physics", "simd"},
+    {"formulas", "results", "decomposition"},
+    {"kernels", "job", "analysis"},
+    {"preparation"},
     {"solver"},
     {"output"},
-    {"analysis"},
     {"simulation"},
     {"cli", "api"},
     {"run", "__main__", "__init__"},
 ]
+WITHOUT_MPI_OR_FILES = {"dg", "physics", "simd", "formulas", "kernels", "job", "preparation"}
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 
 
@@ -27,6 +28,6 @@ def test_a_place_imports_only_from_below(place):
     for path in paths:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                package, other, *_ = (getattr(node, "module", None) or node.names[0].name).split(".") + [place]
+                package, other, *_ = (getattr(node, "module", None) or node.names[0].name).split(".") + ["__init__"]
                 assert package != "tmpar" or other == place or HEIGHT[other] < HEIGHT[place], path
-                assert place not in ("dg", "physics", "job", "simd") or package not in ("mpi4py", "h5py"), path
+                assert place not in WITHOUT_MPI_OR_FILES or package not in ("mpi4py", "h5py"), path

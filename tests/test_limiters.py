@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from support import NAMES, SWIRL, WAVE, history, load, orders, random_states, solve
 
 import tmpar
-from tmpar.dg.cell_average import limiter_values
-from tmpar.dg.layout import geometry_of, pack
-from tmpar.dg.ledger import Peak
+from tmpar.kernels.cell_average import limiter_values
+from tmpar.kernels.layout import geometry_of, pack
+from tmpar.kernels.ledger import Peak
 from tmpar.physics.state import State, conserved, primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.solver.domain import Domain, rank_grid

@@ -16,7 +16,8 @@ from numpy.testing import assert_allclose
 from support import BALANCED_SWIRL, NAMES, SWIRL, WAVE, history, load, solve, summary
 
 import tmpar
-from tmpar.output import lock, parallel, snapshot
+from tmpar.output import lock, parallel
+from tmpar.results import snapshot
 
 
 def test_the_file_layout_is_enough_to_evaluate_the_solution():

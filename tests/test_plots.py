@@ -12,7 +12,7 @@ from tmpar.analysis import figures, series
 from tmpar.analysis.fields import Cut, Selection
 from tmpar.cli.arguments import parser
 from tmpar.cli.plot import main
-from tmpar.output import snapshot
+from tmpar.results import snapshot
 
 TITLE = r"$\nonsense{$ 100% <b> \u4e2d"
 

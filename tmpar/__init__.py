@@ -8,14 +8,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from tmpar.errors import InputError, RunError, TmparError
+from tmpar.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from tmpar.api import Block, Result, solve
     from tmpar.job.load import load_job
     from tmpar.job.model import Job
-    from tmpar.output.snapshot import Snapshot, open_snapshot
+    from tmpar.results.snapshot import Snapshot, open_snapshot
 
-__version__ = "0.1.0"
 __all__ = [
     "Block",
     "InputError",
@@ -31,7 +31,7 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("Block", "Result", "solve"), "api"),
-    **dict.fromkeys(("Snapshot", "open_snapshot"), "output.snapshot"),
+    **dict.fromkeys(("Snapshot", "open_snapshot"), "results.snapshot"),
     "Job": "job.model",
     "load_job": "job.load",
 }

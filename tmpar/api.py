@@ -10,9 +10,9 @@ import numpy as np
 from mpi4py import MPI
 
 from tmpar.decomposition.collective import raise_first
-from tmpar.dg.layout import unpack
 from tmpar.errors import InputError
 from tmpar.job.model import Job
+from tmpar.kernels.layout import unpack
 from tmpar.physics.state import State, primitive
 from tmpar.simulation import Simulation, Watcher, simulate
 from tmpar.solver.stepper import Stepper

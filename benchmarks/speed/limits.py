@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tmpar.dg.cellwise import blend
-from tmpar.dg.faces import north_flux, west_flux
-from tmpar.dg.layout import allocate
-from tmpar.dg.screen import is_suspect
-from tmpar.dg.stage import Fields, Place, update
-from tmpar.dg.variant import Stage
+from tmpar.kernels.cellwise import blend
+from tmpar.kernels.faces import north_flux, west_flux
+from tmpar.kernels.layout import allocate
+from tmpar.kernels.screen import is_suspect
+from tmpar.kernels.stage import Fields, Place, update
+from tmpar.kernels.variant import Stage
 from tmpar.simd import kernel
 from tmpar.simd.lanes import WIDTH
 from tmpar.simd.memory import Records

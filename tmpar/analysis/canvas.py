@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tmpar.errors import InputError
-from tmpar.output import files
+from tmpar.results import files
 
 Range = tuple[float, float]
 _FORMATS = (".png", ".pdf", ".svg", ".jpg")

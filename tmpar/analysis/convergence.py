@@ -7,9 +7,8 @@ import numpy as np
 
 from tmpar.analysis.norms import NORMS, Norms, error_sums, norms, of_function, of_polynomials
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Patch
-from tmpar.job.model import Mesh
-from tmpar.output.snapshot import Snapshot, reading
+from tmpar.dg.mesh import Mesh, Patch
+from tmpar.results.snapshot import Snapshot, reading
 
 
 def difference(snapshot: Snapshot, reference: Snapshot) -> Norms:

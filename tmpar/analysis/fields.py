@@ -7,9 +7,9 @@ import numpy as np
 
 from tmpar.dg.basis import Line
 from tmpar.errors import InputError
-from tmpar.job.parser import suggestion
-from tmpar.output.snapshot import Snapshot
+from tmpar.formulas.parser import suggestion
 from tmpar.physics.state import Primitive
+from tmpar.results.snapshot import Snapshot
 
 _FEW_CELLS = 100
 

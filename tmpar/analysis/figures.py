@@ -12,7 +12,7 @@ from PIL import Image
 
 from tmpar.analysis.canvas import Range, legend, panels, render, value_range
 from tmpar.analysis.fields import Cut, Selection, positions
-from tmpar.output.snapshot import Snapshot
+from tmpar.results.snapshot import Snapshot
 
 _MAP_POINTS, _PROFILE_POINTS, _CUT_POINTS = 600, 40_000, 2_000
 _CONTOURS = 20

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from tmpar.analysis.canvas import legend, panels, value_range
 from tmpar.analysis.fields import Selection
 from tmpar.errors import InputError
-from tmpar.output import files
 from tmpar.physics.state import Primitive
+from tmpar.results import files
 
 Columns = dict[str, np.ndarray]
 _MOST_ROWS = 50_000

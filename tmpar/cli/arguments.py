@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from typing import NoReturn
 
-from tmpar import __version__
 from tmpar.errors import InputError
+from tmpar.version import __version__
 
 COLLECTIVE = ("run", "converge", "doctor")  # the commands that start MPI
 

@@ -11,17 +11,17 @@ from mpi4py import MPI
 
 from tmpar.cli.jobs import outline
 from tmpar.decomposition.collective import on_root
-from tmpar.dg.consistency import check_consistency
-from tmpar.dg.ledger import Peak
-from tmpar.dg.mesh import Patch
-from tmpar.dg.potential import Potential
+from tmpar.dg.mesh import Mesh, Patch
 from tmpar.errors import InputError
-from tmpar.job.model import Job, Mesh, StateFormula
-from tmpar.output import files
+from tmpar.job.model import Job, StateFormula
+from tmpar.kernels.ledger import Peak
 from tmpar.output.directory import occupied
 from tmpar.output.resume import survey
 from tmpar.physics.sources import drain_rate
 from tmpar.physics.waves import fastest_wave
+from tmpar.preparation.consistency import check_consistency
+from tmpar.preparation.potential import Potential
+from tmpar.results import files
 from tmpar.solver import advice
 from tmpar.solver.domain import rank_grid
 from tmpar.solver.integrators import INTEGRATORS

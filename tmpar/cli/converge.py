@@ -14,8 +14,8 @@ from tmpar.cli.text import printable
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError
 from tmpar.job.model import Job
-from tmpar.output.snapshot import open_snapshot
 from tmpar.physics.state import Primitive
+from tmpar.results.snapshot import open_snapshot
 from tmpar.simulation import Watcher, simulate
 
 

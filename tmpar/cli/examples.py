@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from tmpar.errors import InputError
-from tmpar.job.parser import suggestion
+from tmpar.formulas.parser import suggestion
 
 
 def bundled() -> dict[str, Path]:

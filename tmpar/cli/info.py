@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from tmpar.cli.text import norm_lines, printable
-from tmpar.output import files
-from tmpar.output.snapshot import Snapshot, open_snapshot, reading, snapshots_in
+from tmpar.results import files
+from tmpar.results.snapshot import Snapshot, open_snapshot, reading, snapshots_in
 
 _VALUES_AT_ONCE = 2**22
 

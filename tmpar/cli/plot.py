@@ -9,8 +9,8 @@ from tmpar.analysis import figures, series
 from tmpar.analysis.canvas import save, store
 from tmpar.analysis.fields import Cut, Selection, field_names
 from tmpar.errors import InputError
-from tmpar.output import files
-from tmpar.output.snapshot import Snapshot, open_snapshot, snapshots_in
+from tmpar.results import files
+from tmpar.results.snapshot import Snapshot, open_snapshot, snapshots_in
 
 
 def _snapshot(run: Path, time: float | None) -> Snapshot:

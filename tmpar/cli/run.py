@@ -13,7 +13,7 @@ from tmpar.cli.text import norm_lines, printable
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError, TmparError
 from tmpar.job.model import Job
-from tmpar.output import files
+from tmpar.results import files
 from tmpar.simulation import Simulation, Watcher, simulate
 
 STOPPED = 75  # EX_TEMPFAIL
@@ -61,7 +61,7 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
 def _draw(directory: Path) -> str:
     from tmpar.analysis.canvas import save
     from tmpar.analysis.figures import overview
-    from tmpar.output.snapshot import open_snapshot
+    from tmpar.results.snapshot import open_snapshot
 
     try:
         return f"Picture: {save(overview(open_snapshot(directory)), directory / files.OVERVIEW)}"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from mpi4py import MPI
 
-Side = tuple[int, int]
+from tmpar.dg.mesh import Side
 
 
 class Halo:

@@ -1,1 +1,1 @@
-"""The numerics of one block of cells. No MPI and no files."""
+"""The mesh and the polynomial basis."""

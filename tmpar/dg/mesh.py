@@ -1,16 +1,57 @@
-"""Coordinates of a rectangle of cells. They come from global indices, so they do not depend on the decomposition."""
+"""The mesh and its patches. Coordinates come from global indices, so they do not depend on the decomposition."""
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.job.model import Mesh
 
 _CELLS_PER_STRIP = 4096  # keeps NumPy's temporaries in the cache, and their memory negligible
+Side = tuple[int, int]  # axis, and 0 for low or 1 for high
+AXES = "xy"
+
+
+def side_name(side: Side) -> str:
+    return f"{AXES[side[0]]}_{('low', 'high')[side[1]]}"
+
+
+@dataclass(frozen=True)
+class Mesh:
+    bounds: tuple[tuple[float, float], ...]
+    cells: tuple[int, ...]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.cells)
+
+    @functools.cached_property
+    def spacing(self) -> tuple[float, ...]:
+        return tuple((high - low) / count for (low, high), count in zip(self.bounds, self.cells, strict=True))
+
+    @property
+    def cell_size(self) -> float:
+        return math.prod(self.spacing)
+
+    def centres(self, axis: int, cells: range) -> np.ndarray:
+        return self.bounds[axis][0] + (np.arange(cells.start, cells.stop) + 0.5) * self.spacing[axis]
+
+    def locate(self, axis: int, position: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The cell that holds `position`, and the place in it from -1 to 1. A face belongs to the cell above it."""
+        scaled = (np.asarray(position, float) - self.bounds[axis][0]) / self.spacing[axis]
+        cell = np.clip(np.floor(scaled), 0, self.cells[axis] - 1)
+        return cell.astype(np.int64), 2.0 * (scaled - cell) - 1.0
+
+    def first_place(self, test: np.ndarray, x: Any, y: Any) -> tuple[tuple[Any, ...], str]:
+        """The index of the first point where `test` holds, and that point in words."""
+        index = np.unravel_index(np.argmax(test), test.shape)
+        point = [np.broadcast_to(coordinate, test.shape)[index] for coordinate in (x, y)[: self.dimension]]
+        return index, ", ".join(f"{axis} = {value:.6g}" for axis, value in zip(AXES, point, strict=False))
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The job file: its text, schema and formulas."""
+"""The job file: its text, its keys and the rules that tie them."""

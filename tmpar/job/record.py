@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from tmpar.errors import InputError
+from tmpar.formulas.parser import parse, tokens
 from tmpar.job.model import Job
-from tmpar.job.parser import parse, tokens
 
 _FREE_ON_RESUME = ("title", "output.", "time.end", "time.cfl", "time.dt", "time.step_rule")
 

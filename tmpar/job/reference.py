@@ -8,8 +8,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from tmpar.job.formula import FUNCTIONS
-from tmpar.job.parser import MAX_LENGTH, MAX_NESTING
+from tmpar.formulas.formula import FUNCTIONS
+from tmpar.formulas.parser import MAX_LENGTH, MAX_NESTING
 from tmpar.job.resolve import MAX_PROBES, MAX_SNAPSHOTS
 from tmpar.job.schema import JobFile
 from tmpar.job.scope import MAX_OPERATIONS

@@ -8,9 +8,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from tmpar.dg.mesh import AXES, Mesh, Side, side_name
 from tmpar.errors import InputError
-from tmpar.job.formula import number
-from tmpar.job.model import AXES, Job, Mesh, Side, StateFormula, side_name
+from tmpar.formulas.formula import number
+from tmpar.job.model import Job, StateFormula
 from tmpar.job.schema import DEFAULT_CFL, checked
 from tmpar.job.scope import AT_START, Scope
 from tmpar.physics.state import Primitive

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator, model_validator
 
 from tmpar.errors import InputError
+from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
-from tmpar.job.parser import suggestion
 
 BOUNDARY_KINDS = ("periodic", "outflow", "slip", "no_slip", "equilibrium", "exact")
 DEFAULT_CFL = (0.4, 0.3, 0.2, 0.125)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from tmpar.errors import InputError
-from tmpar.job import formula
-from tmpar.job.formula import Formula
-from tmpar.job.parser import RESERVED, parse, suggestion
+from tmpar.formulas import formula
+from tmpar.formulas.formula import Formula
+from tmpar.formulas.parser import RESERVED, parse, suggestion
 
 MAX_OPERATIONS = 5_000
 EQUILIBRIUM_NAMES = ("rho", "p11", "p12", "p22")

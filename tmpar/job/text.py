@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tmpar.errors import InputError
-from tmpar.job.parser import MINUS_SIGNS
+from tmpar.formulas.parser import MINUS_SIGNS
 
 MAX_BYTES = 256 * 1024
 _MAX_KEY_PARTS = 16  # tomllib's cost grows with their square

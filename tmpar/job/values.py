@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
-from tmpar.job.parser import suggestion
+from tmpar.formulas.parser import suggestion
 
 _NUMBER_OR_TEXT = {"type": ["number", "string"]}
 

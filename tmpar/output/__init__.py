@@ -1,1 +1,1 @@
-"""What a run stores: snapshots, history and viewer files."""
+"""Writes the results of a running solver: snapshots, history and viewer files."""

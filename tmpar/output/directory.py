@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tmpar.errors import InputError
-from tmpar.output import files
 from tmpar.output.lock import DirectoryLock
+from tmpar.results import files
 
 
 def occupied(directory: Path) -> str:

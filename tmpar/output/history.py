@@ -8,10 +8,10 @@ import numpy as np
 from mpi4py import MPI
 
 from tmpar.decomposition.collective import on_root
-from tmpar.dg.ledger import Peak, Tally
 from tmpar.errors import RunError
-from tmpar.output import files
+from tmpar.kernels.ledger import Peak, Tally
 from tmpar.physics.state import CONSERVED_NAMES, Primitive, State, primitive
+from tmpar.results import files
 from tmpar.simd.lanes import WIDTH
 from tmpar.solver.stepper import Stepper
 

@@ -19,7 +19,7 @@ from mpi4py import MPI
 
 from tmpar.decomposition.collective import on_root, together
 from tmpar.errors import InputError
-from tmpar.output import files
+from tmpar.results import files
 
 PIECE_BYTES = 8 * 2**20  # per rank and call: little memory, and far below MPI's 2 GiB counts
 _DEFAULT_HINTS = {"romio_ds_write": "disable"}  # data sieving needs file locks

@@ -12,12 +12,13 @@ from typing import Any
 import h5py
 import tomli_w
 
-import tmpar
 from tmpar.decomposition.launcher import library
 from tmpar.job.model import Job
 from tmpar.job.record import to_json
-from tmpar.output import files, parallel
+from tmpar.output import parallel
+from tmpar.results import files
 from tmpar.simd.kernel import processor
+from tmpar.version import __version__
 
 
 def versions() -> dict[str, str]:
@@ -28,7 +29,7 @@ def versions() -> dict[str, str]:
         "hdf5_route": parallel.route(),
         "cpu": processor()[1],
     }
-    return {"tmpar": tmpar.__version__, "python": platform.python_version(), **packages, **system}
+    return {"tmpar": __version__, "python": platform.python_version(), **packages, **system}
 
 
 def write_resolved_job(directory: Path, job: Job) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 
 from tmpar.decomposition.collective import on_root
 from tmpar.output import directory as output_directory
-from tmpar.output import files, provenance, restart
+from tmpar.output import provenance, restart
 from tmpar.output.history import History
 from tmpar.output.resume import Survey, set_aside
-from tmpar.output.snapshot import DamagedFile
 from tmpar.output.viewers import write_viewer_files
+from tmpar.results import files
+from tmpar.results.snapshot import DamagedFile
 from tmpar.solver.stepper import Stepper
 
 _KEPT_CHECKPOINTS = 2

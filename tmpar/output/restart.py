@@ -10,11 +10,11 @@ import h5py
 import numpy as np
 
 from tmpar.decomposition.collective import together
-from tmpar.dg.layout import pack, unpack
 from tmpar.job.record import to_json
+from tmpar.kernels.layout import pack, unpack
 from tmpar.output.parallel import Array, Box, write_together
-from tmpar.output.snapshot import FORMAT_VERSION, DamagedFile, reading
 from tmpar.physics.state import CONSERVED_NAMES, Primitive, State, primitive
+from tmpar.results.snapshot import FORMAT_VERSION, DamagedFile, reading
 from tmpar.solver.domain import Domain
 from tmpar.solver.integrators import Level
 from tmpar.solver.step_control import Clock

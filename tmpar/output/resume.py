@@ -7,8 +7,8 @@ from typing import NamedTuple
 from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.job.record import refuse_changes
-from tmpar.output import files
-from tmpar.output.snapshot import DamagedFile, Snapshot
+from tmpar.results import files
+from tmpar.results.snapshot import DamagedFile, Snapshot
 
 
 class Survey(NamedTuple):

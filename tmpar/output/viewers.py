@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 
-from tmpar.job.model import Mesh
-from tmpar.output import files
+from tmpar.dg.mesh import Mesh
 from tmpar.physics.state import Primitive
+from tmpar.results import files
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 

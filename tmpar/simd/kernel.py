@@ -17,7 +17,7 @@ from numba.core import compiler, registry, serialize
 
 from tmpar.simd.tracing import Constant
 
-_SOURCE_FOLDERS = ("simd", "physics", "dg", "job")
+_SOURCE_FOLDERS = ("simd", "physics", "dg", "formulas", "kernels")
 _loaded: dict[str, Any] = {}
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from tmpar.dg.consistency import acceleration
-from tmpar.job.formula import Formula, parts
-from tmpar.job.model import Job, StateFormula, side_name
-from tmpar.job.program import Program
+from tmpar.dg.mesh import side_name
+from tmpar.formulas.formula import Formula, parts
+from tmpar.formulas.program import Program
+from tmpar.job.model import Job, StateFormula
+from tmpar.preparation.consistency import acceleration
 from tmpar.solver.integrators import INTEGRATORS
 
 _SAMPLES = 4096

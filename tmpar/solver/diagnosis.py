@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tmpar.dg.layout import unpack
+from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError, RunError
-from tmpar.job.model import AXES
+from tmpar.kernels.layout import unpack
 from tmpar.physics.state import State, describe, primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.solver.domain import Domain

@@ -12,9 +12,9 @@ from tmpar.decomposition.collective import sleep_until_all_arrive
 from tmpar.decomposition.halo import Halo
 from tmpar.decomposition.maximum import Maximum
 from tmpar.dg.basis import Basis
-from tmpar.dg.layout import allocate, batches, unpack
-from tmpar.dg.mesh import Patch
-from tmpar.job.model import Job, Side
+from tmpar.dg.mesh import Patch, Side
+from tmpar.job.model import Job
+from tmpar.kernels.layout import allocate, batches, unpack
 from tmpar.simd import cache
 from tmpar.simd.kernel import Kernel
 from tmpar.simd.lanes import WIDTH

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tmpar.dg.cellwise import blend, euler_step
-from tmpar.dg.ledger import Peak
-from tmpar.dg.stage import Fields
+from tmpar.kernels.cellwise import blend, euler_step
+from tmpar.kernels.ledger import Peak
+from tmpar.kernels.stage import Fields
 from tmpar.solver.operator import Operator
 
 

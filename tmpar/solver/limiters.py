@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.cell_average import limiter_point_count
-from tmpar.dg.cellwise import collide
-from tmpar.dg.layout import allocate, batches
-from tmpar.dg.ledger import new_ledger
-from tmpar.dg.positivity import limit_suspects
-from tmpar.dg.screen import screen_block
-from tmpar.dg.shock import ShockVariant, Surroundings, limit_shocks, store_means
+from tmpar.kernels.cell_average import limiter_point_count
+from tmpar.kernels.cellwise import collide
+from tmpar.kernels.layout import allocate, batches
+from tmpar.kernels.ledger import new_ledger
+from tmpar.kernels.positivity import limit_suspects
+from tmpar.kernels.screen import screen_block
+from tmpar.kernels.shock import ShockVariant, Surroundings, limit_shocks, store_means
 from tmpar.physics.state import State
 from tmpar.simd.lanes import WIDTH
 from tmpar.solver.domain import Domain

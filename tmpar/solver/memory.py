@@ -11,10 +11,10 @@ from mpi4py import MPI
 
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.decomposition.collective import together
-from tmpar.dg.layout import batches
-from tmpar.dg.potential import Potential
 from tmpar.errors import InputError
 from tmpar.job.model import Job
+from tmpar.kernels.layout import batches
+from tmpar.preparation.potential import Potential
 from tmpar.simd.lanes import WIDTH
 
 PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI

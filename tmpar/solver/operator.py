@@ -7,16 +7,16 @@ import numpy as np
 from mpi4py import MPI
 
 from tmpar.decomposition.collective import together
-from tmpar.dg.balance import Balance
-from tmpar.dg.layout import allocate, batches, line_of, pack
-from tmpar.dg.ledger import Peak, Tally
-from tmpar.dg.potential import Potential
-from tmpar.dg.prescribed import Prescribed
-from tmpar.dg.seams import Ghost, collect_traces, new_collector
-from tmpar.dg.stage import Fields, sweep
-from tmpar.dg.tiles import Tiling
-from tmpar.dg.variant import Operands, Stage
 from tmpar.job.model import StateFormula
+from tmpar.kernels.layout import allocate, batches, line_of, pack
+from tmpar.kernels.ledger import Peak, Tally
+from tmpar.kernels.seams import Ghost, collect_traces, new_collector
+from tmpar.kernels.stage import Fields, sweep
+from tmpar.kernels.tiles import Tiling
+from tmpar.kernels.variant import Operands, Stage
+from tmpar.preparation.balance import Balance
+from tmpar.preparation.potential import Potential
+from tmpar.preparation.prescribed import Prescribed
 from tmpar.solver.domain import Domain
 from tmpar.solver.limiters import Collisions, Positivity, ShockLimiter
 

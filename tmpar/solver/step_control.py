@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tmpar.dg.ledger import Peak
 from tmpar.job.model import Job
 from tmpar.job.schema import DEFAULT_CFL
+from tmpar.kernels.ledger import Peak
 
 # As plain integers, which are quicker to look up at every step.
 _POINT_SPEEDS, _MEAN_SPEEDS, _DRAIN_RATE = map(int, (Peak.POINT_SPEED_X, Peak.MEAN_SPEED_X, Peak.DRAIN_RATE))

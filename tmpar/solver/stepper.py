@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from tmpar.decomposition.collective import raise_first, together
-from tmpar.dg.consistency import check_consistency
-from tmpar.dg.ledger import Peak, close_ledger
-from tmpar.dg.projection import project
 from tmpar.errors import InputError, RunError
+from tmpar.kernels.ledger import Peak, close_ledger
+from tmpar.preparation.consistency import check_consistency
+from tmpar.preparation.projection import project
 from tmpar.solver import advice, diagnosis
 from tmpar.solver.domain import Domain
 from tmpar.solver.integrators import INTEGRATORS, Level

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from tmpar.errors import InputError
-from tmpar.job.formula import FUNCTIONS, Formula, apply, name, number
+from tmpar.formulas.formula import FUNCTIONS, Formula, apply, name, number
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 64

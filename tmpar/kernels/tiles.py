@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.layout import batches
-from tmpar.job.model import Side
+from tmpar.dg.mesh import Side
+from tmpar.kernels.layout import batches
 from tmpar.simd.lanes import WIDTH
 
 _TILE_BATCHES = 16

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tmpar.dg.layout import Geometry
-from tmpar.dg.variant import Operands, Variant
+from tmpar.kernels.layout import Geometry
+from tmpar.kernels.variant import Operands, Variant
 from tmpar.physics.sources import absorption, drain_rate, force
 from tmpar.physics.state import Primitive, Real, State
 from tmpar.simd.memory import Index

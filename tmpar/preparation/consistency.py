@@ -3,14 +3,14 @@
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.jumps import check_jumps
-from tmpar.dg.mesh import Patch
+from tmpar.dg.mesh import AXES, Patch, side_name
 from tmpar.errors import InputError
-from tmpar.job.derivative import derivative
-from tmpar.job.formula import Formula, number
-from tmpar.job.model import AXES, Job, StateFormula, side_name
-from tmpar.job.program import Program
+from tmpar.formulas.derivative import derivative
+from tmpar.formulas.formula import Formula, number
+from tmpar.formulas.program import Program
+from tmpar.job.model import Job, StateFormula
 from tmpar.job.scope import AT_START
+from tmpar.preparation.jumps import check_jumps
 
 _TOLERANCE = 1e-6  # relative to the terms that must agree
 _ROUNDING = 1e-10  # relative to the pressure, across the whole domain

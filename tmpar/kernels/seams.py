@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.layout import allocate, flat, load_states
-from tmpar.dg.tiles import Tiling
-from tmpar.job.model import Side
+from tmpar.dg.mesh import Side
+from tmpar.kernels.layout import allocate, flat, load_states
+from tmpar.kernels.tiles import Tiling
 from tmpar.physics.hydrostatic import carried
 from tmpar.physics.state import State, conserved, primitive
 from tmpar.simd.lanes import WIDTH

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from tmpar.dg.basis import Basis
-from tmpar.job.program import Program
+from tmpar.formulas.program import Program
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tmpar.dg.basis import Basis, total
-from tmpar.dg.layout import load_states, real_cells
-from tmpar.dg.ledger import Ledger, Peak, Tally, add_tally, raise_peak
+from tmpar.kernels.layout import load_states, real_cells
+from tmpar.kernels.ledger import Ledger, Peak, Tally, add_tally, raise_peak
 from tmpar.physics.state import ZERO, Primitive, Real, State, co_moving, primitive
 from tmpar.physics.waves import fastest_wave, sound_speed
 from tmpar.simd.memory import Index, Record, Records

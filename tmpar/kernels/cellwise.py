@@ -3,9 +3,9 @@
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.layout import load_states
-from tmpar.dg.ledger import Ledger
-from tmpar.dg.screen import screen
+from tmpar.kernels.layout import load_states
+from tmpar.kernels.ledger import Ledger
+from tmpar.kernels.screen import screen
 from tmpar.physics.sources import collisions
 from tmpar.physics.state import Real
 from tmpar.simd.memory import Index, Records

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from tmpar.dg.basis import Basis, total
-from tmpar.dg.cell_average import limiter_point_count, limiter_values
-from tmpar.dg.layout import flat, load_states, real_cells
-from tmpar.dg.ledger import Ledger, Peak, Tally, add_tally, raise_peak
-from tmpar.dg.screen import envelope
+from tmpar.kernels.cell_average import limiter_point_count, limiter_values
+from tmpar.kernels.layout import flat, load_states, real_cells
+from tmpar.kernels.ledger import Ledger, Peak, Tally, add_tally, raise_peak
+from tmpar.kernels.screen import envelope
 from tmpar.physics.state import Real, State, admissible, choose, primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.simd.memory import Index, Record, Records

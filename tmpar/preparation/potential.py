@@ -3,14 +3,14 @@
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.consistency import acceleration
-from tmpar.dg.layout import pack
 from tmpar.dg.mesh import Patch, by_point
-from tmpar.dg.variant import Variant
 from tmpar.errors import InputError
+from tmpar.formulas.program import Program, split_off_parameters
 from tmpar.job.model import Job
-from tmpar.job.program import Program, split_off_parameters
 from tmpar.job.scope import AT_START
+from tmpar.kernels.layout import pack
+from tmpar.kernels.variant import Variant
+from tmpar.preparation.consistency import acceleration
 
 
 class Potential:

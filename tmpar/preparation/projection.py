@@ -3,9 +3,9 @@
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.layout import pack
 from tmpar.dg.mesh import Patch, by_point
 from tmpar.job.model import StateFormula
+from tmpar.kernels.layout import pack
 from tmpar.physics.state import conserved
 
 

@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
-from tmpar.job.model import AXES, Mesh
-from tmpar.output import files
 from tmpar.physics.state import Primitive, State, primitive
+from tmpar.results import files
 
 FORMAT_VERSION = 1
 _CELLS_AT_ONCE = 2**16

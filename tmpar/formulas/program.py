@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tmpar.job.formula import OPERATIONS, Formula, name, parts, rebuilt
+from tmpar.formulas.formula import OPERATIONS, Formula, name, parts, rebuilt
 
 
 @dataclass(frozen=True)

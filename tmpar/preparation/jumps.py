@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tmpar.dg.mesh import Patch
+from tmpar.dg.mesh import AXES, Patch
 from tmpar.errors import InputError
-from tmpar.job.formula import Formula, apply, number, parts
-from tmpar.job.model import AXES, Job
-from tmpar.job.program import Program
+from tmpar.formulas.formula import Formula, apply, number, parts
+from tmpar.formulas.program import Program
+from tmpar.job.model import Job
 
 _HALVINGS = 44
 _OF_VARIATION, _OF_VALUE = 1e-4, 1e-9  # a smaller jump is a rounded constant, or rounding

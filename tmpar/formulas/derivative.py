@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from tmpar.job.formula import Formula, apply, number, parts
+from tmpar.formulas.formula import Formula, apply, number, parts
 
 # f'(a), given a and f(a)
 _SLOPES: dict[str, Callable[[Formula, Formula], Formula]] = {

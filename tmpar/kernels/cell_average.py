@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.layout import Geometry
+from tmpar.kernels.layout import Geometry
 from tmpar.physics.state import Primitive, Real, State
 from tmpar.physics.waves import fastest_wave
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tmpar.dg.layout import as_states, line_of, pack, unpack
-from tmpar.dg.mesh import Patch
-from tmpar.dg.variant import Variant
-from tmpar.job.model import Side, StateFormula
+from tmpar.dg.mesh import Patch, Side
+from tmpar.job.model import StateFormula
+from tmpar.kernels.layout import as_states, line_of, pack, unpack
+from tmpar.kernels.variant import Variant
 from tmpar.physics.hydrostatic import carry_factors, face_stretch
 from tmpar.physics.state import Primitive, State, conserved, primitive
 

@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmpar.dg.faces import north_flux, seam_flux, west_flux
-from tmpar.dg.forcing import Forcing
-from tmpar.dg.layout import Geometry, as_states, load_states, real_cells, store_states
-from tmpar.dg.ledger import Ledger, Peak, raise_peak
-from tmpar.dg.provable import provable_rate
-from tmpar.dg.screen import screen
-from tmpar.dg.tiles import Round
-from tmpar.dg.variant import Operands, Stage, Variant
+from tmpar.kernels.faces import north_flux, seam_flux, west_flux
+from tmpar.kernels.forcing import Forcing
+from tmpar.kernels.layout import Geometry, as_states, load_states, real_cells, store_states
+from tmpar.kernels.ledger import Ledger, Peak, raise_peak
+from tmpar.kernels.provable import provable_rate
+from tmpar.kernels.screen import screen
+from tmpar.kernels.tiles import Round
+from tmpar.kernels.variant import Operands, Stage, Variant
 from tmpar.physics.flux import energy_fluxes, flux
 from tmpar.physics.state import State, primitive
 from tmpar.simd.lanes import WIDTH

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Patch
-from tmpar.job.model import Side, StateFormula
+from tmpar.dg.mesh import Patch, Side
+from tmpar.job.model import StateFormula
 from tmpar.physics.state import State, admissible, conserved, primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.simd.lanes import WIDTH

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmpar.dg.layout import Geometry, allocate, batches, geometry_of
 from tmpar.dg.mesh import Patch
+from tmpar.kernels.layout import Geometry, allocate, batches, geometry_of
 from tmpar.simd.lanes import WIDTH
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.cell_average import face_weights
-from tmpar.dg.forcing import Forcing, largest
-from tmpar.dg.layout import Geometry
+from tmpar.kernels.cell_average import face_weights
+from tmpar.kernels.forcing import Forcing, largest
+from tmpar.kernels.layout import Geometry
 from tmpar.physics.hydrostatic import modified, side_factors, stretch_headroom
 from tmpar.physics.state import Real, State, primitive
 from tmpar.physics.waves import fastest_wave

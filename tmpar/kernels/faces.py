@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.dg.layout import flat, load_states, store_states
-from tmpar.dg.variant import Operands, Variant
+from tmpar.kernels.layout import flat, load_states, store_states
+from tmpar.kernels.variant import Operands, Variant
 from tmpar.physics.flux import hllc
 from tmpar.physics.hydrostatic import modified, side_factors
 from tmpar.physics.state import State, primitive

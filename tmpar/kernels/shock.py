@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tmpar.dg.basis import Basis, legendre, total, weighted_sum
-from tmpar.dg.layout import load_states, real_cells
-from tmpar.dg.ledger import Ledger, Tally, add_tally
-from tmpar.dg.screen import screen
+from tmpar.kernels.layout import load_states, real_cells
+from tmpar.kernels.ledger import Ledger, Tally, add_tally
+from tmpar.kernels.screen import screen
 from tmpar.physics.state import ZERO, Primitive, Real, State, choose, co_moving, primitive
 from tmpar.physics.waves import Characteristics
 from tmpar.simd.memory import Index, Records

@@ -1,0 +1,1 @@
+"""The formula language: its grammar, derivatives, bounds and evaluation."""

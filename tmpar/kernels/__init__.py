@@ -1,0 +1,1 @@
+"""The compiled code. It knows neither the job, nor MPI, nor files."""

@@ -1,0 +1,1 @@
+"""Reads stored runs. It starts neither MPI nor the compiler."""
