@@ -1,6 +1,8 @@
 """The viewer files, read by VTK's own readers."""
 
 import shutil
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,6 +14,7 @@ from vtkmodules.vtkIOHDF import vtkHDFReader
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 import tmpar
+from tmpar.output import viewers
 
 TITLE = '<a href="x">&amp; \x07 \u00e9'
 
@@ -47,3 +50,24 @@ def test_valid_during_the_run_and_after_a_move(source, name):
     shutil.move("out", "moved")
     check("moved", name, [0, 0.04, 0.08, 0.1])
     assert ElementTree.parse("moved/solution.xdmf").find(".//Information").get("Value") == TITLE.replace("\x07", " ")
+
+
+@pytest.mark.parametrize("source", [WAVE, SWIRL], ids=["1d", "2d"])
+def test_a_long_series_is_a_tree_of_virtual_datasets(source, monkeypatch):
+    monkeypatch.setattr(viewers, "_MOST_SOURCES", 2)
+    solve(source, output="out", output__every=0.25, time__end=1.5)
+    shutil.move("out", "moved")
+    check("moved", "solution.vtkhdf", [0, 0.25, 0.5, 0.75, 1, 1.25, 1.5])
+
+
+def test_memory_does_not_grow_with_the_number_of_snapshots():
+    script = """
+import pathlib, re
+from tmpar.dg.mesh import Mesh
+from tmpar.output.viewers import write_viewer_files
+for count in (200, 3200):
+    write_viewer_files(pathlib.Path(), Mesh(((0, 1),), (16,)), "", {f"snapshot-{n:05d}.h5": n for n in range(count)})
+    print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+    few, many = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
+    assert many - few < 3000  # kB, so under 1 kB for each snapshot
