@@ -14,6 +14,7 @@ import numpy as np
 import tomli_w
 
 import tmpar
+from tmpar.formulas.parser import tokens
 from tmpar.physics.state import Primitive
 
 ROOT = Path(__file__).parents[1]
@@ -67,6 +68,43 @@ def load(source, **settings):
 def solve(source, output=False, **settings):
     options = {key: settings.pop(key) for key in ("resume", "overwrite", "callback", "comm") if key in settings}
     return tmpar.solve(load(source, **settings), output=output, **options)
+
+
+def renamed(value, words):
+    """A job's table with words swapped in its keys and formulas."""
+    if isinstance(value, dict):
+        return {words.get(key, key): renamed(item, words) for key, item in value.items()}
+    return " ".join(words.get(word, word) for word in tokens(value)) if isinstance(value, str) else value
+
+
+SWAP = {
+    a: b
+    for pair in (("x", "y"), ("u1", "u2"), ("p11", "p22"), ("x_low", "y_low"), ("x_high", "y_high"), ("dx", "dy"))
+    for a, b in (pair, pair[::-1])
+}
+
+
+def transposed(table):
+    turned = renamed(table, SWAP)
+    turned["mesh"]["cells"] = table["mesh"]["cells"][::-1]
+    return turned
+
+
+def laid_along(axis, table):
+    """A 1D job as it is, or along x or y of a periodic strip that is two cells wide."""
+    if axis is None:
+        return table
+    mesh = table["mesh"] | {"y": [0, 100 * np.ptp(table["mesh"]["x"]).item()], "cells": [table["mesh"]["cells"], 2]}
+    strip = table | {"mesh": mesh, "boundary": table["boundary"] | {"y": "periodic"}}
+    return transposed(strip) if axis == "y" else strip
+
+
+def line(axis, result):
+    """The means of a job that was `laid_along` an axis, as those of the 1D job."""
+    means = result.block.means
+    if axis == "y":
+        return {name: means[SWAP.get(name, name)][:, 0] for name in NAMES}
+    return {name: values[0] if axis else values for name, values in means.items()}
 
 
 def job_file(table, name="job.toml"):

@@ -3,22 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import BALANCED_SWIRL, NAMES, RIFT, SWIRL, WAVE, history, solve
+from support import BALANCED_SWIRL, NAMES, RIFT, SWAP, SWIRL, WAVE, history, renamed, solve, transposed
 
-from tmpar.formulas.parser import tokens
 from tmpar.physics.state import CONSERVED_NAMES
-
-GENTLE_RIFT = RIFT | {
-    "initial": RIFT["initial"] | {"u1": "where(x < 0.2 * y, -0.3, 0.2)"},
-    "boundary": RIFT["boundary"] | {"x_high": {"u1": "0.3 * sin(9 * t + y)"}},
-}
-
-
-def renamed(value, words):
-    """A job's table with words swapped in its keys and formulas."""
-    if isinstance(value, dict):
-        return {words.get(key, key): renamed(item, words) for key, item in value.items()}
-    return " ".join(words.get(word, word) for word in tokens(value)) if isinstance(value, str) else value
 
 
 @pytest.mark.parametrize("degree", range(4))
@@ -38,20 +25,38 @@ def test_walls_keep_mass_and_energy(wall):
     assert np.ptp(rows["total_E11"] + rows["total_E22"]) < 1e-14
 
 
-@pytest.mark.parametrize(
-    ("table", "settings"),
-    [(BALANCED_SWIRL, {"scheme__degree": k}) for k in range(4)]
-    + [(GENTLE_RIFT, {"scheme__shock_limiter": on}) for on in (False, True)],
-)
-def test_the_transposed_problem_has_the_transposed_answer(table, settings):
-    """Not where the positivity limiter acts: its second step looks at p11 and not at p22."""
-    pairs = ("x", "y"), ("u1", "u2"), ("p11", "p22"), ("x_low", "y_low"), ("x_high", "y_high")
-    swap = {a: b for pair in pairs for a, b in (pair, pair[::-1])}
-    turned = renamed(table, swap)
-    turned["mesh"]["cells"] = table["mesh"]["cells"][::-1]
-    one, other = solve(table, **settings).block.means, solve(turned, **settings).block.means
+@pytest.mark.parametrize("degree", range(4))
+def test_the_transposed_problem_has_the_transposed_answer(degree):
+    one, other = (
+        solve(each, scheme__degree=degree).block.means for each in (BALANCED_SWIRL, transposed(BALANCED_SWIRL))
+    )
     for name in NAMES:
-        assert_allclose(other[swap.get(name, name)].T, one[name], rtol=0, atol=1e-13)
+        assert_allclose(other[SWAP.get(name, name)].T, one[name], rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"scheme__degree": k, "scheme__shock_limiter": on} for k in (1, 2, 3) for on in (False, True)]
+    + [{"time__integrator": "ssp-ms3"}],
+    ids=str,
+)
+def test_transposition_with_the_limiters_at_work(settings):
+    one, other = solve(RIFT, output="out", **settings).block.means, solve(transposed(RIFT), **settings).block.means
+    assert history("out")["limited_cells"].sum() > 0
+    assert history("out")["troubled_cells"].any() == settings.get("scheme__shock_limiter", False)
+    for name in NAMES:
+        assert_allclose(other[SWAP.get(name, name)].T, one[name], rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_a_symmetric_vacuum_stays_symmetric(degree):
+    parting = {"rho": 1, "u1": "2 * sign(x)", "u2": "2 * sign(y)", "p11": 1, "p12": 0.9, "p22": 1}
+    mesh = {"x": [-0.5, 0.5], "y": [-0.5, 0.5], "cells": [20, 20]}
+    rho = solve(
+        SWIRL, output="out", mesh=mesh, initial=parting, boundary__all="outflow", scheme__degree=degree
+    ).block.means["rho"]
+    assert history("out")["limited_cells"].sum() > 0
+    assert_allclose(rho, rho.T, rtol=1e-11)
 
 
 def test_a_slip_wall_is_a_mirror():

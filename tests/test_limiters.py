@@ -3,7 +3,7 @@ import pytest
 from exact import gaussian_cloud, riemann
 from mpi4py import MPI
 from numpy.testing import assert_allclose
-from support import NAMES, SWIRL, WAVE, history, load, orders, random_states, solve
+from support import NAMES, SWIRL, WAVE, history, laid_along, line, load, orders, random_states, solve
 
 import tmpar
 from tmpar.kernels.cell_average import limiter_values
@@ -39,15 +39,18 @@ def test_positivity_limiter_on_random_polynomials(source, degree):
         return primitive(State(*np.array([[*u] for u in values]).swapaxes(0, 1)))
 
     def clearance(points):
-        return np.min([points.rho / w.rho, points.p11 / w.p11, points.det / w.det], axis=(0, 1))
+        return np.min([points.rho / w.rho, points.p11 / w.p11, points.p22 / w.p22, points.det / w.det], axis=(0, 1))
 
     changed, was_fine = (after != before).any(axis=(0, 1)), clearance(at_points(before)) > 1e-10
     assert 50 < changed.sum() < 950
     assert (changed == ~was_fine).all()
     assert (after[0] == mean).all()
     assert clearance(at_points(after)).min() > 0
-    # Only the bound on p11, by Jensen's inequality, may scale further than needed.
-    assert np.median(clearance(at_points(after))[changed]) < 1e-8
+    # Only the bound on p's diagonal, by Jensen's inequality, may scale further than needed.
+    points = at_points(before)
+    for_det_alone = changed & (np.min([points.rho, points.p11, points.p22], axis=(0, 1)) > 0)
+    assert for_det_alone.sum() > 5
+    assert clearance(at_points(after))[for_det_alone].max() < 1e-8
     fastest, noted = fastest_wave(at_points(after), 0).max(), limiter.ledger.peaks[0, Peak.POINT_SPEED_X].max()
     assert noted == pytest.approx(fastest, rel=0.01)
 
@@ -101,3 +104,48 @@ def test_extreme_riemann_problems_finish(initial, shock_limiter):
     rows = history("out")
     assert rows["time"][-1] == 5e-4
     assert min(rows[name].min() for name in ("min_rho", "min_p11", "min_det_p")) > 0
+
+
+COLD_INFLOW = {  # the part of Noh's problem that lies ahead of the shock
+    "define": {"r": "hypot(x, y)", "s": "1 + t / r", "p0": 1e-6},
+    "mesh": {"x": [0.3, 1.3], "y": [0.3, 1.3], "cells": [24, 24]},
+    "exact": {
+        "rho": "s",
+        "u1": "-x / r",
+        "u2": "-y / r",
+        "p11": "p0 * (s * x^2 + s^3 * y^2) / r^2",
+        "p12": "p0 * (s - s^3) * x * y / r^2",
+        "p22": "p0 * (s * y^2 + s^3 * x^2) / r^2",
+    },
+    "boundary": {"all": "exact", "x_low": "outflow", "y_low": "outflow"},
+    "time": {"end": 0.6},
+}
+
+
+@pytest.mark.parametrize("p0", [1e-6, 1e-4])
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_the_shock_limiter_leaves_cold_inflow_alone(degree, p0):
+    off, on = (
+        solve(COLD_INFLOW, define__p0=p0, scheme__degree=degree, scheme__shock_limiter=limits).errors["rho"]
+        for limits in (False, True)
+    )
+    assert on["l1"] < 1.1 * off["l1"]
+    assert on["linf"] < 1.1 * off["linf"]
+
+
+@pytest.mark.parametrize("axis", [None, "y"])
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_the_shock_limiter_leaves_a_cold_wave_alone(degree, axis):
+    """Before its paths cross, each particle of a cold gas keeps its velocity."""
+    cold = {"rho": 1, "u1": "sin(2 * pi * x) / (2 * pi)", "p11": 1e-8, "p22": 1e-8}
+    table = {"mesh": {"x": [0, 1], "cells": 32}, "initial": cold, "boundary": {"all": "periodic"}, "time": {"end": 0.5}}
+    start = np.linspace(0, 1, 10_001)
+    exact = 32 * np.diff(np.interp(np.linspace(0, 1, 33), start + np.sin(2 * np.pi * start) / (4 * np.pi), start))
+    off, on = (
+        abs(
+            line(axis, solve(laid_along(axis, table), scheme__degree=degree, scheme__shock_limiter=limits))["rho"]
+            - exact
+        ).mean()
+        for limits in (False, True)
+    )
+    assert on < 1.1 * off < 0.02

@@ -97,7 +97,11 @@ def test_example_9_survives_and_its_equilibrium_stays_put():
 
 
 def test_example_10():
-    assert least(tmpar.solve(example(10), output=False)) == pytest.approx((1.667e-3, 2.87e-4, 9.9e-8), rel=0.005, abs=0)
+    """The paper's limiter treats x and y differently, which moves these minima by up to a quarter."""
+    result = tmpar.solve(example(10), output=False)
+    np.testing.assert_allclose(result.block.means["rho"], result.block.means["rho"].T, rtol=1e-9)
+    assert least(result) == pytest.approx((1.912e-3, 3.474e-4, 1.187e-7), rel=0.005, abs=0)
+    assert least(result) == pytest.approx((1.7492e-3, 3.0958e-4, 1.0378e-7), rel=0.25, abs=0)
 
 
 @pytest.mark.parametrize("path", [PLASMA, ROOT / "jobs/paper/11-laser-spot.toml"], ids=lambda path: path.stem)

@@ -107,7 +107,7 @@ def test_face_stretch_raises_both_pressures_to_the_larger(random):
 def test_carrying_is_the_ratio_of_cholesky_factors(random):
     source, target, w = (random_states(random, COUNT) for _ in range(3))
     t = np.linalg.cholesky(tensor(target)) @ np.linalg.inv(np.linalg.cholesky(tensor(source)))
-    new = hydrostatic.carried(w, *hydrostatic.carry_factors(source, target))
+    new = primitive(hydrostatic.carried(w, hydrostatic.carry_between(source, target, 0.0)))
     assert_allclose(tensor(new), t @ tensor(w) @ t.transpose(0, 2, 1), rtol=1e-8, atol=1e-8)
     assert_allclose(new[:3], (w.rho * target.rho / source.rho, w.u1, w.u2))
 

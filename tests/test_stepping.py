@@ -91,8 +91,14 @@ def test_a_rejected_step_is_taken_again_at_half_the_size(integrator):
         ({"time__cfl": 0.22}, "time.cfl gives a step that is probably unstable"),
         ({"time__dt": 0.002, "time__integrator": "ssp-ms3"}, "time.dt gives a step that is probably unstable"),
         ({"time__dt": 0.003, "potential__W": "-20 * x", "time__end": 0.2}, "time.dt gives a step"),
-        ({"potential__W": "x * exp(-((t - 0.05) / 1e-3)^2)"}, "potential.W changes too fast"),
-        ({"boundary__all": {"rho": 2, "u1": "1 + sin(900 * t) / 9", "p11": 1, "p22": 1}}, "x_low changes too fast"),
+        (
+            {"potential__W": "x * exp(-((t - 0.05) / 1e-3)^2)", "time__dt": 2e-3},
+            "potential.W changes too fast near t = 0.04",
+        ),
+        (
+            {"boundary__all": {"rho": 2, "u1": "1 + sin(900 * t) / 9", "p11": 1, "p22": 1}, "time__dt": 2e-3},
+            "x_low changes too fast",
+        ),
         ({"potential__W": "x * (t > 0.05) + exp(-50 * (x - t)^2)", "boundary__all": "exact"}, None),
         ({"time__integrator": "ssp-ms3", "output__times": [1e-13, 2e-13, 3e-13]}, None),
     ],

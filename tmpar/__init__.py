@@ -7,7 +7,7 @@ neither MPI nor the compiler.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from tmpar.errors import InputError, RunError, TmparError
+from tmpar.errors import InputError, RunError, TmparError, TmparWarning
 from tmpar.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ __all__ = [
     "RunError",
     "Snapshot",
     "TmparError",
+    "TmparWarning",
     "load_job",
     "open_snapshot",
     "solve",

@@ -1,16 +1,19 @@
 """Running a job from Python."""
 
 import os
+import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import FrameType
 from typing import Any, Literal
 
 import numpy as np
 from mpi4py import MPI
 
 from tmpar.decomposition.collective import raise_first
-from tmpar.errors import InputError
+from tmpar.errors import InputError, TmparWarning
 from tmpar.job.model import Job
 from tmpar.kernels.layout import unpack
 from tmpar.physics.state import State, primitive
@@ -67,11 +70,20 @@ class Result:
     """This rank's part of the final state; None on a rank that had no cells."""
 
 
-class _Callback(Watcher):
-    def __init__(self, callback: Callable[[Block], object]) -> None:
-        self._callback = callback
+class _Caller(Watcher):
+    """Speaks to the code that has called `solve`."""
+
+    def __init__(self, callback: Callable[[Block], object] | None, frame: FrameType) -> None:
+        self._callback, self._frame = callback, frame
+
+    def warn(self, text: str) -> None:
+        # With no registry, a second run from the same line is warned too.
+        code, module = self._frame.f_code, self._frame.f_globals.get("__name__", "<string>")
+        warnings.warn_explicit(text, TmparWarning, code.co_filename, self._frame.f_lineno, module)
 
     def stepped(self, simulation: Simulation) -> bool:
+        if self._callback is None:
+            return False
         stop, error = False, None
         try:
             stop = bool(self._callback(Block(simulation.stepper)))
@@ -96,7 +108,8 @@ def solve(
     then, as with `output=False`, nothing is written. `callback` sees each rank's `Block` after every step; if it
     returns true on any rank, the run saves a restart point and stops.
 
-    Raises InputError or RunError on every rank. It prints nothing and installs no signal handlers.
+    Raises InputError or RunError on every rank, and gives a TmparWarning where the answer may be wrong. It prints
+    nothing else and installs no signal handlers.
     """
     if not isinstance(job, Job):
         raise TypeError(f"solve needs a Job from tmpar.load_job, not a {type(job).__name__}")
@@ -105,7 +118,7 @@ def solve(
     directory = job.directory if output is None else None if output is False else Path(os.path.expanduser(output))
     if resume and (overwrite or directory is None):
         raise InputError("resume needs an output directory, and cannot go with overwrite.")
-    watcher = Watcher() if callback is None else _Callback(callback)
+    watcher = _Caller(callback, sys._getframe(1))
     summary, stepper = simulate(job, MPI.COMM_WORLD if comm is None else comm, directory, overwrite, resume, watcher)
     counts = {key: summary[key] for key in ("status", "time", "steps", "retries")}
     block = Block(stepper) if stepper else None

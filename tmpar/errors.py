@@ -1,4 +1,11 @@
-"""The exceptions that tmpar raises on purpose."""
+"""The exceptions and warnings that tmpar raises on purpose, and how their messages name an option."""
+
+import contextlib
+import contextvars
+from collections.abc import Iterator
+
+_ARGUMENTS = {"resume": "resume=True", "overwrite": "overwrite=True", "output": "output=..."}
+_uses_flags = contextvars.ContextVar("uses_flags", default=False)
 
 
 class TmparError(Exception):
@@ -11,3 +18,21 @@ class InputError(TmparError, ValueError):
 
 class RunError(TmparError, RuntimeError):
     """The run began and cannot go on. Exit status 1."""
+
+
+class TmparWarning(UserWarning):
+    """The run goes on, but its answer may be wrong. The message says why, where, and what to do."""
+
+
+def option(name: str) -> str:
+    """An option as its user gives it: a flag of a command, or an argument in Python."""
+    return f"--{name}" if _uses_flags.get() else _ARGUMENTS[name]
+
+
+@contextlib.contextmanager
+def naming_flags() -> Iterator[None]:
+    token = _uses_flags.set(True)
+    try:
+        yield
+    finally:
+        _uses_flags.reset(token)

@@ -30,6 +30,10 @@ class Watcher:
     def notify(self, line: str) -> None:
         """A line for the user. Warnings start with 'warning: '."""
 
+    def warn(self, text: str) -> None:
+        """Called on every rank. An error that it raises ends the run."""
+        self.notify(f"warning: {text}")
+
     def started(self, simulation: "Simulation") -> None:
         """The first step comes next."""
 
@@ -52,9 +56,13 @@ class Simulation:
         self._first_step, self._stepping_seconds = 0, 0.0
 
     def notify(self, line: str) -> None:
+        """Collective for a warning."""
         if line.startswith("warning: "):
             self._warnings.append(line.removeprefix("warning: "))
-        self._watcher.notify(line)
+            with together(self.comm):
+                self._watcher.warn(self._warnings[-1])
+        else:
+            self._watcher.notify(line)
 
     def run(self, directory: Path | None, overwrite: bool, resume: bool) -> dict[str, Any]:
         """Returns the summary, whose status is "finished" or "stopped"."""
@@ -62,15 +70,14 @@ class Simulation:
         with contextlib.ExitStack() as cleanup:
             self._set_up(cleanup, directory, overwrite, resume)
             try:
-                status = self._advance()
+                status, stepper = self._advance(), self.stepper
+                stepper.adviser.finish(stepper.integrator.state, stepper.clock, stepper.dt)
             except RunError as error:
                 raise RunError(f"{error}{self._salvage(str(error))}") from None
             except Exception as error:
                 if is_shared(error):  # from a user's function or callback, so the state is whole
                     self._salvage(repr(error))
                 raise
-            if (retries := self.stepper.clock.retries) > 10 + self.stepper.clock.step / 4:
-                self.notify(f"warning: {retries} retries suggest a step that is too long. Distrust the result.")
             summary = self._summary(status) | self._norms()
             if self.recorder:
                 self.recorder.summarise(summary)
@@ -91,6 +98,8 @@ class Simulation:
         if resumed := recorder and found and recorder.resume(found):
             self._first_step = self.stepper.clock.step
             self.notify(f"Resuming from {recorder.saved_path} at t = {self.stepper.clock.time:.9g}.")
+            for launch in recorder.earlier_launches[-1:] if recorder else ():
+                self.stepper.adviser.take_up(launch.get("lasting_warnings", {}))
         else:
             self.stepper.start(project_again=bool(found and found.candidates))
         if recorder:
@@ -112,9 +121,13 @@ class Simulation:
                     return "stopped"
                 began = time.perf_counter()
                 wishes = *watcher.wishes(self), began > refreshed + _REFRESH_SECONDS
+                warned = len(self._warnings)
                 stop, checkpoint, refresh = stepper.step(target, wishes)
                 refresh = (recorder and recorder.history.record()) or refresh
+                stepper.review()
                 self._stepping_seconds += time.perf_counter() - began
+                if recorder and len(self._warnings) > warned:  # or a kill would lose the warning
+                    recorder.summarise(self._summary("running"))
                 if refresh:
                     refreshed = began
                 if recorder and refresh:
@@ -142,6 +155,7 @@ class Simulation:
             "first_step": self._first_step,
             "ranks": self.comm.size,
             "stepping_seconds": self.comm.allreduce(self._stepping_seconds, MPI.MAX),
+            "lasting_warnings": self.stepper.adviser.lasting,
         }
         launches = [*(self.recorder.earlier_launches if self.recorder else ()), launch]
         summary = {"status": status, "title": self.job.title, "time": clock.time, "steps": clock.step}
@@ -181,9 +195,11 @@ def simulate(
     summary, stepper, failure = None, None, None
     if own:
         simulation = Simulation(job, MPI.Intracomm(own), grid, watcher)
-        if grid.size < comm.size:
-            simulation.notify(f"warning: no grid of {comm.size} ranks fits this mesh, so only {grid.size} have work.")
         try:
+            if grid.size < comm.size:
+                simulation.notify(
+                    f"warning: no grid of {comm.size} ranks fits this mesh, so only {grid.size} have work."
+                )
             summary, stepper = simulation.run(directory, overwrite, resume), simulation.stepper
         except Exception as error:
             if not is_shared(error):
@@ -192,4 +208,8 @@ def simulate(
         own.Free()
     sleep_until_all_arrive(comm)
     raise_first(comm, failure)
-    return comm.bcast(summary), stepper
+    shared = comm.bcast(summary)
+    with together(comm):
+        for warning in shared["warnings"] if summary is None else ():  # a rank without cells hears of them now
+            watcher.warn(warning)
+    return shared, stepper

@@ -20,36 +20,54 @@ from tmpar.output.resume import survey
 from tmpar.physics.sources import drain_rate
 from tmpar.physics.waves import fastest_wave
 from tmpar.preparation.consistency import check_consistency
+from tmpar.preparation.features import Features
 from tmpar.preparation.potential import Potential
+from tmpar.preparation.projection import sample
+from tmpar.preparation.resolution import Resolution
 from tmpar.results import files
 from tmpar.solver import advice
 from tmpar.solver.domain import rank_grid
 from tmpar.solver.integrators import INTEGRATORS
 from tmpar.solver.memory import PROCESS_BYTES, array_bytes, check_memory, readable
+from tmpar.solver.pace import Pace
 from tmpar.solver.step_control import source_step, wave_step
 
 _MOST_SAMPLED_CELLS = 2**18
+_MOST_PLANNED_STEPS = 50_000
 
 
-def _sampled_peaks(job: Job, potential: Potential) -> list[float]:
-    """Make the run's own checks of the formulas, on a coarser mesh if it is large, and find the fastest waves."""
+def _sampled(job: Job, potential: Potential) -> tuple[list[float], list[str]]:
+    """Make the run's own checks of the formulas, on a coarser mesh if it is large. Gives peaks and warnings."""
     basis, most = potential.variant.basis, round(_MOST_SAMPLED_CELLS ** (1 / job.mesh.dimension))
     patch = Patch.whole(Mesh(job.mesh.bounds, tuple(min(count, most) for count in job.mesh.cells)))
-    peaks, states = np.zeros(len(Peak)), []
+    peaks, states, resolution = np.zeros(len(Peak)), [], Resolution()
     for side, kind in job.boundaries.items():
         if isinstance(kind, StateFormula):
             states.append(kind.admissible_at(*patch.boundary_points(basis, *side)))
     for _, strip in patch.strips():
-        points = strip.gauss_points(basis)
-        if job.equilibrium:
-            job.equilibrium.admissible_at(*points)
-        states.append(job.initial.admissible_at(*points))
+        initial, _, of_strip = sample(job, basis, strip)
+        states.append(initial)
+        resolution = resolution.joined(of_strip)
         peaks[Peak.DRAIN_RATE] = max(peaks[Peak.DRAIN_RATE], drain_rate(states[-1], *potential.at_start(strip)).max())
         while states:
             w = states.pop()
             peaks[:4] = np.maximum(peaks[:4], [fastest_wave(w, axis).max() for axis in (0, 1)] * 2)
     check_consistency(job, basis, patch)
-    return peaks.tolist()
+    warnings = Features(job).before_the_run()
+    if patch.mesh.cells == job.mesh.cells:
+        warnings += resolution.warnings(job)
+    return peaks.tolist(), warnings
+
+
+def _pulse_warnings(job: Job, wave_step: float) -> list[str]:
+    """What the run would say about pulses, from its first windows of time."""
+    found: dict[str, str] = {}
+    pace, time = Pace(job, found.setdefault), 0.0
+    for _ in range(_MOST_PLANNED_STEPS if pace.has_pulses and job.fixed_step else 0):
+        if time < job.end and not found:
+            pace.next_stop(time, wave_step)
+            time += job.fixed_step or 0.0
+    return list(found.values())
 
 
 def _directory_warnings(job: Job, directory: Path, options: argparse.Namespace) -> list[str]:
@@ -71,8 +89,9 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     if ranks is None and grid.size == world.size:
         check_memory(job, grid, world)
     about_directory = on_root(world, lambda: _directory_warnings(job, directory, options))
-    peaks = on_root(world, lambda: _sampled_peaks(job, potential))
+    peaks, about_formulas = on_root(world, lambda: _sampled(job, potential))
     dt = job.fixed_step or INTEGRATORS[job.integrator].steady_step(wave_step(job, peaks), source_step(job, peaks))
+    dt = min(dt, (job.max_step and job.max_step.constant) or math.inf)
     steps = math.ceil(min(job.end / dt, 1e300)) if dt > 0 else math.inf
     cells, dimension, modes = math.prod(job.mesh.cells), job.mesh.dimension, len(potential.variant.basis.modes)
     snapshot = 8 * cells * (6 + modes * (6 * (4 if job.integrator == "ssp-ms3" else 1) + 4 * bool(job.equilibrium)))
@@ -80,8 +99,8 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     per_rank = array_bytes(job, grid) + PROCESS_BYTES
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
     block = " x ".join(str(len(span)) for span in grid.spans(0)[:dimension])
-    warnings = [f"warning: {warning}" for warning in (*job.warnings, *about_directory)]
-    warnings += filter(None, [advice.unstable_step(job, wave_step(job, peaks)), advice.unresolved_times(job, dt)])
+    about_step = advice.unstable_step(job, wave_step(job, peaks)), *_pulse_warnings(job, dt)
+    warnings = [f"warning: {each}" for each in (*job.warnings, *about_directory, *about_formulas, *about_step) if each]
     warnings += ["warning: the snapshots will not fit on that disk."] * (count * snapshot > free)
     warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")
     return "\n".join([

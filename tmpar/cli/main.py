@@ -14,14 +14,14 @@ from collections.abc import Callable, Sequence
 from tmpar.cli import stopping
 from tmpar.cli.arguments import COLLECTIVE, parser
 from tmpar.cli.sentinel import sentinel
-from tmpar.errors import InputError, TmparError
+from tmpar.errors import InputError, TmparError, naming_flags
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def _dispatch(arguments: Sequence[str], speaks: bool) -> int:
     try:
-        with contextlib.redirect_stdout(sys.stdout if speaks else io.StringIO()):
+        with contextlib.redirect_stdout(sys.stdout if speaks else io.StringIO()), naming_flags():
             options = parser().parse_args(arguments)
             return importlib.import_module(f"tmpar.cli.{options.command}").main(options)
     except TmparError as error:

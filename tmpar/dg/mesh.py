@@ -90,6 +90,15 @@ class Patch:
         """x and y of a grid of points in each cell. They broadcast to (y nodes, x nodes, rows, columns)."""
         return self.coordinates(0, x_nodes)[None, :, None, :], self.coordinates(1, y_nodes)[:, None, :, None]
 
+    def points_in(self, cells: np.ndarray, x_nodes: Sequence[float], y_nodes: Sequence[float]) -> list[np.ndarray]:
+        """The same in the cells of a mask. They broadcast to (y nodes, x nodes, cells)."""
+        rows, columns = np.nonzero(cells)
+        return [self.coordinates(0, x_nodes)[None, :, columns], self.coordinates(1, y_nodes)[:, None, rows]]
+
+    def centres_of(self, cells: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """x, and y in 2D, of the centres of the cells with these rows and columns."""
+        return [self.mesh.centres(axis, self.spans[axis])[cells[-1 - axis]] for axis in range(self.mesh.dimension)]
+
     def gauss_points(self, basis: Basis) -> tuple[np.ndarray, np.ndarray]:
         return self.points(basis.line(0).nodes, basis.line(1).nodes)
 

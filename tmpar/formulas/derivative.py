@@ -57,8 +57,10 @@ def _rule(f: Formula, slopes: list[Formula]) -> Formula:
             return _chain(da, b * apply("pow", a, b - 1)) + _chain(db, f * apply("log", a))
         case "atan2":
             return _chain(b * da - a * db, 1 / (a * a + b * b))
-        case "min" | "max":
-            return apply("where", apply("==", f, a), da, db)
+        case "min":
+            return apply("where", apply("<=", a, b), da, db)
+        case "max":
+            return apply("where", apply("<=", b, a), da, db)
         case "where":
             return apply("where", a, slopes[1], db)
         case "floor" | "ceil" | "sign" | "<" | "<=" | "==":

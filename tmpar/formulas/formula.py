@@ -55,10 +55,12 @@ def _arithmetic(symbol: str) -> tuple[Callable[[Formula, Any], Formula], Callabl
 class Formula:
     """`operation` is "number", "name", "call" (of a Python function), each with a `value`, or one of OPERATIONS."""
 
-    __slots__ = ("__weakref__", "arguments", "operation", "value")
+    __slots__ = ("__weakref__", "arguments", "names", "operation", "value")
 
     def __init__(self, operation: str, arguments: tuple[Formula, ...], value: Any) -> None:
         self.operation, self.arguments, self.value = operation, arguments, value
+        own = [value] if operation == "name" else []
+        self.names: frozenset[str] = frozenset(own).union(*(argument.names for argument in arguments))
 
     __add__, __radd__ = _arithmetic("+")
     __sub__, __rsub__ = _arithmetic("-")
@@ -71,10 +73,6 @@ class Formula:
     @property
     def constant(self) -> float | None:
         return self.value if self.operation == "number" else None
-
-    @property
-    def names(self) -> set[str]:
-        return {part.value for part in parts([self]) if part.operation == "name"}
 
     def substitute(self, replacements: Mapping[str, Formula]) -> Formula:
         return rebuilt([self], lambda part: replacements.get(part.value) if part.operation == "name" else None)[0]
@@ -152,3 +150,14 @@ def rebuilt(roots: list[Formula], replace: Callable[[Formula], Formula | None]) 
         else:
             new[part] = apply(part.operation, *arguments) if arguments else part
     return [new[root] for root in roots]
+
+
+def switches(formulas: Iterable[Formula]) -> list[Formula]:
+    """Piecewise constant formulas. The given ones can jump only where one of these does."""
+    found = []
+    for part in parts(formulas):
+        if part.operation in ("<", "<=", "sign", "floor", "ceil"):
+            found.append(part)
+        elif part.operation in ("abs", "atan2"):
+            found.append(apply("sign", part.arguments[0]))
+    return list(dict.fromkeys(found))

@@ -23,6 +23,10 @@ class Program:
         instructions = ((part.operation, tuple(place[a] for a in part.arguments), part.value) for part in place)
         return cls(tuple(instructions), tuple(place[formula] for formula in formulas))
 
+    @property
+    def calls_python(self) -> bool:
+        return any(operation == "call" for operation, _, _ in self.instructions)
+
     def __getstate__(self) -> dict[str, Any]:
         return {"instructions": self.instructions, "outputs": self.outputs}
 

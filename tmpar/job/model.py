@@ -81,6 +81,7 @@ class Job:
     step_rule: str
     cfl: float
     fixed_step: float | None
+    max_step: Formula | None = field(repr=False)
     output_times: tuple[float, ...] = field(repr=False)  # after 0, up to and including the end
     directory: Path | None
     probes: dict[str, tuple[float, ...]]

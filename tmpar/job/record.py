@@ -4,11 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from tmpar.errors import InputError
+from tmpar.errors import InputError, option
 from tmpar.formulas.parser import parse, tokens
 from tmpar.job.model import Job
 
-_FREE_ON_RESUME = ("title", "output.", "time.end", "time.cfl", "time.dt", "time.step_rule")
+_FREE_ON_RESUME = ("title", "output.", "time.end", "time.cfl", "time.dt", "time.max_dt", "time.step_rule")
 
 
 def to_json(job: Job) -> str:
@@ -59,7 +59,7 @@ def refuse_changes(stored: Mapping[str, Any], job: Job, source: str) -> None:
         if key in fixed and _meaning(old.get(key)) != _meaning(new.get(key))
     ]
     if changes:
-        advice = "Restore that, or start a new run with --output or --overwrite."
+        advice = f"Restore that, or start a new run with {option('output')} or {option('overwrite')}."
         raise InputError(
             "\n".join([f"cannot resume from {source}, because the problem has changed:", *changes, advice])
         )

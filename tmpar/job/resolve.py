@@ -10,7 +10,7 @@ from typing import Any
 
 from tmpar.dg.mesh import AXES, Mesh, Side, side_name
 from tmpar.errors import InputError
-from tmpar.formulas.formula import number
+from tmpar.formulas.formula import Formula, number
 from tmpar.job.model import Job, StateFormula
 from tmpar.job.schema import DEFAULT_CFL, checked
 from tmpar.job.scope import AT_START, Scope
@@ -93,6 +93,17 @@ def _boundaries(
         if high and (sides[axis, 0] == "periodic") != (kind == "periodic"):
             raise InputError(f"boundary: only one side along {AXES[axis]} is periodic. Make both so, or neither.")
     return sides
+
+
+def _max_step(scope: Scope, table: Mapping[str, Any]) -> Formula | None:
+    if "max_dt" not in table:
+        return None
+    formula = scope.formula("time.max_dt", table["max_dt"], variables=("t",))
+    if others := sorted(formula.names - {"t"}):
+        raise InputError(f"time.max_dt may depend on t alone, not on {', '.join(others)}.")
+    if not callable(table["max_dt"]) and not (at_start := formula.substitute(AT_START).value) > 0:
+        raise InputError(f"time.max_dt must be positive, but is {at_start:g} at t = 0.")
+    return formula
 
 
 def _output_times(every: float | None, listed: list[float], end: float) -> tuple[float, ...]:
@@ -178,6 +189,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         step_rule=time["step_rule"],
         cfl=_positive(scope, table, "time.cfl"),
         fixed_step=_positive(scope, table, "time.dt"),
+        max_step=_max_step(scope, time),
         output_times=_output_times(_positive(scope, table, "output.every"), listed, end),
         directory=Path(os.path.expanduser(output["directory"])) if "directory" in output else default_directory,
         probes=_probes(scope, mesh, output.get("probes", {})),

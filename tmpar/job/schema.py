@@ -93,6 +93,7 @@ class TimeTable(Table):
     integrator: Integrator = _key("Runge-Kutta or multistep, both of third order.", "ssp-rk3")
     cfl: kind.Number = _key("CFL number. ssp-ms3 takes a fraction of that step.", otherwise=f"{DEFAULT_CFL} by degree")
     dt: kind.Number = _key("A fixed step, in place of the CFL number and the step rule.")
+    max_dt: kind.FormulaOrFunction = _key("The longest step. It may depend on t.")
     step_rule: StepRule = _key("Speeds at the limiter's points, of the means, or the theorems' bound.", "points")
 
 

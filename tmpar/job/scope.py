@@ -69,9 +69,10 @@ class Scope:
         self.used |= names
         return parsed
 
-    def formula(self, key: str, text: float | str | Callable[..., Any]) -> Formula:
+    def formula(self, key: str, text: float | str | Callable[..., Any], variables: tuple[str, ...] = ()) -> Formula:
+        """A function may take `variables`, which are by default the axes and t."""
         if callable(text):
-            return self._function(key, text)
+            return self._function(key, text, variables or self._variables)
         return _bounded(key, self._parse(key, text).substitute(self._expanded)).substitute(self._spacing)
 
     def number(self, key: str, text: float | str) -> float:
@@ -82,20 +83,20 @@ class Scope:
             raise InputError(f"{key} must be finite, but {text!r} is {result.constant}.")
         return result.constant
 
-    def _function(self, key: str, function: Callable[..., Any]) -> Formula:
+    def _function(self, key: str, function: Callable[..., Any], variables: tuple[str, ...]) -> Formula:
         """Parameters that are all named x, y or t get those; any others get x, y, t in that order."""
         try:
             parameters = list(inspect.signature(function).parameters.values())
         except ValueError:
-            raise InputError(f"{key}: wrap {function!r} in a function of {', '.join(self._variables)}.") from None
-        named = [p for p in parameters if p.default is p.empty or p.name in self._variables]
+            raise InputError(f"{key}: wrap {function!r} in a function of {', '.join(variables)}.") from None
+        named = [p for p in parameters if p.default is p.empty or p.name in variables]
         names = [p.name for p in named]
         if any(p.kind is p.VAR_POSITIONAL for p in named):
-            names = list(self._variables)
-        elif not set(names) <= set(self._variables):
-            names = list(self._variables[: len(names)])
+            names = list(variables)
+        elif not set(names) <= set(variables):
+            names = list(variables[: len(names)])
         if len(names) < len(named) or not names:
-            raise InputError(f"{key}: a function here takes one or more of {', '.join(self._variables)}.")
+            raise InputError(f"{key}: a function here takes one or more of {', '.join(variables)}.")
 
         def evaluate(*arguments: Any) -> np.ndarray:
             shape = np.broadcast_shapes(*map(np.shape, arguments))

@@ -52,6 +52,11 @@ def line_of(field: np.ndarray, axis: int, position: int, shape: tuple[int, int])
     return field[: shape[0], position // WIDTH, :, position % WIDTH].T
 
 
+def cells_of(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Some cells of a block, as an array of shape (slots, cells)."""
+    return field[rows, columns // WIDTH, :, columns % WIDTH].T
+
+
 def as_states(slots: Any) -> list[State]:
     return [State(*slots[first : first + 6]) for first in range(0, len(slots), 6)]
 

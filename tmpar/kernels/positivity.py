@@ -15,7 +15,7 @@ from tmpar.physics.waves import fastest_wave
 from tmpar.simd.memory import Index, Record, Records
 from tmpar.simd.tracing import fold, traced, when
 
-FLOOR = 1e-10  # times the mean's rho, p11 and det p
+FLOOR = 1e-10  # times the mean's rho, p11, p22 and det p
 _BISECTIONS = 44
 _RETREATS = (0.999, 0.5, 0.0, 0.0)  # further scalings, should rounding leave a limited point inadmissible
 
@@ -52,7 +52,7 @@ def evaluate_points(basis: Basis, ledger: Ledger, cells: Records, row: Index, ba
 
 @traced
 def scale_to_floors(basis: Basis, ledger: Ledger, cells: Records, row: Index, batch: Index, points: Records) -> Any:
-    """Scale the density, then everything for p11, then everything for det p. Returns the lanes that changed."""
+    """Scale the density, then everything for p's diagonal, then for det p. Returns the lanes that changed."""
     cell, [mean] = cells[row, batch], load_states(cells[row, batch], 1)
     w, limitable = primitive(mean), _limitable(basis, ledger, cell, batch)
 
@@ -65,8 +65,12 @@ def scale_to_floors(basis: Basis, ledger: Ledger, cells: Records, row: Index, ba
     def denser(u: State) -> State:
         return State(towards_mean(u, theta1).rho, *flat([u])[1:])
 
-    [least_p11] = _over_points(basis, points, lambda u, least: [np.minimum(primitive(denser(u)).p11, least)], w.p11)
-    theta2 = np.where(limitable, _share_to_floor(w.p11, least_p11), 1.0)
+    def lower_diagonal(u: State, *least: Real) -> list[Real]:
+        return [np.minimum(p, so_far) for p, so_far in zip(primitive(denser(u)).diagonal, least, strict=True)]
+
+    theta2: Real = 1.0
+    for of_mean, least in zip(w.diagonal, _over_points(basis, points, lower_diagonal, *w.diagonal), strict=True):
+        theta2 = np.where(limitable, np.minimum(_share_to_floor(of_mean, least), theta2), 1.0)
 
     def lower_for_det(u: State, theta: Real) -> list[Real]:
         def passes(trial: Real) -> Any:
@@ -77,11 +81,12 @@ def scale_to_floors(basis: Basis, ledger: Ledger, cells: Records, row: Index, ba
             middle = 0.5 * (good + bad)
             return [np.where(passes(middle), middle, good), np.where(passes(middle), bad, middle)]
 
-        # sqrt(det p) is concave, so the thetas that pass are an interval from 0.
+        # sqrt(det p) is concave, so the thetas that pass are an interval from 0. Every point searches the same
+        # interval, so that the order of the points does not matter.
         fails, result = limitable & ~passes(theta), ledger.unsure[0]
         result[0] = theta
         with when(fails):
-            result[0] = np.where(fails, fold(_BISECTIONS, bisect, 0.0, theta)[0], theta)
+            result[0] = np.where(fails, np.minimum(fold(_BISECTIONS, bisect, 0.0, theta2)[0], theta), theta)
         return [result[0]]
 
     [theta] = _over_points(basis, points, lower_for_det, theta2)

@@ -10,8 +10,8 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Side
 from tmpar.kernels.layout import allocate, flat, load_states
 from tmpar.kernels.tiles import Tiling
-from tmpar.physics.hydrostatic import carried
-from tmpar.physics.state import State, conserved, primitive
+from tmpar.physics.hydrostatic import Carry, carried
+from tmpar.physics.state import State, primitive
 from tmpar.simd.lanes import WIDTH
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import traced
@@ -32,7 +32,7 @@ class Collector(NamedTuple):
     # and the first record of the block's opposite edge
     turned: Any  # for each axis, the slots in the order that makes that axis the first
     cell: Any  # scratch: one batch of such a line, turned
-    carry: Any  # (seam batch, 4 face nodes): the `carry_factors` of outflow sides
+    carry: Any  # (seam batch, a `Carry` for each face node): of outflow sides
 
 
 def new_collector(basis: Basis, tiling: Tiling, shape: tuple[int, int], ghosts: Mapping[Side, Ghost]) -> Collector:
@@ -47,8 +47,8 @@ def new_collector(basis: Basis, tiling: Tiling, shape: tuple[int, int], ghosts: 
         [6 * basis.mode(axis, *mode) + variable for mode in basis.modes for variable in State(*range(6)).facing(axis)]
         for axis in basis.axes
     ]
-    carry = allocate(tiling.seam_records, 4 * basis.face.size)
-    carry[:] = np.tile([1.0, 1.0, 0.0, 1.0], basis.face.size)[:, None]
+    carry = allocate(tiling.seam_records, len(Carry()) * basis.face.size)
+    carry[:] = np.tile(Carry(), basis.face.size)[:, None]
     return Collector(np.array(lines, np.int64), np.array(turned, np.int64), allocate(1, 6 * len(basis.modes)), carry)
 
 
@@ -75,8 +75,8 @@ def copy_trace(basis: Basis, traces: Records, side: Index, record: Index, target
 def outflow_ghost(basis: Basis, collector: Collector, traces: Records, side: Index, record: Index) -> None:
     """The cell averaged along the normal, carried to the face. Copying the trace instead would be unstable."""
     for node, u in enumerate(basis.normal_average(_modes(basis, collector), 0)):
-        factors = [collector.carry[record][4 * node + n] for n in range(4)]
-        traces[side, record].write(6 * node, conserved(carried(primitive(u), *factors)))
+        carry = Carry(*(collector.carry[record][len(Carry()) * node + n] for n in range(len(Carry()))))
+        traces[side, record].write(6 * node, carried(primitive(u), carry))
 
 
 @traced

@@ -20,6 +20,9 @@ from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import plus, traced, when
 
 _SHARE_OF_VARIATION = 0.25  # a polynomial that misses its neighbours by less than this share is smooth
+_COLD = 0.005  # rho du^2 over trace p. Below it, the motion between two cells cannot pass for a jump of p.
+_SHOCK_PUSH = 2.0  # the least dp over rho du^2 of any shock
+_GENTLE = 0.5  # a relative change of the density between two cells
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,23 @@ def _is_troubled(w: Primitive, modes: Sequence[State], steps: Sequence[State], l
     return (miss > least) & (miss > _SHARE_OF_VARIATION * total(map(size, steps)))
 
 
+def _is_coasting(w: Primitive, steps: Sequence[Sequence[State]]) -> Any:
+    """Whether the gas around the cell is cold and smooth, so that its inertia moves it and not its pressure.
+
+    There the motion within a cell outweighs p, so any polynomial seems to miss when measured against p. The
+    characteristic fields are then all but parallel, and limiting them would scramble the density.
+    """
+    motion = push = contrast = 0.0
+    for below, above in steps:
+        for step in (-1.0 * below, above):  # each comes first in its maximum, so a NaN passes without effect
+            d = co_moving(step, w.u1, w.u2)
+            other = primitive(State(w.rho + d.rho, d.m1, d.m2, d.e11, d.e12, d.e22))  # its p is the change of p
+            motion = np.maximum(d.m1 * other.u1 + d.m2 * other.u2, motion)
+            push = np.maximum(abs(other.p11) + abs(other.p22) + 2.0 * abs(other.p12), push)
+            contrast = np.maximum(abs(d.rho) - _GENTLE * np.minimum(other.rho, w.rho), contrast)
+    return (motion > _COLD * (w.p11 + w.p22)) & (push < _SHOCK_PUSH * motion) & (contrast <= 0.0)
+
+
 def _minmod(slope: Real, *steps: Real) -> Real:
     for step in steps:  # the argument order lets a NaN step pass without effect
         slope = np.maximum(np.minimum(0.0, step), np.minimum(np.maximum(0.0, step), slope))
@@ -106,6 +126,7 @@ def limit_batch(
     ]
     troubled = (along[0] | along[-1]) & real_cells(ledger.geometry, batch)
     with when(troubled):
+        troubled &= ~_is_coasting(w, steps)
         limited = list(rest)
         for axis in basis.axes:
             fields, linear = Characteristics(w.facing(axis)), basis.mode(axis, 1)

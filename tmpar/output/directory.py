@@ -4,13 +4,14 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from tmpar.errors import InputError
+from tmpar.errors import InputError, option
 from tmpar.output.lock import DirectoryLock
 from tmpar.results import files
 
 
 def occupied(directory: Path) -> str:
-    advice = "Use --resume to continue them, --overwrite to replace them, or --output for another directory."
+    resume, overwrite, output = map(option, ("resume", "overwrite", "output"))
+    advice = f"Use {resume} to continue them, {overwrite} to replace them, or {output} for another directory."
     return f"{directory} already holds results. {advice}"
 
 

@@ -14,7 +14,7 @@ import threading
 import time
 from pathlib import Path
 
-from tmpar.errors import InputError
+from tmpar.errors import InputError, option
 
 BEAT_SECONDS = 1.0
 _SILENT_BEATS = 10  # after which the owner counts as dead
@@ -42,7 +42,8 @@ class DirectoryLock:
 
     def _busy(self) -> InputError:
         owner = self._read().partition("\n")[0][:100] or "just starting or ending"
-        return InputError(f"{self._path.parent} is in use by another run ({owner}). Wait, or choose another --output.")
+        advice = f"Wait, or choose another directory with {option('output')}."
+        return InputError(f"{self._path.parent} is in use by another run ({owner}). {advice}")
 
     def _acquire(self) -> None:
         try:

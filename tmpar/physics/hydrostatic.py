@@ -1,8 +1,10 @@
 """How states are carried between two hydrostatic pressures, along x."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from tmpar.physics.state import Primitive, Real
+from tmpar.physics.state import Primitive, Real, State, conserved
 
 
 def face_stretch(lower: Primitive, upper: Primitive) -> tuple[Real, Real]:
@@ -30,18 +32,45 @@ def modified(w: Primitive, t1: Real, t2: Real) -> Primitive:
     return Primitive(w.rho, t1 * w.u1 + t2 * w.u2, w.u2, t1 * (t1 * w.p11 + t2 * w.p12) + t2 * p12, p12, w.p22)
 
 
-def carry_factors(source: Primitive, target: Primitive) -> tuple[Real, Real, Real, Real]:
-    """The density ratio and t11, t21, t22 of T = chol(target p) chol(source p)^-1, which map one to the other."""
-    t11 = np.sqrt(target.p11 / source.p11)
-    t22 = np.sqrt(target.det / source.det) / t11
-    return target.rho / source.rho, t11, (target.p12 / t11 - t22 * source.p12) / source.p11, t22
+class Carry(NamedTuple):
+    """What takes a cell's average along x to an outflow face: rho -> ratio rho, p -> T p T^T, and then a pull."""
+
+    ratio: Real = 1.0
+    t11: Real = 1.0
+    t21: Real = 0.0
+    t22: Real = 1.0
+    pull: Real = 0.0  # the share of the way to the equilibrium at the face, which follows
+    rho: Real = 0.0
+    p11: Real = 0.0
+    p12: Real = 0.0
+    p22: Real = 0.0
 
 
-def carried(w: Primitive, ratio: Real, t11: Real, t21: Real, t22: Real) -> Primitive:
-    """The same velocity, rho -> ratio rho and p -> T p T^T."""
-    mixed = t21 * w.p11 + t22 * w.p12
-    p22 = t21 * mixed + t22 * (t21 * w.p12 + t22 * w.p22)
-    return Primitive(ratio * w.rho, w.u1, w.u2, t11 * t11 * w.p11, t11 * mixed, p22)
+def outflow_pull(average: Primitive, face: Primitive) -> Real:
+    """The share by which the equilibrium's pressure rises, or its temperature falls, from a cell to its face.
+
+    A ghost that only followed the cell would let the whole atmosphere rise or sink for free, and the scheme would
+    make that mode grow.
+    """
+    rise = face.p11 / average.p11
+    return np.fmax(1.0 - np.minimum(1.0 / rise, rise * average.rho / face.rho), 0.0)
+
+
+def carry_between(average: Primitive, face: Primitive, pull: Real) -> Carry:
+    """From the equilibrium's two values. T = chol(face p) chol(average p)^-1 maps one to the other."""
+    t11 = np.sqrt(face.p11 / average.p11)
+    t22 = np.sqrt(face.det / average.det) / t11
+    t21 = (face.p12 / t11 - t22 * average.p12) / average.p11
+    return Carry(face.rho / average.rho, t11, t21, t22, pull, face.rho, face.p11, face.p12, face.p22)
+
+
+def carried(w: Primitive, by: Carry) -> State:
+    """The ghost for a cell whose average is `w`. It is admissible, and keeps the equilibrium."""
+    mixed = by.t21 * w.p11 + by.t22 * w.p12
+    p22 = by.t21 * mixed + by.t22 * (by.t21 * w.p12 + by.t22 * w.p22)
+    free = conserved(Primitive(by.ratio * w.rho, w.u1, w.u2, by.t11 * by.t11 * w.p11, by.t11 * mixed, p22))
+    rest = conserved(Primitive(by.rho, 0.0, 0.0, by.p11, by.p12, by.p22))
+    return free + by.pull * (rest - free)
 
 
 def stretch_headroom(w: Primitive, t1: Real, t2: Real) -> Real:

@@ -55,6 +55,10 @@ class Primitive(NamedTuple):
     p22: Real
 
     @property
+    def diagonal(self) -> tuple[Real, ...]:
+        return self.p11, self.p22
+
+    @property
     def det(self) -> Real:
         return self.p11 * self.p22 - self.p12 * self.p12
 

@@ -8,8 +8,9 @@ from tmpar.dg.mesh import Patch, Side
 from tmpar.job.model import StateFormula
 from tmpar.kernels.layout import as_states, line_of, pack, unpack
 from tmpar.kernels.variant import Variant
-from tmpar.physics.hydrostatic import carry_factors, face_stretch
+from tmpar.physics.hydrostatic import carry_between, face_stretch, outflow_pull
 from tmpar.physics.state import Primitive, State, conserved, primitive
+from tmpar.preparation.findings import Finding, worst
 
 
 def _pressures(values: np.ndarray, axis: int) -> Primitive:
@@ -39,11 +40,20 @@ class Balance:
         """The equilibrium's ghost at a prescribed boundary, made by the same rule as the solution's."""
         return np.stack([*conserved(rest.admissible_at(*self._patch.boundary_points(self._basis, *side)))][3:], axis=1)
 
-    def outflow_factors(self, side: Side) -> list[np.ndarray]:
+    def outflow_factors(self, rest: StateFormula, side: Side) -> list[np.ndarray]:
         """For each face node, what carries the equilibrium's normal average to its trace."""
         modes, axis = as_states(self._edge(side)), side[0]
-        pairs = zip(self._basis.normal_average(modes, axis), self._basis.trace(modes, *side), strict=True)
-        return [factor for pair in pairs for factor in carry_factors(*(primitive(u.facing(axis)) for u in pair))]
+        factors: list[np.ndarray] = []
+        for pair in zip(self._basis.normal_average(modes, axis), self._basis.trace(modes, *side), strict=True):
+            average, face = (primitive(u.facing(axis)) for u in pair)
+            true_face = face
+            if self._basis.degree == 0:  # the trace is then the average
+                true_face = Primitive(
+                    *np.array(rest.at(*self._patch.boundary_points(self._basis, *side)))[:, 0]
+                ).facing(axis)
+            with np.errstate(all="ignore"):
+                factors += carry_between(average, face, np.minimum(outflow_pull(average, true_face), 1.0))
+        return factors
 
     def _beyond(self, ghosts: Mapping[Side, np.ndarray], rows: slice, axis: int, high: int) -> np.ndarray:
         """The trace just outside a strip, with an axis of length 1 along `axis`."""
@@ -53,11 +63,11 @@ class Balance:
         inside = 0 <= row < self._patch.shape[0]
         return (self._trace(self._line(1, row), 1, 1 - high) if inside else ghosts[axis, high])[:, :, None, :]
 
-    def store(self, ghosts: Mapping[Side, np.ndarray], terms: np.ndarray) -> float:
-        """Add g, store J and the stretches, and return the largest t1. `ghosts` has the traces beyond the block."""
-        largest = 1.0
+    def store(self, ghosts: Mapping[Side, np.ndarray], terms: np.ndarray) -> Finding:
+        """Add g, store J and the stretches, and find the largest t1. `ghosts` has the traces beyond the block."""
+        largest = Finding()
         variant, basis, columns = self._variant, self._basis, self._patch.shape[1]
-        for rows, _ in self._patch.strips():
+        for rows, strip in self._patch.strips():
             slots = unpack(self._equilibrium[rows], columns)
             density = np.array(basis.at_points(slots[::6]))
             for axis in basis.axes:
@@ -73,7 +83,9 @@ class Balance:
                 upper = _pressures(np.concatenate([self._trace(slots, axis, 0), above], along), axis)
                 stretch = [value for node in zip(*face_stretch(lower, upper), strict=True) for value in node]
                 pack(terms[rows.start : rows.stop + axis], stretch, variant.stretch_slot(axis))
-                largest = max(largest, 1.0 + float(np.abs(stretch[::2]).max()))
+                of_faces = np.abs(stretch[::2]).max(axis=0)
+                of_cells = 1.0 + np.maximum(np.delete(of_faces, 0, along), np.delete(of_faces, -1, along))
+                largest = max(largest, worst(of_cells, strip.centres_of(np.indices(strip.shape, sparse=True))))
 
                 rise = upper.p11 - lower.p11  # p* exceeds the trace below a face by max(rise, 0)
                 low = basis.face.project(np.delete(np.maximum(-rise, 0.0), -1, along))

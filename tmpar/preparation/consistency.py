@@ -10,7 +10,7 @@ from tmpar.formulas.formula import Formula, number
 from tmpar.formulas.program import Program
 from tmpar.job.model import Job, StateFormula
 from tmpar.job.scope import AT_START
-from tmpar.preparation.jumps import check_jumps
+from tmpar.preparation.jumps import check_jumps, times_to_check
 
 _TOLERANCE = 1e-6  # relative to the terms that must agree
 _ROUNDING = 1e-10  # relative to the pressure, across the whole domain
@@ -79,5 +79,4 @@ def check_consistency(job: Job, basis: Basis, patch: Patch) -> None:
             _check_balance(job, job.equilibrium, basis, patch)
             if job.well_balanced:
                 _check_sides(job, job.equilibrium, basis, patch)
-        for axis in basis.axes:
-            check_jumps(job, patch, axis)
+    check_jumps(job, patch, times_to_check(job))

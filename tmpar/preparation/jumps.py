@@ -1,26 +1,17 @@
 """Finds jumps of the potential and of the equilibrium's pressure, which derivatives do not see."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tmpar.dg.mesh import AXES, Patch
 from tmpar.errors import InputError
-from tmpar.formulas.formula import Formula, apply, number, parts
+from tmpar.formulas.formula import Formula, number, switches
 from tmpar.formulas.program import Program
 from tmpar.job.model import Job
 
 _HALVINGS = 44
 _OF_VARIATION, _OF_VALUE = 1e-4, 1e-9  # a smaller jump is a rounded constant, or rounding
-
-
-def _switches(formulas: list[Formula]) -> list[Formula]:
-    """Piecewise constant formulas. The given ones can jump only where one of these does."""
-    found = []
-    for part in parts(formulas):
-        if part.operation in ("<", "<=", "sign", "floor", "ceil"):
-            found.append(part)
-        elif part.operation in ("abs", "atan2"):
-            found.append(apply("sign", part.arguments[0]))
-    return [switch for switch in dict.fromkeys(found) if not switch.names.isdisjoint(AXES)]
 
 
 class _Lines:
@@ -62,16 +53,26 @@ class _Lines:
         return np.where(abs(near[1] - near[0]) > least, near[1] - near[0], 0.0)
 
 
-def check_jumps(job: Job, patch: Patch, axis: int) -> None:
+def times_to_check(job: Job) -> list[float]:
+    return [0.0, 0.382 * job.end, job.end]
+
+
+def check_jumps(job: Job, patch: Patch, times: Sequence[float]) -> None:
+    with np.errstate(all="ignore"):
+        for axis in range(job.mesh.dimension):
+            _check_along(job, patch, axis, times)
+
+
+def _check_along(job: Job, patch: Patch, axis: int, times: Sequence[float]) -> None:
     """Only the well-balanced scheme feels a jump of W: through that of the pressure, which must then balance it."""
     potential = job.potential if axis in job.acts_along else number(0)
     rest = job.equilibrium.formulas.facing(axis) if job.equilibrium and job.well_balanced else None
     rho, pressure = (rest.rho, rest.p11) if rest else (number(1), number(0))
-    switches = _switches([potential, pressure])
-    for time in (0.0, 0.382 * job.end, job.end)[: 3 if "t" in potential.names else 1]:
-        for _, strip in patch.strips() if switches else ():
+    found = [switch for switch in switches([potential, pressure]) if not switch.names.isdisjoint(AXES)]
+    for time in times if "t" in potential.names else times[:1]:
+        for _, strip in patch.strips() if found else ():
             lines = _Lines(strip, axis, time)
-            for switch in switches:
+            for switch in found:
                 x, y = lines.find(switch)
                 rise, forces = lines.jump(pressure), -0.5 * lines.sides(rho) * lines.jump(potential)
                 # dp = -rho dW / 2, for some density between those of the two sides

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from tmpar.errors import RunError
+from tmpar.errors import RunError, option
 
 SUMMARY, HISTORY, RESOLVED_JOB = "summary.json", "history.csv", "resolved-job.toml"
 VTKHDF, XDMF, OVERVIEW = "solution.vtkhdf", "solution.xdmf", "overview.png"
@@ -67,7 +67,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
-        raise RunError(f"cannot write {path}: {cause}. Earlier files are whole; mend this and use --resume.") from None
+        advice = f"Earlier files are whole; mend this and use {option('resume')}."
+        raise RunError(f"cannot write {path}: {cause}. {advice}") from None
 
 
 def write_whole(path: Path, content: bytes) -> None:

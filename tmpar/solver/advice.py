@@ -1,55 +1,121 @@
-"""Warnings about a step that will give a poor answer without failing."""
+"""Warnings about a run that may give a poor answer without failing. Each names the cause, the place and a remedy."""
+
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from tmpar.dg.mesh import side_name
-from tmpar.formulas.formula import Formula, parts
-from tmpar.formulas.program import Program
-from tmpar.job.model import Job, StateFormula
-from tmpar.preparation.consistency import acceleration
+from tmpar.decomposition.collective import on_root
+from tmpar.errors import InputError
+from tmpar.job.model import Job
+from tmpar.preparation.features import Features
+from tmpar.preparation.jumps import check_jumps
+from tmpar.solver.domain import Domain
+from tmpar.solver.fronts import Fronts, Shocks
 from tmpar.solver.integrators import INTEGRATORS
+from tmpar.solver.step_control import Clock, wave_step
 
-_SAMPLES = 4096
-_UNRESOLVED = 0.1  # a sine reaches this with seven steps to a period
+STEPS_BETWEEN_LOOKS = 16
+_COLLISIONLESS = 10  # steps in a relaxation time
 
 
 def unstable_step(job: Job, wave_step: float) -> str | None:
     """The limiter can hide an instability, so the run would finish with a wrong answer."""
     method = INTEGRATORS[job.integrator]
     stable = method.STABLE_CFL[job.degree] * wave_step / job.cfl
-    if (job.fixed_step or method.steady_step(wave_step, np.inf)) <= stable:
+    longest = job.max_step.constant if job.max_step else None
+    if min(job.fixed_step or method.steady_step(wave_step, np.inf), longest or np.inf) <= stable:
         return None
     key = "time.dt" if job.fixed_step else "time.cfl"
-    return f"warning: {key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
+    return f"{key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
 
 
-def _changes_within(job: Job, formulas: list[Formula], fixed: dict[str, float], dt: float) -> bool:
-    """Whether, at places and times spread over the run, the formulas are far from straight across a step."""
-    moving = [formula for formula in formulas if "t" in formula.names]
-    if not moving or any(part.operation == "call" for part in parts(moving)):
-        return False
-    shares = np.arange(1, _SAMPLES + 1) * np.sqrt([[2.0], [3.0], [5.0]]) % 1.0
-    places = {"xy"[axis]: low + shares[axis] * (high - low) for axis, (low, high) in enumerate(job.mesh.bounds)}
-    dt = min(dt, job.end)
-    now = dt / 2 + (job.end - dt) * shares[2]
-    times = np.array([now, now - dt / 2, now + dt / 2, job.end * shares[2, ::-1]])
-    for values in Program.of(*moving).run(places | fixed | {"t": times}):
-        middle, before, after, at_another_time = np.nan_to_num(values, posinf=0.0, neginf=0.0)
-        change = abs(middle - at_another_time).sum()
-        if change > 1e-9 * abs(middle).sum() and abs(middle - (before + after) / 2).sum() > _UNRESOLVED * change:
-            return True
-    return False
+class Adviser:
+    """Collective throughout. Each kind of warning is given once."""
 
+    def __init__(self, domain: Domain) -> None:
+        self._domain, self._job = domain, domain.job
+        self._given: set[str] = set()
+        self.lasting: dict[str, str] = {}  # by kind: what happened to the solution, and so holds after a resume too
+        self._features = Features(self._job)
+        self._fronts = Fronts(domain) if self._job.degree else None
+        self._shocks: list[Shocks] = []
+        self._time, self._wants_limiter, self._minds_shape = 0.0, False, False  # of the latest look
+        self._pulse_steps = 0
+        self.is_alarmed = False  # this rank has found something, and `report` is due once all know that
 
-def unresolved_times(job: Job, dt: float) -> str | None:
-    """The step follows the waves, so it can stride over a short pulse."""
-    drivers: dict[str, tuple[list[Formula], dict[str, float]]]
-    drivers = {"potential.W": ([acceleration(job, 0), acceleration(job, 1), job.absorption * job.potential], {})}
-    drivers |= {
-        f"the boundary {side_name(side)}": ([*kind.formulas], {"xy"[side[0]]: job.mesh.bounds[side[0]][side[1]]})
-        for side, kind in job.boundaries.items()
-        if isinstance(kind, StateFormula)
-    }
-    with np.errstate(all="ignore"):
-        quick = [name for name, driver in drivers.items() if _changes_within(job, *driver, dt)]
-    return f"warning: {quick[0]} changes too fast for a step of {dt:.3g}. Set a shorter time.dt." if quick else None
+    def warn(self, kind: str, text: str, lasting: bool = True) -> None:
+        if kind not in self._given:
+            self._given.add(kind)
+            self.lasting |= {kind: text} if lasting else {}
+            self._domain.notify(f"warning: {text}")
+
+    def warn_of_all(self, texts: Iterable[str], lasting: bool = False) -> None:
+        for text in texts:
+            self.warn(text.partition(" near ")[0], text, lasting)
+
+    def take_up(self, lasting: Mapping[str, str]) -> None:
+        for kind, text in lasting.items():
+            self.warn(kind, text)
+
+    def check_formulas(self) -> None:
+        self.warn_of_all(on_root(self._domain.comm, lambda: self._features.before_the_run()))
+
+    def check_step(self, peaks: Sequence[float]) -> None:
+        if warning := unstable_step(self._job, wave_step(self._job, peaks)):
+            self.warn("unstable", warning, lasting=False)
+
+    def check_pulse(self, time: float) -> None:
+        """A short pulse is not there at the times that the set-up checks. Its 1st, 2nd, 4th, ... step looks again."""
+        self._pulse_steps += 1
+        if self._pulse_steps.bit_count() > 1:
+            return
+        domain, jump = self._domain, ""
+        self.warn_of_all(on_root(domain.comm, lambda: list(self._features.warnings(time))), lasting=True)
+        try:
+            check_jumps(self._job, domain.patch, [time] * ("t" in self._job.potential.names))
+        except InputError as error:
+            jump = f"at t = {time:.6g}, {error}"
+        if jump := domain.comm.allreduce(jump, max):
+            self.warn("jump", jump)
+
+    def look(self, field: np.ndarray, time: float, dt: float) -> None:
+        """Look for shocks, as long as one could still earn a warning."""
+        job = self._job
+        self._wants_limiter = not job.shock_limiter and "shock" not in self._given
+        is_collisionless = (job.relaxation_time or np.inf) > _COLLISIONLESS * dt
+        self._minds_shape = job.mesh.dimension > 1 and is_collisionless and "dents" not in self._given
+        if self._fronts and (self._wants_limiter or self._minds_shape):
+            self._shocks, self._time = self._fronts.find(field), time
+            self.is_alarmed = any(
+                (self._wants_limiter and each.strongest.score) or (self._minds_shape and each.coldest.score)
+                for each in self._shocks
+            )
+
+    def report(self) -> None:
+        """What the latest `look` found on any rank."""
+        by_axis = list(zip(*self._domain.comm.allgather(self._shocks), strict=True))
+        self._shocks, self.is_alarmed, time = [], False, self._time
+        strongest = max((each.strongest for ranks in by_axis for each in ranks), default=None)
+        if strongest and strongest.score and self._wants_limiter:
+            self.warn(
+                "shock",
+                f"there is a shock, or a front into near-vacuum, near {strongest.place} at t = {time:.6g}, and the "
+                "shock limiter is off. It will overshoot, and may run at a wrong speed. "
+                "Set scheme.shock_limiter = true.",
+            )
+        coldest = sorted(max(each.coldest for each in ranks) for ranks in by_axis)
+        if len(coldest) > 1 and coldest[-2].score and self._minds_shape:  # a front that is not along the mesh's lines
+            self.warn(
+                "dents",
+                f"a strong shock runs into cold gas near {coldest[-1].place} at t = {time:.6g}. Without collisions "
+                "such a front keeps every dent that the mesh gives it, most of all along the axes, and a finer mesh "
+                "does not help. Smooth its source over a few cells, warm the gas ahead, or set source.relaxation_time.",
+            )
+
+    def finish(self, field: np.ndarray, clock: Clock, dt: float) -> None:
+        self.report()
+        self.look(field, clock.time, dt)
+        self.report()
+        if clock.retries > 10 + clock.step / 4:
+            text = f"{clock.retries} retries suggest a step that is too long. Distrust the result, or lower time.cfl."
+            self.warn("retries", text, lasting=False)

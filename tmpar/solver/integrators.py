@@ -62,6 +62,9 @@ class RungeKutta:
     def accept(self, time: float, dt: float) -> None:
         self.state, self.trial = self.trial, self.state
 
+    def forget(self) -> None:
+        """Drop the earlier solutions, which say nothing about a driver that changes within a few steps."""
+
     def restore(self, levels: list[Level]) -> None:
         """Take up the earlier solutions of a restart point. This method has none."""
 
@@ -123,10 +126,16 @@ class Multistep(RungeKutta):
 
     def accept(self, time: float, dt: float) -> None:
         self.levels.append(Level(self.state, time, dt, self._rate, self._latest_provable_rate))
-        if len(self.levels) > 3:
+        self._keep(3)
+        self.state, self.trial, self._rate = self.trial, self._unused.pop(), self._unused.pop()
+
+    def forget(self) -> None:
+        self._keep(0)
+
+    def _keep(self, count: int) -> None:
+        while len(self.levels) > count:
             oldest = self.levels.popleft()
             self._unused += [field for field in (oldest.state, oldest.rate) if field is not None]
-        self.state, self.trial, self._rate = self.trial, self._unused.pop(), self._unused.pop()
 
     def restore(self, levels: list[Level]) -> None:
         for level in levels:

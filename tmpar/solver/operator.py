@@ -4,23 +4,21 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
-from mpi4py import MPI
 
 from tmpar.decomposition.collective import together
 from tmpar.job.model import StateFormula
 from tmpar.kernels.layout import allocate, batches, line_of, pack
-from tmpar.kernels.ledger import Peak, Tally
+from tmpar.kernels.ledger import Peak
 from tmpar.kernels.seams import Ghost, collect_traces, new_collector
 from tmpar.kernels.stage import Fields, sweep
 from tmpar.kernels.tiles import Tiling
 from tmpar.kernels.variant import Operands, Stage
 from tmpar.preparation.balance import Balance
+from tmpar.preparation.findings import Finding
 from tmpar.preparation.potential import Potential
 from tmpar.preparation.prescribed import Prescribed
 from tmpar.solver.domain import Domain
 from tmpar.solver.limiters import Collisions, Positivity, ShockLimiter
-
-_RESOLVED_STRETCH = 1.05
 
 
 class Operator:
@@ -54,19 +52,22 @@ class Operator:
             ]
         self._has_parameters = len(operands.parameters) > 0
         self._moving = [side for side in self._prescribed if side.moves]
+        self.has_moving_sides = bool(self._moving)
         self.boundary_error: Exception | None = None
         self.boundary_peaks = np.full(len(Peak), -np.inf)
         self._note_boundary_speeds()
 
         self.positivity = Positivity(domain, example)
         rest = equilibrium if job.well_balanced else None
-        self.stretch = 1.0  # the largest t1 of any face
-        if equilibrium is not None:
+        self.stretch = Finding(1.0)  # the largest t1 of any face
+        if job.equilibrium and equilibrium is not None:
             self.positivity.apply(equilibrium, measure=False, always=True)
             balance = Balance(variant, domain.patch, equilibrium)
             with together(domain.comm):
                 for side in (side for side, kind in kinds.items() if kind == Ghost.OUTFLOW):
-                    pack(self._collector.carry[tiling.edge(side).records], balance.outflow_factors(side))
+                    pack(
+                        self._collector.carry[tiling.edge(side).records], balance.outflow_factors(job.equilibrium, side)
+                    )
             if job.well_balanced:
                 self._balance(balance)
         limits_shocks = job.shock_limiter and job.degree > 0
@@ -93,10 +94,7 @@ class Operator:
         for axis, position, records in self._tiling.seams.values():
             stretches = terms[:, :, variant.stretch_slot(axis) : variant.stretch_slot(axis + 1)]
             pack(self._operands.seam_stretch[records], line_of(stretches, axis, position, domain.patch.shape))
-        self.stretch = domain.comm.allreduce(largest, MPI.MAX)
-        limited = domain.comm.allreduce(self.positivity.ledger.tallies[0, Tally.LIMITED].sum())
-        if limited or (domain.basis.degree and self.stretch > _RESOLVED_STRETCH):
-            domain.notify("warning: the mesh does not resolve the equilibrium. Steps are shorter, and waves may grow.")
+        self.stretch = domain.comm.allreduce(largest, max)
 
     def _note_boundary_speeds(self) -> None:
         """The step must heed a fast inflow too."""
@@ -104,6 +102,11 @@ class Operator:
             speeds = functools.reduce(np.maximum, (side.speeds for side in self._prescribed))
             for first in (Peak.POINT_SPEED_X, Peak.MEAN_SPEED_X):
                 self.boundary_peaks[first : first + 2] = speeds
+
+    def boundary_rate(self) -> float:
+        """alpha1 / dx + alpha2 / dy of this rank's moving sides, at the times last set."""
+        spacing = self.domain.job.mesh.spacing
+        return max((sum(side.speeds[: len(spacing)] / spacing) for side in self._moving), default=0.0)
 
     def set_times(self, times: Sequence[float], runge_kutta: bool = False) -> None:
         """The times of the coming stages. A boundary's error is kept for later: the neighbours are waiting."""

@@ -37,6 +37,11 @@ class Clock:
             self.time, self.residue = later, total - (later - self.time)
 
 
+def mean_step(job: Job, peaks: Sequence[float]) -> float:
+    """The CFL step of the means, which no rule exceeds."""
+    return job.cfl / sum(peaks[_MEAN_SPEEDS + axis] / width for axis, width in enumerate(job.mesh.spacing))
+
+
 def wave_step(job: Job, peaks: Sequence[float], stretch: float = 1.0) -> float:
     """cfl / (alpha1 / dx + alpha2 / dy). The flux sees a pressure up to `stretch`^2 times the trace's."""
     means = points = 0.0

@@ -1,0 +1,26 @@
+"""The worst place that a check has found. The maximum of several findings does not depend on how cells are shared."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.dg.mesh import AXES
+
+
+class Finding(NamedTuple):
+    score: float = 0.0  # 0 if nothing was found
+    point: tuple[float, ...] = ()
+
+    @property
+    def place(self) -> str:
+        return ", ".join(f"{name} = {value:.6g}" for name, value in zip(AXES, self.point, strict=False))
+
+
+def worst(scores: np.ndarray, points: Sequence[np.ndarray]) -> Finding:
+    """The largest positive score, and its point. `points` broadcast to the scores."""
+    if not (top := float(np.fmax.reduce(scores, axis=None, initial=0.0))) > 0:
+        return Finding()
+    tied = [np.broadcast_to(along, scores.shape)[scores == top] for along in points]
+    last = np.lexsort(tied[::-1])[-1]
+    return Finding(top, tuple(float(along[last]) for along in tied))

@@ -1,0 +1,95 @@
+"""Whether the mesh resolves the equilibrium."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.dg.basis import Basis, total
+from tmpar.dg.mesh import Patch
+from tmpar.job.model import Job
+from tmpar.physics.state import Primitive
+from tmpar.physics.waves import sound_speed
+from tmpar.preparation.cut_cells import Section, along
+from tmpar.preparation.findings import Finding, worst
+
+_MISS = 1.1  # the factor by which the polynomials may miss rho or the normal pressure at a face
+_MISS_AT_DEGREE_0 = 1.5
+_DROP_IN_A_CUT = 5.0  # of the normal pressure across a cell that holds a jump or a surface
+_GROWTH = 0.15  # the fastest mode's rate over (g / c) d ln T, from the eigenvalues of degrees 1 to 3
+_MOST_FOLDINGS = 10.0
+
+
+class Resolution(NamedTuple):
+    miss: Finding = Finding()  # its score is a factor
+    growth: Finding = Finding()  # its score is a rate
+
+    def joined(self, other: "Resolution") -> "Resolution":
+        return Resolution(*map(max, self, other))
+
+    def with_stretch(self, stretch: Finding, degree: int) -> "Resolution":
+        """Given the largest t1, whose square is about the ratio of the two pressures that meet at a face."""
+        is_off = stretch.score**2 > (_MISS if degree else _MISS_AT_DEGREE_0**2)
+        return self.joined(Resolution(miss=stretch._replace(score=stretch.score**2))) if is_off else self
+
+    def warnings(self, job: Job) -> Iterator[str]:
+        if self.miss.score:
+            yield (
+                f"the mesh does not resolve the equilibrium near {self.miss.place}, where its polynomials are off by "
+                f"a factor of {self.miss.score:.3g}. Waves there are wrong, and may grow. Raise mesh.cells or "
+                "scheme.degree, or make the equilibrium less steep."
+            )
+        elif self.growth.score * job.end > _MOST_FOLDINGS:
+            yield (
+                f"the mesh does not resolve the equilibrium near {self.growth.place} for so long a run. Its "
+                "temperature rises with height there, and noise in the density can grow by a factor of e in every "
+                f"{1 / self.growth.score:.3g} of time. Raise mesh.cells: that time grows in step with it."
+            )
+
+
+def _factor(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.where(np.minimum(a, b) > 0, np.maximum(a / b, b / a), 1 + abs(a - b) / np.maximum(a, b))
+
+
+def _misses(basis: Basis, section: Section) -> np.ndarray:
+    """For each of the section's cells: the factor by which it is off, or 0 if that is small."""
+
+    def largest(factors: list[np.ndarray]) -> np.ndarray:
+        return np.fmax.reduce(np.reshape(factors, (-1, len(section.is_cut))))
+
+    w, factors = section.values.facing(section.axis), []
+    density, pressure = along(w.rho, section.axis), along(w.p11, section.axis)
+    for lines in (density, pressure):
+        modes = basis.line(section.axis).project(lines[1:-1])
+        low, high = total((-1) ** n * mode for n, mode in enumerate(modes)), total(modes)
+        factors += [_factor(low, lines[0]), _factor(high, lines[-1])]
+    misses = np.where(section.is_cut, largest([_factor(pressure[0], pressure[-1])]), largest(factors))
+    in_a_cut = np.where(section.pressure_jumps, _MISS, _DROP_IN_A_CUT)
+    allowed = np.where(section.is_cut, in_a_cut, _MISS if basis.degree else _MISS_AT_DEGREE_0)
+    return np.where(misses > allowed, misses, 0.0)
+
+
+def _growth_rates(basis: Basis, w: Primitive, axis: int) -> np.ndarray:
+    """Where the temperature rises with height, the highest mode of the density grows: HLLC leaves it undamped."""
+    w, nodes = w.facing(axis), basis.line(axis).nodes
+    pressure, density, share = along(w.p11, axis), along(w.rho, axis), 0.5 * (nodes[-1] - nodes[0])
+    fall = (pressure[0] - pressure[-1]) / (0.5 * share * (pressure[0] + pressure[-1]))
+    warming = (density[0] - density[-1]) / (0.5 * share * (density[0] + density[-1])) - fall
+    sound = sound_speed(w._replace(rho=density[0], p11=pressure[0]))
+    return _GROWTH * fall * warming * sound / 3  # g / c = fall c / (3 dx)
+
+
+def resolution(job: Job, basis: Basis, patch: Patch, values: Primitive, sections: list[Section]) -> Resolution:
+    """`values` are the equilibrium's at the Gauss points, as they are projected."""
+    found = Resolution()
+    with np.errstate(all="ignore"):
+        for section in sections:
+            miss = worst(_misses(basis, section), patch.centres_of(np.nonzero(section.cells)))
+            found = found.joined(Resolution(miss=miss))
+        flat = Primitive(*(each.reshape(*each.shape[:2], -1) for each in values))
+        for axis in basis.axes if basis.degree and job.well_balanced else ():
+            rates = _growth_rates(basis, flat, axis).reshape(-1, *patch.shape) / patch.mesh.spacing[axis]
+            found = found.joined(
+                Resolution(growth=worst(rates, patch.centres_of(np.indices(patch.shape, sparse=True))))
+            )
+    return found
