@@ -3,29 +3,45 @@
 import numpy as np
 
 
-def gaussian_cloud():
+def gaussian_cloud(dimension=2):
     """A Gaussian in phase space has no heat flux, so in a harmonic well it solves the ten-moment equations exactly.
 
     Its covariances turn in phase space. They start as A in position and B in velocity, which do not commute, so
     every term of every flux takes part.
     """
-    a, b = np.array([[0.5, 0.15], [0.15, 0.3]]), np.array([[0.8, -0.2], [-0.2, 1.1]])
-    define = {"cc": "cos(t)^2", "ss": "sin(t)^2", "cs": "cos(t) * sin(t)", "det": "X11 * X22 - X12^2"}
-    for i, j in np.ndindex(2, 2):
-        ij = f"{i + 1}{j + 1}"
-        define[f"X{ij}"] = f"cc * {a[i, j]} + ss * {b[i, j]}"
-        define[f"C{ij}"] = f"cs * {b[i, j] - a[i, j]}"
-        define[f"V{ij}"] = f"ss * {a[i, j]} + cc * {b[i, j]}"
-        define[f"I{ij}"] = f"{(-1) ** (i + j)} * X{2 - j}{2 - i} / det"
-        define[f"G{ij}"] = f"C{i + 1}1 * I1{j + 1} + C{i + 1}2 * I2{j + 1}"  # the velocity gradient
-    define["n"] = "exp(-(I11 * x^2 + 2 * I12 * x * y + I22 * y^2) / 2) / sqrt(det)"
-    state = {"rho": "n", "u1": "G11 * x + G12 * y", "u2": "G21 * x + G22 * y"}
-    state |= {f"p{i}{j}": f"n * (V{i}{j} - G{i}1 * C1{j} - G{i}2 * C2{j})" for i, j in ("11", "12", "22")}
+    a = np.array([[0.5, 0.15, -0.1], [0.15, 0.3, 0.05], [-0.1, 0.05, 0.4]])
+    b = np.array([[0.8, -0.2, 0.15], [-0.2, 1.1, 0.25], [0.15, 0.25, 0.9]])
+    define, axes, names = {"cc": "cos(t)^2", "ss": "sin(t)^2", "cs": "cos(t) * sin(t)"}, range(dimension), "xyz"
+
+    def summed(term):
+        return " + ".join(term(k) for k in axes)
+
+    def cofactor(i, j):
+        if dimension == 2:
+            return f"{(-1) ** (i + j)} * X{1 - i}{1 - j}"
+        (k, m), (n, o) = ((i + 1) % 3, (i + 2) % 3), ((j + 1) % 3, (j + 2) % 3)
+        return f"(X{k}{n} * X{m}{o} - X{k}{o} * X{m}{n})"
+
+    define["det"] = summed(lambda k: f"X0{k} * {cofactor(0, k)}")
+    state = {"rho": "n"}
+    for i, j in np.ndindex(dimension, dimension):
+        define[f"X{i}{j}"] = f"cc * {a[i, j]} + ss * {b[i, j]}"
+        define[f"C{i}{j}"] = f"cs * {b[i, j] - a[i, j]}"
+        define[f"V{i}{j}"] = f"ss * {a[i, j]} + cc * {b[i, j]}"
+        define[f"I{i}{j}"] = f"{cofactor(i, j)} / det"
+        define[f"G{i}{j}"] = summed(lambda k, i=i, j=j: f"C{i}{k} * I{k}{j}")  # the velocity gradient
+        state[f"u{i + 1}"] = summed(lambda k, i=i: f"G{i}{k} * {names[k]}")
+        if i <= j:
+            state[f"p{i + 1}{j + 1}"] = f"n * (V{i}{j} - ({summed(lambda k, i=i, j=j: f'G{i}{k} * C{k}{j}')}))"
+    square = summed(lambda i: summed(lambda j: f"I{i}{j} * {names[i]} * {names[j]}"))
+    define["n"] = f"exp(-({square}) / 2) / sqrt(det)"
+    ends = [[-0.6, 0.9], [-0.5, 0.5], [-0.3, 0.8]]
+    shear = {"p12": 0.1} | ({"p13": -0.05, "p23": 0.08} if dimension == 3 else {})
     return {
         "define": define,
-        "mesh": {"x": [-0.6, 0.9], "y": [-0.5, 0.5], "cells": [8, 8]},
-        "potential": {"W": "x^2 + y^2"},
-        "equilibrium": {"rho": "exp(-W / 2)", "p11": "rho_e", "p12": 0.1, "p22": "rho_e"},
+        "mesh": {names[k]: ends[k] for k in axes} | {"cells": [8] * dimension},
+        "potential": {"W": summed(lambda k: f"{names[k]}^2")},
+        "equilibrium": {"rho": "exp(-W / 2)", "p": "rho"} | shear,
         "exact": state,
         "boundary": {"all": "exact"},
         "time": {"end": 0.3},

@@ -16,10 +16,11 @@ import tomli_w
 import tmpar
 from tmpar.formulas.parser import tokens
 from tmpar.physics.state import Primitive
+from tmpar.physics.tensor import Symmetric
 
 ROOT = Path(__file__).parents[1]
 PLASMA = ROOT / "jobs" / "plasma.toml"
-NAMES = Primitive._fields
+NAMES, TEN_NAMES = Primitive.names(2), Primitive.names(3)
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 # Periodic and smooth, with nothing symmetric about it.
@@ -51,6 +52,60 @@ RIFT = {
     "boundary": {"x_low": "outflow", "x_high": {"u1": "7 + sin(9 * t + y)"}, "y_low": "slip", "y_high": "no_slip"},
     "time": {"end": 0.03},
 }
+# Ten unknowns that vary along three axes, on top of an equilibrium with a full pressure tensor.
+SWIRL_3D = {
+    "define": {"X": "2 * pi * x", "Y": "pi * y", "Z": "4 * pi * z"},
+    "mesh": {"x": [0, 1], "y": [0, 2], "z": [0, 0.5], "cells": [9, 5, 4]},
+    "potential": {"W": "0.5 * sin(X) * cos(Y) + 0.2 * sin(Z + X)"},
+    "equilibrium": {
+        "rho": "exp(-W / 2)",
+        "p11": "rho",
+        "p12": 0.2,
+        "p13": -0.1,
+        "p22": "rho + 0.3",
+        "p23": 0.15,
+        "p33": "rho + 0.1",
+    },
+    "initial": {
+        "rho": "1 + 0.3 * sin(X) * cos(Y + 1) + 0.1 * cos(Z)",
+        "u1": "0.3 + 0.2 * sin(Y - Z)",
+        "u2": "0.3 * cos(X + Y) - 0.1 * sin(Z)",
+        "u3": "0.2 * sin(X + Z) + 0.1 * cos(Y)",
+        "p11": "1 + 0.3 * cos(X + Z)",
+        "p12": "0.2 + 0.1 * sin(X - Y)",
+        "p13": "0.1 * cos(Y + Z)",
+        "p22": "0.8 + 0.2 * sin(Y)",
+        "p23": "0.1 * sin(X - Z) - 0.1",
+        "p33": "1.2 + 0.2 * sin(Z) * cos(X)",
+    },
+    "boundary": {"all": "periodic"},
+    "time": {"end": 0.02},
+}
+# Two streams part along a slanted plane, between every kind of boundary. Both limiters have work.
+RIFT_3D = {
+    "mesh": {"x": [-1, 1], "y": [0, 1], "z": [0, 0.8], "cells": [11, 5, 4]},
+    "potential": {"W": "x^2 / 2 + y - z"},
+    "equilibrium": {"rho": "exp(-W / 4)", "p": "2 * rho", "p13": 0.3},
+    "initial": {
+        "rho": 1,
+        "u1": "where(x < 0.2 * y - 0.3 * z + 0.013, -9, 7)",
+        "u2": "0.5 * x",
+        "u3": "y - x",
+        "p": 2,
+        "p12": 0.5,
+        "p22": 1,
+        "p23": -0.4,
+    },
+    "boundary": {
+        "x_low": "outflow",
+        "x_high": {"u1": "7 + sin(9 * t + y - z)"},
+        "y_low": "slip",
+        "y_high": "no_slip",
+        "z_low": "equilibrium",
+        "z_high": "outflow",
+    },
+    "time": {"end": 0.02},
+}
 WAVE = {
     "title": "wave",
     "mesh": {"x": [0, 1], "cells": 20},
@@ -77,17 +132,36 @@ def renamed(value, words):
     return " ".join(words.get(word, word) for word in tokens(value)) if isinstance(value, str) else value
 
 
-SWAP = {
-    a: b
-    for pair in (("x", "y"), ("u1", "u2"), ("p11", "p22"), ("x_low", "y_low"), ("x_high", "y_high"), ("dx", "dy"))
-    for a, b in (pair, pair[::-1])
-}
+def permuting(order):
+    """The words that change when the axis numbered n becomes the axis order[n]."""
+    words = {}
+    for i, to in enumerate(order):
+        old, new = "xyz"[i], "xyz"[to]
+        words |= {old: new, f"d{old}": f"d{new}", f"{old}_low": f"{new}_low", f"{old}_high": f"{new}_high"}
+        words[f"u{i + 1}"] = f"u{to + 1}"
+        for j in range(i, len(order)):
+            entry = "p{}{}".format(*sorted((to + 1, order[j] + 1)))
+            words |= {f"p{i + 1}{j + 1}": entry, f"p{i + 1}{j + 1}_e": f"{entry}_e"}
+    return words
+
+
+def permuted(table, order):
+    turned = renamed(table, permuting(order))
+    turned["mesh"]["cells"] = [table["mesh"]["cells"][axis] for axis in np.argsort(order)]
+    return turned
+
+
+def permuted_back(means, order):
+    """The means of a `permuted` job, as those of the job itself."""
+    words, last = permuting(order), len(order) - 1
+    return {name: means[words.get(name, name)].transpose([last - to for to in order[::-1]]) for name in means}
+
+
+SWAP = permuting((1, 0))
 
 
 def transposed(table):
-    turned = renamed(table, SWAP)
-    turned["mesh"]["cells"] = table["mesh"]["cells"][::-1]
-    return turned
+    return permuted(table, (1, 0))
 
 
 def laid_along(axis, table):
@@ -127,10 +201,17 @@ def orders(errors):
     return np.log2(np.divide(errors[:-1], errors[1:]))
 
 
-def random_states(random, count, decades=1):
-    rho, p11, p22 = 10.0 ** random.uniform(-decades, decades, (3, count))
-    u1, u2 = random.normal(size=(2, count)) * np.sqrt(p11 / rho) * 2
-    return Primitive(rho, u1, u2, p11, random.uniform(-0.99, 0.99, count) * np.sqrt(p11 * p22), p22)
+def random_states(random, count, decades=1, velocities=2):
+    rho, *diagonal = 10.0 ** random.uniform(-decades, decades, (1 + velocities, count))
+    u = random.normal(size=(velocities, count)) * np.sqrt(diagonal[0] / rho) * 2
+    directions = random.normal(size=(velocities, velocities, count))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+
+    def entry(i, j):
+        correlation = 1 if i == j else 0.99 * (directions[i] * directions[j]).sum(axis=0)
+        return correlation * np.sqrt(diagonal[i] * diagonal[j])
+
+    return Primitive(rho, u, Symmetric.by_entry(velocities, entry))
 
 
 def _command(arguments, ranks):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import BALANCED_SWIRL, NAMES, RIFT, SWAP, SWIRL, WAVE, history, renamed, solve, transposed
 
-from tmpar.physics.state import CONSERVED_NAMES
+from tmpar.physics.state import State
 
 
 @pytest.mark.parametrize("degree", range(4))
@@ -13,7 +13,7 @@ def test_conservation(degree):
     solve(SWIRL, output="out", scheme__degree=degree, initial__u1="6 * sign(sin(X))")
     rows = history("out")
     assert degree == 0 or rows["limited_cells"].sum() > 0
-    for name in CONSERVED_NAMES:
+    for name in State.names(2):
         assert np.ptp(rows[f"total_{name}"]) < 1e-14 * rows["total_E11"][0]
 
 

@@ -17,7 +17,7 @@ def test_defaults():
 
 def test_a_state_table_falls_back_on_the_equilibrium():
     job = load(PLASMA, initial={"rho": "2 * rho_e", "u2": "dx"})
-    assert job.initial.at(0.0, 0.0) == (0.2, 0, 0.04, 9, 7, 9)
+    assert list(job.initial.at([0.0, 0.0])) == [0.2, 0, 0.04, 9, 7, 9]
 
 
 def test_the_narrower_boundary_key_wins():

@@ -3,11 +3,11 @@ import pytest
 from exact import gaussian_cloud, riemann
 from mpi4py import MPI
 from numpy.testing import assert_allclose
-from support import NAMES, SWIRL, WAVE, history, laid_along, line, load, orders, random_states, solve
+from support import NAMES, SWIRL, SWIRL_3D, WAVE, history, laid_along, line, load, orders, random_states, solve
 
 import tmpar
-from tmpar.kernels.cell_average import limiter_values
-from tmpar.kernels.layout import geometry_of, pack
+from tmpar.kernels.cell_average import inner_points, limiter_values
+from tmpar.kernels.layout import pack
 from tmpar.kernels.ledger import Peak
 from tmpar.physics.state import State, conserved, primitive
 from tmpar.physics.waves import fastest_wave
@@ -21,25 +21,33 @@ TUBES = {
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
-@pytest.mark.parametrize("source", [WAVE, SWIRL], ids=["1d", "2d"])
-def test_positivity_limiter_on_random_polynomials(source, degree):
-    job = load(source, scheme__degree=degree, mesh__cells=[1003] if source is WAVE else [59, 17])
+@pytest.mark.parametrize(
+    ("source", "cells"), [(WAVE, [1003]), (SWIRL, [59, 17]), (SWIRL_3D, [17, 6, 10])], ids=["1d", "2d", "3d"]
+)
+def test_positivity_limiter_on_random_polynomials(source, cells, degree):
+    job = load(source, scheme__degree=degree, mesh__cells=cells)
     domain, random = Domain(job, MPI.COMM_SELF, rank_grid(job, 1), print), np.random.default_rng(degree)
     shape, count = domain.patch.shape, len(domain.basis.modes)
-    mean = np.array([*conserved(random_states(random, 1003, decades=2))]).reshape(6, *shape)
-    before = abs(mean) * random.normal(size=(count, 6, *shape)) * 10 ** random.uniform(-5, 0.5, shape)
+    states = random_states(random, np.prod(cells), decades=2, velocities=job.system.velocities)
+    mean = np.array([*conserved(states)]).reshape(-1, *shape)
+    before = abs(mean) * random.normal(size=(count, *mean.shape)) * 10 ** random.uniform(-5, 0.5, shape)
     before[0], field = mean, domain.new_field()
     pack(field, before.reshape(-1, *shape))
     limiter = Positivity(domain, field)
     limiter.apply(field, measure=True)
-    after, w = domain.modes(field), primitive(State(*mean))
+    after, w = domain.modes(field), primitive(State.of(mean))
 
     def at_points(modes):
-        values = limiter_values(domain.basis, geometry_of(domain.patch), w, [State(*mode) for mode in modes])
-        return primitive(State(*np.array([[*u] for u in values]).swapaxes(0, 1)))
+        values = limiter_values(domain.basis, modes, inner_points(domain.basis, job.mesh.spacing, w))
+        return primitive(State.of(np.array(values).swapaxes(0, 1)))
 
     def clearance(points):
-        return np.min([points.rho / w.rho, points.p11 / w.p11, points.p22 / w.p22, points.det / w.det], axis=(0, 1))
+        ratios = [
+            points.rho / w.rho,
+            *np.divide(points.p.diagonal, np.array(w.p.diagonal)[:, None]),
+            points.p.det / w.p.det,
+        ]
+        return np.where(points.p.is_positive().all(axis=0), np.min(ratios, axis=(0, 1)), -1)
 
     changed, was_fine = (after != before).any(axis=(0, 1)), clearance(at_points(before)) > 1e-10
     assert 50 < changed.sum() < 950
@@ -48,7 +56,7 @@ def test_positivity_limiter_on_random_polynomials(source, degree):
     assert clearance(at_points(after)).min() > 0
     # Only the bound on p's diagonal, by Jensen's inequality, may scale further than needed.
     points = at_points(before)
-    for_det_alone = changed & (np.min([points.rho, points.p11, points.p22], axis=(0, 1)) > 0)
+    for_det_alone = changed & (np.min([points.rho, *points.p.diagonal], axis=(0, 1)) > 0)
     assert for_det_alone.sum() > 5
     assert clearance(at_points(after))[for_det_alone].max() < 1e-8
     fastest, noted = fastest_wave(at_points(after), 0).max(), limiter.ledger.peaks[0, Peak.POINT_SPEED_X].max()

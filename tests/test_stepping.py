@@ -39,7 +39,7 @@ def rough_near_vacuum(seed):
 
     def field(name):
         def values(x):
-            return getattr(random_states(np.random.default_rng(seed), x.size, decades=3), name).reshape(x.shape)
+            return random_states(np.random.default_rng(seed), x.size, decades=3).by_name()[name].reshape(x.shape)
 
         return lambda x, y=0: values(x + y) * (1 if name[0] == "u" else 1e-12)
 

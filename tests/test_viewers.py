@@ -66,7 +66,8 @@ import pathlib, re
 from tmpar.dg.mesh import Mesh
 from tmpar.output.viewers import write_viewer_files
 for count in (200, 3200):
-    write_viewer_files(pathlib.Path(), Mesh(((0, 1),), (16,)), "", {f"snapshot-{n:05d}.h5": n for n in range(count)})
+    times = {f"snapshot-{n:05d}.h5": n for n in range(count)}
+    write_viewer_files(pathlib.Path(), Mesh(((0, 1),), (16,)), "abcdef", "", times)
     print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
     few, many = map(int, subprocess.check_output([sys.executable, "-c", script]).split())

@@ -15,8 +15,7 @@ from mpi4py import MPI
 from tmpar.decomposition.collective import raise_first
 from tmpar.errors import InputError, TmparWarning
 from tmpar.job.model import Job
-from tmpar.kernels.layout import unpack
-from tmpar.physics.state import State, primitive
+from tmpar.physics.state import primitive
 from tmpar.simulation import Simulation, Watcher, simulate
 from tmpar.solver.stepper import Stepper
 
@@ -26,7 +25,6 @@ class Block:
 
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._domain = stepper, stepper.domain
-        self._rows = slice(None) if stepper.domain.basis.dimension == 2 else 0
 
     @property
     def time(self) -> float:
@@ -38,19 +36,18 @@ class Block:
 
     @property
     def centres(self) -> tuple[np.ndarray, ...]:
-        """The centres of these cells along each axis: (x, y), or (x,)."""
+        """The centres of these cells along each axis, x first."""
         return tuple(self._domain.job.mesh.centres(a, self._domain.patch.spans[a]) for a in self._domain.basis.axes)
 
     @property
     def means(self) -> dict[str, np.ndarray]:
-        """rho, u1, u2, p11, p12 and p22 of each cell's mean state, of shape (rows, columns), or (columns,) in 1D."""
-        slots = unpack(self._stepper.integrator.state[self._rows, :, :6], self._domain.patch.shape[1])
-        return primitive(State(*np.array(slots)))._asdict()
+        """The primitives of each cell's mean state, by name. As in a snapshot, x is the arrays' last axis."""
+        return primitive(self._domain.means(self._stepper.integrator.state)).by_name()
 
     @property
     def coefficients(self) -> np.ndarray:
-        """As in a snapshot: shape (6, modes, rows, columns), or (6, modes, columns) in 1D."""
-        return self._domain.modes(self._stepper.integrator.state).swapaxes(0, 1)[:, :, self._rows]
+        """As in a snapshot: shape (6 or 10, modes), followed by the shape of the means."""
+        return self._domain.modes(self._stepper.integrator.state).swapaxes(0, 1)
 
 
 @dataclass(frozen=True)

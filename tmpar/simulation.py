@@ -162,7 +162,7 @@ class Simulation:
         return summary | {
             "retries": clock.retries,
             "ranks": self.comm.size,
-            "rank_grid": list(self.grid.shape[: self.job.mesh.dimension]),
+            "rank_grid": list(self.grid.shape),
             "stepping_seconds": sum(each["stepping_seconds"] for each in launches),
             "launches": launches,
             "warnings": self._warnings,
@@ -174,14 +174,15 @@ class Simulation:
         job, domain, rest = self.job, self.stepper.domain, self.stepper.equilibrium
         basis, references = domain.basis, {}
         if exact := job.exact:
-            references["errors"] = norms.of_function(basis, lambda x, y: exact.at(x, y, self.stepper.clock.time))
+            references["errors"] = norms.of_function(basis, lambda points: exact.at(points, self.stepper.clock.time))
         if rest is not None and job.equilibrium and job.initial.formulas == job.equilibrium.formulas:
             references["drift"] = norms.of_polynomials(basis, functools.partial(domain.modes, rest))
         values = norms.of_polynomials(basis, functools.partial(domain.modes, self.stepper.integrator.state))
         with together(self.comm):
             sums = {key: norms.error_sums(basis, domain.patch, values, each) for key, each in references.items()}
         return {
-            key: norms.norms(self.comm.allreduce(own, lambda *two: norms.combined(two))) for key, own in sums.items()
+            key: norms.norms(self.comm.allreduce(own, lambda *two: norms.combined(two)), job.system.primitive_names)
+            for key, own in sums.items()
         }
 
 

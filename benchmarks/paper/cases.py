@@ -60,10 +60,10 @@ def _stretch_errors(job: tmpar.Job) -> Entries:
     """The sum over inner faces of dx |t1 - 1| and dx |t2|."""
     assert job.equilibrium is not None
     basis = Basis(1, job.degree)
-    rest = job.equilibrium.at(*Patch.whole(job.mesh).gauss_points(basis))
+    rest = job.equilibrium.at(Patch.whole(job.mesh).gauss_points(basis))
     modes = basis.project(np.stack([by_point(values) for values in rest], axis=1))
-    low, high = (basis.trace(modes, 0, side)[0][:, 0] for side in (0, 1))
-    stretch, tilt = face_stretch(Primitive(*high[:, :-1]), Primitive(*low[:, 1:]))
+    low, high = (basis.trace(modes, 0, side)[0] for side in (0, 1))
+    stretch, tilt = face_stretch(Primitive.of(high[:, :-1]).p, Primitive.of(low[:, 1:]).p)
     dx = job.mesh.spacing[0]
     return {("t1", "l1"): dx * abs(stretch).sum(), ("t2", "l1"): dx * abs(stretch * tilt).sum()}
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tmpar import Snapshot
-from tmpar.analysis.fields import Selection, positions
+from tmpar.analysis.fields import Selection
+from tmpar.analysis.views import positions
 
 
 def distance(snapshot: Snapshot, reference: Snapshot, field: str) -> float:

@@ -9,11 +9,14 @@ from benchmarks.paper.cases import example
 from benchmarks.paper.perturbations import distance
 from tmpar import Snapshot
 from tmpar.analysis import figures
-from tmpar.analysis.canvas import legend, panels, save
-from tmpar.analysis.fields import Cut, Selection
+from tmpar.analysis.canvas import legend, panels, save, value_range
+from tmpar.analysis.fields import Selection
+from tmpar.analysis.views import Cut, Plane
+from tmpar.physics.fluid import Fluid
 
 PLAIN = {"scheme.well_balanced": False}
 REFERENCE = {"mesh.cells": 10_000}
+_PRIMITIVES = Fluid(2).primitive_names
 _DPI = 80
 
 
@@ -40,7 +43,8 @@ class Pictures:
         figure, axes = panels(len(cells), cells[0][1].job["title"], height=3.5)
         for each, (label, snapshot, field) in zip(axes, cells, strict=True):
             selection = Selection([field], departure)
-            figures.draw_map(each, snapshot, figures.sample_map(snapshot, selection)[0])
+            [values] = selection.sample(snapshot, *Plane().points(snapshot))
+            figures.draw_map(each, snapshot, Plane(), values, value_range([values]))
             each.set_title(f"{selection.labels[0]}\n{label}, t = {snapshot.time:g}", fontsize=10)
         self._save(figure, number)
 
@@ -62,7 +66,7 @@ class Pictures:
 
     def example_3(self) -> Iterator[str]:
         runs = self._three(3, {}, {})
-        self._save(figures.profiles(runs, Selection(departure=True)), 3)
+        self._save(figures.profiles(runs, Selection(_PRIMITIVES, departure=True)), 3)
         yield from (self._gain("Example 3", runs, field) for field in ("rho", "u1", "p11"))
 
     def example_4(self) -> Iterator[str]:
@@ -78,7 +82,7 @@ class Pictures:
 
     def example_5(self) -> Iterator[str]:
         runs = self._three(5, {}, {}) | {"with the shock limiter": self._run(5, {"scheme.shock_limiter": True})}
-        self._save(figures.profiles(runs, Selection()), 5)
+        self._save(figures.profiles(runs, Selection(_PRIMITIVES)), 5)
         yield self._least("Example 5", runs["well-balanced"])
 
     def example_6(self) -> Iterator[str]:
@@ -103,7 +107,7 @@ class Pictures:
 
     def example_10(self) -> Iterator[str]:
         run = self._run(10)
-        self._save(figures.maps(run, Selection(["rho", "p11", "p12", "p22", "trace", "det"])), 10)
+        self._save(figures.maps(run, Selection(["rho", "p11", "p12", "p22", "trace", "det"]), [Plane()]), 10)
         yield self._least("Example 10", run)
 
     def example_11(self) -> Iterator[str]:

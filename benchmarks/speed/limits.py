@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tmpar.kernels.cellwise import blend
-from tmpar.kernels.faces import north_flux, west_flux
+from tmpar.kernels.faces import high_flux, low_x_flux
 from tmpar.kernels.layout import allocate
 from tmpar.kernels.screen import is_suspect
 from tmpar.kernels.stage import Fields, Place, update
@@ -34,8 +34,8 @@ def _multiply_add(_: None, values: np.ndarray) -> None:
 
 
 def _one_batch(variant: Any, operands: Any, ledger: Any, stage: Stage, fields: Fields, at: Place) -> bool:
-    west_flux(variant, operands, fields.cells, at.row, at.batch, at.west)
-    north_flux(variant, operands, fields.cells, at.row, at.batch, at.north)
+    low_x_flux(variant, operands, fields.cells, at.row, at.batch, at.low_x)
+    high_flux(variant, operands, fields.cells, 1, at.row, at.row + 1, at.batch, at.offset)
     update(variant, operands, ledger, stage, fields, at)
     return is_suspect(variant, ledger, fields.out, at.row, at.batch, False)
 
@@ -53,7 +53,13 @@ def _seconds(function: Callable[..., None], *arguments: Any) -> float:
 def machine_limit(stepper: Stepper) -> dict[str, float]:
     operator, field = stepper.operator, stepper.integrator.state
     variant, stage = operator._potential.variant, Stage(1.0, 1.0, 0.0, True, True, True)
-    examples = operator._operands, operator.positivity.ledger, stage, Fields(field, field, field), Place(0, 0, 0, 0, 0)
+    examples = (
+        operator._operands,
+        operator.positivity.ledger,
+        stage,
+        Fields(field, field, field),
+        Place(0, 0, 0, 0, np.zeros(6, int)),
+    )
     batch = kernel.Kernel(_one_batch, variant, *examples)
     batch.compile()
     code = kernel._loaded[batch.name].library.get_llvm_str()

@@ -18,8 +18,8 @@ Range = tuple[float, float]
 _FORMATS = (".png", ".pdf", ".svg", ".jpg")
 
 
-def panels(count: int, title: str, height: float = 2.9) -> tuple[Figure, list[Axes]]:
-    columns = 2 if count == 4 else min(count, 3)
+def panels(count: int, title: str, height: float = 2.9, columns: int | None = None) -> tuple[Figure, list[Axes]]:
+    columns = columns or (2 if count == 4 else 4 if count > 9 else min(count, 3))
     rows = -(-count // columns)
     width = 4.2 * columns + 1.8 * (count == 1)
     figure = Figure(figsize=(width, (height * rows + 0.4) * (1.4 if count == 1 else 1)), layout="constrained")

@@ -7,22 +7,20 @@ import numpy as np
 
 from tmpar.analysis.norms import NORMS, Norms, error_sums, norms, of_function, of_polynomials
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Mesh, Patch
+from tmpar.dg.mesh import Mesh, Patch, Rows
 from tmpar.results.snapshot import Snapshot, reading
 
 
 def difference(snapshot: Snapshot, reference: Snapshot) -> Norms:
     """The norms of `snapshot` minus `reference`, by the quadrature of the former's mesh."""
-    dimension = len(snapshot.cells)
 
-    def coefficients(rows: slice) -> np.ndarray:
+    def coefficients(rows: Rows) -> np.ndarray:
         with reading(snapshot.path) as file:
-            values = file["coefficients"][:, :, rows] if dimension == 2 else file["coefficients"][...][:, :, None]
-        return values.swapaxes(0, 1)
+            return file["coefficients"][:, :, *rows].swapaxes(0, 1)
 
-    basis, patch = Basis(dimension, snapshot.degree), Patch.whole(Mesh(snapshot.bounds, snapshot.cells))
-    finer = of_function(basis, lambda x, y: reference.sample(*(x, y)[:dimension]).values())
-    return norms(error_sums(basis, patch, of_polynomials(basis, coefficients), finer))
+    basis, patch = Basis(len(snapshot.cells), snapshot.degree), Patch.whole(Mesh(snapshot.bounds, snapshot.cells))
+    finer = of_function(basis, lambda points: reference.sample(*points).values())
+    return norms(error_sums(basis, patch, of_polynomials(basis, coefficients), finer), snapshot.means)
 
 
 def order(coarse: tuple[int, float], fine: tuple[int, float]) -> float | None:

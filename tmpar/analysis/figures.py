@@ -11,10 +11,13 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from PIL import Image
 
 from tmpar.analysis.canvas import Range, legend, panels, render, value_range
-from tmpar.analysis.fields import Cut, Selection, positions
+from tmpar.analysis.fields import Selection
+from tmpar.analysis.views import Cut, Plane, positions
+from tmpar.dg.mesh import AXES
 from tmpar.results.snapshot import Snapshot
 
-_MAP_POINTS, _PROFILE_POINTS, _CUT_POINTS = 600, 40_000, 2_000
+_ON_SEVERAL_PLANES = ("rho", "trace", "anisotropy")
+_PROFILE_POINTS, _CUT_POINTS = 40_000, 2_000
 _CONTOURS = 20
 _MOST_FRAMES = 120
 _LINE_STYLES = ("-", "--", "-.", ":")
@@ -24,22 +27,18 @@ def _title(snapshot: Snapshot, *more: object) -> str:
     return ", ".join(str(part) for part in (snapshot.job["title"], f"t = {snapshot.time:.6g}", *more) if part)
 
 
-def _grid(snapshot: Snapshot) -> list[np.ndarray]:
-    return [positions(snapshot, 0, _MAP_POINTS)[None, :], positions(snapshot, 1, _MAP_POINTS)[:, None]]
-
-
 def _line(snapshot: Snapshot, cut: Cut | None) -> tuple[str, np.ndarray, list[np.ndarray]]:
     return cut.points(_CUT_POINTS) if cut else ("x", x := positions(snapshot, 0, _PROFILE_POINTS), [x])
 
 
-def draw_map(axes: Axes, snapshot: Snapshot, values: np.ndarray, limits: Range | None = None) -> None:
-    low, high = limits or value_range([values])
+def draw_map(axes: Axes, snapshot: Snapshot, plane: Plane, values: np.ndarray, limits: Range) -> None:
+    low, high = limits
     is_signed = min(-low, high) > 1e-3 * max(-low, high)
     if is_signed:
         high = max(-low, high)
         low = -high
     # An odd number of bands puts zero inside one, so rounding noise around it draws no contours.
-    levels, x, y = np.linspace(low, high, _CONTOURS + 2), *(each.ravel() for each in _grid(snapshot))
+    levels, (x, y) = np.linspace(low, high, _CONTOURS + 2), plane.sides(snapshot)
     shown = np.ma.masked_invalid(np.clip(values, low, high))
     bands = axes.contourf(x, y, shown, levels, cmap="RdBu_r" if is_signed else "viridis")
     if shown.count() and np.ptp(shown) > levels[1] - levels[0]:
@@ -49,26 +48,38 @@ def draw_map(axes: Axes, snapshot: Snapshot, values: np.ndarray, limits: Range |
     bar = axes.inset_axes((1.04, 0, 0.05, 1))
     axes.figure.colorbar(bands, cax=bar, ticks=MaxNLocator(6), format=numbers)
     bar.yaxis.set_offset_position("left")
-    axes.set(xlabel="x", ylabel="y", xlim=snapshot.bounds[0], ylim=snapshot.bounds[1])
-    axes.set_box_aspect(_aspect(snapshot))
+    across, up = plane.axes
+    axes.set(xlabel=AXES[across], ylabel=AXES[up], xlim=snapshot.bounds[across], ylim=snapshot.bounds[up])
+    axes.set_box_aspect(_aspect(snapshot, plane))
 
 
-def _aspect(snapshot: Snapshot) -> float:
+def _aspect(snapshot: Snapshot, plane: Plane) -> float:
     """True to shape, except for slivers."""
-    width, height = (high - low for low, high in snapshot.bounds)
+    width, height = (snapshot.bounds[axis][1] - snapshot.bounds[axis][0] for axis in plane.axes)
     return min(max(height / width, 0.25), 2.0)
 
 
-def maps(snapshot: Snapshot, selection: Selection, limits: Sequence[Range] | None = None) -> Figure:
-    figure, axes = panels(len(selection.names), _title(snapshot), height=0.9 + 2.6 * _aspect(snapshot))
-    for n, values in enumerate(sample_map(snapshot, selection)):
-        draw_map(axes[n], snapshot, values, limits[n] if limits else None)
-        axes[n].set_title(selection.labels[n])
+def usual_fields(snapshot: Snapshot, planes: Sequence[Plane]) -> list[str]:
+    """All primitives, unless they would have to share the picture among several planes."""
+    return list(_ON_SEVERAL_PLANES if len(planes) > 1 else snapshot.means)
+
+
+def maps(
+    snapshot: Snapshot, selection: Selection, planes: Sequence[Plane], limits: Sequence[Range] | None = None
+) -> Figure:
+    """With several planes, each field has a row of its own, and one scale."""
+    is_one, fields = len(planes) == 1, len(selection.names)
+    height = 0.9 + 2.6 * max(_aspect(snapshot, plane) for plane in planes)
+    title = _title(snapshot, str(planes[0]) * is_one)
+    figure, axes = panels(fields * len(planes), title, height, columns=None if is_one else len(planes))
+    by_plane = [selection.sample(snapshot, *plane.points(snapshot)) for plane in planes]
+    remaining = iter(axes)
+    for n, by_field in enumerate(zip(*by_plane, strict=True)):
+        scale = limits[n] if limits else value_range(by_field)
+        for plane, values, each in zip(planes, by_field, remaining, strict=False):
+            draw_map(each, snapshot, plane, values, scale)
+            each.set_title(selection.labels[n] + f", {plane}" * (not is_one))
     return figure
-
-
-def sample_map(snapshot: Snapshot, selection: Selection) -> list[np.ndarray]:
-    return selection.sample(snapshot, *_grid(snapshot))
 
 
 def draw_profiles(axes: Sequence[Axes], runs: Sequence[Snapshot], selection: Selection, cut: Cut | None = None) -> None:
@@ -90,7 +101,7 @@ def _frame(axes: Axes, limits: Range) -> None:
 
 
 def profiles(runs: Mapping[str, Snapshot], selection: Selection, cut: Cut | None = None) -> Figure:
-    """One line for each labelled run. 2D runs need a cut."""
+    """One line for each labelled run. 2D and 3D runs need a cut."""
     first, *others = runs.values()
     is_one_time = all(other.time == first.time for other in others)
     title = _title(first, cut) if is_one_time else ", ".join(str(part) for part in (first.job["title"], cut) if part)
@@ -102,19 +113,21 @@ def profiles(runs: Mapping[str, Snapshot], selection: Selection, cut: Cut | None
 
 
 def overview(snapshot: Snapshot) -> Figure:
-    return maps(snapshot, Selection()) if len(snapshot.cells) == 2 else profiles({"": snapshot}, Selection())
+    planes = Plane.usual(snapshot)
+    selection = Selection(usual_fields(snapshot, planes))
+    return maps(snapshot, selection, planes) if len(snapshot.cells) > 1 else profiles({"": snapshot}, selection)
 
 
-def animation(paths: Sequence[Path], selection: Selection, cut: Cut | None = None) -> bytes:
-    """A GIF with fixed scales. Snapshots are sampled twice, so that only one is in memory at a time."""
+def animation(paths: Sequence[Path], selection: Selection, planes: Sequence[Plane], cut: Cut | None = None) -> bytes:
+    """A GIF with fixed scales, of maps if there are planes. Only one snapshot is in memory at a time."""
     picks = np.unique(np.linspace(0, len(paths) - 1, _MOST_FRAMES).round().astype(int))
-    snapshots = [Snapshot(paths[pick]) for pick in picks]
-    is_map = len(snapshots[0].cells) == 2 and cut is None
-    points = _grid(snapshots[0]) if is_map else _line(snapshots[0], cut)[2]
-    extremes = [[np.array([np.nanmin(v), np.nanmax(v)]) for v in selection.sample(s, *points)] for s in snapshots]
+    snapshots, is_map = [Snapshot(paths[pick]) for pick in picks], bool(planes)
+    views = [plane.points(snapshots[0]) for plane in planes] or [_line(snapshots[0], cut)[2]]
+    sampled = (selection.sample(snapshot, *points) for snapshot in snapshots for points in views)
+    extremes = [[np.array([np.nanmin(values), np.nanmax(values)]) for values in fields] for fields in sampled]
     limits, frames = [value_range(each) for each in zip(*extremes, strict=True)], []
     for snapshot in snapshots:
-        figure = maps(snapshot, selection, limits) if is_map else profiles({"": snapshot}, selection, cut)
+        figure = maps(snapshot, selection, planes, limits) if is_map else profiles({"": snapshot}, selection, cut)
         for axes, each in zip(figure.axes, () if is_map else limits, strict=False):
             _frame(axes, each)
         frames.append(Image.open(io.BytesIO(render(figure, dpi=80))).convert("RGB").quantize())

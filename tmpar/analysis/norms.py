@@ -1,18 +1,19 @@
 """Norms of the pointwise error in the primitive variables: integrals over the domain, not divided by its size.
 
-They use k + 2 Gauss-Lobatto points per cell in 1D and (k + 1)^2 Gauss points in 2D, as the paper's tables do.
+They use k + 2 Gauss-Lobatto points per cell in 1D and otherwise the Gauss points, as the paper's tables do.
 """
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Patch
+from tmpar.dg.mesh import Patch, Rows
 from tmpar.physics.state import Primitive, State, primitive
 
 Norms = dict[str, dict[str, float]]
-Values = Callable[[slice, Patch], Iterable[np.ndarray]]  # the primitives at the quadrature points of some rows
+Values = Callable[[Rows, Patch], Iterable[np.ndarray]]  # the primitives at the quadrature points of some rows
 NORMS = ("l1", "l2", "linf")
 
 
@@ -24,24 +25,33 @@ def lobatto_rule(count: int) -> tuple[list[float], list[float]]:
 
 
 def _rule(basis: Basis) -> tuple[list[float], list[float]]:
-    """Along x. Along y it is always `basis.line(1)`."""
-    return lobatto_rule(basis.degree + 2) if basis.dimension == 1 else (basis.line(0).nodes, basis.line(0).weights)
+    """Along each axis."""
+    return lobatto_rule(basis.degree + 2) if basis.dimension == 1 else (basis.line.nodes, basis.line.weights)
 
 
-def of_polynomials(basis: Basis, coefficients: Callable[[slice], np.ndarray]) -> Values:
-    """`coefficients(rows)` has the shape (modes, 6, rows, columns)."""
-    places = np.reshape(_rule(basis)[0], (1, -1, 1, 1)), np.reshape(basis.line(1).nodes, (-1, 1, 1, 1))
-    return lambda rows, _: primitive(State(*basis.evaluate(coefficients(rows)[:, :, None, None], *places)))
+def _on_grid(values: list[float], basis: Basis) -> list[np.ndarray]:
+    """For each axis, the values of its nodes, shaped to broadcast as `Patch.points` are."""
+    return [np.reshape(values, (-1, *[1] * (axis + basis.dimension))) for axis in basis.axes]
 
 
-def of_function(basis: Basis, function: Callable[[np.ndarray, np.ndarray], Iterable[np.ndarray]]) -> Values:
-    """`function(x, y)` gives the six primitives."""
-    return lambda _, strip: function(*strip.points(_rule(basis)[0], basis.line(1).nodes))
+def of_polynomials(basis: Basis, coefficients: Callable[[Rows], np.ndarray]) -> Values:
+    """`coefficients(rows)` has the shape (modes, unknowns), followed by that of the cells."""
+
+    def values(rows: Rows, _: Patch) -> Primitive:
+        modes = np.expand_dims(coefficients(rows), tuple(2 + axis for axis in basis.axes))
+        return primitive(State.of(basis.evaluate(modes, _on_grid(_rule(basis)[0], basis))))
+
+    return values
+
+
+def of_function(basis: Basis, function: Callable[[list[np.ndarray]], Iterable[np.ndarray]]) -> Values:
+    """`function(points)` gives the primitives."""
+    return lambda _, strip: function(strip.points([_rule(basis)[0]] * basis.dimension))
 
 
 def error_sums(basis: Basis, patch: Patch, values: Values, reference: Values) -> np.ndarray:
     """For each variable: the integrals of |error| and error^2 over the patch, and the largest |error|."""
-    weights, sums = patch.mesh.cell_size * np.outer(basis.line(1).weights, _rule(basis)[1])[:, :, None, None], []
+    weights, sums = patch.mesh.cell_size * functools.reduce(np.multiply, _on_grid(_rule(basis)[1], basis)), []
     with np.errstate(all="ignore"):
         for strip in patch.strips():
             errors = [abs(a - b) for a, b in zip(values(*strip), reference(*strip), strict=True)]
@@ -53,6 +63,6 @@ def combined(sums: Sequence[np.ndarray]) -> np.ndarray:
     return np.column_stack([np.sum(sums, axis=0)[:, :2], np.max(sums, axis=0)[:, 2]])
 
 
-def norms(sums: np.ndarray) -> Norms:
-    rows = zip(Primitive._fields, sums.tolist(), strict=True)
+def norms(sums: np.ndarray, names: Iterable[str]) -> Norms:
+    rows = zip(names, sums.tolist(), strict=True)
     return {name: dict(zip(NORMS, (l1, squares**0.5, linf), strict=True)) for name, (l1, squares, linf) in rows}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from tmpar.analysis.canvas import legend, panels, value_range
 from tmpar.analysis.fields import Selection
 from tmpar.errors import InputError
-from tmpar.physics.state import Primitive
+from tmpar.physics.fluid import fluid_of
 from tmpar.results import files
 
 Columns = dict[str, np.ndarray]
@@ -39,13 +39,13 @@ def read_history(directory: Path) -> Columns:
 
 
 def _course(columns: Columns) -> dict[str, np.ndarray]:
-    energy = columns["total_E11"] + columns["total_E22"]
+    directions = [i for i in (1, 2, 3) if f"total_m{i}" in columns]
+    energy = np.sum([columns[f"total_E{i}{i}"] for i in directions], axis=0)
     return {
         "step size": np.where(columns["dt"] > 0, columns["dt"], np.nan),
         "relative change of mass": columns["total_rho"] / columns["total_rho"][0] - 1,
-        r"relative change of $E_{11} + E_{22}$": energy / energy[0] - 1,
-        "total $m_1$": columns["total_m1"],
-        "total $m_2$": columns["total_m2"],
+        "relative change of trace $E$": energy / energy[0] - 1,
+        **{f"total $m_{i}$": columns[f"total_m{i}"] for i in directions},
         "cells limited in a step": columns["limited_cells"] + columns["troubled_cells"],
         r"least $\rho$": columns["min_rho"],
         "least $p_{11}$": columns["min_p11"],
@@ -54,7 +54,7 @@ def _course(columns: Columns) -> dict[str, np.ndarray]:
 
 
 def _against_time(title: str, curves: Mapping[str, tuple[np.ndarray, Mapping[str, np.ndarray]]], named: bool) -> Figure:
-    labels = list(next(iter(curves.values()))[1])
+    labels = [label for label in next(iter(curves.values()))[1] if all(label in each for _, each in curves.values())]
     figure, axes = panels(len(labels), title, height=2.5)
     for each, label in zip(axes, labels, strict=True):
         for times, values in curves.values():
@@ -78,7 +78,8 @@ def probes(title: str, runs: Mapping[str, Columns], selection: Selection) -> Fig
     curves = {}
     for label, run in runs.items():
         for prefix in (name.removesuffix("rho") for name in run if name.startswith("probe:") and name.endswith(":rho")):
-            values = selection.of(Primitive(*(run[prefix + field] for field in Primitive._fields)))
+            system = fluid_of(name.removeprefix(prefix) for name in run if name.startswith(prefix))
+            values = selection.of({field: run[prefix + field] for field in system.primitive_names})
             name = f"{label}, " * (len(runs) > 1) + "probe " + prefix.removeprefix("probe:")[:-1]
             curves[name] = run["time"], dict(zip(selection.labels, values, strict=True))
     if not curves:

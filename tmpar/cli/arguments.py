@@ -65,10 +65,11 @@ def _run(run: argparse.ArgumentParser) -> None:
 
 def _plot(plot: argparse.ArgumentParser) -> None:
     plot.add_argument("runs", type=path, nargs="+", metavar="DIR", help="output directories or snapshot files")
-    plot.add_argument("--fields", metavar="A,B", help="of rho, u1, u2, p11, p12, p22, trace, det, anisotropy")
+    plot.add_argument("--fields", metavar="A,B", help="primitives such as rho, u1 or p12; trace, det, anisotropy")
     plot.add_argument("--departure", action="store_true", help="subtract the equilibrium")
     plot.add_argument("--time", type=float, metavar="T", help="the snapshot nearest this time (default: the latest)")
-    plot.add_argument("--cut", metavar="LINE", help="profiles along x=A, y=B or x0,y0:x1,y1")
+    plot.add_argument("--cut", metavar="LINE", help="profiles along x=A, y=B or x0,y0:x1,y1; in 3D, as y=B,z=C")
+    plot.add_argument("--slice", action="append", metavar="PLANE", help="in 3D: maps on x=A, y=B or z=C; repeatable")
     kind = plot.add_mutually_exclusive_group()
     kind.add_argument("--history", action="store_true", help="the step, totals, minima and limiter activity")
     kind.add_argument("--probes", action="store_true", help="the probes against time")
@@ -83,7 +84,7 @@ def _converge(converge: argparse.ArgumentParser) -> None:
         type=lambda text: sorted({count(each) for each in text.strip("[]").split(",")}),
         required=True,
         metavar="10,20,40",
-        help="cells along x; those along y keep the job's ratio",
+        help="cells along x; those along y and z keep the job's ratio",
     )
     converge.add_argument("--fields", default="rho,p11", metavar="A,B", help="primitive variables (default: rho,p11)")
 

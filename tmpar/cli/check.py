@@ -14,10 +14,11 @@ from tmpar.decomposition.collective import on_root
 from tmpar.dg.mesh import Mesh, Patch
 from tmpar.errors import InputError
 from tmpar.job.model import Job, StateFormula
-from tmpar.kernels.ledger import Peak
+from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
 from tmpar.output.directory import occupied
 from tmpar.output.resume import survey
 from tmpar.physics.sources import drain_rate
+from tmpar.physics.state import Primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.preparation.consistency import check_consistency
 from tmpar.preparation.features import Features
@@ -32,26 +33,31 @@ from tmpar.solver.memory import PROCESS_BYTES, array_bytes, check_memory, readab
 from tmpar.solver.pace import Pace
 from tmpar.solver.step_control import source_step, wave_step
 
-_MOST_SAMPLED_CELLS = 2**18
+_MOST_SAMPLED = {1: 2**18, 2: 512, 3: 48}  # cells along each axis, by dimension
 _MOST_PLANNED_STEPS = 50_000
 
 
 def _sampled(job: Job, potential: Potential) -> tuple[list[float], list[str]]:
     """Make the run's own checks of the formulas, on a coarser mesh if it is large. Gives peaks and warnings."""
-    basis, most = potential.variant.basis, round(_MOST_SAMPLED_CELLS ** (1 / job.mesh.dimension))
-    patch = Patch.whole(Mesh(job.mesh.bounds, tuple(min(count, most) for count in job.mesh.cells)))
-    peaks, states, resolution = np.zeros(len(Peak)), [], Resolution()
+    basis = potential.variant.basis
+    patch = Patch.whole(
+        Mesh(job.mesh.bounds, tuple(min(count, _MOST_SAMPLED[basis.dimension]) for count in job.mesh.cells))
+    )
+    peaks, resolution = np.zeros(len(Peak)), Resolution()
+
+    def note_speeds(w: Primitive) -> None:
+        for axis in basis.axes:
+            slots = [POINT_SPEEDS[axis], MEAN_SPEEDS[axis]]
+            peaks[slots] = np.maximum(peaks[slots], fastest_wave(w, axis).max())
+
     for side, kind in job.boundaries.items():
         if isinstance(kind, StateFormula):
-            states.append(kind.admissible_at(*patch.boundary_points(basis, *side)))
+            note_speeds(kind.admissible_at(patch.boundary_points(basis, *side)))
     for _, strip in patch.strips():
         initial, _, of_strip = sample(job, basis, strip)
-        states.append(initial)
         resolution = resolution.joined(of_strip)
-        peaks[Peak.DRAIN_RATE] = max(peaks[Peak.DRAIN_RATE], drain_rate(states[-1], *potential.at_start(strip)).max())
-        while states:
-            w = states.pop()
-            peaks[:4] = np.maximum(peaks[:4], [fastest_wave(w, axis).max() for axis in (0, 1)] * 2)
+        note_speeds(initial)
+        peaks[Peak.DRAIN_RATE] = max(peaks[Peak.DRAIN_RATE], drain_rate(initial, *potential.at_start(strip)).max())
     check_consistency(job, basis, patch)
     warnings = Features(job).before_the_run()
     if patch.mesh.cells == job.mesh.cells:
@@ -93,19 +99,20 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     dt = job.fixed_step or INTEGRATORS[job.integrator].steady_step(wave_step(job, peaks), source_step(job, peaks))
     dt = min(dt, (job.max_step and job.max_step.constant) or math.inf)
     steps = math.ceil(min(job.end / dt, 1e300)) if dt > 0 else math.inf
-    cells, dimension, modes = math.prod(job.mesh.cells), job.mesh.dimension, len(potential.variant.basis.modes)
-    snapshot = 8 * cells * (6 + modes * (6 * (4 if job.integrator == "ssp-ms3" else 1) + 4 * bool(job.equilibrium)))
+    cells, size = math.prod(job.mesh.cells), job.system.size
+    stored = size * (4 if job.integrator == "ssp-ms3" else 1) + len(job.system.at_rest) * bool(job.equilibrium)
+    snapshot = 8 * cells * (size + len(potential.variant.basis.modes) * stored)
     count = len(job.output_times) + 1
     per_rank = array_bytes(job, grid) + PROCESS_BYTES
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
-    block = " x ".join(str(len(span)) for span in grid.spans(0)[:dimension])
+    block = " x ".join(str(len(span)) for span in grid.spans(0))
     about_step = advice.unstable_step(job, wave_step(job, peaks)), *_pulse_warnings(job, dt)
     warnings = [f"warning: {each}" for each in (*job.warnings, *about_directory, *about_formulas, *about_step) if each]
     warnings += ["warning: the snapshots will not fit on that disk."] * (count * snapshot > free)
     warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")
     return "\n".join([
         f"The job is valid: {outline(job)}.",
-        f"  decomposition  {' x '.join(map(str, grid.shape[:dimension]))} ranks, up to {block} cells each",
+        f"  decomposition  {' x '.join(map(str, grid.shape))} ranks, up to {block} cells each",
         f"  memory         {readable(per_rank)} per rank, {readable(per_rank * grid.size)} in all",
         f"  step           about {dt:.3g} at first, so about {steps:.3g} steps of {cells:.3g} cells",
         f"  disk           {count} snapshots of {readable(snapshot)}: {readable(count * snapshot)} "

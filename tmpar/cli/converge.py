@@ -14,7 +14,6 @@ from tmpar.cli.text import printable
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError
 from tmpar.job.model import Job
-from tmpar.physics.state import Primitive
 from tmpar.results.snapshot import open_snapshot
 from tmpar.simulation import Watcher, simulate
 
@@ -37,8 +36,9 @@ def _errors(jobs: dict[int, Job], folder: Path | None) -> dict[int, Norms]:
 
 
 def main(options: argparse.Namespace) -> int:
-    source, names = JobSource(options), field_names(options.fields, Primitive._fields)
+    source = JobSource(options)
     base = source.job()
+    names = field_names(options.fields, base.system.primitive_names)
     if not base.exact and len(options.cells) < 2:
         raise InputError("without [exact] the finest mesh is the reference, so --cells needs at least two meshes.")
     quiet = dict.fromkeys(("output.every", "output.times", "output.probes"))

@@ -32,9 +32,8 @@ class JobSource:
 
 def outline(job: Job) -> str:
     scheme = "well-balanced" if job.well_balanced else "plain"
-    return (
-        f"{' x '.join(map(str, job.mesh.cells))} cells, P{job.degree}, {scheme}, {job.integrator}, to t = {job.end:g}"
-    )
+    mesh = f"{' x '.join(map(str, job.mesh.cells))} cells, P{job.degree}"
+    return f"{mesh}, {'ten moments, ' * (job.system.velocities == 3)}{scheme}, {job.integrator}, to t = {job.end:g}"
 
 
 @contextlib.contextmanager

@@ -3,11 +3,13 @@
 import argparse
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from tmpar.analysis import figures, series
 from tmpar.analysis.canvas import save, store
-from tmpar.analysis.fields import Cut, Selection, field_names
+from tmpar.analysis.fields import DERIVED, Selection, field_names
+from tmpar.analysis.views import Cut, Plane
 from tmpar.errors import InputError
 from tmpar.results import files
 from tmpar.results.snapshot import Snapshot, open_snapshot, snapshots_in
@@ -24,16 +26,15 @@ def _folder(run: Path) -> Path:
     return run if run.is_dir() else run.parent
 
 
-def _default_name(options: argparse.Namespace, first: Snapshot) -> str:
+def _default_name(options: argparse.Namespace, first: Snapshot, selection: Selection) -> str:
     """Different pictures of a run get different names."""
-    flags = [flag for flag in ("history", "probes", "departure", "cut") if getattr(options, flag)]
+    flags = [flag for flag in ("history", "probes", "departure", "cut", "slice") if getattr(options, flag)]
     parts = [
         *(["comparison"] * (len(options.runs) > 1)),
-        *(field_names(options.fields) if options.fields else ()),
+        *(selection.names if options.fields else ()),
         *flags,
     ]
-    if options.cut:
-        parts.append(re.sub(r"[^\w.=,-]+", "_", options.cut))
+    parts += (re.sub(r"[^\w.=,-]+", "_", view) for view in (options.cut, *(options.slice or ())) if view)
     if options.animate:
         return "-".join(["animation", *parts]) + ".gif"
     if options.time is not None or not options.runs[0].is_dir():
@@ -43,9 +44,10 @@ def _default_name(options: argparse.Namespace, first: Snapshot) -> str:
 
 def _refuse_idle_flags(options: argparse.Namespace) -> None:
     unused = {
-        "history": ("fields", "departure", "time", "cut"),
-        "probes": ("departure", "time", "cut"),
+        "history": ("fields", "departure", "time", "cut", "slice"),
+        "probes": ("departure", "time", "cut", "slice"),
         "animate": ("time",),
+        "cut": ("slice",),
     }
     for kind, flags in unused.items():
         for flag in flags:
@@ -57,28 +59,40 @@ def _refuse_idle_flags(options: argparse.Namespace) -> None:
         raise InputError("--animate takes one run, and writes a .gif.")
 
 
+def _view(options: argparse.Namespace, runs: Sequence[Snapshot]) -> tuple[list[Plane], Cut | None]:
+    """The planes of maps, or else the line of profiles, which a 1D run does not need."""
+    first = runs[0]
+    if len({len(run.cells) for run in runs}) > 1:
+        raise InputError(f"{' and '.join(sorted({f'{len(run.cells)}D' for run in runs}))} runs cannot be overlaid.")
+    if options.slice:
+        if len(runs) > 1:
+            raise InputError("--slice draws one run. To overlay several, use --cut.")
+        return [Plane.parse(text, first) for text in options.slice], None
+    if options.cut:
+        return [], Cut.parse(options.cut, first)
+    if len(first.cells) == 1:
+        return [], None
+    return (Plane.usual(first), None) if len(runs) == 1 else ([], Cut.usual(first))
+
+
 def main(options: argparse.Namespace) -> int:
     _refuse_idle_flags(options)
     runs = {str(run): _snapshot(run, options.time) for run in options.runs}
     first, folder = next(iter(runs.values())), _folder(options.runs[0])
-    path, selection = options.output or folder / _default_name(options, first), Selection(departure=options.departure)
+    is_series = options.history or options.probes
+    planes, cut = ([], None) if is_series else _view(options, list(runs.values()))
+    poorest = min(runs.values(), key=lambda run: len(run.means))  # all runs have its variables
     if options.fields:
-        selection = selection._replace(names=field_names(options.fields))
-    cut = Cut.parse(options.cut, first) if options.cut else None
-    if options.animate:
-        path = store(path, figures.animation(snapshots_in(folder), selection, cut))
-    elif options.history or options.probes:
-        title, histories = first.job["title"], {str(run): series.read_history(_folder(run)) for run in options.runs}
-        path = save(
-            series.probes(title, histories, selection) if options.probes else series.history(title, histories), path
-        )
-    elif len({len(snapshot.cells) for snapshot in runs.values()}) > 1:
-        raise InputError("1D and 2D runs cannot be overlaid.")
-    elif len(first.cells) == 2 and len(runs) == 1 and cut is None:
-        path = save(figures.maps(first, selection), path)
+        selection = Selection(field_names(options.fields, [*poorest.means, *DERIVED]), options.departure)
     else:
-        if len(first.cells) == 2 and cut is None:
-            cut = Cut.parse(f"y={sum(first.bounds[1]) / 2}", first)
-        path = save(figures.profiles(runs, selection, cut), path)
+        selection = Selection(figures.usual_fields(poorest, planes), options.departure)
+    path = options.output or folder / _default_name(options, first, selection)
+    if options.animate:
+        store(path, figures.animation(snapshots_in(folder), selection, planes, cut))
+    elif is_series:
+        title, histories = first.job["title"], {str(run): series.read_history(_folder(run)) for run in options.runs}
+        save(series.probes(title, histories, selection) if options.probes else series.history(title, histories), path)
+    else:
+        save(figures.maps(first, selection, planes) if planes else figures.profiles(runs, selection, cut), path)
     print(f"Picture: {path}")
     return 0

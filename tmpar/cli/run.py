@@ -32,7 +32,7 @@ class _Console(Watcher):
         job, grid = simulation.job, simulation.grid
         if job.title:
             self.notify(printable(job.title))
-        shape = f" ({grid.shape[0]} x {grid.shape[1]})" if job.mesh.dimension == 2 and grid.size > 1 else ""
+        shape = f" ({' x '.join(map(str, grid.shape))})" if job.mesh.dimension > 1 and grid.size > 1 else ""
         self.notify(f"{outline(job)}, on {grid.size} rank{'s' * (grid.size > 1)}{shape}")
         self.progress.begin(simulation.stepper.clock.time)
         self.deadlines.restart_clock()

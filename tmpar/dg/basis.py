@@ -1,13 +1,16 @@
 """The one description of the basis, from which every kernel and every projection is derived.
 
-A cell is [-1, 1] along each axis. Mode (a, b) is P_a(s) P_b(r), with Legendre polynomials scaled to P(1) = 1 and
-a + b <= degree. A 1D cell has degree 0 and a single node along y. Values may be anything that adds and scales:
+A cell is [-1, 1] along each axis. Mode (a, b, c) is P_a(s) P_b(r) P_c(q), with Legendre polynomials scaled to
+P(1) = 1 and a + b + c <= degree. A face has the basis of one dimension less, down to the single number of a 1D cell's
+face, so each operation does one axis and leaves the others to the face. Values may be anything that adds and scales:
 arrays, `Lanes`, or states of either. Sums run in a fixed order without BLAS, so they round alike on any block.
 """
 
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -33,6 +36,14 @@ def total(values: Iterable[Value]) -> Value:
 
 def weighted_sum(weights: Iterable[float], values: Iterable[Value]) -> Value:
     return total(value if weight == 1 else weight * value for weight, value in zip(weights, values, strict=False))
+
+
+def at_end(coefficients: Values, side: int) -> Value:
+    """The value at s = -1 (side 0) or s = 1 (side 1) of a polynomial along one axis."""
+    even = total(coefficients[::2])
+    if len(coefficients) == 1:
+        return even
+    return even + total(coefficients[1::2]) if side else even - total(coefficients[1::2])
 
 
 class Line:
@@ -81,63 +92,82 @@ class Basis:
     def axes(self) -> range:
         return range(self.dimension)
 
-    def line(self, axis: int) -> Line:
-        return _line(self.degree if axis < self.dimension else 0)
-
     @property
-    def face(self) -> Line:
-        """The polynomials and nodes along any face."""
-        return self.line(1)
+    def line(self) -> Line:
+        return _line(self.degree)
 
     @functools.cached_property
-    def modes(self) -> list[tuple[int, int]]:
-        """(a, b) of each mode, in stored order: by total degree, then by b."""
-        return [(n - b, b) for n in range(self.degree + 1) for b in range(min(n + 1, self.face.size))]
+    def face(self) -> Basis:
+        """The polynomials and nodes on any face. Its axes are `across` the face's normal."""
+        return Basis(self.dimension - 1, self.degree)
+
+    def across(self, axis: int) -> list[int]:
+        """The axes of a face normal to `axis`: y and z, with x in the place of the normal."""
+        return [0 if other == axis else other for other in self.axes[1:]]
+
+    @functools.cached_property
+    def modes(self) -> list[tuple[int, ...]]:
+        """The degrees along each axis of each mode, in stored order: by total degree, then by c, then by b."""
+        modes = itertools.product(range(self.degree + 1), repeat=self.dimension)
+        return sorted((mode for mode in modes if sum(mode) <= self.degree), key=lambda mode: (sum(mode), mode[::-1]))
 
     @property
     def point_count(self) -> int:
-        return self.line(0).size * self.line(1).size
+        return self.line.size**self.dimension
 
-    def mode(self, axis: int, along: int, across: int = 0) -> int:
-        """The place of the mode of degree `along` on `axis` and `across` on the other axis."""
-        return self.modes.index((across, along) if axis else (along, across))
+    @property
+    def points(self) -> list[tuple[float, ...]]:
+        """The Gauss points, with x varying fastest."""
+        return [point[::-1] for point in itertools.product(self.line.nodes, repeat=self.dimension)]
+
+    def mode(self, axis: int, along: int, across: Sequence[int] = ()) -> int:
+        """The place of the mode of degree `along` on `axis`, and of the face's mode `across` it."""
+        degrees = dict(zip((axis, *self.across(axis)), (along, *across), strict=False))
+        return self.modes.index(tuple(degrees.get(each, 0) for each in self.axes))
+
+    @functools.cached_property
+    def _strands(self) -> list[list[list[int]]]:
+        return [
+            [[self.mode(axis, n, across) for n in range(self.degree + 1 - sum(across))] for across in self.face.modes]
+            for axis in self.axes
+        ]
 
     def strands(self, axis: int) -> list[list[int]]:
-        """For each degree across `axis`, the places of the modes of rising degree along it."""
-        return [[self.mode(axis, n, b) for n in range(self.degree + 1 - b)] for b in range(self.face.size)]
+        """For each mode of a face normal to `axis`, the places of the modes of rising degree along it."""
+        return self._strands[axis]
 
     def at_points(self, coefficients: Values) -> list[Value]:
-        """Values at the cell's Gauss points, with x varying fastest."""
-        along_x = [self.line(0).at_nodes([coefficients[m] for m in strand]) for strand in self.strands(0)]
-        columns = [self.line(1).at_nodes(column) for column in zip(*along_x, strict=True)]
-        return [value for row in zip(*columns, strict=True) for value in row]
+        """Values at the Gauss `points`."""
+        if self.dimension == 0:
+            return list(coefficients)
+        along_x = [self.line.at_nodes([coefficients[m] for m in strand]) for strand in self.strands(0)]
+        slices = [self.face.at_points(at_one_x) for at_one_x in zip(*along_x, strict=True)]
+        return [value for row in zip(*slices, strict=True) for value in row]
 
     def project(self, values: Values, degree: int | None = None) -> list[Value]:
         """The inverse of `at_points`: the L2 projection by Gauss quadrature, on the modes up to `degree`."""
-        degree, width = self.degree if degree is None else degree, self.line(0).size
-        columns = [self.line(1).project(values[i::width], min(degree + 1, self.face.size)) for i in range(width)]
-        rows = [self.line(0).project(row, degree + 1 - b) for b, row in enumerate(zip(*columns, strict=True))]
-        return [rows[b][a] for a, b in self.modes if a + b <= degree]
+        degree, width = self.degree if degree is None else degree, self.line.size
+        if self.dimension == 0:
+            return list(values) if degree >= 0 else []
+        slices = [self.face.project(values[i::width], degree) for i in range(width)]
+        found: dict[int, Value] = {}
+        for across, strand, row in zip(self.face.modes, self.strands(0), zip(*slices, strict=True), strict=False):
+            found.update(zip(strand, self.line.project(row, degree + 1 - sum(across)), strict=False))
+        return [found[place] for place in range(len(found))]
 
     def trace(self, coefficients: Values, axis: int, side: int) -> list[Value]:
         """Values at the nodes of the low (0) or high (1) face along `axis`."""
-        on_face = []
-        for strand in self.strands(axis):
-            value = total(coefficients[m] for m in strand[::2])
-            if len(strand) > 1:
-                odd = total(coefficients[m] for m in strand[1::2])
-                value = value + odd if side else value - odd
-            on_face.append(value)
-        return self.face.at_nodes(on_face)
+        return self.face.at_points([at_end([coefficients[m] for m in strand], side) for strand in self.strands(axis)])
 
     def normal_average(self, coefficients: Values, axis: int) -> list[Value]:
         """The cell averaged along `axis`, at the nodes of a face."""
-        return self.face.at_nodes([coefficients[strand[0]] for strand in self.strands(axis)])
+        return self.face.at_points([coefficients[strand[0]] for strand in self.strands(axis)])
 
-    def evaluate(self, coefficients: Values, s: Value, r: Value) -> Value:
+    def evaluate(self, coefficients: Values, point: Values) -> Value:
         """The value at any point of the cell."""
-        along_x, along_y = legendre(self.degree, s), legendre(self.face.size - 1, r)
-        return total((along_x[a] * along_y[b]) * c for (a, b), c in zip(self.modes, coefficients, strict=True))
+        tables = [legendre(self.degree, along) for along in point]
+        shapes = (math.prod(table[n] for table, n in zip(tables, mode, strict=True)) for mode in self.modes)
+        return total(shape * coefficient for shape, coefficient in zip(shapes, coefficients, strict=True))
 
     def slope(self, coefficients: Values, axis: int) -> list[Value]:
         """Coefficients of the derivative along `axis`, for a cell of width 1."""
@@ -150,7 +180,7 @@ class Basis:
     def divergence(self, axis: int, low: Values, high: Values, inner: Values) -> list[Value]:
         """Coefficients of the weak derivative along `axis`, for a cell of width 1, each divided by `mass_factors`.
 
-        `low` and `high` are the Legendre coefficients of a flux along the two faces. `inner` are its coefficients in
+        `low` and `high` are the coefficients of a flux on the two faces. `inner` are its coefficients in
         the cell up to degree - 1; leave it empty for the face terms alone.
         """
         result: list[Value] = [None] * len(self.modes)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +13,21 @@ import numpy as np
 
 from tmpar.dg.basis import Basis
 
-_CELLS_PER_STRIP = 4096  # keeps NumPy's temporaries in the cache, and their memory negligible
+_CELLS_PER_STRIP = {1: 4096, 2: 4096, 3: 1024}  # keeps NumPy's temporaries in the cache, and their memory negligible
 Side = tuple[int, int]  # axis, and 0 for low or 1 for high
-AXES = "xy"
+AXES = "xyz"
+
+
+Rows = tuple[slice, ...]  # whole rows of a patch: a slice for each of its array's axes but the last
+
+
+def place_in_words(point: Iterable[float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(AXES, point, strict=False))
+
+
+def by_axis(points: Iterable[Any]) -> dict[str, Any]:
+    """Coordinates by the names that formulas use."""
+    return dict(zip(AXES, points, strict=False))
 
 
 def side_name(side: Side) -> str:
@@ -47,68 +60,98 @@ class Mesh:
         cell = np.clip(np.floor(scaled), 0, self.cells[axis] - 1)
         return cell.astype(np.int64), 2.0 * (scaled - cell) - 1.0
 
-    def first_place(self, test: np.ndarray, x: Any, y: Any) -> tuple[tuple[Any, ...], str]:
-        """The index of the first point where `test` holds, and that point in words."""
-        index = np.unravel_index(np.argmax(test), test.shape)
-        point = [np.broadcast_to(coordinate, test.shape)[index] for coordinate in (x, y)[: self.dimension]]
-        return index, ", ".join(f"{axis} = {value:.6g}" for axis, value in zip(AXES, point, strict=False))
+
+def first_place(test: np.ndarray, points: Sequence[Any]) -> tuple[tuple[Any, ...], list[float]]:
+    """The index of the first point where `test` holds, and that point."""
+    index = np.unravel_index(np.argmax(test), test.shape)
+    return index, [float(np.broadcast_to(along, test.shape)[index]) for along in points]
 
 
 @dataclass(frozen=True)
 class Patch:
-    """The cells `spans[0]` along x by `spans[1]` along y. In 1D the second span is range(1)."""
+    """A box of cells, with one of the `spans` along each axis, x first. Its arrays have x last."""
 
     mesh: Mesh
-    spans: tuple[range, range]
+    spans: tuple[range, ...]
 
     @classmethod
     def whole(cls, mesh: Mesh) -> Patch:
-        return cls(mesh, (range(mesh.cells[0]), range((*mesh.cells, 1)[1])))
+        return cls(mesh, tuple(map(range, mesh.cells)))
+
+    @functools.cached_property
+    def shape(self) -> tuple[int, ...]:
+        """(nz, ny, nx), or as much of it as the mesh has."""
+        return tuple(len(span) for span in reversed(self.spans))
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """Rows and columns."""
-        return len(self.spans[1]), len(self.spans[0])
+    def columns(self) -> int:
+        return self.shape[-1]
 
-    def strips(self) -> Iterator[tuple[slice, Patch]]:
+    @property
+    def rows(self) -> int:
+        """The number of lines of cells along x."""
+        return math.prod(self.shape[:-1])
+
+    def global_index(self, place: int) -> tuple[int, ...]:
+        """The index in the whole mesh, x last, of the cell at this place among the patch's."""
+        return tuple(span[n] for span, n in zip(self.spans[::-1], np.unravel_index(place, self.shape), strict=True))
+
+    def part(self, rows: Rows) -> Patch:
+        others = (span[each] for span, each in zip(self.spans[1:], reversed(rows), strict=True))
+        return replace(self, spans=(self.spans[0], *others))
+
+    def strips(self) -> Iterator[tuple[Rows, Patch]]:
         """Groups of whole rows, each with its place in this patch."""
-        rows, columns = self.shape
-        height = max(1, _CELLS_PER_STRIP // columns)
-        for first in range(0, rows, height):
-            place = slice(first, min(first + height, rows))
-            yield place, replace(self, spans=(self.spans[0], self.spans[1][place]))
+        room, cuts = max(1, _CELLS_PER_STRIP[self.mesh.dimension] // self.columns), []
+        for count in reversed(self.shape[:-1]):
+            cuts.append([slice(first, min(first + room, count)) for first in range(0, count, room)])
+            room = max(1, room // count)
+        for rows in itertools.product(*reversed(cuts)):
+            yield rows, self.part(rows)
 
     def coordinates(self, axis: int, nodes: Sequence[float]) -> np.ndarray:
         """Positions of the reference points `nodes` along `axis`, of shape (nodes, cells)."""
-        if axis >= self.mesh.dimension:
-            return np.zeros((len(nodes), 1))
         cells = np.arange(self.spans[axis].start, self.spans[axis].stop)
         (low, high), offsets = self.mesh.bounds[axis], 0.5 + 0.5 * np.array(nodes)[:, None]
         return np.minimum(low + (cells + offsets) * self.mesh.spacing[axis], high)
 
-    def points(self, x_nodes: Sequence[float], y_nodes: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
-        """x and y of a grid of points in each cell. They broadcast to (y nodes, x nodes, rows, columns)."""
-        return self.coordinates(0, x_nodes)[None, :, None, :], self.coordinates(1, y_nodes)[:, None, :, None]
+    def points(self, nodes: Sequence[Sequence[float]]) -> list[np.ndarray]:
+        """x, y and z of a grid of points in each cell, given its `nodes` along each axis.
 
-    def points_in(self, cells: np.ndarray, x_nodes: Sequence[float], y_nodes: Sequence[float]) -> list[np.ndarray]:
-        """The same in the cells of a mask. They broadcast to (y nodes, x nodes, cells)."""
-        rows, columns = np.nonzero(cells)
-        return [self.coordinates(0, x_nodes)[None, :, columns], self.coordinates(1, y_nodes)[:, None, rows]]
+        They broadcast to (z nodes, y nodes, x nodes, nz, ny, nx), or as much of that as the mesh has.
+        """
+        found = []
+        for axis, along in enumerate(nodes):
+            shape = np.ones((2, len(nodes)), int)
+            shape[:, -1 - axis] = len(along), len(self.spans[axis])
+            found.append(self.coordinates(axis, along).reshape(shape.ravel()))
+        return found
+
+    def points_in(self, cells: Sequence[np.ndarray], nodes: Sequence[Sequence[float]]) -> list[np.ndarray]:
+        """The same in the cells with these indices, x last. They broadcast to (z nodes, y nodes, x nodes, cells)."""
+        found = []
+        for axis, along in enumerate(nodes):
+            shape = [len(along) if other == axis else 1 for other in reversed(range(len(nodes)))]
+            found.append(self.coordinates(axis, along)[:, cells[-1 - axis]].reshape(*shape, -1))
+        return found
 
     def centres_of(self, cells: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """x, and y in 2D, of the centres of the cells with these rows and columns."""
-        return [self.mesh.centres(axis, self.spans[axis])[cells[-1 - axis]] for axis in range(self.mesh.dimension)]
+        """x, y and z of the centres of the cells with these indices, x last."""
+        return [self.mesh.centres(axis, span)[cells[-1 - axis]] for axis, span in enumerate(self.spans)]
 
-    def gauss_points(self, basis: Basis) -> tuple[np.ndarray, np.ndarray]:
-        return self.points(basis.line(0).nodes, basis.line(1).nodes)
+    def gauss_points(self, basis: Basis) -> list[np.ndarray]:
+        return self.points([basis.line.nodes] * basis.dimension)
 
-    def boundary_points(self, basis: Basis, axis: int, side: int) -> tuple[np.ndarray, np.ndarray]:
-        """x and y of the face nodes on one side of the domain, of shape (nodes, cells along that side)."""
-        along = self.coordinates(1 - axis, basis.face.nodes)
-        across = np.full_like(along, self.mesh.bounds[axis][side])
-        return (along, across) if axis else (across, along)
+    def boundary_points(self, basis: Basis, axis: int, side: int) -> list[np.ndarray]:
+        """x, y and z of the face nodes on one side of the domain, of shape (nodes, cells on that side)."""
+        layer = replace(self, spans=(*self.spans[:axis], range(1), *self.spans[axis + 1 :]))
+        cells = np.indices(layer.shape).reshape(basis.dimension, -1)
+        found = {axis: np.full((basis.face.point_count, cells.shape[1]), self.mesh.bounds[axis][side])}
+        for other, nodes in zip(basis.across(axis), zip(*basis.face.points, strict=True), strict=True):
+            found[other] = self.coordinates(other, nodes)[:, cells[-1 - other]]
+        return [found[each] for each in basis.axes]
 
 
 def by_point(values: np.ndarray) -> np.ndarray:
-    """Merge the two node axes of `Patch.points`, which gives the order of `Basis.at_points`."""
-    return values.reshape(-1, *values.shape[2:])
+    """Merge the node axes of `Patch.points`, which gives the order of `Basis.at_points`."""
+    return values.reshape(-1, *values.shape[values.ndim // 2 :])

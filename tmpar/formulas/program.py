@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tmpar.dg.mesh import AXES
 from tmpar.formulas.formula import OPERATIONS, Formula, name, parts, rebuilt
 
 
@@ -60,14 +61,14 @@ class Program:
 
 
 def split_off_parameters(*formulas: Formula) -> tuple[Program, Program]:
-    """A program of x, y and parameters, and a program of t that gives those parameters.
+    """A program of x, y, z and parameters, and a program of t that gives those parameters.
 
     The first holds no number of the job's, so one compiled kernel serves a whole parameter sweep.
     """
     spatial: set[Formula] = set()
     parameters: dict[Formula, Formula] = {}
     for part in parts(formulas):
-        if part in (name("x"), name("y")) or not spatial.isdisjoint(part.arguments):
+        if part in map(name, AXES) or not spatial.isdisjoint(part.arguments):
             spatial.add(part)
     inputs = [argument for part in parts(formulas) if part in spatial for argument in part.arguments]
     for part in (*inputs, *formulas):

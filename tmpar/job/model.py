@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tmpar.dg.mesh import Mesh, Side
+from tmpar.dg.mesh import Mesh, Side, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
+from tmpar.physics.fluid import Fluid
 from tmpar.physics.state import Primitive, admissible, describe
+from tmpar.physics.tensor import dot
 
 
 @dataclass(frozen=True)
@@ -32,27 +35,28 @@ class StateFormula:
     def moves(self) -> bool:
         return any("t" in formula.names for formula in self.formulas)
 
-    def at(self, x: Any, y: Any, time: Any = 0.0) -> Primitive:
-        """The state at these points, each variable broadcast to their shape."""
-        values = np.empty((6, *np.broadcast(x, y, time).shape))
-        for variable, value in enumerate(self._program.run({"x": x, "y": y, "t": time})):
+    def at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Primitive:
+        """The state at points with these coordinates, each variable broadcast to their shape."""
+        found = self._program.run(by_axis(points) | {"t": time})
+        values = np.empty((len(found), *np.broadcast(*points, time).shape))
+        for variable, value in enumerate(found):
             values[variable] = value
-        return Primitive(*values)
+        return Primitive.of(values)
 
-    def admissible_at(self, x: Any, y: Any, time: Any = 0.0) -> Primitive:
+    def admissible_at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Primitive:
         """The same, or an InputError that says where it is not a physical state."""
-        w = self.at(x, y, time)
+        w = self.at(points, time)
         with np.errstate(all="ignore"):
-            bad = ~(admissible(w) & np.isfinite(w.rho * w.det + w.u1 * w.u1 + w.u2 * w.u2))
+            bad = ~(admissible(w) & np.isfinite(w.rho * w.p.det + dot(w.u, w.u)))
         if bad.any():
-            index, place = self.mesh.first_place(bad, x, y)
+            index, point = first_place(bad, points)
             when = np.broadcast_to(time, bad.shape)[index]
-            point = (np.broadcast_to(coordinate, bad.shape)[index] for coordinate in (x, y)[: self.mesh.dimension])
             cell = [int(self.mesh.locate(axis, position)[0]) for axis, position in enumerate(point)]
+            minors = "p11, p11 p22 - p12^2 and det p" if w.velocities == 3 else "p11 and det p"
             raise InputError(
-                f"[{self.key}] is not admissible at {place}{f', t = {when:.6g}' if when else ''}: "
-                f"{describe(Primitive(*(float(value[index]) for value in w)))} (cell {cell}). "
-                "All must be finite, and rho, p11 and det p positive."
+                f"[{self.key}] is not admissible at {place_in_words(point)}{f', t = {when:.6g}' if when else ''}: "
+                f"{describe(Primitive.of(value[index] for value in w))} (cell {cell}). "
+                f"All must be finite, rho positive, and p positive definite: {minors} must be positive."
             )
         return w
 
@@ -65,6 +69,7 @@ class Job:
     resolved: dict[str, Any] = field(repr=False)
     """The job file's tables with overrides applied and defaults filled in. `load_job` accepts it."""
     mesh: Mesh
+    system: Fluid
     potential: Formula = field(repr=False)
     acts_along: tuple[int, ...]
     absorption: float

@@ -13,12 +13,14 @@ from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula, number
 from tmpar.job.model import Job, StateFormula
 from tmpar.job.schema import DEFAULT_CFL, checked
-from tmpar.job.scope import AT_START, Scope
+from tmpar.job.scope import AT_START, Scope, entry_of
+from tmpar.physics.fluid import THIRD_VELOCITY, Fluid, fluid_of
 from tmpar.physics.state import Primitive
 
 MAX_SNAPSHOTS = 100_000
 MAX_PROBES = 1_000
 MAX_CELLS_PER_AXIS = 2**31 - 1
+_STATE_TABLES = ("equilibrium", "exact", "initial")
 _SAME_TIME = 1e-12  # relative
 
 
@@ -38,11 +40,29 @@ def _whole(scope: Scope, key: str, text: float | str, least: int, most: int) -> 
     return int(value)
 
 
+def _dimension(mesh: Mapping[str, Any]) -> int:
+    if "z" in mesh and "y" not in mesh:
+        raise InputError("mesh.z needs mesh.y. For a 2D problem, use x and y.")
+    return sum(axis in mesh for axis in AXES)
+
+
+def _system(table: Mapping[str, Any]) -> Fluid:
+    """Three velocities if the mesh has z, or any state table names a variable that needs them."""
+    tables = [*(table.get(key, {}) for key in _STATE_TABLES), *table["boundary"].values()]
+    return (
+        Fluid(3)
+        if "z" in table["mesh"]
+        else fluid_of(key for each in tables if isinstance(each, Mapping) for key in each)
+    )
+
+
 def _mesh(scope: Scope, table: Mapping[str, Any]) -> Mesh:
-    axes = [axis for axis in AXES if axis in table]
+    axes = AXES[: _dimension(table)]
     if len(table["cells"]) != len(axes):
-        wanted = "two numbers, [nx, ny], as the mesh has y" if "y" in table else "one number, as the mesh has no y"
-        raise InputError(f"mesh.cells needs {wanted}.")
+        wanted = ("one number, as the mesh has no y", "two numbers, [nx, ny], as the mesh has y and no z")
+        raise InputError(
+            f"mesh.cells needs {(*wanted, 'three numbers, [nx, ny, nz], as the mesh has z')[len(axes) - 1]}."
+        )
     cells = tuple(_whole(scope, "mesh.cells", count, 1, MAX_CELLS_PER_AXIS) for count in table["cells"])
     bounds = []
     for axis, count in zip(axes, cells, strict=True):
@@ -57,24 +77,29 @@ def _mesh(scope: Scope, table: Mapping[str, Any]) -> Mesh:
 
 def _state(scope: Scope, mesh: Mesh, key: str, table: Mapping[str, Any], rest: StateFormula | None) -> StateFormula:
     """`rest` is the equilibrium, which supplies what the table leaves out."""
-    formulas = []
-    for name in Primitive._fields:
-        if name in table:
-            formulas.append(scope.formula(f"{key}.{name}", table[name]))
-        elif rest is None and name in ("rho", "p11", "p22"):
-            raise InputError(f"{key}.{name} is required.")
+    names, formulas = scope.system.primitive_names, {}
+    for name in names:
+        if name == "rho" and name in table:
+            formulas[name] = scope.formula(f"{key}.rho", table[name])
+        elif given := entry_of(table, name):
+            formulas[name] = scope.entry(f"{key}.{given}", table[given], formulas["rho"])
+        elif rest:
+            formulas[name] = rest.formulas.by_name()[name]
+        elif name == "rho" or entry_of({"p": None}, name):
+            why = f" The job has three velocities, as it has z or one of {', '.join(sorted(THIRD_VELOCITY))}."
+            hint = "" if name == "rho" else f" Give it, or {key}.p for the whole diagonal."
+            raise InputError(f"{key}.{name} is required.{why * (name in THIRD_VELOCITY)}{hint}")
         else:
-            formulas.append(getattr(rest.formulas, name) if rest else number(0))
-    if key in ("initial", "equilibrium"):
-        formulas = [formula.substitute(AT_START) for formula in formulas]
-    return StateFormula(key, Primitive(*formulas), mesh)
+            formulas[name] = number(0)
+    at_start = AT_START if key in ("initial", "equilibrium") else {}
+    return StateFormula(key, Primitive.of(formula.substitute(at_start) for formula in formulas.values()), mesh)
 
 
 def _boundaries(
     scope: Scope, mesh: Mesh, table: Mapping[str, Any], states: Mapping[str, StateFormula]
 ) -> dict[Side, str | StateFormula]:
-    if mesh.dimension == 1 and (stray := [key for key in table if key.startswith("y")]):
-        raise InputError(f"boundary.{stray[0]} is given, but the mesh has no y.")
+    if stray := [key for key in table if key[0] in AXES[mesh.dimension :]]:
+        raise InputError(f"boundary.{stray[0]} is given, but the mesh has no {stray[0][0]}.")
     rest = states.get("equilibrium")
     given = {
         key: kind if isinstance(kind, str) else _state(scope, mesh, f"boundary.{key}", kind, rest)
@@ -127,7 +152,7 @@ def _probes(scope: Scope, mesh: Mesh, table: Mapping[str, list[Any]]) -> dict[st
     probes = {name: tuple(scope.number("output.probes", value) for value in point) for name, point in table.items()}
     for name, point in probes.items():
         if len(point) != mesh.dimension:
-            example = "[[x, y], ...]" if mesh.dimension == 2 else "[x, ...]"
+            example = f"[[{', '.join(AXES[: mesh.dimension])}], ...]" if mesh.dimension > 1 else "[x, ...]"
             raise InputError(f"output.probes: the point {name!r} does not fit this mesh. Write {example}.")
         if not all(low <= value <= high for value, (low, high) in zip(point, mesh.bounds, strict=True)):
             raise InputError(f"output.probes: the point {name!r} at {list(point)} lies outside the mesh.")
@@ -136,14 +161,14 @@ def _probes(scope: Scope, mesh: Mesh, table: Mapping[str, list[Any]]) -> dict[st
 
 def _states(scope: Scope, mesh: Mesh, table: Mapping[str, Any]) -> dict[str, StateFormula]:
     states: dict[str, StateFormula] = {}
-    for key in ("equilibrium", "exact", "initial"):
+    for key in _STATE_TABLES:
         if key in table:
             states[key] = _state(scope, mesh, key, table[key], states.get("equilibrium"))
     if not states:
         raise InputError("the job needs an [initial] table, or an [exact] or [equilibrium] to start from.")
-    for name in ("u1", "u2"):
-        if "equilibrium" in states and getattr(states["equilibrium"].formulas, name).constant != 0:
-            raise InputError(f"equilibrium.{name} must be 0: only a state at rest can be held.")
+    for n, velocity in enumerate(states["equilibrium"].formulas.u if "equilibrium" in states else (), 1):
+        if velocity.constant != 0:
+            raise InputError(f"equilibrium.u{n} must be 0: only a state at rest can be held.")
     return states
 
 
@@ -152,7 +177,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
     for name, value in table.get("equilibrium", {}).items():
         if callable(value):
             raise InputError(f"equilibrium.{name} must be a formula, since its derivatives are needed.")
-    scope = Scope(table, 2 if "y" in table["mesh"] else 1)
+    scope = Scope(table, _dimension(table["mesh"]), _system(table))
     mesh = _mesh(scope, table["mesh"])
     scope.set_spacing(mesh.spacing)
     states = _states(scope, mesh, table)
@@ -163,19 +188,25 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
     time.setdefault("cfl", DEFAULT_CFL[scheme["degree"]])
     if time["step_rule"] == "provable" and ("dt" in time or not scheme["positivity"]):
         raise InputError("time.step_rule = 'provable' needs scheme.positivity, and cannot go with a fixed time.dt.")
-    if "y" in table["potential"].setdefault("acts_along", list(AXES[: mesh.dimension])) and mesh.dimension == 1:
-        raise InputError("potential.acts_along has y, but the mesh has none.")
+    for axis in table["potential"].setdefault("acts_along", list(AXES[: mesh.dimension])):
+        if axis in AXES[mesh.dimension :]:
+            raise InputError(f"potential.acts_along has {axis}, but the mesh has none.")
     if output.get("directory") == "":
         raise InputError("output.directory is empty.")
     end, listed = (
         _positive(scope, table, "time.end"),
         [scope.number("output.times", t) for t in output.get("times", [])],
     )
-    late = [t for t in listed if t > end * (1 + _SAME_TIME)]
+    warnings = []
+    if late := [t for t in listed if t > end * (1 + _SAME_TIME)]:
+        warnings.append(f"output.times from {min(late):g} on lie after time.end, so they are not reached.")
+    if mesh.dimension == 3 and "z" in table.get("define", {}):
+        warnings.append("define.z hides the coordinate z from every formula. Rename it if the job should vary along z.")
     job = Job(
         title=table["title"],
         resolved=checked(table),  # which puts the added keys in their usual order
         mesh=mesh,
+        system=scope.system,
         potential=scope.formula("potential.W", "W"),
         acts_along=tuple(map(AXES.index, table["potential"]["acts_along"])),
         absorption=scope.number("source.absorption", table["source"]["absorption"]),
@@ -193,6 +224,6 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         output_times=_output_times(_positive(scope, table, "output.every"), listed, end),
         directory=Path(os.path.expanduser(output["directory"])) if "directory" in output else default_directory,
         probes=_probes(scope, mesh, output.get("probes", {})),
-        warnings=(f"output.times from {min(late):g} on lie after time.end, so they are not reached.",) if late else (),
+        warnings=tuple(warnings),
     )
     return job, scope.used

@@ -11,6 +11,7 @@ from tmpar.job import values as kind
 
 BOUNDARY_KINDS = ("periodic", "outflow", "slip", "no_slip", "equilibrium", "exact")
 DEFAULT_CFL = (0.4, 0.3, 0.2, 0.125)
+_DIAGONAL, _SHEAR = "`p`, or else the equilibrium's", "the equilibrium's, or 0"
 
 
 def _key(description: str, default: Any = None, otherwise: str = "none") -> Any:
@@ -40,9 +41,14 @@ class StateTable(Table):
     rho: kind.FormulaOrFunction = _key("Density.", otherwise="the equilibrium's")
     u1: kind.FormulaOrFunction = _key("Velocity along x.", otherwise="0")
     u2: kind.FormulaOrFunction = _key("Velocity along y.", otherwise="0")
-    p11: kind.FormulaOrFunction = _key("Pressure along x.", otherwise="the equilibrium's")
-    p12: kind.FormulaOrFunction = _key("Shear component of the pressure.", otherwise="the equilibrium's, or 0")
-    p22: kind.FormulaOrFunction = _key("Pressure along y.", otherwise="the equilibrium's")
+    u3: kind.FormulaOrFunction = _key("Velocity along z.", otherwise="0")
+    p: kind.FormulaOrFunction = _key("The entries on the pressure's diagonal that are not given.")
+    p11: kind.FormulaOrFunction = _key("Pressure along x.", otherwise=_DIAGONAL)
+    p12: kind.FormulaOrFunction = _key("Shear entry of the pressure, of x and y.", otherwise=_SHEAR)
+    p13: kind.FormulaOrFunction = _key("Shear entry of x and z.", otherwise=_SHEAR)
+    p22: kind.FormulaOrFunction = _key("Pressure along y.", otherwise=_DIAGONAL)
+    p23: kind.FormulaOrFunction = _key("Shear entry of y and z.", otherwise=_SHEAR)
+    p33: kind.FormulaOrFunction = _key("Pressure along z.", otherwise=_DIAGONAL)
 
 
 def _boundary(value: Any, validate: Any) -> Any:
@@ -58,27 +64,33 @@ StepRule: Any = kind.word_kind("points", "means", "provable")
 class MeshTable(Table):
     x: kind.Numbers = _key("The two ends of the domain along x.", ...)
     y: kind.Numbers = _key("The two ends along y.", otherwise="a 1D problem")
-    cells: kind.Numbers = _key("Cells along each axis: [nx, ny], or N in 1D.", ...)
+    z: kind.Numbers = _key("The two ends along z. It needs y.", otherwise="a 1D or 2D problem")
+    cells: kind.Numbers = _key("Cells along each axis: [nx, ny, nz], [nx, ny], or N in 1D.", ...)
 
 
 class PotentialTable(Table):
-    W: kind.FormulaText = _key("The potential, of x, y and t. The acceleration is -grad(W) / 2.", 0)
+    W: kind.FormulaText = _key("The potential, of position and t. The acceleration is -grad(W) / 2.", 0)
     acts_along: kind.Axes = _key("The axes along which the force acts.", otherwise="all")
 
 
 class SourceTable(Table):
     absorption: kind.Number = _key("v_T: adds v_T rho W to the E11 equation.", 0)
-    relaxation_time: kind.Number = _key("tau: p relaxes to (trace p / 2) I at the rate 1 / tau, however fast.")
+    relaxation_time: kind.Number = _key(
+        "tau: p relaxes to an isotropic tensor of the same trace, at the rate 1 / tau, however fast."
+    )
 
 
 class BoundaryTable(Table):
     all: Side = _key("Every side that no narrower key names.")
     x: Side = _key("Both sides along x.")
     y: Side = _key("Both sides along y.")
+    z: Side = _key("Both sides along z.")
     x_low: Side = _key("The side of least x.")
     x_high: Side = _key("The side of greatest x.")
     y_low: Side = _key("The side of least y.")
     y_high: Side = _key("The side of greatest y.")
+    z_low: Side = _key("The side of least z.")
+    z_high: Side = _key("The side of greatest z.")
 
 
 class SchemeTable(Table):
@@ -101,7 +113,7 @@ class OutputTable(Table):
     directory: kind.Text = _key("Where the results go.", otherwise="out/ and the job file's stem")
     every: kind.Number = _key("The time between snapshots. The first and the last are always written.")
     times: kind.Numbers = _key("Further snapshot times.")
-    probes: kind.Probes = _key("Points recorded at every step: [[x, y], ...] or { name = [x, y], ... }.")
+    probes: kind.Probes = _key("Points recorded at every step: [[x, y], ...] or { name = [x, y], ... }, with z in 3D.")
 
 
 class JobFile(Table):
@@ -112,9 +124,9 @@ class JobFile(Table):
     mesh: MeshTable = _key("A uniform Cartesian mesh.", ...)
     potential: PotentialTable = _key("The known potential that drives the flow.", {})
     source: SourceTable = _key("Further source terms.", {})
-    equilibrium: StateTable = _key("The state at rest that balances W at t = 0. Its p12 must be constant.")
+    equilibrium: StateTable = _key("The state at rest that balances W at t = 0. Its shear entries must be constant.")
     initial: StateTable = _key("The state at t = 0.", otherwise="[exact], or else [equilibrium]")
-    exact: StateTable = _key("The exact solution, of x, y and t. It turns on error norms.")
+    exact: StateTable = _key("The exact solution, of position and t. It turns on error norms.")
     boundary: BoundaryTable = _key("A kind or a state table for every side. The narrower key wins.", ...)
     scheme: SchemeTable = _key("The discretisation in space.", {})
     time: TimeTable = _key("The discretisation in time.", ...)

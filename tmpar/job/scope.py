@@ -1,4 +1,4 @@
-"""The names that a job's formulas share, and their expansion into formulas of x, y and t."""
+"""The names that a job's formulas share, and their expansion into formulas of position and time."""
 
 import graphlib
 import inspect
@@ -8,41 +8,57 @@ from typing import Any
 
 import numpy as np
 
+from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError
 from tmpar.formulas import formula
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.parser import RESERVED, parse, suggestion
+from tmpar.physics.fluid import Fluid
 
 MAX_OPERATIONS = 5_000
-EQUILIBRIUM_NAMES = ("rho", "p11", "p12", "p22")
-_BUILT_IN = frozenset({"x", "y", "t", "dx", "dy", "W", *(f"{name}_e" for name in EQUILIBRIUM_NAMES)})
 AT_START = {"t": formula.number(0)}
+# A job cannot define these. It can define the names that were built in later, such as z, and its own meaning then wins.
+_TAKEN = frozenset({"x", "y", "t", "dx", "dy", "W", "rho_e", "p11_e", "p12_e", "p22_e"}) | RESERVED
+_DENSITY = "the density"  # no name that a job could use
+_AT_REST = {f"{name}_e": name for name in Fluid(3).primitive_names if not name.startswith("u")}
+
+
+def entry_of(table: Mapping[str, Any], name: str) -> str | None:
+    """The key of a state table that gives a variable: its own, or `p` for the pressure's diagonal."""
+    is_diagonal = name[0] == "p" and name[1] == name[2]
+    return name if name in table else "p" if is_diagonal and "p" in table else None
 
 
 class Scope:
     """Holds `[define]`, W and the equilibrium, each expanded once and after those that it uses."""
 
-    def __init__(self, table: Mapping[str, Any], dimension: int) -> None:
-        self._variables = ("x", "y")[:dimension] + ("t",)
+    def __init__(self, table: Mapping[str, Any], dimension: int, system: Fluid) -> None:
+        self._variables = (*AXES[:dimension], "t")
+        self.system = system
+        self._defined = set(table.get("define", {}))
+        self._has_equilibrium = "equilibrium" in table
         self.used: set[str] = set()
         for name in table.get("define", {}):
-            if name in _BUILT_IN | RESERVED:
+            if name in _TAKEN:
                 raise InputError(f"define.{name}: '{name}' already has a meaning in formulas. Choose another name.")
             if not name.isidentifier():
                 raise InputError(f"define: {name!r} cannot be used in a formula. Use letters, digits and _.")
         sources = {name: (f"define.{name}", text) for name, text in table.get("define", {}).items()}
         sources["W"] = "potential.W", table["potential"]["W"]
-        if (equilibrium := table.get("equilibrium")) is not None:
-            sources |= {f"{name}_e": (f"equilibrium.{name}", equilibrium.get(name, 0)) for name in EQUILIBRIUM_NAMES}
-        self._known = {*sources, *self._variables, *("dx", "dy")[:dimension]}
-        parsed = {name: self._parse(*source) for name, source in sources.items()}
+        at_rest = [alias for alias, name in _AT_REST.items() if name in system.primitive_names and alias not in sources]
+        for alias in at_rest if self._has_equilibrium else ():
+            key = entry_of(table["equilibrium"], _AT_REST[alias])
+            sources[alias] = f"equilibrium.{key or _AT_REST[alias]}", table["equilibrium"].get(key, 0)
+        self._known = {*sources, *self._variables, *(f"d{axis}" for axis in AXES[:dimension])}
+        density = {name: formula.name("rho_e") if name in at_rest and name != "rho_e" else None for name in sources}
+        parsed = {name: self._parse(*source, density[name]) for name, source in sources.items()}
 
         self._expanded: dict[str, Formula] = {}
         order = graphlib.TopologicalSorter({name: sorted(each.names & set(parsed)) for name, each in parsed.items()})
         try:
             for name in order.static_order():
                 self._expanded[name] = parsed[name].substitute(self._expanded)
-                if name in _BUILT_IN - {"W"}:
+                if name in at_rest:
                     self._expanded[name] = _bounded(sources[name][0], self._expanded[name]).substitute(AT_START)
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
@@ -50,20 +66,30 @@ class Scope:
         self._spacing: dict[str, Formula] = {}
 
     def set_spacing(self, spacing: tuple[float, ...]) -> None:
-        """dx and dy come late, since the mesh may itself use defined numbers."""
-        self._spacing = dict(zip(("dx", "dy"), map(formula.number, spacing), strict=False))
+        """dx, dy and dz come late, since the mesh may itself use defined numbers."""
+        self._spacing = {f"d{axis}": formula.number(width) for axis, width in zip(AXES, spacing, strict=False)}
 
-    def _parse(self, key: str, text: float | str) -> Formula:
+    def _why_unknown(self, name: str) -> str:
+        if name in _AT_REST:
+            return f"'{name}' needs {'three velocities' if self._has_equilibrium else 'an [equilibrium]'}."
+        if name.removeprefix("d") in tuple(AXES):
+            return f"'{name}' needs a {AXES.index(name[-1]) + 1}D mesh."
+        if name == "rho":
+            return "'rho' can be used only in the other entries of a state table."
+        return f"unknown name '{name}'.{suggestion(name, [*self._known, 'pi'])}"
+
+    def _parse(self, key: str, text: float | str, density: Formula | None = None) -> Formula:
+        """An entry of a state table has that table's `density` as rho."""
         if not isinstance(text, str):
             return formula.number(text)
         if text.startswith("<function"):
             raise InputError(f"{key} was the Python {text[1:-1]}, which a stored job lacks. Pass it as an override.")
         try:
             parsed, names = parse(text)
-            for name in sorted(names - self._known):
-                if name in _BUILT_IN:
-                    raise InputError(f"'{name}' needs {'an [equilibrium]' if '_' in name else 'a 2D mesh'}.")
-                raise InputError(f"unknown name '{name}'.{suggestion(name, [*self._known, 'pi'])}")
+            if density and "rho" in names - self._defined:
+                parsed, names = parsed.substitute({"rho": density}), names - {"rho"}
+            if unknown := sorted(names - self._known):
+                raise InputError(self._why_unknown(unknown[0]))
         except InputError as error:
             raise InputError(f"{key} = {text[:80]!r}: {error}") from None
         self.used |= names
@@ -75,6 +101,13 @@ class Scope:
             return self._function(key, text, variables or self._variables)
         return _bounded(key, self._parse(key, text).substitute(self._expanded)).substitute(self._spacing)
 
+    def entry(self, key: str, text: float | str | Callable[..., Any], density: Formula) -> Formula:
+        """A formula of a state table, which may use the table's `density`."""
+        if callable(text):
+            return self.formula(key, text)
+        parsed = self._parse(key, text, formula.name(_DENSITY))
+        return _bounded(key, parsed.substitute(self._expanded | {_DENSITY: density})).substitute(self._spacing)
+
     def number(self, key: str, text: float | str) -> float:
         result = self.formula(key, text)
         if result.constant is None:
@@ -84,7 +117,7 @@ class Scope:
         return result.constant
 
     def _function(self, key: str, function: Callable[..., Any], variables: tuple[str, ...]) -> Formula:
-        """Parameters that are all named x, y or t get those; any others get x, y, t in that order."""
+        """Parameters that are all named after `variables` get those; any others get them in order."""
         try:
             parameters = list(inspect.signature(function).parameters.values())
         except ValueError:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
+from tmpar.dg.mesh import AXES
 from tmpar.formulas.parser import suggestion
 
 _NUMBER_OR_TEXT = {"type": ["number", "string"]}
@@ -73,7 +74,7 @@ def word_kind(*words: str) -> Any:
 
 
 def _axes(value: Any) -> list[str]:
-    return sorted({one_of(("x", "y"), item) for item in (value if _is_list(value) else [value])})
+    return sorted({one_of(tuple(AXES), item) for item in (value if _is_list(value) else [value])})
 
 
 def _probes(value: Any) -> dict[str, list[int | float | str]]:
@@ -85,14 +86,14 @@ def _probes(value: Any) -> dict[str, list[int | float | str]]:
 
 
 _NUMBERS = {"type": ["array", "number", "string"], "items": _NUMBER_OR_TEXT}
-_AXIS = {"enum": ["x", "y"]}
+_AXIS = {"enum": list(AXES)}
 Text: Any = _kind(_text, "text", {"type": "string"})
 Switch: Any = _kind(_switch, "`true`, `false`", {"type": "boolean"})
 Number: Any = _kind(_formula, "number", _NUMBER_OR_TEXT)
 Numbers: Any = _kind(_formulas, "list of numbers", _NUMBERS)
 FormulaText: Any = _kind(_formula, "formula", _NUMBER_OR_TEXT)
 FormulaOrFunction: Any = _kind(lambda value: value if callable(value) else _formula(value), "formula", _NUMBER_OR_TEXT)
-Axes: Any = _kind(_axes, "list of `x`, `y`", {"anyOf": [_AXIS, {"type": "array", "items": _AXIS}]})
+Axes: Any = _kind(_axes, "list of `x`, `y`, `z`", {"anyOf": [_AXIS, {"type": "array", "items": _AXIS}]})
 Probes: Any = _kind(
     _probes, "points", {"type": ["array", "object"], "items": _NUMBERS, "additionalProperties": _NUMBERS}
 )

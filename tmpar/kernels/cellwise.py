@@ -1,33 +1,34 @@
 """Kernels in which each cell needs only itself: collisions, and the sums of the multistep method."""
 
+import operator
+
 import numpy as np
 
-from tmpar.dg.basis import Basis
-from tmpar.kernels.layout import load_states
+from tmpar.kernels.element import Element
 from tmpar.kernels.ledger import Ledger
 from tmpar.kernels.screen import screen
 from tmpar.physics.sources import collisions
-from tmpar.physics.state import Real
+from tmpar.physics.tensor import Real
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import traced
 
 
 @traced
-def collide_batch(basis: Basis, cells: Records, out: Records, row: Index, batch: Index, share: Real) -> None:
+def collide_batch(element: Element, cells: Records, out: Records, row: Index, batch: Index, share: Real) -> None:
     """Relax the values at the Gauss points. The new mean is an average of admissible states, so it is admissible."""
-    modes = load_states(cells[row, batch], len(basis.modes))
-    changes = basis.project([collisions(u, share) for u in basis.at_points(modes)])
-    for m, (u, change) in enumerate(zip(modes, changes, strict=True)):
-        out[row, batch].write(6 * m, u + change)
+    modes = element.modes(cells[row, batch].deferred())
+    values = element.by_variable(element.basis.at_points, modes)
+    changes = element.by_variable(element.basis.project, element.each(lambda state: collisions(state, share), values))
+    element.store_each(out[row, batch], operator.add, modes, changes)
 
 
-def collide(basis: Basis, ledger: Ledger, cells: np.ndarray, out: np.ndarray, share: float, measure: bool) -> int:
+def collide(element: Element, ledger: Ledger, cells: np.ndarray, out: np.ndarray, share: float, measure: bool) -> int:
     """Kernel: remove `share` of the pressure's anisotropy, and screen. Returns the number of suspect batches."""
     suspects = 0
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            collide_batch(basis, cells, out, row, batch, share)
-            suspects = screen(basis, ledger, out, row, batch, measure, suspects)
+            collide_batch(element, cells, out, row, batch, share)
+            suspects = screen(element, ledger, out, row, batch, measure, suspects)
     return suspects
 
 

@@ -1,21 +1,21 @@
 """How a block lies in memory.
 
 Cells are grouped along x into batches of WIDTH. A field has the shape (rows, batches, slots, WIDTH), so one slot of
-one batch is one vector and one cache line. Coefficients use slot 6 * mode + variable. Lanes past the end of a row
-are padding: they may hold anything, and never reach a cell or a reduction.
+one batch is one vector and one cache line. A row is a line of cells along x; in 3D, y varies fastest among the rows.
+Lanes past the end of a row are padding: they may hold anything, and never reach a cell or a reduction.
 """
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.mesh import Patch
-from tmpar.physics.state import State
+from tmpar.dg.mesh import Patch, Rows
+from tmpar.physics.tensor import Real
 from tmpar.simd.lanes import WIDTH
-from tmpar.simd.memory import Index, Record
-from tmpar.simd.tracing import cell_numbers
+from tmpar.simd.memory import Index
+from tmpar.simd.tracing import as_lanes, cell_numbers
 
 
 def batches(cells: int) -> int:
@@ -30,71 +30,73 @@ def allocate(*shape: int) -> np.ndarray:
     return raw[start : start + size].reshape(*shape, WIDTH)
 
 
+def new_field(patch: Patch, slots: int) -> np.ndarray:
+    return allocate(patch.rows, batches(patch.columns), slots)
+
+
+def rows_of(field: np.ndarray, patch: Patch, rows: Rows = ()) -> np.ndarray:
+    """A view of some rows of a field, or of all, with the patch's own axes: (nz, ny, batches, slots, WIDTH)."""
+    return field.reshape(*patch.shape[:-1], *field.shape[1:])[rows]
+
+
 def pack(field: np.ndarray, values: Iterable[np.ndarray], first_slot: int = 0) -> None:
-    """Store arrays of shape (..., cells) in consecutive slots of a field of shape (..., batches, slots, WIDTH)."""
-    for slot, value in enumerate(values, first_slot):
+    """Store arrays of all cells, x fastest, in consecutive slots of a field of shape (..., batches, slots, WIDTH)."""
+    for slot, flat in enumerate(values, first_slot):
+        value = flat.reshape(*field.shape[:-3], -1)
         whole, rest = divmod(value.shape[-1], WIDTH)
         field[..., :whole, slot, :] = value[..., : whole * WIDTH].reshape(*value.shape[:-1], whole, WIDTH)
         if rest:
             field[..., whole, slot, :rest] = value[..., whole * WIDTH :]
 
 
-def unpack(field: np.ndarray, cells: int) -> np.ndarray:
-    """The inverse of `pack`: an array of shape (slots, ..., cells)."""
+def unpack(field: np.ndarray, columns: int) -> np.ndarray:
+    """The inverse of `pack`: an array of shape (slots, ..., columns)."""
     slots = np.moveaxis(field, -2, 0)
-    return slots.reshape(*slots.shape[:-2], -1)[..., :cells]
+    return slots.reshape(*slots.shape[:-2], slots.shape[-2] * WIDTH)[..., :columns]
 
 
-def line_of(field: np.ndarray, axis: int, position: int, shape: tuple[int, int]) -> np.ndarray:
-    """The cells of a block with index `position` along `axis`, as an array of shape (slots, cells)."""
-    if axis:
-        return unpack(field[position], shape[1])
-    return field[: shape[0], position // WIDTH, :, position % WIDTH].T
+def layer_of(field: np.ndarray, patch: Patch, axis: int, position: int) -> np.ndarray:
+    """The cells with the index `position` along `axis`, as an array of shape (slots, cells)."""
+    if axis == 0:
+        return field[:, position // WIDTH, :, position % WIDTH].T
+    rows = np.moveaxis(rows_of(field, patch), len(patch.shape) - 1 - axis, 0)[position]
+    return unpack(rows, patch.columns).reshape(field.shape[2], math.prod(rows.shape[:-3]) * patch.columns)
 
 
-def cells_of(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Some cells of a block, as an array of shape (slots, cells)."""
-    return field[rows, columns // WIDTH, :, columns % WIDTH].T
-
-
-def as_states(slots: Any) -> list[State]:
-    return [State(*slots[first : first + 6]) for first in range(0, len(slots), 6)]
-
-
-def flat(states: Iterable[State]) -> list[Any]:
-    return [value for state in states for value in state]
-
-
-def load_states(record: Record, count: int, first: int = 0) -> list[State]:
-    return [State(*(record[first + 6 * n + variable] for variable in range(6))) for n in range(count)]
-
-
-def store_states(record: Record, states: Sequence[State]) -> None:
-    """One variable at a time, since each needs few of the others and so fits in the registers."""
-    for variable, values in enumerate(zip(*states, strict=True)):
-        for n, value in enumerate(values):
-            record[6 * n + variable] = value
+def places_of(patch: Patch, cells: Sequence[np.ndarray]) -> tuple[np.ndarray | slice, ...]:
+    """For cells with these indices, x last: an index that takes an array of shape (cells, slots) from a field."""
+    rows, columns = np.divmod(np.ravel_multi_index(tuple(cells), patch.shape), patch.columns)
+    return rows, columns // WIDTH, slice(None), columns % WIDTH
 
 
 class Geometry(NamedTuple):
-    """A block's place in the mesh. All floats, so that traced functions receive them as `Lanes`."""
+    """A block's place in the mesh, along each axis. All floats, so that traced functions receive them as `Lanes`."""
 
-    columns: float
-    first_column: float
-    first_row: float
-    x_low: float
-    y_low: float
-    dx: float
-    dy: float
+    cells: Sequence[Real]
+    first: Sequence[Real]  # the global index of the first cell
+    origin: Sequence[Real]  # the mesh's low end
+    spacing: Sequence[Real]
 
+    @classmethod
+    def of(cls, patch: Patch) -> "Geometry":
+        cells, first = map(len, patch.spans), (span.start for span in patch.spans)
+        origin = (low for low, _ in patch.mesh.bounds)
+        return cls(*(tuple(map(float, each)) for each in (cells, first, origin, patch.mesh.spacing)))
 
-def geometry_of(patch: Patch) -> Geometry:
-    mesh = patch.mesh
-    dx, dy = (*mesh.spacing, 1.0)[:2]
-    place = patch.shape[1], patch.spans[0].start, patch.spans[1].start, mesh.bounds[0][0], mesh.bounds[-1][0], dx, dy
-    return Geometry(*map(float, place))
+    def is_real(self, batch: Index) -> Real:
+        """The mask of the lanes that are not padding."""
+        return cell_numbers(batch) < self.cells[0]
 
-
-def real_cells(geometry: Geometry, batch: Index) -> Any:
-    """The mask of the lanes that are not padding."""
-    return cell_numbers(batch) < geometry.columns
+    def positions(self, row: Index, batch: Index, points: Iterable[Sequence[float]]) -> list[list[Real]]:
+        """x, y and z of some reference points in each cell of a batch."""
+        indices, remaining = [cell_numbers(batch)], as_lanes(row)
+        for count in self.cells[1:-1]:
+            beyond = np.floor((remaining + 0.5) / count)
+            indices.append(remaining - beyond * count)
+            remaining = beyond
+        indices = [index + first for index, first in zip([*indices, remaining], self.first, strict=False)]
+        axes = list(zip(self.origin, indices, self.spacing, strict=True))
+        return [
+            [low + (index + 0.5 * (1 + s)) * width for (low, index, width), s in zip(axes, point, strict=True)]
+            for point in points
+        ]

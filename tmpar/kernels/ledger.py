@@ -1,17 +1,20 @@
 """What kernels note about the cells that they make: speeds, minima, totals and work for the limiter."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.dg.mesh import Patch
-from tmpar.kernels.layout import Geometry, allocate, batches, geometry_of
+from tmpar.kernels.layout import Geometry, allocate, batches
+from tmpar.kernels.variant import Array
+from tmpar.physics.fluid import Fluid
+from tmpar.physics.tensor import Real
 from tmpar.simd.lanes import WIDTH
 
 
 class Peak(IntEnum):
-    """Slots of `Ledger.peaks`, each a running maximum."""
+    """Slots of `Ledger.peaks`, each a running maximum. Snapshots store them in this order, so new ones go last."""
 
     POINT_SPEED_X = 0
     POINT_SPEED_Y = 1
@@ -22,38 +25,46 @@ class Peak(IntEnum):
     MINUS_RHO = 6
     MINUS_P11 = 7
     MINUS_DET = 8
+    POINT_SPEED_Z = 9
+    MEAN_SPEED_Z = 10
+
+
+# By axis, as plain integers, which are quicker to look up at every step.
+POINT_SPEEDS = [int(Peak.POINT_SPEED_X), int(Peak.POINT_SPEED_Y), int(Peak.POINT_SPEED_Z)]
+MEAN_SPEEDS = [int(Peak.MEAN_SPEED_X), int(Peak.MEAN_SPEED_Y), int(Peak.MEAN_SPEED_Z)]
 
 
 class Tally(IntEnum):
     """Slots of `Ledger.tallies`, each a running sum."""
 
-    MEANS = 0  # six slots
-    LIMITED = 6
-    TROUBLED = 7
+    LIMITED = 0
+    TROUBLED = 1
+    MEANS = 2  # one slot for each unknown, from here on
 
 
 class Ledger(NamedTuple):
     """Kept lane by lane while a step is under way."""
 
-    peaks: Any
-    tallies: Any
-    unsure: Any  # scratch: the lanes that the screen could not clear
-    suspects: Any  # (row, batch) of the batches that the limiter must visit
+    peaks: Array
+    tallies: Array
+    unsure: Array  # scratch: the lanes that the screen could not clear
+    suspects: Array  # (row, batch) of the batches that the limiter must visit
     geometry: Geometry
 
 
-def new_ledger(patch: Patch) -> Ledger:
-    suspects = np.empty((patch.shape[0] * batches(patch.shape[1]), 2), np.int64)
-    return Ledger(allocate(1, len(Peak)), allocate(1, max(Tally) + 1), allocate(1, 1), suspects, geometry_of(patch))
+def new_ledger(patch: Patch, system: Fluid) -> Ledger:
+    suspects = np.empty((patch.rows * batches(patch.columns), 2), np.int64)
+    tallies = allocate(1, Tally.MEANS + system.size)
+    return Ledger(allocate(1, len(Peak)), tallies, allocate(1, 1), suspects, Geometry.of(patch))
 
 
-def raise_peak(ledger: Ledger, slot: int, counted: Any, value: Any) -> None:
+def raise_peak(ledger: Ledger, slot: int, counted: Real, value: Real) -> None:
     """Take `value` into a running maximum, in the `counted` lanes. NaN is ignored."""
     peaks = ledger.peaks[0]
     peaks[slot] = np.where(counted & (value > peaks[slot]), value, peaks[slot])
 
 
-def add_tally(ledger: Ledger, slot: int, counted: Any, value: Any) -> None:
+def add_tally(ledger: Ledger, slot: int, counted: Real, value: Real) -> None:
     ledger.tallies[0][slot] += np.where(counted, value, 0.0)
 
 

@@ -1,13 +1,14 @@
 """A cheap bound on a cell's polynomial, which spares most cells a visit to the limiter's points."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.basis import Basis, total
-from tmpar.kernels.layout import load_states, real_cells
-from tmpar.kernels.ledger import Ledger, Peak, Tally, add_tally, raise_peak
-from tmpar.physics.state import ZERO, Primitive, Real, State, co_moving, primitive
+from tmpar.dg.basis import total
+from tmpar.kernels.element import Element
+from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Ledger, Peak, Tally, add_tally, raise_peak
+from tmpar.physics.state import Primitive, State, co_moving, primitive
+from tmpar.physics.tensor import Real, Symmetric
 from tmpar.physics.waves import fastest_wave, sound_speed
 from tmpar.simd.memory import Index, Record, Records
 from tmpar.simd.tracing import inlined, traced, when
@@ -22,66 +23,73 @@ class Envelope(NamedTuple):
     mean: Primitive
     spread: State
 
-    def is_safe(self) -> Any:
-        """Whether all of the envelope is admissible. The pressures here are bounds times the least density."""
+    def is_safe(self) -> Real:
+        """Whether all of the envelope is admissible.
+
+        It is if the worst tensor is: the one with the least diagonal, and the largest other entries, made negative.
+        Its entries here are those bounds times the least density.
+        """
         w, d = self.mean, _MARGIN * self.spread
         rho = w.rho - d.rho
-        p11, p22 = (w.p11 - 2.0 * d.e11) * rho - d.m1 * d.m1, (w.p22 - 2.0 * d.e22) * rho - d.m2 * d.m2
-        p12 = (abs(w.p12) + 2.0 * d.e12) * rho + d.m1 * d.m2
-        return (rho > 0.0) & (p11 > 0.0) & (p11 * p22 > p12 * p12)
 
-    def speed_bound(self, axis: int) -> tuple[Real, Any]:
+        def worst(i: int, j: int) -> Real:
+            of_mean = w.p[i, i] if i == j else -abs(w.p[i, j])
+            return (of_mean - 2.0 * d.e[i, j]) * rho - d.m[i] * d.m[j]
+
+        return (rho > 0.0) & Symmetric.by_entry(w.velocities, worst).is_positive()
+
+    def speed_bound(self, axis: int) -> tuple[Real, Real]:
         """For a safe cell: an upper bound on its wave speeds, and whether that is close to the mean's."""
-        w, d = self.mean.facing(axis), self.spread.facing(axis)
-        thinnest = w._replace(rho=w.rho - d.rho, p11=w.p11 + 2.0 * d.e11)
-        bound = abs(w.u1) + d.m1 * (1.0 / thinnest.rho) + sound_speed(thinnest)
-        return bound, bound <= _CLOSE * fastest_wave(w, 0)
+        w, d = self.mean, self.spread
+        hottest = Primitive(w.rho - d.rho, w.u, Symmetric(p + 2.0 * e for p, e in zip(w.p, d.e, strict=True)))
+        bound = abs(w.u[axis]) + d.m[axis] * (1.0 / hottest.rho) + sound_speed(hottest, axis)
+        return bound, bound <= _CLOSE * fastest_wave(w, axis)
 
 
-def envelope(basis: Basis, cell: Record) -> Envelope:
-    mean, *higher = load_states(cell, len(basis.modes))
+def envelope(element: Element, cell: Record) -> Envelope:
+    mean, *higher = element.modes(cell if element.is_unrolled else cell.deferred())
     w = primitive(mean)
     # No basis function exceeds 1 in size. The moving frame keeps the bound tight in fast flow.
-    return Envelope(w, total(abs(co_moving(mode, w.u1, w.u2)) for mode in higher) if higher else ZERO)
+    sizes = element.each(lambda mode: abs(co_moving(mode, w.u)), higher)
+    return Envelope(w, total(sizes) if sizes else element.system.zero)
 
 
 @traced
-def is_suspect(constant: Any, ledger: Ledger, cells: Records, row: Index, batch: Index, measure: Any) -> Any:
-    """Whether the limiter must visit the batch. With `measure`, also note its speeds, minima and totals.
-
-    `constant` is a Basis, or has one.
-    """
-    basis, cell = getattr(constant, "basis", constant), cells[row, batch]
-    bounds, real = envelope(basis, cell), real_cells(ledger.geometry, batch)
+def is_suspect(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, measure: Index) -> Real:
+    """Whether the limiter must visit the batch. With `measure`, also note its speeds, minima and totals."""
+    cell = cells[row, batch]
+    bounds, real = envelope(element, cell), ledger.geometry.is_real(batch)
     safe, w, unsure = bounds.is_safe(), bounds.mean, ledger.unsure[0]
     unsure[0] = np.where(safe, 0.0, 1.0)
     with when(measure):
-        for axis in basis.axes:
-            (bound, close), speed, slot = bounds.speed_bound(axis), fastest_wave(w, axis), Peak.POINT_SPEED_X + axis
-            raise_peak(ledger, Peak.MEAN_SPEED_X + axis, real, speed)
-            raise_peak(ledger, slot, real, np.where(safe & close, bound, speed))
+        for axis in element.basis.axes:
+            (bound, close), speed = bounds.speed_bound(axis), fastest_wave(w, axis)
+            raise_peak(ledger, MEAN_SPEEDS[axis], real, speed)
+            raise_peak(ledger, POINT_SPEEDS[axis], real, np.where(safe & close, bound, speed))
             # Cells that cannot raise the maximum are skipped, which never changes it.
-            unsure[0] = np.where(bound > ledger.peaks[0][slot], 1.0, unsure[0])
-        for slot, value in ((Peak.MINUS_RHO, w.rho), (Peak.MINUS_P11, w.p11), (Peak.MINUS_DET, w.det)):
+            unsure[0] = np.where(bound > ledger.peaks[0][POINT_SPEEDS[axis]], 1.0, unsure[0])
+        for slot, value in ((Peak.MINUS_RHO, w.rho), (Peak.MINUS_P11, w.p[0, 0]), (Peak.MINUS_DET, w.p.det)):
             raise_peak(ledger, slot, real, -value)
-        for variable in range(6):
-            add_tally(ledger, Tally.MEANS + variable, real, cell[variable])
+        for variable, value in enumerate(element.mean(cell)):
+            add_tally(ledger, Tally.MEANS + variable, real, value)
     return real & (unsure[0] > 0.0)
 
 
 @inlined
-def screen(constant: Any, ledger: Ledger, cells: np.ndarray, row: int, batch: int, measure: bool, suspects: int) -> int:
+def screen(
+    element: Element, ledger: Ledger, cells: np.ndarray, row: int, batch: int, measure: bool, suspects: int
+) -> int:
     """Add the batch to the `suspects` already listed, if it is one. Returns their new number."""
-    if is_suspect(constant, ledger, cells, row, batch, measure):
+    if is_suspect(element, ledger, cells, row, batch, measure):
         ledger.suspects[suspects, 0], ledger.suspects[suspects, 1] = row, batch
         suspects += 1
     return suspects
 
 
-def screen_block(basis: Basis, ledger: Ledger, cells: np.ndarray, measure: bool) -> int:
+def screen_block(element: Element, ledger: Ledger, cells: np.ndarray, measure: bool) -> int:
     """Kernel: screen a whole block. Returns the number of suspect batches."""
     suspects = 0
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            suspects = screen(basis, ledger, cells, row, batch, measure, suspects)
+            suspects = screen(element, ledger, cells, row, batch, measure, suspects)
     return suspects

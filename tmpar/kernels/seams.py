@@ -1,17 +1,19 @@
 """The kernel that collects the traces on seams, and makes the ghost traces of walls and outflow sides."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Side
-from tmpar.kernels.layout import allocate, flat, load_states
-from tmpar.kernels.tiles import Tiling
-from tmpar.physics.hydrostatic import Carry, carried
+from tmpar.dg.mesh import Patch, Side
+from tmpar.kernels.element import Element
+from tmpar.kernels.layout import allocate, batches
+from tmpar.kernels.tiles import Seam, Tiling
+from tmpar.kernels.variant import Array
+from tmpar.physics.outflow import Carry, carried
 from tmpar.physics.state import State, primitive
+from tmpar.physics.tensor import Real, Vector
 from tmpar.simd.lanes import WIDTH
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import traced
@@ -27,66 +29,101 @@ class Ghost(IntEnum):
     PERIODIC = 4  # within this one block: the trace is the ghost of the opposite side
 
 
+class _Line(NamedTuple):
+    """A line of cells beside a seam."""
+
+    axis: int
+    position: int  # its row; or its column, if the seam is across x
+    side: int  # of the cells
+    first_record: int
+    length: int
+    ghost: Ghost
+    opposite: int  # the same record on the block's opposite edge
+
+
 class Collector(NamedTuple):
-    lines: Any  # a row for each line of cells by a seam: axis, position, its side, first record, cells, Ghost,
-    # and the first record of the block's opposite edge
-    turned: Any  # for each axis, the slots in the order that makes that axis the first
-    cell: Any  # scratch: one batch of such a line, turned
-    carry: Any  # (seam batch, a `Carry` for each face node): of outflow sides
+    lines: Array  # a `_Line` in each row
+    turned: Array  # for each axis, the slots in the order that makes that axis the first
+    cell: Array  # scratch: one batch of a line, turned
+    carry: Array  # (seam batch, a flat `Carry` for each face node), for outflow sides
 
 
-def new_collector(basis: Basis, tiling: Tiling, shape: tuple[int, int], ghosts: Mapping[Side, Ghost]) -> Collector:
-    size, lines = shape[::-1], []
-    for axis, position, records in tiling.seams.values():
-        for cell, side in ((position - 1, 1), (position, 0)):
-            if 0 <= cell < size[axis]:
-                ghost = ghosts.get((axis, side), Ghost.GIVEN) if position == side * size[axis] else Ghost.GIVEN
-                opposite = tiling.edge((axis, 1 - side)).records.start
-                lines.append((axis, cell, side, records.start, size[1 - axis], ghost, opposite))
+def _lines(patch: Patch, seam: Seam, side: int, ghost: Ghost, opposite: Seam) -> Iterator[_Line]:
+    cell, axis = seam.position - side, seam.axis
+    if axis:
+        rows = np.arange(patch.rows).reshape(patch.shape[:-1])
+        positions, length = rows.take(cell, rows.ndim - axis).ravel().tolist(), patch.columns
+    else:
+        positions, length = [cell], patch.rows
+    for n, position in enumerate(positions):
+        offset = n * batches(length)
+        yield _Line(axis, position, side, seam.records.start + offset, length, ghost, opposite.records.start + offset)
+
+
+def new_collector(element: Element, tiling: Tiling, patch: Patch, ghosts: Mapping[Side, Ghost]) -> Collector:
+    basis = element.basis
+    lines: list[_Line] = []
+    for seam in tiling.seams.values():
+        for side in (1, 0):
+            opposite = tiling.edge((seam.axis, 1 - side))
+            if seam != opposite:  # which has no cells on this side
+                is_edge = seam == tiling.edge((seam.axis, side))
+                ghost = ghosts.get((seam.axis, side), Ghost.GIVEN) if is_edge else Ghost.GIVEN
+                lines.extend(_lines(patch, seam, side, ghost, opposite))
     turned = [
-        [6 * basis.mode(axis, *mode) + variable for mode in basis.modes for variable in State(*range(6)).facing(axis)]
+        [
+            element.slot(basis.mode(axis, mode[0], mode[1:]), variable)
+            for mode in basis.modes
+            for variable in element.system.places.facing(axis)
+        ]
         for axis in basis.axes
     ]
-    carry = allocate(tiling.seam_records, len(Carry()) * basis.face.size)
-    carry[:] = np.tile(Carry(), basis.face.size)[:, None]
-    return Collector(np.array(lines, np.int64), np.array(turned, np.int64), allocate(1, 6 * len(basis.modes)), carry)
+    plain = Carry.none(element.system.velocities).flat() * basis.face.point_count
+    carry = allocate(tiling.seam_records if Ghost.OUTFLOW in ghosts.values() else 0, len(plain))
+    carry[:] = np.array(plain)[:, None]
+    return Collector(np.array(lines, np.int64), np.array(turned, np.int64), allocate(1, element.slots), carry)
 
 
-def _modes(basis: Basis, collector: Collector) -> list[State]:
-    return load_states(collector.cell[0], len(basis.modes))
-
-
-@traced
-def low_trace(basis: Basis, collector: Collector, traces: Records, record: Index) -> None:
-    traces[1, record].write(0, flat(basis.trace(_modes(basis, collector), 0, 0)))
+def _modes(element: Element, collector: Collector) -> list[State]:
+    return element.modes(collector.cell[0].deferred())
 
 
 @traced
-def high_trace(basis: Basis, collector: Collector, traces: Records, record: Index) -> None:
-    traces[0, record].write(0, flat(basis.trace(_modes(basis, collector), 0, 1)))
+def low_trace(element: Element, collector: Collector, traces: Records, record: Index) -> None:
+    element.store(traces[1, record], element.trace(_modes(element, collector), 0, 0))
 
 
 @traced
-def copy_trace(basis: Basis, traces: Records, side: Index, record: Index, target: Index) -> None:
-    traces[side, target].write(0, flat(load_states(traces[side, record], basis.face.size)))
+def high_trace(element: Element, collector: Collector, traces: Records, record: Index) -> None:
+    element.store(traces[0, record], element.trace(_modes(element, collector), 0, 1))
 
 
 @traced
-def outflow_ghost(basis: Basis, collector: Collector, traces: Records, side: Index, record: Index) -> None:
+def copy_trace(element: Element, traces: Records, side: Index, record: Index, target: Index) -> None:
+    element.store(traces[side, target], element.on_face(traces[side, record].deferred()))
+
+
+@traced
+def outflow_ghost(element: Element, collector: Collector, traces: Records, side: Index, record: Index) -> None:
     """The cell averaged along the normal, carried to the face. Copying the trace instead would be unstable."""
-    for node, u in enumerate(basis.normal_average(_modes(basis, collector), 0)):
-        carry = Carry(*(collector.carry[record][len(Carry()) * node + n] for n in range(len(Carry()))))
-        traces[side, record].write(6 * node, carried(primitive(u), carry))
+    basis, velocities = element.basis, element.system.velocities
+
+    def at_node(average: State, carry: Vector) -> State:
+        return carried(primitive(average), Carry.of(carry, velocities))
+
+    size, stored = len(Carry.none(velocities).flat()), collector.carry[record].deferred()
+    carries = [stored.read(size * node, size) for node in range(basis.face.point_count)]
+    averages = element.by_variable(lambda modes: basis.normal_average(modes, 0), _modes(element, collector))
+    element.store_each(traces[side, record], at_node, averages, carries)
 
 
 @traced
-def wall_ghost(basis: Basis, traces: Records, inner: Index, side: Index, record: Index, tangential: Any) -> None:
-    """The inner trace with the normal velocity reversed, and the tangential one multiplied by +1 or -1."""
-    for node, u in enumerate(load_states(traces[inner, record], basis.face.size)):
-        traces[side, record].write(6 * node, (u.rho, -u.m1, tangential * u.m2, u.e11, -(tangential * u.e12), u.e22))
+def wall_ghost(element: Element, traces: Records, inner: Index, side: Index, record: Index, tangential: Real) -> None:
+    own = element.on_face(traces[inner, record].deferred())
+    element.store_each(traces[side, record], lambda state: element.system.mirrored(state, tangential), own)
 
 
-def collect_traces(basis: Basis, collector: Collector, cells: np.ndarray, traces: np.ndarray) -> None:
+def collect_traces(element: Element, collector: Collector, cells: np.ndarray, traces: np.ndarray) -> None:
     """Kernel: fill every side of every seam that this block's own cells decide."""
     for line in range(len(collector.lines)):
         axis, position, side, first_record, length, ghost, opposite = collector.lines[line]
@@ -102,12 +139,12 @@ def collect_traces(basis: Basis, collector: Collector, cells: np.ndarray, traces
                         collector.cell[0, slot, lane] = cells[row, position // WIDTH, source, position % WIDTH]
             record = first_record + batch
             if side:
-                high_trace(basis, collector, traces, record)
+                high_trace(element, collector, traces, record)
             else:
-                low_trace(basis, collector, traces, record)
+                low_trace(element, collector, traces, record)
             if ghost == Ghost.OUTFLOW.value:
-                outflow_ghost(basis, collector, traces, side, record)
+                outflow_ghost(element, collector, traces, side, record)
             elif ghost == Ghost.PERIODIC.value:
-                copy_trace(basis, traces, 1 - side, record, opposite + batch)
+                copy_trace(element, traces, 1 - side, record, opposite + batch)
             elif ghost != Ghost.GIVEN.value:
-                wall_ghost(basis, traces, 1 - side, side, record, 1.0 if ghost == Ghost.SLIP.value else -1.0)
+                wall_ghost(element, traces, 1 - side, side, record, 1.0 if ghost == Ghost.SLIP.value else -1.0)

@@ -4,20 +4,24 @@ It works on U minus the equilibrium, and reads only the neighbours' means. Limit
 be limited in place and in any order.
 """
 
+import functools
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.basis import Basis, legendre, total, weighted_sum
-from tmpar.kernels.layout import load_states, real_cells
+from tmpar.dg.basis import legendre, total, weighted_sum
+from tmpar.kernels.element import Element
 from tmpar.kernels.ledger import Ledger, Tally, add_tally
 from tmpar.kernels.screen import screen
-from tmpar.physics.state import ZERO, Primitive, Real, State, choose, co_moving, primitive
+from tmpar.kernels.variant import Array
+from tmpar.physics.state import Primitive, State, choose, co_moving, primitive
+from tmpar.physics.tensor import Real, Vector, dot
 from tmpar.physics.waves import Characteristics
 from tmpar.simd.memory import Index, Records
-from tmpar.simd.tracing import plus, traced, when
+from tmpar.simd.tracing import minus, plus, traced, when
 
 _SHARE_OF_VARIATION = 0.25  # a polynomial that misses its neighbours by less than this share is smooth
 _COLD = 0.005  # rho du^2 over trace p. Below it, the motion between two cells cannot pass for a jump of p.
@@ -26,35 +30,46 @@ _GENTLE = 0.5  # a relative change of the density between two cells
 
 
 @dataclass(frozen=True)
-class ShockVariant:
-    basis: Basis
+class ShockVariant(Element):
     balanced: bool
 
 
 class Surroundings(NamedTuple):
-    means: Any  # (rows + 2, batches + 2, 6): departures of the means, in a ring of ghosts; NaN beyond a boundary
-    equilibrium: Any
-    least_x: float  # the least relative mismatch that counts: a cell's width over the domain's longest side
-    least_y: float
+    means: Array  # departures of the means, as a field within a shell of ghosts; NaN beyond a boundary
+    rows: Array  # for each row of the block, its row in `means`
+    strides: Array  # the rows of `means` from one cell to the next, along y and z
+    equilibrium: Array
+    least: (
+        Vector  # for each axis, the least relative mismatch that counts: a cell's width over the domain's longest side
+    )
 
 
-def _equilibrium(variant: ShockVariant, around: Surroundings, row: Index, batch: Index) -> list[State]:
-    count = len(variant.basis.modes)
-    modes = load_states(around.equilibrium[row, batch], count) if variant.balanced else [ZERO] * count
-    return [State(u.rho, 0.0, 0.0, u.e11, u.e12, u.e22) for u in modes]
+class Place(NamedTuple):
+    row: Index
+    batch: Index
+    means_row: Index
 
 
-def _steps(around: Surroundings, row: Index, batch: Index, axis: int) -> list[State]:
+def _equilibrium(variant: ShockVariant, around: Surroundings, at: Place) -> list[State]:
+    if not variant.balanced:
+        return [variant.system.zero] * len(variant.basis.modes)
+    modes = variant.modes(around.equilibrium[at.row, at.batch].deferred())
+    return [variant.system.resting([mode.rho, *mode.e]) for mode in modes]
+
+
+def _steps(variant: ShockVariant, around: Surroundings, at: Place, axis: int) -> list[State]:
     """The change of the mean from the cell below, and to the cell above."""
 
-    def mean(down: int, right: int) -> State:
-        return load_states(around.means[plus(row, 1 + down), plus(batch, 1 + right)], 1)[0]
+    def mean(row: Index, shift: int = 0) -> State:
+        return variant.mean(around.means[row, plus(at.batch, 1 + shift)].deferred())
 
-    here = mean(0, 0)
+    here = mean(at.means_row)
     if axis:
-        return [here - mean(-1, 0), mean(1, 0) - here]
-    below = State(*(a.from_below(b) for a, b in zip(here, mean(0, -1), strict=True)))
-    return [here - below, State(*(a.from_above(b) for a, b in zip(here, mean(0, 1), strict=True))) - here]
+        below, above = (mean(move(at.means_row, around.strides[axis - 1])) for move in (minus, plus))
+    else:
+        below = State.of(a.from_below(b) for a, b in zip(here, mean(at.means_row, -1), strict=True))
+        above = State.of(a.from_above(b) for a, b in zip(here, mean(at.means_row, 1), strict=True))
+    return [here - below, above - here]
 
 
 def _reach(degree: int) -> float:
@@ -63,27 +78,27 @@ def _reach(degree: int) -> float:
     return (values[degree + 1] - values[degree - 1]) / (2 * (2 * degree + 1))
 
 
-def _is_troubled(w: Primitive, modes: Sequence[State], steps: Sequence[State], least: Real) -> Any:
+def _is_troubled(w: Primitive, modes: Sequence[State], steps: Sequence[State], least: Real) -> Real:
     """Whether the polynomial with these `modes` along one axis, continued into its neighbours, misses their means.
 
     On a smooth solution it misses by O(h^(k+1)), which falls below both thresholds as the mesh is refined.
     """
-    per_rho, per_p = 1.0 / w.rho, 2.0 / (w.p11 + w.p22)
+    per_rho, per_p = 1.0 / w.rho, w.velocities / w.p.trace
     per_m = np.sqrt(per_rho * per_p)
 
     def size(change: State) -> Real:
-        d = abs(co_moving(change, w.u1, w.u2))
-        relative = per_rho * d.rho + per_m * (d.m1 + d.m2) + per_p * (d.e11 + 2.0 * d.e12 + d.e22)
+        d = co_moving(change, w.u)
+        relative = per_rho * abs(d.rho) + per_m * sum(map(abs, d.m)) + per_p * d.e.magnitude
         return np.maximum(relative, 0.0)  # 0 for the NaN beyond a boundary
 
     reaches = [_reach(n) for n in range(1, len(modes) + 1)]
     odd = weighted_sum(reaches[::2], modes[::2])
-    even = weighted_sum(reaches[1::2], modes[1::2]) if len(modes) > 1 else ZERO
+    even = weighted_sum(reaches[1::2], modes[1::2]) if len(modes) > 1 else 0.0 * odd
     miss = size(odd - even - steps[0]) + size(odd + even - steps[1])
     return (miss > least) & (miss > _SHARE_OF_VARIATION * total(map(size, steps)))
 
 
-def _is_coasting(w: Primitive, steps: Sequence[Sequence[State]]) -> Any:
+def _is_coasting(w: Primitive, steps: Sequence[Sequence[State]]) -> Real:
     """Whether the gas around the cell is cold and smooth, so that its inertia moves it and not its pressure.
 
     There the motion within a cell outweighs p, so any polynomial seems to miss when measured against p. The
@@ -92,12 +107,12 @@ def _is_coasting(w: Primitive, steps: Sequence[Sequence[State]]) -> Any:
     motion = push = contrast = 0.0
     for below, above in steps:
         for step in (-1.0 * below, above):  # each comes first in its maximum, so a NaN passes without effect
-            d = co_moving(step, w.u1, w.u2)
-            other = primitive(State(w.rho + d.rho, d.m1, d.m2, d.e11, d.e12, d.e22))  # its p is the change of p
-            motion = np.maximum(d.m1 * other.u1 + d.m2 * other.u2, motion)
-            push = np.maximum(abs(other.p11) + abs(other.p22) + 2.0 * abs(other.p12), push)
+            d = co_moving(step, w.u)
+            other = primitive(State(w.rho + d.rho, d.m, d.e))  # its p is the change of p
+            motion = np.maximum(dot(d.m, other.u), motion)
+            push = np.maximum(other.p.magnitude, push)
             contrast = np.maximum(abs(d.rho) - _GENTLE * np.minimum(other.rho, w.rho), contrast)
-    return (motion > _COLD * (w.p11 + w.p22)) & (push < _SHOCK_PUSH * motion) & (contrast <= 0.0)
+    return (motion > _COLD * w.p.trace) & (push < _SHOCK_PUSH * motion) & (contrast <= 0.0)
 
 
 def _minmod(slope: Real, *steps: Real) -> Real:
@@ -106,34 +121,35 @@ def _minmod(slope: Real, *steps: Real) -> Real:
     return slope
 
 
-@traced
-def store_mean(variant: ShockVariant, around: Surroundings, cells: Records, row: Index, batch: Index) -> None:
-    departure = load_states(cells[row, batch], 1)[0] - _equilibrium(variant, around, row, batch)[0]
-    around.means[plus(row, 1), plus(batch, 1)].write(0, departure)
+def _limited_slope(w: Primitive, changes: Sequence[State]) -> State:
+    """Along x, from the cell's own slope and the two steps of the mean."""
+    fields = Characteristics(w)
+    return fields.join([_minmod(*wave) for wave in zip(*map(fields.split, changes), strict=True)])
 
 
 @traced
-def limit_batch(
-    variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: Records, row: Index, batch: Index
-) -> None:
-    basis, cell = variant.basis, cells[row, batch]
-    modes, rest = load_states(cell, len(basis.modes)), _equilibrium(variant, around, row, batch)
-    w, departure = primitive(modes[0]), [u - e for u, e in zip(modes, rest, strict=True)]
-    steps = [_steps(around, row, batch, axis) for axis in basis.axes]
-    along = [
-        _is_troubled(w, [departure[m] for m in basis.strands(axis)[0][1:]], steps[axis], least)
-        for axis, least in zip(basis.axes, (around.least_x, around.least_y), strict=False)
-    ]
-    troubled = (along[0] | along[-1]) & real_cells(ledger.geometry, batch)
+def store_mean(variant: ShockVariant, around: Surroundings, cells: Records, at: Place) -> None:
+    departure = variant.mean(cells[at.row, at.batch]) - _equilibrium(variant, around, at)[0]
+    around.means[at.means_row, plus(at.batch, 1)].write(0, departure)
+
+
+@traced
+def limit_batch(variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: Records, at: Place) -> None:
+    basis, cell = variant.basis, cells[at.row, at.batch]
+    modes, rest = variant.modes(cell.deferred()), _equilibrium(variant, around, at)
+    w, departure = primitive(modes[0]), [state - at_rest for state, at_rest in zip(modes, rest, strict=True)]
+    steps = [_steps(variant, around, at, axis) for axis in basis.axes]
+    along = [[departure[m] for m in basis.strands(axis)[0][1:]] for axis in basis.axes]
+    by_axis = map(functools.partial(_is_troubled, w), along, steps, around.least)
+    troubled = functools.reduce(operator.or_, by_axis) & ledger.geometry.is_real(at.batch)
     with when(troubled):
         troubled &= ~_is_coasting(w, steps)
+        changes = [[change.facing(axis) for change in (along[axis][0], *steps[axis])] for axis in basis.axes]
         limited = list(rest)
-        for axis in basis.axes:
-            fields, linear = Characteristics(w.facing(axis)), basis.mode(axis, 1)
-            waves = [fields.split(change.facing(axis)) for change in (departure[linear], *steps[axis])]
-            limited[linear] += fields.join([_minmod(*wave) for wave in zip(*waves, strict=True)]).facing(axis)
+        for axis, slope in enumerate(variant.each(_limited_slope, map(w.facing, basis.axes), changes)):
+            limited[basis.mode(axis, 1)] += slope.facing(axis)
         for m in range(1, len(modes)):
-            cell.write(6 * m, choose(troubled, limited[m], modes[m]))
+            cell.write(variant.slot(m, 0), choose(troubled, limited[m], modes[m]))
         add_tally(ledger, Tally.TROUBLED, troubled, 1.0)
 
 
@@ -141,7 +157,7 @@ def store_means(variant: ShockVariant, around: Surroundings, cells: np.ndarray) 
     """Kernel: fill the inside of `around.means`."""
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            store_mean(variant, around, cells, row, batch)
+            store_mean(variant, around, cells, Place(row, batch, around.rows[row]))
 
 
 def limit_shocks(variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: np.ndarray, measure: bool) -> int:
@@ -149,6 +165,6 @@ def limit_shocks(variant: ShockVariant, around: Surroundings, ledger: Ledger, ce
     suspects = 0
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            limit_batch(variant, around, ledger, cells, row, batch)
+            limit_batch(variant, around, ledger, cells, Place(row, batch, around.rows[row]))
             suspects = screen(variant, ledger, cells, row, batch, measure, suspects)
     return suspects

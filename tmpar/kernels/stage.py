@@ -1,19 +1,18 @@
 """The stage kernel: one sweep over a block's tiles that takes fluxes, sources, the update and the screen."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from tmpar.kernels.faces import north_flux, seam_flux, west_flux
+from tmpar.kernels.faces import high_flux, low_x_flux, seam_flux
 from tmpar.kernels.forcing import Forcing
-from tmpar.kernels.layout import Geometry, as_states, load_states, real_cells, store_states
+from tmpar.kernels.layout import Geometry
 from tmpar.kernels.ledger import Ledger, Peak, raise_peak
 from tmpar.kernels.provable import provable_rate
 from tmpar.kernels.screen import screen
-from tmpar.kernels.tiles import Round
-from tmpar.kernels.variant import Operands, Stage, Variant
-from tmpar.physics.flux import energy_fluxes, flux
+from tmpar.kernels.tiles import HIGH, LOW, NEXT_ROW, PER_AXIS, Round
+from tmpar.kernels.variant import Array, Operands, Stage, Variant
 from tmpar.physics.state import State, primitive
+from tmpar.physics.tensor import Real, Vector
 from tmpar.simd.lanes import WIDTH
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import plus, traced, when
@@ -22,31 +21,34 @@ from tmpar.simd.tracing import plus, traced, when
 class Fields(NamedTuple):
     """The coefficient fields of a stage. `out` may be `cells`, and `base` may be too."""
 
-    cells: Any
-    base: Any
-    out: Any
+    cells: Array
+    base: Array
+    out: Array
 
 
 class Place(NamedTuple):
-    """A batch of cells, and the records in `Operands.fluxes` of its low x, low y and high y faces."""
+    """A batch of cells, and where the fluxes through its faces are."""
 
     row: Index
     batch: Index
-    west: Index
-    south: Index
-    north: Index
+    offset: Index  # from the row's first batch in the tile
+    low_x: Index  # the record of its low x faces
+    faces: Array  # the row's line of `Round.faces`
 
 
-def _face_records(variant: Variant, operands: Operands, at: Place) -> list[list[list[Any]]]:
+def _face_records(variant: Variant, operands: Operands, at: Place) -> list[list[list[Real]]]:
     """The slots of the flux records around a batch, by axis and side."""
 
-    def read(record: Index) -> list[Any]:
-        slots = operands.fluxes[record].deferred()
-        return [slots[slot] for slot in range(variant.flux_slots)]
+    def read(record: Index) -> list[Real]:
+        return operands.fluxes[record].deferred().read(0, variant.flux_slots)
 
-    west = read(at.west)
-    east = [here.from_above(after) for here, after in zip(west, read(plus(at.west, 1)), strict=True)]
-    return [[west, east], [read(at.south), read(at.north)]] if variant.basis.dimension == 2 else [[west, east]]
+    low = read(at.low_x)
+    high = [here.from_above(after) for here, after in zip(low, read(plus(at.low_x, 1)), strict=True)]
+    others = (
+        [read(plus(at.faces[PER_AXIS * axis + side], at.offset)) for side in (LOW, HIGH)]
+        for axis in variant.basis.axes[1:]
+    )
+    return [[low, high], *others]
 
 
 @traced
@@ -54,80 +56,95 @@ def note_step_limits(
     variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, cells: Records, at: Place
 ) -> None:
     """How long an Euler step from these cells may be."""
-    basis, geometry, real = variant.basis, ledger.geometry, real_cells(ledger.geometry, at.batch)
-    modes = load_states(cells[at.row, at.batch].deferred(), len(basis.modes))
-    forcing = Forcing(variant, operands, geometry, at.row, at.batch)
+    geometry, real = ledger.geometry, ledger.geometry.is_real(at.batch)
+    modes = variant.modes(cells[at.row, at.batch].deferred())
     if variant.provable:
-        rate = provable_rate(basis, geometry, modes, forcing, _face_records(variant, operands, at))
+        forcing = Forcing(variant, operands, geometry, at.row, at.batch)
+        rate = provable_rate(variant, geometry, modes, forcing, _face_records(variant, operands, at))
         raise_peak(ledger, Peak.PROVABLE_RATE, real, rate)
     elif variant.has_source:
         with when(stage.drain):
+            forcing = Forcing(variant, operands, geometry, at.row, at.batch)
             raise_peak(ledger, Peak.DRAIN_RATE, real, forcing.mean_drain_rate(primitive(modes[0])))
 
 
+def _inner_fluxes(variant: Variant, modes: Sequence[State], values: Sequence[State]) -> list[list[State]]:
+    """For each axis, the flux's coefficients up to degree - 1. Only its nonlinear entries need the Gauss points."""
+    basis, system = variant.basis, variant.system
+    at_points = variant.each(lambda state: system.nonlinear_fluxes(state, basis.dimension), values)
+    entries = variant.each(lambda entry: basis.project(entry, basis.degree - 1), zip(*at_points, strict=True))
+    by_mode = list(zip(modes, zip(*entries, strict=True), strict=False))
+    return [[system.flux(mode, nonlinear, axis, basis.dimension) for mode, nonlinear in by_mode] for axis in basis.axes]
+
+
 def _rates(variant: Variant, operands: Operands, geometry: Geometry, modes: list[State], at: Place) -> list[State]:
-    """The coefficients of L(U). Only the flux of E is not linear in U, so only that needs the Gauss points."""
+    """The coefficients of L(U): the sources, less the divergence of the flux."""
     basis = variant.basis
-    values = basis.at_points(modes)
-    entries = zip(*map(energy_fluxes, values), strict=True)
-    q = list(zip(*(basis.project(entry, basis.degree - 1) for entry in entries), strict=True))
-    rates = Forcing(variant, operands, geometry, at.row, at.batch).rates(modes[0], values)
-    for axis, faces in enumerate(_face_records(variant, operands, at)):
-        low, high = ([f.facing(axis) for f in as_states(face[: 6 * basis.face.size])] for face in faces)
-        inner = [flux(mode, q_mode, axis) for mode, q_mode in zip(modes, q, strict=False)]
-        per_width = 1.0 / (geometry.dy if axis else geometry.dx)
-        terms = zip(rates, basis.mass_factors(axis), basis.divergence(axis, low, high, inner), strict=True)
-        rates = [rate - (factor * per_width) * outflow for rate, factor, outflow in terms]
-    return rates
+    values = variant.by_variable(basis.at_points, modes)
+    sources = Forcing(variant, operands, geometry, at.row, at.batch).rates(modes[0], values)
+    fluxes = []  # for each axis: on the low face, on the high face, and inside
+    for axis, (faces, inner) in enumerate(
+        zip(_face_records(variant, operands, at), _inner_fluxes(variant, modes, values), strict=True)
+    ):
+        low, high = ([each.facing(axis) for each in variant.states(face[: variant.note_slot(0)])] for face in faces)
+        fluxes.append([*low, *high, *inner])
+    per_width, count = [1.0 / width for width in geometry.spacing], len(basis.face.modes)
+
+    def less_divergence(rates: Vector, *by_axis: Vector) -> Vector:
+        for axis, flux in enumerate(by_axis):
+            outflows = basis.divergence(axis, flux[:count], flux[count : 2 * count], flux[2 * count :])
+            terms = zip(rates, basis.mass_factors(axis), outflows, strict=True)
+            rates = [rate - (factor * per_width[axis]) * outflow for rate, factor, outflow in terms]
+        return rates
+
+    return variant.by_variable(less_divergence, sources, *fluxes)
 
 
 @traced
 def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Place) -> None:
-    count = len(variant.basis.modes)
-    if variant.basis.dimension == 2:
+    if variant.prefetches:
         for field in (fields.base, fields.out):
-            field[plus(at.row, 1), at.batch].prefetch(6 * count, spacing=18)
+            field[plus(at.row, 1), at.batch].prefetch(variant.slots, spacing=18)
     # Deferred loads are safe in place, as each new coefficient needs its own old values.
-    modes, bases = (load_states(field[at.row, at.batch].deferred(), count) for field in (fields.cells, fields.base))
+    modes, bases = (variant.modes(field[at.row, at.batch].deferred()) for field in (fields.cells, fields.base))
+
+    def advanced(state: State, base: State, rate: State) -> State:
+        # The change is added to `base` last, which keeps a steady state's bits.
+        return stage.weight * (state - base) + stage.dt * rate + stage.keep * base
+
     rates = _rates(variant, operands, ledger.geometry, modes, at)
-    # The change is added to `base` last, which keeps a steady state's bits.
-    changes = (stage.weight * (u - base) + stage.dt * rate for u, base, rate in zip(modes, bases, rates, strict=True))
-    store_states(fields.out[at.row, at.batch], [a + stage.keep * b for a, b in zip(changes, bases, strict=True)])
+    variant.store_each(fields.out[at.row, at.batch], advanced, modes, bases, rates)
 
 
 def sweep(
     variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, work: Round, suspects: int
 ) -> int:
     """Kernel: do one round of a stage. Suspect batches join the `suspects` already listed; returns their number."""
-    fluxes: np.ndarray = operands.fluxes
+    fluxes, buffer = operands.fluxes, work.buffer
     for seam in range(len(work.seams)):
         for record in range(work.seams[seam, 0], work.seams[seam, 1]):
             seam_flux(variant, operands, record)
 
-    for tile in range(len(work.tiles)):
-        first_row, end_row, first_column, end_column, west_seam, east_seam, south, north_seam = work.tiles[tile]
-        first, width = first_column // WIDTH, end_column - first_column
-        count, west = (width + WIDTH - 1) // WIDTH, work.buffers
-        south += first
-        for row in range(first_row, end_row):
-            for n in range(count):
-                west_flux(variant, operands, fields.cells, row, first + n, west + n)
-            record, lane = row // WIDTH, row % WIDTH
-            for slot in range(fluxes.shape[1]):
-                fluxes[west, slot, 0] = fluxes[west_seam + record, slot, lane]
-                fluxes[west + width // WIDTH, slot, width % WIDTH] = fluxes[east_seam + record, slot, lane]
+    for task in range(len(work.rows)):
+        row, first, width, faces = work.rows[task, 0], work.rows[task, 1], work.rows[task, 2], work.faces[task]
+        count = (width + WIDTH - 1) // WIDTH
+        for n in range(count):
+            low_x_flux(variant, operands, fields.cells, row, first + n, buffer + n)
+        record, lane = row // WIDTH, row % WIDTH
+        for slot in range(fluxes.shape[1]):  # the row's two end faces lie on seams
+            fluxes[buffer, slot, 0] = fluxes[faces[LOW] + record, slot, lane]
+            fluxes[buffer + width // WIDTH, slot, width % WIDTH] = fluxes[faces[HIGH] + record, slot, lane]
 
-            north = north_seam + first
-            if row + 1 < end_row:
-                north = work.buffers + (1 + row % 2) * work.buffer_length
+        for axis in range(1, len(faces) // PER_AXIS):
+            above, high = faces[PER_AXIS * axis + NEXT_ROW], faces[PER_AXIS * axis + HIGH]
+            if above >= 0:
                 for n in range(count):
-                    north_flux(variant, operands, fields.cells, row, first + n, north + n)
+                    high_flux(variant, operands, fields.cells, axis, row, above, first + n, high + n)
 
-            for n in range(count):
-                at = Place(row, first + n, west + n, south + n, north + n)
-                note_step_limits(variant, operands, ledger, stage, fields.cells, at)
-                update(variant, operands, ledger, stage, fields, at)
-                if stage.screen:
-                    suspects = screen(variant, ledger, fields.out, row, first + n, stage.measure, suspects)
-            south = north
+        for n in range(count):
+            at = Place(row, first + n, n, buffer + n, faces)
+            note_step_limits(variant, operands, ledger, stage, fields.cells, at)
+            update(variant, operands, ledger, stage, fields, at)
+            if stage.screen:
+                suspects = screen(variant, ledger, fields.out, row, first + n, stage.measure, suspects)
     return suspects

@@ -9,16 +9,33 @@ from mpi4py import MPI
 
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import RunError
+from tmpar.job.model import Job
+from tmpar.kernels.layout import places_of
 from tmpar.kernels.ledger import Peak, Tally
-from tmpar.physics.state import CONSERVED_NAMES, Primitive, State, primitive
+from tmpar.physics.state import primitive
 from tmpar.results import files
-from tmpar.simd.lanes import WIDTH
 from tmpar.solver.stepper import Stepper
 
 _ROWS_AT_ONCE = 256
-_MINIMA = slice(int(Peak.MINUS_RHO), None)
-_COLUMNS = ["step", "time", "dt", *(f"total_{name}" for name in CONSERVED_NAMES), "min_rho", "min_p11", "min_det_p"]
-_COLUMNS += ["limited_cells", "troubled_cells"]
+_MINIMA = slice(int(Peak.MINUS_RHO), int(Peak.MINUS_DET) + 1)
+
+
+def _columns(job: Job) -> list[str]:
+    totals = (f"total_{name}" for name in job.system.conserved_names)
+    # The prefix also keeps a spreadsheet from reading a name as a formula.
+    probes = (f"probe:{name}:{field}" for name in job.probes for field in job.system.primitive_names)
+    return [
+        "step",
+        "time",
+        "dt",
+        *totals,
+        "min_rho",
+        "min_p11",
+        "min_det_p",
+        "limited_cells",
+        "troubled_cells",
+        *probes,
+    ]
 
 
 class History:
@@ -26,20 +43,18 @@ class History:
 
     def __init__(self, stepper: Stepper, path: Path) -> None:
         self._stepper, self._path, self._domain = stepper, path, stepper.domain
-        job, spans = self._domain.job, self._domain.patch.spans
-        # The prefix also keeps a spreadsheet from reading a name as a formula.
-        self._columns = _COLUMNS + [f"probe:{name}:{field}" for name in job.probes for field in Primitive._fields]
+        job, patch = self._domain.job, self._domain.patch
+        self._columns = _columns(job)
         self._blanks: list[str] = []
         self._has_gap = False
-        points = np.array([*job.probes.values()]).reshape(-1, job.mesh.dimension)
-        columns, s = job.mesh.locate(0, points[:, 0])
-        rows, r = job.mesh.locate(1, points[:, 1]) if job.mesh.dimension == 2 else (0 * columns, 0 * s)
-        columns, rows = columns - spans[0].start, rows - spans[1].start
-        self._owned = own = (columns >= 0) & (columns < len(spans[0])) & (rows >= 0) & (rows < len(spans[1]))
-        self._cells = rows[own], columns[own] // WIDTH, slice(None), columns[own] % WIDTH
-        self._places = s[own], r[own]
+        points = np.array([*job.probes.values()]).reshape(-1, job.mesh.dimension).T
+        located = [job.mesh.locate(axis, along) for axis, along in enumerate(points)]
+        cells = np.array([cell - span.start for (cell, _), span in zip(located, patch.spans, strict=True)])[::-1]
+        self._owned: np.ndarray = np.logical_and.reduce((cells >= 0) & (cells < np.reshape(patch.shape, (-1, 1))))
+        self._cells = places_of(patch, list(cells[:, self._owned]))
+        self._places = [place[self._owned] for _, place in located]
         self._tallies = np.empty((_ROWS_AT_ONCE, *stepper.tallies.shape))
-        self._probed = np.empty((_ROWS_AT_ONCE, own.sum(), stepper.integrator.state.shape[2]))
+        self._probed = np.empty((_ROWS_AT_ONCE, len(self._places[0]), self._domain.element.slots))
         self._shared: list[tuple[float, ...]] = []
 
     def begin(self, last_step: int) -> None:
@@ -73,19 +88,19 @@ class History:
     def flush(self, sync: bool = False) -> None:
         """With `sync`, the rows reach the disk, as they must before a restart point that follows them."""
         domain, shared, self._shared = self._domain, self._shared, []
-        count, modes = len(shared), len(domain.basis.modes)
-        probes = np.zeros((count, len(self._owned), 6))
-        coefficients = self._probed[:count].reshape(count, self._probed.shape[1], modes, 6).transpose(2, 3, 0, 1)
-        values = primitive(State(*domain.basis.evaluate(coefficients, *self._places)))
-        probes[:, self._owned] = np.stack(values, axis=-1)
-        sums = np.hstack([self._tallies[:count], probes.reshape(count, 6 * len(self._owned))])
+        count, size = len(shared), domain.job.system.size
+        probes = np.zeros((count, len(self._owned), size))
+        modes = domain.element.states(np.moveaxis(self._probed[:count], -1, 0))
+        probes[:, self._owned] = np.stack([*primitive(domain.basis.evaluate(modes, self._places))], axis=-1)
+        sums = np.hstack([self._tallies[:count], probes.reshape(count, size * len(self._owned))])
         domain.comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
-        sums[:, : Tally.LIMITED] *= domain.job.mesh.cell_size
+        means = slice(Tally.MEANS, Tally.MEANS + size)
+        sums[:, means] *= domain.job.mesh.cell_size
 
         def append() -> None:
             with files.writing(self._path), self._path.open("a", encoding="utf-8") as file:
                 for (step, time, dt, *peaks), row in zip(shared, sums.tolist(), strict=True):
-                    totals, counts, probed = row[:6], row[6:8], row[8:]
+                    totals, counts, probed = row[means], (row[Tally.LIMITED], row[Tally.TROUBLED]), row[means.stop :]
                     cells = step, time, dt, *totals, *(-peak for peak in peaks), *map(int, counts), *probed
                     file.write(",".join(map(str, (*cells, *self._blanks))) + "\n")
                 if sync:

@@ -10,56 +10,69 @@ import h5py
 import numpy as np
 
 from tmpar.decomposition.collective import together
+from tmpar.dg.mesh import Patch
 from tmpar.job.record import to_json
-from tmpar.kernels.layout import pack, unpack
+from tmpar.kernels.layout import pack, rows_of, unpack
+from tmpar.kernels.ledger import Peak
 from tmpar.output.parallel import Array, Box, write_together
-from tmpar.physics.state import CONSERVED_NAMES, Primitive, State, primitive
-from tmpar.results.snapshot import FORMAT_VERSION, DamagedFile, reading
+from tmpar.physics.state import primitive
+from tmpar.results.snapshot import DamagedFile, format_of, reading
 from tmpar.solver.domain import Domain
 from tmpar.solver.integrators import Level
 from tmpar.solver.step_control import Clock
 from tmpar.solver.stepper import Stepper
 
-_AT_REST = (0, 3, 4, 5)  # the equilibrium's variables that are not zero
-_BASIS = "P_a(s) P_b(r): Legendre polynomials with P(1) = 1, where s and r go from -1 to 1 across a cell along x and y"
+_BASIS = {  # by format
+    1: "P_a(s) P_b(r): Legendre polynomials with P(1) = 1, where s and r go from -1 to 1 across a cell along x and y",
+    2: "P_a(s) P_b(r) P_c(q): Legendre polynomials with P(1) = 1, where s, r and q go from -1 to 1 across a cell "
+    "along x, y and z",
+}
+_PEAKS = {1: Peak.POINT_SPEED_Z, 2: len(Peak)}  # how many of them each format has
 
 
 def _array(domain: Domain, leading: tuple[int, ...], values: Callable[[Box], np.ndarray]) -> Array:
-    def spatial(along_x_and_y: Sequence[int]) -> tuple[int, ...]:
-        return tuple(along_x_and_y[: domain.basis.dimension])[::-1]
-
-    spans, largest = domain.patch.spans, [len(span) for span in domain.grid.spans(0)]
-    start = (0,) * len(leading) + spatial([span.start for span in spans])
-    shapes = (leading + spatial(shape) for shape in (domain.job.mesh.cells, domain.patch.shape[::-1], largest))
-    return Array(next(shapes), start, next(shapes), next(shapes), values)
-
-
-def _cells(domain: Domain, field: np.ndarray, slots: Any, box: Box) -> np.ndarray:
-    """Some slots of a field, in the cells of a box: shape (slots, rows, columns), without the rows in 1D."""
-    rows = box[-2] if domain.basis.dimension == 2 else 0
-    return unpack(field[rows][..., slots, :], domain.patch.shape[1])[..., box[-1]]
+    mesh, patch = domain.job.mesh, domain.patch
+    return Array(
+        shape=leading + Patch.whole(mesh).shape,
+        start=(0,) * len(leading) + patch.global_index(0),
+        local_shape=leading + patch.shape,
+        largest_shape=leading + Patch(mesh, domain.grid.spans(0)).shape,
+        values=values,
+    )
 
 
-def _coefficients(domain: Domain, field: np.ndarray, variables: Sequence[int] = range(6)) -> Array:
+def _cells(domain: Domain, field: np.ndarray, slots: slice, box: Box) -> np.ndarray:
+    """Some slots of a field, in the cells of a box whose last axes are the block's."""
+    *rows, columns = box[-domain.basis.dimension :]
+    return unpack(rows_of(field, domain.patch, tuple(rows))[..., slots, :], domain.patch.columns)[..., columns]
+
+
+def _coefficients(domain: Domain, field: np.ndarray, variables: Sequence[int]) -> Array:
     def values(box: Box) -> np.ndarray:
-        modes = box[1]
-        slots = (slice(6 * modes.start + variable, 6 * modes.stop, 6) for variable in variables[box[0]])
+        element, modes = domain.element, box[1]
+        slots = (
+            slice(element.slot(modes.start, variable), element.slot(modes.stop, 0), element.system.size)
+            for variable in variables[box[0]]
+        )
         return np.ascontiguousarray([_cells(domain, field, each, box) for each in slots])
 
     return _array(domain, (len(variables), len(domain.basis.modes)), values)
 
 
 def _mean(domain: Domain, field: np.ndarray, name: str, box: Box) -> np.ndarray:
-    return np.ascontiguousarray(getattr(primitive(State(*_cells(domain, field, slice(6), box))), name))
+    system = domain.job.system
+    return np.ascontiguousarray(primitive(system.state(_cells(domain, field, slice(system.size), box))).by_name()[name])
 
 
 def _arrays(domain: Domain, state: np.ndarray, rest: np.ndarray | None, earlier: list[np.ndarray]) -> dict[str, Array]:
-    arrays = {"coefficients": _coefficients(domain, state)}
-    for name in Primitive._fields:
+    system = domain.job.system
+    every = range(system.size)
+    arrays = {"coefficients": _coefficients(domain, state, every)}
+    for name in system.primitive_names:
         arrays[f"means/{name}"] = _array(domain, (), functools.partial(_mean, domain, state, name))
     if rest is not None:
-        arrays["equilibrium"] = _coefficients(domain, rest, _AT_REST)
-    return arrays | {f"restart/earlier_{n}": _coefficients(domain, field) for n, field in enumerate(earlier)}
+        arrays["equilibrium"] = _coefficients(domain, rest, system.at_rest)
+    return arrays | {f"restart/earlier_{n}": _coefficients(domain, field, every) for n, field in enumerate(earlier)}
 
 
 class _Checksum:
@@ -92,20 +105,21 @@ def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
     arrays = _arrays(domain, stepper.integrator.state, stepper.equilibrium, [level.state for level in levels])
 
     def describe(file: h5py.File) -> None:
-        basis, mesh = domain.basis, domain.job.mesh
-        file.attrs.update(format_version=FORMAT_VERSION, time=clock.time, step=clock.step, degree=basis.degree)
+        basis, mesh, system = domain.basis, domain.job.mesh, domain.job.system
+        version = format_of(system)
+        file.attrs.update(format_version=version, time=clock.time, step=clock.step, degree=basis.degree)
         # HDF5 keeps a checksum of the other attributes, but not of a string's text.
         file.attrs.update(job=(text := to_json(domain.job)), job_crc32=zlib.crc32(text.encode()))
         file.create_group("mesh").attrs.update(bounds=mesh.bounds, cells=mesh.cells)
-        for name, variables in (("coefficients", range(6)), ("equilibrium", _AT_REST)):
+        for name, variables in (("coefficients", range(system.size)), ("equilibrium", system.at_rest)):
             if name in file:
-                file[name].attrs.update(basis=_BASIS, modes=[mode[: basis.dimension] for mode in basis.modes])
-                file[name].attrs["variables"] = " ".join(CONSERVED_NAMES[variable] for variable in variables)
+                file[name].attrs.update(basis=_BASIS[version], modes=basis.modes)
+                file[name].attrs["variables"] = " ".join(system.conserved_names[variable] for variable in variables)
         file.require_group("restart").attrs.update(
             time_residue=clock.residue,
             retries=clock.retries,
             last_step=stepper.dt,
-            peaks=np.add(stepper.peaks, 0.0),  # a maximum over ranks may pick either sign of zero
+            peaks=np.add(stepper.peaks[: _PEAKS[version]], 0.0),  # a maximum over ranks may pick either sign of zero
             snapshot_count=snapshot_count,
             earlier_times=[level.time for level in levels],
             earlier_steps=[level.step for level in levels],
@@ -122,7 +136,7 @@ def _read(domain: Domain, dataset: h5py.Dataset, array: Array, checksum: _Checks
     for box in array.pieces() if field is None else _planes(array):
         values = checksum.add(array, box, np.ascontiguousarray(dataset[array.place(box)], float))
         if field is not None:
-            pack(field, values.reshape(1, *domain.patch.shape), 6 * box[1].start + box[0].start)
+            pack(field, values[0], domain.element.slot(box[1].start, box[0].start))
 
 
 def _planes(array: Array) -> list[Box]:
@@ -145,5 +159,6 @@ def restore(stepper: Stepper, path: Path) -> int:
         expected = header["checksum"]
     if checksum.total(domain) != expected:
         raise DamagedFile(f"{path} is damaged: its data does not match its checksum.")
-    stepper.restore(clock, float(saved["last_step"]), saved["peaks"].tolist(), levels)
+    peaks = saved["peaks"].tolist() + [-np.inf] * (len(Peak) - len(saved["peaks"]))
+    stepper.restore(clock, float(saved["last_step"]), peaks, levels)
     return int(saved["snapshot_count"])

@@ -5,7 +5,7 @@ Each is written piece by piece, so that memory does not grow with the number of 
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -14,7 +14,6 @@ import h5py
 import numpy as np
 
 from tmpar.dg.mesh import Mesh
-from tmpar.physics.state import Primitive
 from tmpar.results import files
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -66,7 +65,7 @@ def _series(file: h5py.File, variable: str, names: Mapping[str, float], shape: t
     _join(file, f"VTKHDF/CellData/{variable}", list(sources), shape)
 
 
-def _write_vtkhdf(path: Path, mesh: Mesh, times: Mapping[str, float]) -> None:
+def _write_vtkhdf(path: Path, mesh: Mesh, variables: Sequence[str], times: Mapping[str, float]) -> None:
     cells, origin, spacing = _box(mesh)
     # Through a Python file, whose errors are the system's own.
     with path.open("w+b") as stream, h5py.File(stream, "w") as file:
@@ -77,13 +76,13 @@ def _write_vtkhdf(path: Path, mesh: Mesh, times: Mapping[str, float]) -> None:
         # VTK 9.3 reads only a string of fixed length here.
         root.attrs.update(Version=[2, 2], Type=np.bytes_("ImageData"), Direction=np.eye(3).ravel())
         root.attrs.update(WholeExtent=[end for count in cells for end in (0, count)], Origin=origin, Spacing=spacing)
-        for variable in Primitive._fields:
+        for variable in variables:
             _series(file, variable, times, mesh.cells[::-1])
         root["Steps/Values"] = [*times.values()]
         root["Steps"].attrs["NSteps"] = len(times)
 
 
-def _xdmf_grid(mesh: Mesh, name: str, time: float) -> str:
+def _xdmf_grid(mesh: Mesh, variables: Sequence[str], name: str, time: float) -> str:
     def add(parent: ElementTree.Element, tag: str, text: str | None = None, **attributes: str) -> ElementTree.Element:
         element = ElementTree.SubElement(parent, tag, attributes)
         element.text = text
@@ -92,7 +91,7 @@ def _xdmf_grid(mesh: Mesh, name: str, time: float) -> str:
     def z_first(values: list[int] | list[float]) -> str:
         return " ".join(map(repr, values[::-1]))
 
-    # A slab one cell thick, because VTK puts a 2DCoRectMesh in the y-z plane.
+    # Below 3D it is a slab one cell thick, because VTK puts a 2DCoRectMesh in the y-z plane.
     cells, origin, spacing = _box(mesh)
     cells, doubles = [max(count, 1) for count in cells], {"NumberType": "Float", "Precision": "8"}
     grid = ElementTree.Element("Grid", Name="mesh", GridType="Uniform")
@@ -101,26 +100,28 @@ def _xdmf_grid(mesh: Mesh, name: str, time: float) -> str:
     geometry = add(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
     for values in (origin, spacing):
         add(geometry, "DataItem", z_first(values), Dimensions="3", Format="XML", **doubles)
-    for variable in Primitive._fields:
+    for variable in variables:
         attribute = add(grid, "Attribute", Name=variable, AttributeType="Scalar", Center="Cell")
         add(attribute, "DataItem", f"{name}:/means/{variable}", Dimensions=z_first(cells), Format="HDF", **doubles)
     ElementTree.indent(grid, level=3)
     return f"      {ElementTree.tostring(grid, 'unicode')}\n"
 
 
-def _write_xdmf(path: Path, mesh: Mesh, title: str, times: Mapping[str, float]) -> None:
+def _write_xdmf(path: Path, mesh: Mesh, variables: Sequence[str], title: str, times: Mapping[str, float]) -> None:
     information = ElementTree.Element("Information", Name="title", Value=_NOT_XML.sub(" ", title))
     with path.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="2.0">\n  <Domain>\n')
         file.write(f"    {ElementTree.tostring(information, 'unicode')}\n")
         file.write('    <Grid Name="solution" GridType="Collection" CollectionType="Temporal">\n')
-        file.writelines(_xdmf_grid(mesh, name, time) for name, time in times.items())
+        file.writelines(_xdmf_grid(mesh, variables, name, time) for name, time in times.items())
         file.write("    </Grid>\n  </Domain>\n</Xdmf>\n")
 
 
-def write_viewer_files(directory: Path, mesh: Mesh, title: str, times: Mapping[str, float]) -> None:
+def write_viewer_files(
+    directory: Path, mesh: Mesh, variables: Sequence[str], title: str, times: Mapping[str, float]
+) -> None:
     """`times` has the time of each snapshot, by its file name."""
     with files.replacing(directory / files.VTKHDF) as temporary:
-        _write_vtkhdf(temporary, mesh, times)
+        _write_vtkhdf(temporary, mesh, variables, times)
     with files.replacing(directory / files.XDMF) as temporary:
-        _write_xdmf(temporary, mesh, title, times)
+        _write_xdmf(temporary, mesh, variables, title, times)

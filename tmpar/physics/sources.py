@@ -2,32 +2,42 @@
 
 import numpy as np
 
-from tmpar.physics.state import Primitive, Real, State, primitive
+from tmpar.physics.state import Primitive, State, primitive
+from tmpar.physics.tensor import Real, Symmetric, Vector, symmetric_product
 
 
-def force(u: State, g1: Real, g2: Real) -> State:
-    """The source g1 S1(U) + g2 S2(U) of an acceleration g, which is -grad(W) / 2 in the equations."""
-    return State(0.0, g1 * u.rho, g2 * u.rho, g1 * u.m1, 0.5 * (g1 * u.m2 + g2 * u.m1), g2 * u.m2)
+def force(state: State, g: Vector) -> State:
+    """The source of an acceleration g, which is -grad(W) / 2 in the equations. Missing components count as zero."""
+    g = [*g, *[0.0] * (state.velocities - len(g))]
+    work = Symmetric.by_entry(state.velocities, lambda i, j: symmetric_product(g, state.m, i, j))
+    return State(0.0, (each * state.rho for each in g), work)
 
 
-def absorption(u: State, heating: Real) -> State:
+def absorption(state: State, heating: Real) -> State:
     """The source v_T rho W of E11, for heating = v_T W."""
-    return State(0.0, 0.0, 0.0, heating * u.rho, 0.0, 0.0)
+    energy = Symmetric.by_entry(state.velocities, lambda i, j: heating * state.rho if i == j == 0 else 0.0)
+    return State(0.0, [0.0] * state.velocities, energy)
 
 
 def inverse_thermal_speed(w: Primitive, axis: int) -> Real:
-    """The paper's delta = sqrt(rho p22 / det p) along `axis`; of its two candidates this is always the larger."""
-    return np.sqrt(w.rho * w.facing(axis).p22 / w.det)
+    """The paper's delta = sqrt(rho (p^-1)_aa) along the axis a."""
+    return np.sqrt(w.rho * w.p.inverse_entry(axis))
 
 
-def drain_rate(w: Primitive, g1: Real, g2: Real, heating: Real) -> Real:
+def drain_rate(w: Primitive, g: Vector, heating: Real) -> Real:
     """beta: an Euler step of the sources alone keeps `w` admissible while dt beta < 1."""
-    delta1, delta2 = inverse_thermal_speed(w, 0), inverse_thermal_speed(w, 1)
-    return abs(g1) * delta1 + abs(g2) * delta2 + 2.0 * np.maximum(-heating, 0.0) * delta1 * delta1
+    deltas = [inverse_thermal_speed(w, axis) for axis in range(len(g))]
+    cooling = 2.0 * np.maximum(-heating, 0.0) * deltas[0] * deltas[0]
+    return sum(abs(each) * delta for each, delta in zip(g, deltas, strict=True)) + cooling
 
 
-def collisions(u: State, share: Real) -> State:
-    """The change of `u` when collisions remove `share` = 1 - exp(-dt / tau) of the pressure's anisotropy."""
-    w = primitive(u)
-    transfer = (0.25 * share) * (w.p22 - w.p11)
-    return State(0.0, 0.0, 0.0, transfer, (-0.5 * share) * w.p12, -transfer)
+def collisions(state: State, share: Real) -> State:
+    """The change of `state` when collisions remove `share` = 1 - exp(-dt / tau) of the pressure's anisotropy."""
+    p, count = primitive(state).p, state.velocities
+
+    def energy(i: int, j: int) -> Real:
+        if i != j:
+            return (-0.5 * share) * p[i, j]
+        return (0.5 / count * share) * sum(p[k, k] - p[i, i] for k in range(count) if k != i)
+
+    return State(0.0, [0.0] * count, Symmetric.by_entry(count, energy))

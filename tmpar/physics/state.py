@@ -1,106 +1,141 @@
-"""The six unknowns, in conserved and in primitive form."""
+"""A fluid's unknowns, in conserved and in primitive form, for two or three velocities."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Self, TypeVar
 
 import numpy as np
 
-Real = Any  # a number, a NumPy array or simd.Lanes
+from tmpar.physics.tensor import Real, Symmetric, Vector, facing_order, pairs
+
+_VELOCITIES = {6: 2, 10: 3}  # by the number of unknowns
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class State:
-    """Density, momentum m = rho u and energy tensor E = (p + rho u u^T) / 2; also a flux or a rate of these."""
+class Moments:
+    """A scalar, a vector and a symmetric tensor. It iterates over them in that order."""
 
-    rho: Real
-    m1: Real
-    m2: Real
-    e11: Real
-    e12: Real
-    e22: Real
+    __slots__ = ("_tensor", "_vector", "rho")
+    __array_ufunc__ = None  # so that array * Moments reaches __rmul__
+    SYMBOLS: tuple[str, str]  # of the vector and the tensor
 
-    __array_ufunc__ = None  # so that array * State reaches __rmul__
+    def __init__(self, rho: Real, vector: Iterable[Real], tensor: Symmetric) -> None:
+        self.rho, self._vector, self._tensor = rho, tuple(vector), tensor
+
+    @classmethod
+    def of(cls, values: Iterable[Real]) -> Self:
+        """From six or ten values, in the order of `names`."""
+        rho, *others = values
+        velocities = _VELOCITIES[1 + len(others)]
+        return cls(rho, others[:velocities], Symmetric(others[velocities:]))
+
+    @classmethod
+    def names(cls, velocities: int) -> tuple[str, ...]:
+        vector, tensor = cls.SYMBOLS
+        entries = (f"{tensor}{i + 1}{j + 1}" for i, j in pairs(velocities))
+        return "rho", *(f"{vector}{i + 1}" for i in range(velocities)), *entries
+
+    @property
+    def velocities(self) -> int:
+        return len(self._vector)
+
+    def by_name(self) -> dict[str, Real]:
+        return dict(zip(self.names(self.velocities), self, strict=True))
 
     def __iter__(self) -> Iterator[Real]:
-        return iter((self.rho, self.m1, self.m2, self.e11, self.e12, self.e22))
+        return iter((self.rho, *self._vector, *self._tensor))
+
+    def __eq__(self, other: object) -> bool:
+        """For states of numbers or formulas."""
+        return isinstance(other, type(self)) and [*self] == [*other]
+
+    def facing(self, axis: int) -> Self:
+        """The same state with `axis` as its first direction. Applying it twice changes nothing."""
+        order = facing_order(self.velocities, axis)
+        return type(self)(self.rho, (self._vector[i] for i in order), self._tensor.picked(order)) if axis else self
+
+
+class State(Moments):
+    """Density, momentum m = rho u and energy tensor E = (p + rho u u^T) / 2; also a flux or a rate of these."""
+
+    __slots__ = ()
+    SYMBOLS = "m", "E"
+
+    @property
+    def m(self) -> Vector:
+        return self._vector
+
+    @property
+    def e(self) -> Symmetric:
+        return self._tensor
 
     def __add__(self, other: State) -> State:
-        return State(*(a + b for a, b in zip(self, other, strict=True)))
+        return State.of(a + b for a, b in zip(self, other, strict=True))
 
     def __sub__(self, other: State) -> State:
-        return State(*(a - b for a, b in zip(self, other, strict=True)))
+        return State.of(a - b for a, b in zip(self, other, strict=True))
 
     def __rmul__(self, factor: Real) -> State:
-        return State(*(factor * a for a in self))
+        return State.of(factor * a for a in self)
 
     def __abs__(self) -> State:
-        return State(*map(abs, self))
-
-    def facing(self, axis: int) -> State:
-        """The same state with `axis` as its first direction. Applying it twice changes nothing."""
-        return State(self.rho, self.m2, self.m1, self.e22, self.e12, self.e11) if axis else self
+        return State.of(map(abs, self))
 
 
-class Primitive(NamedTuple):
+class Primitive(Moments):
     """Density, velocity and pressure tensor."""
 
-    rho: Real
-    u1: Real
-    u2: Real
-    p11: Real
-    p12: Real
-    p22: Real
+    __slots__ = ()
+    SYMBOLS = "u", "p"
 
     @property
-    def diagonal(self) -> tuple[Real, ...]:
-        return self.p11, self.p22
+    def u(self) -> Vector:
+        return self._vector
 
     @property
-    def det(self) -> Real:
-        return self.p11 * self.p22 - self.p12 * self.p12
-
-    def facing(self, axis: int) -> Primitive:
-        """The same state with `axis` as its first direction."""
-        return Primitive(self.rho, self.u2, self.u1, self.p22, self.p12, self.p11) if axis else self
+    def p(self) -> Symmetric:
+        return self._tensor
 
 
-CONSERVED_NAMES = ("rho", "m1", "m2", "E11", "E12", "E22")
-ZERO = State(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+AnyMoments = TypeVar("AnyMoments", bound=Moments)
 
 
-def primitive(u: State) -> Primitive:
+def primitive(state: State) -> Primitive:
     """p = 2 E - m m^T / rho."""
-    volume = 1.0 / u.rho
-    u1, u2 = u.m1 * volume, u.m2 * volume
-    return Primitive(u.rho, u1, u2, 2.0 * u.e11 - u.m1 * u1, 2.0 * u.e12 - u.m1 * u2, 2.0 * u.e22 - u.m2 * u2)
+    volume = 1.0 / state.rho
+    u = [m * volume for m in state.m]
+    return Primitive(state.rho, u, Symmetric.by_entry(len(u), lambda i, j: 2.0 * state.e[i, j] - state.m[i] * u[j]))
 
 
 def conserved(w: Primitive) -> State:
-    m1, m2 = w.rho * w.u1, w.rho * w.u2
-    return State(w.rho, m1, m2, 0.5 * (w.p11 + m1 * w.u1), 0.5 * (w.p12 + m1 * w.u2), 0.5 * (w.p22 + m2 * w.u2))
+    m = [w.rho * u for u in w.u]
+    return State(w.rho, m, Symmetric.by_entry(len(m), lambda i, j: 0.5 * (w.p[i, j] + m[i] * w.u[j])))
 
 
 def admissible(w: Primitive) -> Real:
     """Whether the density is positive and the pressure tensor positive definite. False for NaN."""
-    return (w.rho > 0.0) & (w.p11 > 0.0) & (w.det > 0.0)
+    return (w.rho > 0.0) & w.p.is_positive()
 
 
-def co_moving(u: State, u1: Real, u2: Real) -> State:
-    """`u` as seen from a frame of velocity (u1, u2). The map is linear, so it applies to coefficients too."""
-    m1, m2 = u.m1 - u1 * u.rho, u.m2 - u2 * u.rho
-    half1, half2 = 0.5 * u1, 0.5 * u2
-    e12 = u.e12 - half1 * u.m2 - half2 * m1
-    return State(u.rho, m1, m2, u.e11 - half1 * (u.m1 + m1), e12, u.e22 - half2 * (u.m2 + m2))
+def co_moving(state: State, u: Vector) -> State:
+    """`state` as seen from a frame of velocity u. The map is linear, so it applies to coefficients too."""
+    m = [old - speed * state.rho for old, speed in zip(state.m, u, strict=True)]
+    half = [0.5 * speed for speed in u]
+
+    def energy(i: int, j: int) -> Real:
+        if i == j:
+            return state.e[i, i] - half[i] * (state.m[i] + m[i])
+        return state.e[i, j] - half[i] * state.m[j] - half[j] * m[i]
+
+    return State(state.rho, m, Symmetric.by_entry(len(m), energy))
 
 
-def choose(test: Real, yes: Any, no: Any) -> Any:
+def choose(test: Real, yes: AnyMoments, no: AnyMoments) -> AnyMoments:
     """np.where for whole states, of either form."""
-    return type(yes)(*(np.where(test, a, b) for a, b in zip(yes, no, strict=True)))
+    return yes.of(np.where(test, a, b) for a, b in zip(yes, no, strict=True))
 
 
 def describe(w: Primitive) -> str:
-    """One state of plain numbers, for messages."""
-    return ", ".join(f"{name} = {float(value):.6g}" for name, value in (*w._asdict().items(), ("det p", w.det)))
+    """One state of NumPy's numbers, for messages."""
+    with np.errstate(all="ignore"):
+        return ", ".join(f"{name} = {value:.6g}" for name, value in (w.by_name() | {"det p": w.p.det}).items())

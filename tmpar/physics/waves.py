@@ -1,56 +1,60 @@
-"""Wave speeds and characteristic fields along x."""
+"""Wave speeds, and the characteristic fields along x."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.physics.state import Primitive, Real, State, co_moving
+from tmpar.physics.state import Primitive, State, co_moving
+from tmpar.physics.tensor import Real, Symmetric, pairs
 
 
-def sound_speed(w: Primitive) -> Real:
-    return np.sqrt(3.0 * w.p11 * (1.0 / w.rho))  # shares its division with `primitive`
+def sound_speed(w: Primitive, axis: int = 0) -> Real:
+    return np.sqrt(3.0 * w.p[axis, axis] * (1.0 / w.rho))  # shares its division with `primitive`
 
 
 def fastest_wave(w: Primitive, axis: int) -> Real:
     """alpha = |u| + sqrt(3 p / rho) along `axis`."""
-    w = w.facing(axis)
-    return abs(w.u1) + sound_speed(w)
+    return abs(w.u[axis]) + sound_speed(w, axis)
 
 
 class Characteristics:
-    """Splits a small change of the conserved variables into the six waves of the state `w`, and joins it again.
+    """Splits a small change of the conserved variables into the waves of the state `w`, and joins it again.
 
-    The order is: sound waves to the left and right, shear waves to the left and right, then the jumps of rho and of
-    p22 that travel with the flow.
+    First come pairs of waves to the left and right: sound, then shear in each tangential direction. Then come the
+    jumps that travel with the flow: of rho, and of the pressure's tangential entries.
     """
 
     def __init__(self, w: Primitive) -> None:
-        self._w = w
+        self._w, self._tangential = w, range(1, w.velocities)
         self._sound = w.rho * sound_speed(w)  # impedances
         self._shear = self._sound * 3**-0.5
-        self._per_sound, self._per_p11 = 1.0 / self._sound, 1.0 / w.p11
-        self._tilt = w.p12 * self._per_p11
-        self._sound_p22 = w.p22 + 2.0 * self._tilt * w.p12
+        self._per_sound, self._per_p11 = 1.0 / self._sound, 1.0 / w.p[0, 0]
+        self._tilt = [each * self._per_p11 for each in w.p.row(0)]
+
+    def _carried(self, sums: Sequence[Real], i: int, j: int) -> Real:
+        """The change of a tangential entry of p that comes with the sound and shear waves."""
+        p = self._w.p
+        return (p[i, j] + 2.0 * self._tilt[i] * p[0, j]) * sums[0] + p[0, i] * sums[j] + p[0, j] * sums[i]
 
     def split(self, change: State) -> list[Real]:
-        w, d = self._w, co_moving(change, self._w.u1, self._w.u2)
-        sound_sum, sound_difference = (2 / 3) * d.e11 * self._per_p11, d.m1 * self._per_sound
-        shear_sum = 2.0 * (d.e12 - self._tilt * d.e11) * self._per_p11
-        shear_difference = (d.m2 - self._tilt * d.m1) * (3**0.5 * self._per_sound)
-        return [
-            0.5 * (sound_sum - sound_difference),
-            0.5 * (sound_sum + sound_difference),
-            0.5 * (shear_sum - shear_difference),
-            0.5 * (shear_sum + shear_difference),
-            d.rho - w.rho * sound_sum,
-            2.0 * (d.e22 - w.p12 * shear_sum) - self._sound_p22 * sound_sum,
-        ]
+        w, d = self._w, co_moving(change, self._w.u)
+        sums, differences = [(2 / 3) * d.e[0, 0] * self._per_p11], [d.m[0] * self._per_sound]
+        for t in self._tangential:
+            sums.append(2.0 * (d.e[0, t] - self._tilt[t] * d.e[0, 0]) * self._per_p11)
+            differences.append((d.m[t] - self._tilt[t] * d.m[0]) * (3**0.5 * self._per_sound))
+        waves = [0.5 * wave for a, b in zip(sums, differences, strict=True) for wave in (a - b, a + b)]
+        pressures = [2.0 * d.e[i, j] - self._carried(sums, i, j) for i, j in pairs(w.velocities) if i]
+        return [*waves, d.rho - w.rho * sums[0], *pressures]
 
     def join(self, waves: Sequence[Real]) -> State:
-        w = self._w
-        sound_sum, shear_sum = waves[0] + waves[1], waves[2] + waves[3]
-        m1, e11 = self._sound * (waves[1] - waves[0]), 1.5 * w.p11 * sound_sum
-        m2 = self._tilt * m1 + self._shear * (waves[3] - waves[2])
-        e12 = self._tilt * e11 + 0.5 * w.p11 * shear_sum
-        e22 = 0.5 * (waves[5] + self._sound_p22 * sound_sum) + w.p12 * shear_sum
-        return co_moving(State(waves[4] + w.rho * sound_sum, m1, m2, e11, e12, e22), -w.u1, -w.u2)
+        w, count = self._w, self._w.velocities
+        sums = [waves[2 * i] + waves[2 * i + 1] for i in range(count)]
+        differences = [waves[2 * i + 1] - waves[2 * i] for i in range(count)]
+        density, *pressures = waves[2 * count :]
+        m, e = [self._sound * differences[0]], [1.5 * w.p[0, 0] * sums[0]]
+        for t in self._tangential:
+            m.append(self._tilt[t] * m[0] + self._shear * differences[t])
+            e.append(self._tilt[t] * e[0] + 0.5 * w.p[0, 0] * sums[t])
+        for jump, (i, j) in zip(pressures, pairs(count)[count:], strict=True):
+            e.append(0.5 * (jump + self._carried(sums, i, j)))
+        return co_moving(State(density + w.rho * sums[0], m, Symmetric(e)), [-u for u in w.u])

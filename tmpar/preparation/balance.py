@@ -1,96 +1,125 @@
 """The terms that make the scheme well-balanced. They follow from the projected equilibrium and never change."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.mesh import Patch, Side
+from tmpar.dg.mesh import Patch, Rows, Side
 from tmpar.job.model import StateFormula
-from tmpar.kernels.layout import as_states, line_of, pack, unpack
+from tmpar.kernels.layout import layer_of, pack, rows_of, unpack
 from tmpar.kernels.variant import Variant
-from tmpar.physics.hydrostatic import carry_between, face_stretch, outflow_pull
-from tmpar.physics.state import Primitive, State, conserved, primitive
+from tmpar.physics.hydrostatic import face_stretch
+from tmpar.physics.outflow import carry_between, outflow_pull
+from tmpar.physics.state import Primitive, conserved, primitive
+from tmpar.physics.tensor import Symmetric, facing_order
 from tmpar.preparation.findings import Finding, worst
 
 
-def _pressures(values: np.ndarray, axis: int) -> Primitive:
-    """From energies at rest, of shape (nodes, 3, ...), facing `axis`."""
-    return Primitive(None, 0.0, 0.0, *np.moveaxis(2.0 * values, 1, 0)).facing(axis)
+class Stretches(NamedTuple):
+    largest: Finding  # t1
+    on_high_edges: list[
+        np.ndarray
+    ]  # for each axis, the slots of the faces that no cell of the block has as its low ones
 
 
 class Balance:
-    """Traces here are arrays of shape (face nodes, 3, ...) of E11, E12 and E22."""
+    """Traces here are arrays of shape (face nodes, entries of E, cells...)."""
 
     def __init__(self, variant: Variant, patch: Patch, equilibrium: np.ndarray) -> None:
         self._variant, self._basis, self._patch, self._equilibrium = variant, variant.basis, patch, equilibrium
 
-    def _line(self, axis: int, position: int) -> np.ndarray:
-        return line_of(self._equilibrium, axis, position, self._patch.shape)
-
     def _edge(self, side: Side) -> np.ndarray:
-        return self._line(side[0], side[1] * (self._patch.shape[1 - side[0]] - 1))
+        axis, high = side
+        return layer_of(self._equilibrium, self._patch, axis, high * (len(self._patch.spans[axis]) - 1))
+
+    def _slots(self, rows: Rows) -> np.ndarray:
+        return unpack(rows_of(self._equilibrium, self._patch, rows), self._patch.columns)
 
     def _trace(self, slots: np.ndarray, axis: int, high: int) -> np.ndarray:
-        return np.array(self._basis.trace(slots.reshape(-1, 6, *slots.shape[1:])[:, 3:], axis, high))
+        system = self._variant.system
+        energies = slots.reshape(-1, system.size, *slots.shape[1:])[:, system.places.e[0, 0] :]
+        return np.array(self._basis.trace(energies, axis, high))
 
     def own_trace(self, side: Side) -> np.ndarray:
         return self._trace(self._edge(side), *side)
 
     def exact_trace(self, rest: StateFormula, side: Side) -> np.ndarray:
         """The equilibrium's ghost at a prescribed boundary, made by the same rule as the solution's."""
-        return np.stack([*conserved(rest.admissible_at(*self._patch.boundary_points(self._basis, *side)))][3:], axis=1)
+        return np.stack([*conserved(rest.admissible_at(self._patch.boundary_points(self._basis, *side))).e], axis=1)
 
     def outflow_factors(self, rest: StateFormula, side: Side) -> list[np.ndarray]:
-        """For each face node, what carries the equilibrium's normal average to its trace."""
-        modes, axis = as_states(self._edge(side)), side[0]
+        """For each face node, the flat `Carry` that takes the equilibrium's normal average to its trace."""
+        basis, modes, axis = self._basis, self._variant.states(self._edge(side)), side[0]
         factors: list[np.ndarray] = []
-        for pair in zip(self._basis.normal_average(modes, axis), self._basis.trace(modes, *side), strict=True):
-            average, face = (primitive(u.facing(axis)) for u in pair)
+        for pair in zip(basis.normal_average(modes, axis), basis.trace(modes, *side), strict=True):
+            average, face = (primitive(state.facing(axis)) for state in pair)
             true_face = face
-            if self._basis.degree == 0:  # the trace is then the average
-                true_face = Primitive(
-                    *np.array(rest.at(*self._patch.boundary_points(self._basis, *side)))[:, 0]
-                ).facing(axis)
+            if basis.degree == 0:  # the trace is then the average
+                exact = rest.at(self._patch.boundary_points(basis, *side))
+                true_face = Primitive.of(values[0] for values in exact).facing(axis)
             with np.errstate(all="ignore"):
-                factors += carry_between(average, face, np.minimum(outflow_pull(average, true_face), 1.0))
+                factors += carry_between(average, face, outflow_pull(average, true_face)).flat()
         return factors
 
-    def _beyond(self, ghosts: Mapping[Side, np.ndarray], rows: slice, axis: int, high: int) -> np.ndarray:
+    def _beyond(self, ghosts: Mapping[Side, np.ndarray], rows: Rows, axis: int, high: int) -> np.ndarray:
         """The trace just outside a strip, with an axis of length 1 along `axis`."""
-        if axis == 0:
-            return ghosts[axis, high][:, :, rows, None]
-        row = rows.stop if high else rows.start - 1
-        inside = 0 <= row < self._patch.shape[0]
-        return (self._trace(self._line(1, row), 1, 1 - high) if inside else ghosts[axis, high])[:, :, None, :]
+        box, shape, along = [*rows, slice(0, self._patch.columns)], list(self._patch.shape), -1 - axis
+        position = box[along].stop if high else box[along].start - 1
+        if 0 <= position < shape[along]:
+            box[along] = slice(position, position + 1)
+            return self._trace(self._slots(tuple(box[:-1])), axis, 1 - high)
+        box[along], shape[along] = slice(None), 1
+        ghost = ghosts[axis, high]
+        return ghost.reshape(*ghost.shape[:2], *shape)[:, :, *box]
 
-    def store(self, ghosts: Mapping[Side, np.ndarray], terms: np.ndarray) -> Finding:
-        """Add g, store J and the stretches, and find the largest t1. `ghosts` has the traces beyond the block."""
-        largest = Finding()
-        variant, basis, columns = self._variant, self._basis, self._patch.shape[1]
-        for rows, strip in self._patch.strips():
-            slots = unpack(self._equilibrium[rows], columns)
-            density = np.array(basis.at_points(slots[::6]))
-            for axis in basis.axes:
-                width, along = self._patch.mesh.spacing[axis], -1 - axis
-                energy = slots[State(*range(6)).facing(axis).e11 :: 6]
-                force = np.array(basis.at_points(basis.slope(energy, axis))) * (2.0 / width) / density
-                if variant.moving:
-                    force += unpack(terms[rows, :, variant.force_slot(axis) : variant.force_slot(axis + 1)], columns)
-                pack(terms[rows], force, variant.force_slot(axis))
+    def _pressures(self, traces: list[np.ndarray], axis: int) -> Symmetric:
+        """From the energies at rest on consecutive faces along `axis`. The result faces that axis."""
+        joined = 2.0 * np.concatenate(traces, -1 - axis)
+        return Symmetric(joined.swapaxes(0, 1)).picked(facing_order(self._variant.system.velocities, axis))
 
+    def _store_force(self, slots: np.ndarray, axis: int, terms: np.ndarray) -> None:
+        """g = d(p_aa)/da / rho, added to what a moving potential has left there."""
+        variant, basis, places = self._variant, self._basis, self._variant.system.places
+        density, energy = (slots[variant.slots_of(each)] for each in (places.rho, places.e[axis, axis]))
+        slope = np.array(basis.at_points(basis.slope(energy, axis))) * (2.0 / self._patch.mesh.spacing[axis])
+        force = slope / np.array(basis.at_points(density))
+        if variant.moving:
+            force += unpack(terms[..., variant.force_slot(axis) : variant.force_slot(axis + 1), :], self._patch.columns)
+        pack(terms, force, variant.force_slot(axis))
+
+    def _store_jumps(self, rise: np.ndarray, density: np.ndarray, axis: int, terms: np.ndarray) -> None:
+        """J, from the `rise` of the normal pressure across each face: p* exceeds the trace below by max(rise, 0)."""
+        basis, along = self._basis, -1 - axis
+        low = basis.face.project(np.delete(np.maximum(-rise, 0.0), -1, along))
+        high = basis.face.project(np.delete(np.maximum(rise, 0.0), 0, along))
+        jumps, scale = basis.divergence(axis, low, high, []), 1.0 / (self._patch.mesh.spacing[axis] * density)
+        scaled = [factor * scale * jump for factor, jump in zip(basis.mass_factors(axis), jumps, strict=True)]
+        pack(terms, scaled, self._variant.jump_slot(axis))
+
+    def store(self, ghosts: Mapping[Side, np.ndarray], terms: np.ndarray) -> Stretches:
+        """Store g, J and the stretches of the low faces. `ghosts` has the traces beyond the block."""
+        variant, patch, largest = self._variant, self._patch, Finding()
+        edges = [
+            np.empty((variant.stretch_slots, *np.where(np.arange(len(patch.shape))[::-1] == axis, 1, patch.shape)))
+            for axis in self._basis.axes
+        ]
+        for rows, strip in patch.strips():
+            slots, own_terms = self._slots(rows), rows_of(terms, patch, rows)
+            for axis in self._basis.axes:
                 below, above = (self._beyond(ghosts, rows, axis, high) for high in (0, 1))
-                lower = _pressures(np.concatenate([below, self._trace(slots, axis, 1)], along), axis)
-                upper = _pressures(np.concatenate([self._trace(slots, axis, 0), above], along), axis)
-                stretch = [value for node in zip(*face_stretch(lower, upper), strict=True) for value in node]
-                pack(terms[rows.start : rows.stop + axis], stretch, variant.stretch_slot(axis))
-                of_faces = np.abs(stretch[::2]).max(axis=0)
+                lower = self._pressures([below, self._trace(slots, axis, 1)], axis)
+                upper = self._pressures([self._trace(slots, axis, 0), above], axis)
+                self._store_force(slots, axis, own_terms)
+                self._store_jumps(upper[0, 0] - lower[0, 0], slots[variant.system.places.rho], axis, own_terms)
+
+                by_node, along = np.stack(face_stretch(lower, upper), axis=1), -1 - axis
+                stretch = by_node.reshape(-1, *by_node.shape[2:])
+                pack(own_terms, np.delete(stretch, -1, along), variant.stretch_slot(axis))
+                box = [*rows, slice(None)]
+                box[along] = slice(None)
+                edges[axis][:, *box] = stretch.take([-1], along)  # the last strip along this axis has the edge
+                of_faces = abs(by_node[:, 0]).max(axis=0)
                 of_cells = 1.0 + np.maximum(np.delete(of_faces, 0, along), np.delete(of_faces, -1, along))
                 largest = max(largest, worst(of_cells, strip.centres_of(np.indices(strip.shape, sparse=True))))
-
-                rise = upper.p11 - lower.p11  # p* exceeds the trace below a face by max(rise, 0)
-                low = basis.face.project(np.delete(np.maximum(-rise, 0.0), -1, along))
-                high = basis.face.project(np.delete(np.maximum(rise, 0.0), 0, along))
-                jumps, scale = basis.divergence(axis, low, high, []), 1.0 / (width * slots[0])
-                scaled = [factor * scale * jump for factor, jump in zip(basis.mass_factors(axis), jumps, strict=True)]
-                pack(terms[rows], scaled, variant.jump_slot(axis))
-        return largest
+        return Stretches(largest, edges)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import AXES, Patch, side_name
+from tmpar.dg.mesh import AXES, Patch, by_axis, first_place, place_in_words, side_name
 from tmpar.errors import InputError
 from tmpar.formulas.derivative import derivative
 from tmpar.formulas.formula import Formula, number
 from tmpar.formulas.program import Program
 from tmpar.job.model import Job, StateFormula
 from tmpar.job.scope import AT_START
+from tmpar.physics.tensor import pairs
 from tmpar.preparation.jumps import check_jumps, times_to_check
 
 _TOLERANCE = 1e-6  # relative to the terms that must agree
@@ -22,61 +23,81 @@ def acceleration(job: Job, axis: int) -> Formula:
     return -0.5 * derivative(job.potential, AXES[axis]) if axis in job.acts_along else number(0)
 
 
-def _check_balance(job: Job, rest: StateFormula, basis: Basis, patch: Patch) -> None:
-    mesh, w = job.mesh, rest.formulas
-    slopes = [derivative(w.facing(axis).p11, AXES[axis]) for axis in basis.axes]
-    forces = [w.rho * acceleration(job, axis).substitute(AT_START) for axis in basis.axes]
-    program, count = Program.of(w.p11, w.p12, w.p22, *slopes, *forces), basis.dimension
-    first_cell = Patch(mesh, (range(1), range(1)))
-    shear = rest.at(*first_cell.gauss_points(basis)).p12.flat[0]
-    for _, strip in patch.strips():
-        x, y = strip.points(*([node + _NUDGE * (1 + axis) for node in basis.line(axis).nodes] for axis in (0, 1)))
-        p11, p12, p22, *terms = np.broadcast_arrays(*program.run({"x": x, "y": y}), x, y)[:-2]
-        if w.p12.constant is None and (varies := abs(p12 - shear) > _ROUNDING * (p11 + p22)).any():
-            index, place = mesh.first_place(varies, x, y)
-            raise InputError(
-                f"equilibrium.p12 must be constant, but goes from {shear:.9g} to {p12[index]:.9g} at {place}."
-            )
-        for axis, (slope, force) in enumerate(zip(terms[:count], terms[count:], strict=True)):
-            length, name = mesh.bounds[axis][1] - mesh.bounds[axis][0], ("p11", "p22")[axis]
-            allowed = _TOLERANCE * abs(force) + (_ROUNDING / length) * (p11, p22)[axis]
-            if (off := ~(abs(slope - force) <= allowed)).any():
-                index, place = mesh.first_place(off, x, y)
-                needed = (
-                    f"-rho W_{AXES[axis]} / 2" if axis in job.acts_along else "the force (see potential.acts_along)"
-                )
+def _entry(i: int, j: int) -> str:
+    return f"p{min(i, j) + 1}{max(i, j) + 1}"
+
+
+def _check_shear(rest: StateFormula, basis: Basis, patch: Patch) -> None:
+    """An entry off the diagonal pushes the gas sideways wherever it varies, unless the mesh has neither of its axes."""
+    p = rest.formulas.p
+    varying = [(i, j) for i, j in pairs(p.size) if i < min(j, basis.dimension) and p[i, j].constant is None]
+    first_cell = Patch(patch.mesh, (range(1),) * basis.dimension)
+    for _, strip in patch.strips() if varying else ():
+        points = strip.gauss_points(basis)
+        first, here = rest.at(first_cell.gauss_points(basis)).p, rest.at(points).p
+        for i, j in varying:
+            if (differs := abs(here[i, j] - first[i, j].flat[0]) > _ROUNDING * here.trace).any():
+                index, point = first_place(differs, points)
                 raise InputError(
-                    f"[equilibrium] does not balance the potential at {place}: "
-                    f"d{name}/d{AXES[axis]} = {slope[index]:.9g}, but {needed} = {force[index]:.9g}."
+                    f"equilibrium.{_entry(i, j)} must be constant, but goes from {first[i, j].flat[0]:.9g} to "
+                    f"{here[i, j][index]:.9g} at {place_in_words(point)}."
                 )
 
 
-def _check_sides(job: Job, rest: StateFormula, basis: Basis, patch: Patch) -> None:
-    for (axis, high), kind in job.boundaries.items():
-        x, y = patch.boundary_points(basis, axis, high)
-        here = rest.at(x, y)
-        if kind == "slip" and (abs(here.p12) > _ROUNDING * (here.p11 + here.p22)).any():
+def _check_balance(job: Job, rest: StateFormula, basis: Basis, patch: Patch) -> None:
+    w, formulas = rest.formulas, []
+    for axis in basis.axes:
+        pressure = w.p[axis, axis]
+        formulas += [pressure, derivative(pressure, AXES[axis]), w.rho * acceleration(job, axis).substitute(AT_START)]
+    program = Program.of(*formulas)
+    for _, strip in patch.strips():
+        points = strip.points([[node + _NUDGE * (1 + axis) for node in basis.line.nodes] for axis in basis.axes])
+        values = np.broadcast_arrays(*program.run(by_axis(points)), *points)
+        for axis, (low, high) in enumerate(job.mesh.bounds):
+            pressure, slope, force = values[3 * axis : 3 * axis + 3]
+            allowed = _TOLERANCE * abs(force) + (_ROUNDING / (high - low)) * pressure
+            if (off := ~(abs(slope - force) <= allowed)).any():
+                index, point = first_place(off, points)
+                name = AXES[axis]
+                needed = f"-rho W_{name} / 2" if axis in job.acts_along else "the force (see potential.acts_along)"
+                raise InputError(
+                    f"[equilibrium] does not balance the potential at {place_in_words(point)}: "
+                    f"d{_entry(axis, axis)}/d{name} = {slope[index]:.9g}, but {needed} = {force[index]:.9g}."
+                )
+
+
+def _check_slip_wall(rest: StateFormula, basis: Basis, patch: Patch, axis: int, high: int) -> None:
+    p = rest.at(patch.boundary_points(basis, axis, high)).p
+    for other in range(p.size):
+        if other != axis and (abs(p[axis, other]) > _ROUNDING * p.trace).any():
+            name = _entry(axis, other)
             raise InputError(
-                f"the slip wall at {side_name((axis, high))} forces p12 = 0, so it cannot hold an equilibrium with "
-                f"p12 = {here.p12.flat[0]:.6g}. Use no_slip, or set scheme.well_balanced = false."
+                f"the slip wall at {side_name((axis, high))} forces {name} = 0, so it cannot hold an equilibrium with "
+                f"{name} = {p[axis, other].flat[0]:.6g}. Use no_slip, or set scheme.well_balanced = false."
             )
-        if kind == "periodic" and high:
-            there = rest.at(*patch.boundary_points(basis, axis, 0))
-            for name in ("rho", "p11", "p22"):
-                a, b = getattr(there, name), getattr(here, name)
-                if (differs := ~(abs(a - b) <= _TOLERANCE * a)).any():
-                    index, place = job.mesh.first_place(differs, x, y)
-                    raise InputError(
-                        f"[equilibrium] is not periodic along {AXES[axis]}: {name} is {b[index]:.9g} at {place} and "
-                        f"{a[index]:.9g} on the opposite side. "
-                        "Change the boundary, or set scheme.well_balanced = false."
-                    )
+
+
+def _check_periodic(rest: StateFormula, basis: Basis, patch: Patch, axis: int) -> None:
+    points = patch.boundary_points(basis, axis, 1)
+    there, here = rest.at(patch.boundary_points(basis, axis, 0)).by_name(), rest.at(points).by_name()
+    for name in ("rho", *(_entry(i, i) for i in range(rest.formulas.velocities))):
+        if (differs := ~(abs(there[name] - here[name]) <= _TOLERANCE * there[name])).any():
+            index, point = first_place(differs, points)
+            raise InputError(
+                f"[equilibrium] is not periodic along {AXES[axis]}: {name} is {here[name][index]:.9g} at "
+                f"{place_in_words(point)} and {there[name][index]:.9g} on the opposite side. "
+                "Change the boundary, or set scheme.well_balanced = false."
+            )
 
 
 def check_consistency(job: Job, basis: Basis, patch: Patch) -> None:
     with np.errstate(all="ignore"):
         if job.equilibrium:
+            _check_shear(job.equilibrium, basis, patch)
             _check_balance(job, job.equilibrium, basis, patch)
-            if job.well_balanced:
-                _check_sides(job, job.equilibrium, basis, patch)
+            for (axis, high), kind in job.boundaries.items() if job.well_balanced else ():
+                if kind == "slip":
+                    _check_slip_wall(job.equilibrium, basis, patch, axis, high)
+                if kind == "periodic" and high:
+                    _check_periodic(job.equilibrium, basis, patch, axis)
     check_jumps(job, patch, times_to_check(job))

@@ -129,7 +129,7 @@ class Subject(NamedTuple):
 
 
 def _of_state(state: StateFormula, name: str, fixed: dict[str, float]) -> list[Subject]:
-    return [Subject(name.format(key), formula, fixed) for key, formula in state.formulas._asdict().items()]
+    return [Subject(name.format(key), formula, fixed) for key, formula in state.formulas.by_name().items()]
 
 
 def drivers(job: Job) -> list[Subject]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.mesh import AXES
+from tmpar.dg.mesh import place_in_words
 
 
 class Finding(NamedTuple):
@@ -14,7 +14,7 @@ class Finding(NamedTuple):
 
     @property
     def place(self) -> str:
-        return ", ".join(f"{name} = {value:.6g}" for name, value in zip(AXES, self.point, strict=False))
+        return place_in_words(self.point)
 
 
 def worst(scores: np.ndarray, points: Sequence[np.ndarray]) -> Finding:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.dg.mesh import AXES, Patch
+from tmpar.dg.mesh import AXES, Patch, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula, number, switches
 from tmpar.formulas.program import Program
@@ -21,27 +21,27 @@ class _Lines:
         self._axis, self._time, self._width = axis, np.float64(time), patch.mesh.spacing[axis]
         low, high = patch.mesh.bounds[axis]
         self._inside = low + 1e-6 * self._width, high - 1e-6 * self._width  # a jump on the very edge is outside
-        nodes = [[0.0], [0.0]]
-        nodes[axis] = [-1.0, 1.0]
-        points = [each.reshape(2, -1) for each in np.broadcast_arrays(*patch.points(*nodes))]
-        self._ends, self._all_across = points[axis], points[1 - axis][0]
+        nodes = [[-1.0, 1.0] if each == axis else [0.0] for each in range(patch.mesh.dimension)]
+        points = [each.reshape(2, -1) for each in np.broadcast_arrays(*patch.points(nodes))]
+        self._ends, self._all_lines = points[axis], [each[0] for each in points]
 
     def _at(self, program: Program, along: np.ndarray) -> np.ndarray:
-        variables = {AXES[self._axis]: np.clip(along, *self._inside), AXES[1 - self._axis]: self._across}
-        return np.broadcast_to(program.run(variables | {"t": self._time})[0], along.shape)
+        variables = by_axis(self._lines) | {AXES[self._axis]: np.clip(along, *self._inside), "t": self._time}
+        return np.broadcast_to(program.run(variables)[0], along.shape)
 
-    def find(self, switch: Formula) -> tuple[np.ndarray, np.ndarray]:
-        """Close in on the places where `switch` changes, and return their x and y."""
-        program, self._across = Program.of(switch), self._all_across
+    def find(self, switch: Formula) -> list[np.ndarray]:
+        """Close in on the places where `switch` changes, and return their coordinates."""
+        program, self._lines = Program.of(switch), self._all_lines
         before, after = self._at(program, self._ends)
         changes = abs(after - before) > 0
-        (low, high), before, self._across = self._ends[:, changes], before[changes], self._across[changes]
+        (low, high), before = self._ends[:, changes], before[changes]
+        self._lines = [each[changes] for each in self._lines]
         for _ in range(_HALVINGS * changes.any()):
             is_before = self._at(program, middle := 0.5 * (low + high)) == before
             low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
         margin = 2.0**-_HALVINGS * self._width + 4 * np.spacing(abs(low))  # the very place may be undefined
         self._bracket = np.array([low - margin, high + margin])
-        return (self._across, low) if self._axis else (low, self._across)
+        return [low if axis == self._axis else each for axis, each in enumerate(self._lines)]
 
     def sides(self, formula: Formula) -> np.ndarray:
         """The values just before and just after the places found."""
@@ -66,21 +66,22 @@ def check_jumps(job: Job, patch: Patch, times: Sequence[float]) -> None:
 def _check_along(job: Job, patch: Patch, axis: int, times: Sequence[float]) -> None:
     """Only the well-balanced scheme feels a jump of W: through that of the pressure, which must then balance it."""
     potential = job.potential if axis in job.acts_along else number(0)
-    rest = job.equilibrium.formulas.facing(axis) if job.equilibrium and job.well_balanced else None
-    rho, pressure = (rest.rho, rest.p11) if rest else (number(1), number(0))
+    rest = job.equilibrium.formulas if job.equilibrium and job.well_balanced else None
+    rho, pressure = (rest.rho, rest.p[axis, axis]) if rest else (number(1), number(0))
     found = [switch for switch in switches([potential, pressure]) if not switch.names.isdisjoint(AXES)]
     for time in times if "t" in potential.names else times[:1]:
         for _, strip in patch.strips() if found else ():
             lines = _Lines(strip, axis, time)
             for switch in found:
-                x, y = lines.find(switch)
+                points = lines.find(switch)
                 rise, forces = lines.jump(pressure), -0.5 * lines.sides(rho) * lines.jump(potential)
                 # dp = -rho dW / 2, for some density between those of the two sides
                 off = abs(rise - np.clip(rise, forces.min(axis=0), forces.max(axis=0))) > _OF_VARIATION * abs(rise)
                 if off.any():
-                    index, place = job.mesh.first_place(off, x, y)
+                    index, point = first_place(off, points)
+                    place = place_in_words(point)
                     if rise[index]:
-                        name = ("p11", "p22")[axis]
+                        name = f"p{axis + 1}{axis + 1}"
                         raise InputError(f"equilibrium.{name} jumps at {place}, and no jump of W balances that.")
                     raise InputError(
                         f"potential.W jumps at {place}, and the force of a jump cannot be computed. "

@@ -3,28 +3,30 @@
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Patch, by_point
+from tmpar.dg.mesh import Patch, by_axis, by_point, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.program import Program, split_off_parameters
 from tmpar.job.model import Job
 from tmpar.job.scope import AT_START
-from tmpar.kernels.layout import pack
+from tmpar.kernels.layout import pack, rows_of
 from tmpar.kernels.variant import Variant
 from tmpar.preparation.consistency import acceleration
 
 
 class Potential:
     def __init__(self, job: Job) -> None:
-        terms = acceleration(job, 0), acceleration(job, 1), job.absorption * job.potential
+        basis = Basis(job.mesh.dimension, job.degree)
+        terms = *(acceleration(job, axis) for axis in basis.axes), job.absorption * job.potential
         moves = any("t" in term.names for term in terms)
         moving, self._parameters = split_off_parameters(*terms) if moves else (None, Program.of())
         self._at_start = Program.of(*(term.substitute(AT_START) for term in terms))
-        fixed = [not moves and term.constant != 0 for term in terms]
+        *has_fixed_force, has_fixed_heating = (not moves and term.constant != 0 for term in terms)
         self.variant = Variant(
-            Basis(job.mesh.dimension, job.degree),
+            basis,
+            job.system,
             balanced=job.well_balanced,
-            stored_force=job.well_balanced or fixed[0] or fixed[1],
-            stored_heating=fixed[2],
+            stored_force=job.well_balanced or any(has_fixed_force),
+            stored_heating=has_fixed_heating,
             moving=moving,
             provable=job.step_rule == "provable",
         )
@@ -33,15 +35,14 @@ class Potential:
         """The numbers that `variant.moving` needs at this time."""
         return self._parameters.run({"t": np.float64(time)})
 
-    def at_start(self, patch: Patch) -> list[np.ndarray]:
-        """g1, g2 and v_T W at the Gauss points at t = 0."""
-        x, y = patch.gauss_points(self.variant.basis)
-        g1, g2, heating = np.broadcast_arrays(*self._at_start.run({"x": x, "y": y}), x, y)[:3]
-        if (undefined := ~(np.isfinite(g1) & np.isfinite(g2) & np.isfinite(heating))).any():
-            raise InputError(
-                f"potential.W or its gradient is not finite at {patch.mesh.first_place(undefined, x, y)[1]}."
-            )
-        return [g1, g2, heating]
+    def at_start(self, patch: Patch) -> tuple[list[np.ndarray], np.ndarray]:
+        """g along each axis, and v_T W, at the Gauss points at t = 0."""
+        points = patch.gauss_points(self.variant.basis)
+        *forces, heating = np.broadcast_arrays(*self._at_start.run(by_axis(points)), *points)[: -len(points)]
+        if (undefined := ~np.logical_and.reduce(np.isfinite([*forces, heating]))).any():
+            place = place_in_words(first_place(undefined, points)[1])
+            raise InputError(f"potential.W or its gradient is not finite at {place}.")
+        return forces, heating
 
     def store(self, patch: Patch, terms: np.ndarray) -> None:
         """Fill the force and heating slots. The equilibrium's own force is added later, in place of W's at t = 0."""
@@ -49,11 +50,10 @@ class Potential:
         if not (variant.moving or variant.stored_heating or (variant.stored_force and not variant.balanced)):
             return
         for rows, strip in patch.strips():
-            *forces, heating = self.at_start(strip)
+            (forces, heating), own = self.at_start(strip), rows_of(terms, patch, rows)
             if variant.stored_heating:
-                pack(terms[rows], by_point(heating), variant.heating_slot)
+                pack(own, by_point(heating), variant.heating_slot)
             if variant.stored_force and variant.balanced == bool(variant.moving):
-                for axis in variant.basis.axes:
+                for axis, force in enumerate(forces):
                     # A moving potential's whole force comes from the kernel, so its part at t = 0 is taken off here.
-                    force = -forces[axis] if variant.moving else forces[axis]
-                    pack(terms[rows], by_point(force), variant.force_slot(axis))
+                    pack(own, by_point(-force if variant.moving else force), variant.force_slot(axis))

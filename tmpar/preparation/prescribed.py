@@ -15,22 +15,24 @@ _MARGINS = np.reshape([-16.0, 16.0], (2, 1, 1))  # a change is small if this man
 
 
 class Prescribed:
-    """`ghost` is that side's part of the seam traces. Values here have the shape (6, times, nodes, cells)."""
+    """`ghost` is that side's part of the seam traces. Values here have the shape (unknowns, times, nodes, cells)."""
 
     def __init__(self, state: StateFormula, basis: Basis, patch: Patch, side: Side, ghost: np.ndarray) -> None:
         self.moves = state.moves
-        self._state, self._axis = state, side[0]
+        self._state, self._axis, self._axes = state, side[0], basis.axes
         self._points = patch.boundary_points(basis, *side)
-        self._ghost = ghost.reshape(len(ghost), -1, 6, WIDTH).transpose(2, 1, 0, 3)  # variable, node, batch, lane
+        lines, batches = ghost.shape[:2]
+        by_node = ghost.reshape(lines, batches, basis.face.point_count, -1, WIDTH)
+        self._ghost = by_node.transpose(3, 2, 0, 1, 4)  # variable, node, line, batch, lane
         self._padded = np.zeros(self._ghost.shape)
-        self._cells = self._padded.reshape(6, basis.face.size, -1)[:, :, : self._points[0].shape[1]]
+        self._cells = self._padded.reshape(*self._ghost.shape[:3], -1)[..., : self._points[0].shape[1] // lines]
         self.prepare([0.0])
         self.impose(0)
 
     def prepare(self, times: Sequence[float]) -> None:
-        """Evaluate the state at `times`, and note its fastest waves along x and y."""
-        w = self._state.admissible_at(*self._points, np.reshape(times, (-1, 1, 1)))
-        self.speeds = np.array([fastest_wave(w, 0).max(), fastest_wave(w, 1).max()])
+        """Evaluate the state at `times`, and note its fastest waves along each axis."""
+        w = self._state.admissible_at(self._points, np.reshape(times, (-1, 1, 1)))
+        self.speeds = np.array([fastest_wave(w, axis).max() for axis in self._axes])
         self._values = np.array([*conserved(w).facing(self._axis)])
 
     def match_runge_kutta(self) -> None:
@@ -43,11 +45,11 @@ class Prescribed:
         start, end, middle = self._values.swapaxes(0, 1)
         bend = (start - middle) + (end - middle)
         with np.errstate(all="ignore"):
-            resolved = admissible(primitive(State(*(end[:, None] + _MARGINS * bend[:, None])))).all(axis=0)
+            resolved = admissible(primitive(State.of(end[:, None] + _MARGINS * bend[:, None]))).all(axis=0)
         bend *= resolved
         end -= 2.0 * bend
         middle += 0.5 * bend
 
     def impose(self, which: int) -> None:
-        self._cells[...] = self._values[:, which]
+        self._cells[...] = self._values[:, which].reshape(self._cells.shape)
         self._ghost[...] = self._padded

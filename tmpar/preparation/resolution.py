@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.basis import Basis, total
+from tmpar.dg.basis import Basis, at_end
 from tmpar.dg.mesh import Patch
 from tmpar.job.model import Job
 from tmpar.physics.state import Primitive
@@ -57,12 +57,11 @@ def _misses(basis: Basis, section: Section) -> np.ndarray:
     def largest(factors: list[np.ndarray]) -> np.ndarray:
         return np.fmax.reduce(np.reshape(factors, (-1, len(section.is_cut))))
 
-    w, factors = section.values.facing(section.axis), []
-    density, pressure = along(w.rho, section.axis), along(w.p11, section.axis)
+    w, factors = section.values, []
+    density, pressure = along(w.rho, section.axis), along(w.p[section.axis, section.axis], section.axis)
     for lines in (density, pressure):
-        modes = basis.line(section.axis).project(lines[1:-1])
-        low, high = total((-1) ** n * mode for n, mode in enumerate(modes)), total(modes)
-        factors += [_factor(low, lines[0]), _factor(high, lines[-1])]
+        modes = basis.line.project(lines[1:-1])
+        factors += [_factor(at_end(modes, 0), lines[0]), _factor(at_end(modes, 1), lines[-1])]
     misses = np.where(section.is_cut, largest([_factor(pressure[0], pressure[-1])]), largest(factors))
     in_a_cut = np.where(section.pressure_jumps, _MISS, _DROP_IN_A_CUT)
     allowed = np.where(section.is_cut, in_a_cut, _MISS if basis.degree else _MISS_AT_DEGREE_0)
@@ -71,11 +70,10 @@ def _misses(basis: Basis, section: Section) -> np.ndarray:
 
 def _growth_rates(basis: Basis, w: Primitive, axis: int) -> np.ndarray:
     """Where the temperature rises with height, the highest mode of the density grows: HLLC leaves it undamped."""
-    w, nodes = w.facing(axis), basis.line(axis).nodes
-    pressure, density, share = along(w.p11, axis), along(w.rho, axis), 0.5 * (nodes[-1] - nodes[0])
-    fall = (pressure[0] - pressure[-1]) / (0.5 * share * (pressure[0] + pressure[-1]))
+    pressure, density, share = along(w.p[axis, axis], axis), along(w.rho, axis), basis.line.nodes[-1]
+    fall = (pressure[0] - pressure[-1]) / (0.5 * share * (pressure[0] + pressure[-1]))  # of ln p across the cell
     warming = (density[0] - density[-1]) / (0.5 * share * (density[0] + density[-1])) - fall
-    sound = sound_speed(w._replace(rho=density[0], p11=pressure[0]))
+    sound = sound_speed(Primitive.of(along(each, axis)[0] for each in w), axis)
     return _GROWTH * fall * warming * sound / 3  # g / c = fall c / (3 dx)
 
 
@@ -84,9 +82,9 @@ def resolution(job: Job, basis: Basis, patch: Patch, values: Primitive, sections
     found = Resolution()
     with np.errstate(all="ignore"):
         for section in sections:
-            miss = worst(_misses(basis, section), patch.centres_of(np.nonzero(section.cells)))
+            miss = worst(_misses(basis, section), patch.centres_of(section.cells))
             found = found.joined(Resolution(miss=miss))
-        flat = Primitive(*(each.reshape(*each.shape[:2], -1) for each in values))
+        flat = Primitive.of(each.reshape(*each.shape[: basis.dimension], -1) for each in values)
         for axis in basis.axes if basis.degree and job.well_balanced else ():
             rates = _growth_rates(basis, flat, axis).reshape(-1, *patch.shape) / patch.mesh.spacing[axis]
             found = found.joined(

@@ -15,17 +15,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import AXES, Mesh
+from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
-from tmpar.physics.state import Primitive, State, primitive
+from tmpar.physics.fluid import Fluid, fluid_of
+from tmpar.physics.state import primitive
 from tmpar.results import files
 
-FORMAT_VERSION = 1
-_CELLS_AT_ONCE = 2**16
+FORMAT_VERSION = 2
+_VALUES_AT_ONCE = 2**22
 
 
 class DamagedFile(InputError):
     """The file is not a whole snapshot."""
+
+
+def format_of(system: Fluid) -> int:
+    """A file gets the oldest format that can hold it. Format 2 adds the third velocity and the third axis."""
+    return 1 if system.velocities == 2 else 2
 
 
 @contextlib.contextmanager
@@ -51,19 +57,19 @@ def _identity(file: h5py.File) -> list[Any]:
 
 class _Means(Mapping[str, np.ndarray]):
     def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
+        self._snapshot, self._names = snapshot, snapshot._system.primitive_names
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in Primitive._fields:
+        if name not in self._names:
             raise KeyError(name)
         with self._snapshot._reading() as file:
             return file["means"][name][...]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(Primitive._fields)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(Primitive._fields)
+        return len(self._names)
 
 
 class Snapshot:
@@ -78,13 +84,13 @@ class Snapshot:
     bounds: tuple[tuple[float, float], ...]
     """The low and high end of the domain along each axis."""
     cells: tuple[int, ...]
-    """(nx, ny), or (nx,)."""
+    """(nx, ny, nz), (nx, ny) or (nx,)."""
     has_equilibrium: bool
     means: Mapping[str, np.ndarray]
-    """rho, u1, u2, p11, p12 and p22 of each cell's mean state, of shape (ny, nx) or (nx,)."""
+    """The primitives of each cell's mean state, by name, of shape (nz, ny, nx), (ny, nx) or (nx,)."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.means = path, _Means(self)
+        self.path = path
         self._absolute = path.absolute()
         with reading(path) as file:
             if zlib.crc32(file.attrs["job"].encode()) != file.attrs["job_crc32"]:
@@ -94,7 +100,8 @@ class Snapshot:
             self.bounds = tuple((low, high) for low, high in file["mesh"].attrs["bounds"].tolist())
             self.cells = tuple(file["mesh"].attrs["cells"].tolist())
             self.has_equilibrium = "equilibrium" in file
-            self._identity = _identity(file)
+            self._identity, self._system = _identity(file), fluid_of(file["means"])
+        self.means = _Means(self)
         self._mesh, self._basis = Mesh(self.bounds, self.cells), Basis(len(self.cells), self.degree)
 
     @contextlib.contextmanager
@@ -109,25 +116,26 @@ class Snapshot:
 
     @property
     def centres(self) -> tuple[np.ndarray, ...]:
-        """The cells' centres along each axis: (x, y), or (x,)."""
+        """The cells' centres along each axis, x first."""
         return tuple(self._mesh.centres(axis, range(count)) for axis, count in enumerate(self.cells))
 
     @property
     def coefficients(self) -> np.ndarray:
-        """Legendre coefficients of rho, m1, m2, E11, E12 and E22, of shape (6, modes, ny, nx) or (6, modes, nx)."""
+        """Legendre coefficients of rho, m and E, of shape (6 or 10, modes), followed by the shape of the means."""
         with self._reading() as file:
             return file["coefficients"][...]
 
-    def sample(self, x: ArrayLike, y: ArrayLike | None = None) -> dict[str, np.ndarray]:
-        """The primitive variables from the polynomials, at points that broadcast together. Leave out y in 1D."""
-        return primitive(State(*self._evaluate("coefficients", x, y)))._asdict()
+    def sample(self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None) -> dict[str, np.ndarray]:
+        """The primitive variables from the polynomials, at points that broadcast together. Give the mesh's axes."""
+        return primitive(self._system.state(self._evaluate("coefficients", self._points(x, y, z)))).by_name()
 
-    def sample_equilibrium(self, x: ArrayLike, y: ArrayLike | None = None) -> dict[str, np.ndarray]:
+    def sample_equilibrium(
+        self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None
+    ) -> dict[str, np.ndarray]:
         """The same for the projected equilibrium, so that the difference from `sample` has no projection error."""
         if not self.has_equilibrium:
             raise InputError(f"the job of {self.path} has no [equilibrium].")
-        rho, *energies = self._evaluate("equilibrium", x, y)
-        return primitive(State(rho, 0.0, 0.0, *energies))._asdict()
+        return primitive(self._system.resting(list(self._evaluate("equilibrium", self._points(x, y, z))))).by_name()
 
     def to_xarray(self) -> Any:
         """The cell means as an `xarray.Dataset`. Needs the extra `tmpar[xarray]`."""
@@ -135,37 +143,41 @@ class Snapshot:
             import xarray
         except ImportError as error:
             raise ImportError("to_xarray needs xarray: pip install xarray") from error
-        coordinates = dict(zip(AXES, self.centres, strict=False))
+        coordinates = by_axis(self.centres)
         variables = {name: (list(coordinates)[::-1], values) for name, values in self.means.items()}
         attributes = {"title": self.job["title"], "step": self.step, "degree": self.degree}
         return xarray.Dataset(variables, {**coordinates, "time": self.time}, attributes)
 
-    def _points(self, x: ArrayLike, y: ArrayLike | None) -> list[np.ndarray]:
-        points = np.broadcast_arrays(*(np.asarray(each, float) for each in (x, y) if each is not None))
-        if len(points) != len(self.cells):
-            raise InputError(f"this snapshot is {len(self.cells)}D, so give {' and '.join(AXES[: len(self.cells)])}.")
+    def _points(self, *given: ArrayLike | None) -> list[np.ndarray]:
+        dimension = len(self.cells)
+        if [each is not None for each in given] != [axis < dimension for axis in range(len(AXES))]:
+            raise InputError(f"this snapshot is {dimension}D, so give {' and '.join(AXES[:dimension])}.")
+        points = np.broadcast_arrays(*(np.asarray(each, float) for each in given[:dimension]))
         for axis, values, (low, high) in zip(AXES, points, self.bounds, strict=False):
             slack = 1e-12 * (high - low)
             if (outside := ~((values >= low - slack) & (values <= high + slack))).any():
                 raise InputError(f"{axis} = {values[outside].flat[0]:g} lies outside the mesh, [{low:g}, {high:g}].")
         return list(points)
 
-    def _evaluate(self, name: str, x: ArrayLike, y: ArrayLike | None) -> np.ndarray:
-        points = self._points(x, y)
-        columns, s = self._mesh.locate(0, points[0].ravel())
-        rows, r = self._mesh.locate(1, points[1].ravel()) if y is not None else (0 * columns, 0 * s)
-        height = max(1, _CELLS_AT_ONCE // self.cells[0])
-        tiles = rows // height * self.cells[0] + columns // _CELLS_AT_ONCE
-        order = np.argsort(tiles, kind="stable")
+    def _evaluate(self, name: str, points: list[np.ndarray]) -> np.ndarray:
+        """Points are grouped by tiles of whole rows of one plane. Only a tile's rows that have any are read."""
+        cells, places = zip(*(self._mesh.locate(axis, each.ravel()) for axis, each in enumerate(points)), strict=True)
+        columns, rows, planes = (*cells, 0 * cells[0], 0 * cells[0])[:3]
+        room = _VALUES_AT_ONCE // (self._system.size * len(self._basis.modes))
+        tiles = np.array([columns // room, rows // max(1, room // self.cells[0]), planes])
+        order = np.lexsort(tiles)
         with self._reading() as file:
             dataset = file[name]
-            result = np.empty((len(dataset), len(s)))
-            for group in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(s) else ():
+            result = np.empty((len(dataset), len(order)))
+            for group in (
+                np.split(order, np.flatnonzero(np.diff(tiles[:, order]).any(axis=0)) + 1) if len(order) else ()
+            ):
                 wanted, row = np.unique(rows[group], return_inverse=True)
                 span = slice(columns[group].min(), columns[group].max() + 1)
-                block = dataset[:, :, wanted, span] if y is not None else dataset[:, :, span][:, :, None]
+                block = dataset[:, :, *(planes[group[0]], wanted, span)[-len(cells) :]]
+                block = block.reshape(*block.shape[:2], len(wanted), -1)
                 modes = [block[:, m, row, columns[group] - span.start] for m in range(block.shape[1])]
-                result[:, group] = self._basis.evaluate(modes, s[group], r[group])
+                result[:, group] = self._basis.evaluate(modes, [each[group] for each in places])
         return result.reshape(len(result), *points[0].shape)
 
 

@@ -39,12 +39,13 @@ class Node:
     That keeps few values alive at a time, whatever the order in which a formula names them.
     """
 
-    __slots__ = ("emit", "factors", "operands")
+    __slots__ = ("emit", "factors", "home", "operands")
 
     def __init__(
         self, emit: Callable[..., ir.Value], *operands: Node, factors: tuple[Node, Node] | None = None
     ) -> None:
         self.emit, self.operands, self.factors = emit, operands, factors
+        self.home: tuple[ir.Value, int] | None = None  # the record and the slot, for a load that is not yet made
 
 
 class Trace:

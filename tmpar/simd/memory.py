@@ -28,6 +28,10 @@ class Record:
         """A view that loads a slot only where it is first used. The slot must not be overwritten before then."""
         return Record(self._pointer, is_deferred=True)
 
+    def beyond(self, slots: Index) -> Record:
+        """The record that starts so many slots on."""
+        return Record(self._address(slots))
+
     def _address(self, slot: Index) -> ir.Value:
         return Trace.builder.gep(self._pointer, [_index(slot)])
 
@@ -35,7 +39,14 @@ class Record:
         def load() -> ir.Value:
             return Trace.builder.load(self._address(slot), align=8)
 
-        return Lanes(Node(load) if self._is_deferred else known(load()))
+        if not self._is_deferred:
+            return Lanes(known(load()))
+        node = Node(load)
+        node.home = (self._pointer, slot) if isinstance(slot, int) else None
+        return Lanes(node)
+
+    def read(self, first: int, count: int) -> list[Any]:
+        return [self[slot] for slot in range(first, first + count)]
 
     def __setitem__(self, slot: Index, value: Any) -> None:
         Trace.builder.store(vector(value), self._address(slot), align=8)
@@ -74,10 +85,11 @@ class Records:
 
 
 class Numbers:
-    """A one-dimensional array. Indexing gives one of its numbers in every lane."""
+    """A one-dimensional array. Indexing gives a float in every lane, or an integer as an index."""
 
     def __init__(self, array: Any) -> None:
         self._array = array
 
-    def __getitem__(self, index: int) -> Lanes:
-        return Lanes.broadcast(Trace.builder.load(Trace.builder.gep(self._array.data, [INT64(index)])))
+    def __getitem__(self, index: int) -> Any:
+        value = Trace.builder.load(Trace.builder.gep(self._array.data, [INT64(index)]))
+        return value if value.type == INT64 else Lanes.broadcast(value)

@@ -7,10 +7,10 @@ and axes unroll, and its tests of compile-time constants vanish. Arguments arriv
 | --- | --- |
 | the kernel's constant | the Python object itself |
 | float array (..., slots, WIDTH) | `Records` |
-| one-dimensional float array | `Numbers` |
+| one-dimensional array | `Numbers` |
 | float | `Lanes` with that value in every lane |
 | integer, bool | an LLVM value: an index, or a test for `when` |
-| named tuple | the same named tuple, of the above |
+| tuple, named tuple | the same, of the above |
 """
 
 from __future__ import annotations
@@ -55,12 +55,21 @@ def cell_numbers(batch: Index) -> Any:
     return as_lanes(batch) * WIDTH + Lanes(known(ir.Constant(VECTOR, [float(n) for n in range(WIDTH)])))
 
 
-def plus(index: Index, step: int) -> Index:
-    return Trace.builder.add(index, INT64(step))
+def plus(index: Index, step: Index) -> Index:
+    return Trace.builder.add(index, INT64(step) if isinstance(step, int) else step)
+
+
+def minus(index: Index, step: Index) -> Index:
+    return Trace.builder.sub(index, step)
+
+
+def equals(index: Index, value: int) -> Index:
+    """A test for `when`."""
+    return Trace.builder.icmp_signed("==", index, INT64(value))
 
 
 @contextlib.contextmanager
-def _scope() -> Iterator[None]:
+def scope() -> Iterator[None]:
     """What is written inside a branch or a loop is not available after it."""
     Trace.written = Trace.written.new_child()
     yield
@@ -70,7 +79,7 @@ def _scope() -> Iterator[None]:
 @contextlib.contextmanager
 def when(test: Any) -> Iterator[None]:
     """Run the body if `test`, or any lane of it, is true. Results must leave through memory."""
-    with Trace.builder.if_then(test.any() if isinstance(test, Mask) else test), _scope():
+    with Trace.builder.if_then(test.any() if isinstance(test, Mask) else test), scope():
         yield
 
 
@@ -87,7 +96,7 @@ def fold(count: int, step: Callable[..., Sequence[Any]], *initial: Any) -> list[
         return [Lanes(known(builder.load(cell))) for cell in cells]
 
     keep(initial)
-    with cgutils.for_range(builder, INT64(count)) as loop, _scope():
+    with cgutils.for_range(builder, INT64(count)) as loop, scope():
         keep(step(loop.index, *recall()))
     return recall()
 
@@ -97,9 +106,10 @@ def _argument(context: Any, kind: Any, value: ir.Value) -> Any:
         return kind.value
     if isinstance(kind, types.Array):
         return (Numbers if kind.ndim == 1 else Records)(context.make_array(kind)(context, Trace.builder, value))
-    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
+    if isinstance(kind, types.BaseTuple):
         members = zip(kind.types, cgutils.unpack_tuple(Trace.builder, value), strict=True)
-        return kind.instance_class(*[_argument(context, *member) for member in members])
+        values = [_argument(context, *member) for member in members]
+        return kind.instance_class(*values) if isinstance(kind, types.BaseNamedTuple) else values
     return Lanes.broadcast(value) if isinstance(kind, types.Float) else value
 
 

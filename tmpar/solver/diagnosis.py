@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from tmpar.dg.mesh import AXES
+from tmpar.dg.mesh import place_in_words
 from tmpar.errors import InputError, RunError
-from tmpar.kernels.layout import unpack
-from tmpar.physics.state import State, describe, primitive
+from tmpar.physics.state import describe, primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.solver.domain import Domain
 from tmpar.solver.limiters import LostCell
@@ -14,14 +13,12 @@ from tmpar.solver.step_control import Clock
 
 def _first(domain: Domain, own: LostCell | None) -> tuple[str, bool]:
     """The least of the ranks' cells in words, and whether its mean is finite."""
-    cell = min((each for each in domain.comm.allgather(own) if each), key=lambda each: each[:3])
-    mesh = domain.job.mesh
-    index = (cell.column, cell.row)[: mesh.dimension]
-    centre = [mesh.centres(axis, range(n, n + 1))[0] for axis, n in enumerate(index)]
-    place = ", ".join(f"{axis} = {value:.6g}" for axis, value in zip(AXES, centre, strict=False))
+    first = min((each for each in domain.comm.allgather(own) if each), key=lambda each: (each.stage, each.cell))
+    index = list(first.cell[::-1])
+    centre = (domain.job.mesh.centres(axis, range(n, n + 1))[0] for axis, n in enumerate(index))
     with np.errstate(all="ignore"):
-        state = describe(primitive(cell.mean))
-    return f"cell {list(index)} at {place} has {state}", bool(np.isfinite([*cell.mean]).all())
+        state = describe(primitive(first.mean))
+    return f"cell {index} at {place_in_words(centre)} has {state}", bool(np.isfinite([*first.mean]).all())
 
 
 def lost_initial_cell(domain: Domain, own: LostCell | None) -> str:
@@ -46,15 +43,14 @@ def retries_spent(domain: Domain, own: LostCell | None, clock: Clock, dt: float,
 
 
 def collapse(domain: Domain, field: np.ndarray, clock: Clock, dt: float) -> str:
-    means = unpack(field[:, :, :6], domain.patch.shape[1])
-    w = primitive(State(*means))
+    means = domain.means(field)
+    w = primitive(means)
     if domain.job.absorption < 0:
-        score, which = -w.det / (w.rho * w.p22), "coldest"
+        score, which = -1.0 / (w.rho * w.p.inverse_entry(0)), "coldest"
     else:
         score, which = sum(fastest_wave(w, axis) for axis in domain.basis.axes), "fastest"
-    row, column = np.unravel_index(np.argmax(score), score.shape)
-    columns, rows = domain.patch.spans
-    own = LostCell(-score[row, column], rows[row], columns[column], State(*means[:, row, column]))
+    place = int(np.argmax(score))
+    own = LostCell(-score.flat[place], domain.patch.global_index(place), means.of(each.flat[place] for each in means))
     return (
         f"the run cannot go on at t = {clock.time:.9g}, step {clock.step}: the step has collapsed to {dt:.3g}, too "
         f"short to ever reach time.end = {domain.job.end:g}.\n  The {which} {_first(domain, own)[0]}.\n  Check the "

@@ -12,16 +12,18 @@ from tmpar.decomposition.collective import sleep_until_all_arrive
 from tmpar.decomposition.halo import Halo
 from tmpar.decomposition.maximum import Maximum
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Patch, Side
+from tmpar.dg.mesh import Patch, Rows, Side
 from tmpar.job.model import Job
-from tmpar.kernels.layout import allocate, batches, unpack
+from tmpar.kernels.element import Element
+from tmpar.kernels.layout import new_field, rows_of, unpack
+from tmpar.physics.state import State
 from tmpar.simd import cache
 from tmpar.simd.kernel import Kernel
 from tmpar.simd.lanes import WIDTH
 
 
 def rank_grid(job: Job, ranks: int) -> RankGrid:
-    return choose_grid(Patch.whole(job.mesh).shape[::-1], ranks, WIDTH)
+    return choose_grid(job.mesh.cells, ranks, WIDTH)
 
 
 class Domain:
@@ -30,20 +32,27 @@ class Domain:
     def __init__(self, job: Job, comm: MPI.Intracomm, grid: RankGrid, notify: Callable[[str], None]) -> None:
         self.job, self.comm, self.grid, self.notify = job, comm, grid, notify
         self.basis = Basis(job.mesh.dimension, job.degree)
+        self.element = Element(self.basis, job.system)
         self.patch = Patch(job.mesh, grid.spans(comm.rank))
         ranks = {side: grid.neighbour(comm.rank, *side, job.is_periodic(side[0])) for side in job.boundaries}
         self.neighbours = {side: rank for side, rank in ranks.items() if rank is not None}
         self.boundaries = {side: job.boundaries[side] for side, rank in ranks.items() if rank is None}
+        self.remote = [side for side, rank in self.neighbours.items() if rank != comm.rank]
         self._requests = ExitStack()
         self._has_compiled = False
 
     def new_field(self) -> np.ndarray:
-        return allocate(self.patch.shape[0], batches(self.patch.shape[1]), 6 * len(self.basis.modes))
+        return new_field(self.patch, self.element.slots)
 
-    def modes(self, field: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
-        """A copy of a field's coefficients, of shape (modes, 6, rows, columns)."""
-        slots = np.array(unpack(field[rows], self.patch.shape[1]))
-        return slots.reshape(-1, 6, *slots.shape[1:])
+    def modes(self, field: np.ndarray, rows: Rows = ()) -> np.ndarray:
+        """A copy of a field's coefficients, of shape (modes, unknowns, nz, ny, nx) or as much of it as the mesh has."""
+        slots = np.array(unpack(rows_of(field, self.patch, rows), self.patch.columns))
+        return slots.reshape(-1, self.job.system.size, *slots.shape[1:])
+
+    def means(self, field: np.ndarray) -> State:
+        """A copy of the cells' means."""
+        slots = rows_of(field, self.patch)[..., : self.job.system.size, :]
+        return self.job.system.state(np.array(unpack(slots, self.patch.columns)))
 
     def new_halo(self, outgoing: Mapping[Side, np.ndarray], incoming: Mapping[Side, np.ndarray]) -> Halo:
         """For those sides in `outgoing` that have a neighbour."""

@@ -1,12 +1,12 @@
 """Looks for shocks in the solution, for the warnings about them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.basis import total
-from tmpar.kernels.layout import cells_of, line_of, unpack
-from tmpar.physics.state import State
+from tmpar.dg.basis import at_end
+from tmpar.kernels.layout import layer_of, places_of, rows_of, unpack
 from tmpar.preparation.findings import Finding, worst
 from tmpar.solver.domain import Domain
 
@@ -39,7 +39,7 @@ def _relative(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def _strength(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of shocks between cells with these modes along the normal, of shape (modes, 3, cells); and their ratios of p."""
     left, right = _Normal.of(*lower[0]), _Normal.of(*upper[0])
-    traces = _Normal.of(*total(lower)), _Normal.of(*total((-1) ** n * mode for n, mode in enumerate(upper)))
+    traces = _Normal.of(*at_end(lower, 1)), _Normal.of(*at_end(upper, 0))
     closing, sound = left.u - right.u, np.sqrt(3 * (left.p + right.p) / (left.rho + right.rho))
     # The three are equal in a weak shock.
     strength = np.min([_relative(left.rho, right.rho), closing / sound, _relative(left.p, right.p) / 3], axis=0)
@@ -52,37 +52,41 @@ class Fronts:
     """Each rank looks at the high faces of its cells."""
 
     def __init__(self, domain: Domain) -> None:
-        self._domain, basis, shape = domain, domain.basis, domain.patch.shape
-        self._slots = []
-        for axis in basis.axes:
-            facing = State(*range(6)).facing(axis)
-            self._slots.append(
-                np.add.outer(np.multiply(6, basis.strands(axis)[0]), [facing.rho, facing.m1, facing.e11])
-            )
-        sizes = {side: (*self._slots[side[0]].shape, shape[side[0]]) for side in domain.job.boundaries}
-        self._own, self._beyond = ({side: np.full(size, np.nan) for side, size in sizes.items()} for _ in range(2))
+        self._domain, patch, places = domain, domain.patch, domain.job.system.places
+        self._slots = []  # for each axis: of the modes along it, of the density and the normal momentum and energy
+        for axis in domain.basis.axes:
+            variables = places.rho, places.m[axis], places.e[axis, axis]
+            modes = domain.basis.strands(axis)[0]
+            self._slots.append(np.array([[domain.element.slot(mode, each) for each in variables] for mode in modes]))
+        layers = [
+            (*slots.shape, math.prod(patch.shape) // len(patch.spans[axis])) for axis, slots in enumerate(self._slots)
+        ]
+        self._own = {side: np.full(layers[side[0]], np.nan) for side in domain.job.boundaries}
+        self._beyond = {side: layer.copy() for side, layer in self._own.items()}
         self._halo = domain.new_halo(self._own, self._beyond)
 
     def find(self, field: np.ndarray) -> list[Shocks]:
         """Collective. For each axis, what this rank has found."""
         patch, axes = self._domain.patch, self._domain.basis.axes
         for axis in axes:
-            self._own[axis, 0][...] = line_of(field, axis, 0, patch.shape)[self._slots[axis]]
+            self._own[axis, 0][...] = layer_of(field, patch, axis, 0)[self._slots[axis]]
         self._halo.start()
         self._halo.finish()
-        [density] = unpack(field[:, :, :1], patch.shape[1])
+        [density] = unpack(rows_of(field, patch)[..., :1, :], patch.columns)
         with np.errstate(all="ignore"):
             return [self._across(field, density, axis) for axis in axes]
 
     def _across(self, field: np.ndarray, density: np.ndarray, axis: int) -> Shocks:
-        slots, beyond, along = self._slots[axis], self._beyond[axis, 1], 1 - axis
-        following = np.concatenate([np.delete(density, 0, along), np.expand_dims(beyond[0, 0], along)], along)
+        patch, slots, along = self._domain.patch, self._slots[axis], -1 - axis
+        beyond = self._beyond[axis, 1].reshape(*slots.shape, *density.take([0], along).shape)
+        following = np.concatenate([np.delete(density, 0, along), beyond[0, 0]], along)
         cells = np.nonzero(abs(following - density) > 0.9 * _LEAST_STRENGTH * density)
         if not len(cells[0]):
             return Shocks(Finding(), Finding())
-        above, is_last = list(cells), cells[along] == density.shape[along] - 1
-        above[along] = cells[along] + ~is_last
-        upper = np.where(is_last, beyond[:, :, cells[axis]], cells_of(field, *above)[slots])
-        strength, contrast = _strength(cells_of(field, *cells)[slots], upper)
-        centres = self._domain.patch.centres_of(cells)
+        above, outside, is_last = list(cells), list(cells), cells[along] == density.shape[along] - 1
+        above[along], outside[along] = cells[along] + ~is_last, 0 * cells[along]
+        lower, upper = (field[places_of(patch, each)].T[slots] for each in (cells, above))
+        outside_modes = beyond.reshape(*slots.shape, -1)[..., np.ravel_multi_index(outside, beyond.shape[2:])]
+        strength, contrast = _strength(lower, np.where(is_last, outside_modes, upper))
+        centres = patch.centres_of(cells)
         return Shocks(worst(strength, centres), worst(contrast, centres))

@@ -23,7 +23,15 @@ class Level:
 
 
 class RungeKutta:
-    """SSP-RK3. Collisions, if any, take half a step before it and half after (Strang splitting)."""
+    """SSP-RK3 (Shu and Osher, 1988), with the limiters after each line:
+
+        U(1)   = U(n) + dt L(U(n))                              at t
+        U(2)   = 3/4 U(n) + 1/4 (U(1) + dt L(U(1)))             at t + dt
+        U(n+1) = 1/3 U(n) + 2/3 (U(2) + dt L(U(2)))             at t + dt/2
+
+    U(n) is `state`, and `trial` holds each of the others in turn. Collisions, if any, take half a step before this
+    and half after (Strang splitting).
+    """
 
     STABLE_CFL = 1.256, 0.409, 0.209, 0.130  # by degree, for linear advection in 1D
 
@@ -45,11 +53,13 @@ class RungeKutta:
         """Put the solution at time + dt in `trial`. Returns the largest Euler step times its provable rate."""
         operator, start, trial = self._operator, self.state, self.trial
         if operator.collisions:
-            operator.collisions.apply(start, start := self._spare, 0.5 * dt, measure=False)
+            start = self._spare
+            operator.collisions.apply(self.state, start, 0.5 * dt, measure=False)
         operator.set_times((time, time + dt, time + 0.5 * dt), runge_kutta=True)
-        operator.stage(0, Fields(start, start, trial), 1.0, dt, last=False)  # U(1)
-        operator.stage(1, in_place := Fields(trial, start, trial), 1 / 4, dt, last=False)  # U(2)
-        operator.stage(2, in_place, 2 / 3, dt, last=True)  # U(n+1)
+        in_place = Fields(cells=trial, base=start, out=trial)
+        operator.stage(0, Fields(cells=start, base=start, out=trial), 1.0, dt, last=False)
+        operator.stage(1, in_place, 1 / 4, dt, last=False)
+        operator.stage(2, in_place, 2 / 3, dt, last=True)
         if operator.collisions:
             operator.collisions.apply(trial, trial, 0.5 * dt, measure=True)
         return dt * self._provable_rate()

@@ -21,8 +21,7 @@ class LostCell(NamedTuple):
     """A cell whose mean is inadmissible, or whose polynomial is not finite. The earliest one compares least."""
 
     stage: int  # how many fields had been limited before, in this attempt at a step
-    row: int
-    column: int
+    cell: tuple[int, ...]  # its index in the whole mesh, x last
     mean: State
 
 
@@ -31,10 +30,10 @@ class Positivity:
 
     def __init__(self, domain: Domain, example: np.ndarray) -> None:
         self._domain, self._is_on = domain, domain.job.positivity
-        self.ledger = new_ledger(domain.patch)
-        self._points = allocate(limiter_point_count(domain.basis), 6)
-        self._screen = domain.kernel(screen_block, domain.basis, self.ledger, example, True)
-        self._limit = domain.kernel(limit_suspects, domain.basis, self.ledger, example, self._points, 0, True, True)
+        self.ledger = new_ledger(domain.patch, domain.job.system)
+        self._points = allocate(limiter_point_count(domain.basis), domain.job.system.size)
+        self._screen = domain.kernel(screen_block, domain.element, self.ledger, example, True)
+        self._limit = domain.kernel(limit_suspects, domain.element, self.ledger, example, self._points, 0, True, True)
         self.reset()
 
     def reset(self) -> None:
@@ -52,9 +51,9 @@ class Positivity:
             place = self._limit(self.ledger, field, self._points, suspects, self._is_on or always, measure)
             if place >= 0:
                 (row, batch), lane = self.ledger.suspects[place], int(self.ledger.unsure.argmax())
-                columns, rows = self._domain.patch.spans
-                mean = State(*field[row, batch, :6, lane])
-                self.lost = LostCell(self._stage, rows[row], columns[batch * WIDTH + lane], mean)
+                patch, system = self._domain.patch, self._domain.job.system
+                index = patch.global_index(row * patch.columns + batch * WIDTH + lane)
+                self.lost = LostCell(self._stage, index, system.state(field[row, batch, : system.size, lane]))
 
     def apply(self, field: np.ndarray, measure: bool, always: bool = False) -> None:
         """Screen and visit. With `always`, limit even if the job has the limiter off."""
@@ -63,25 +62,30 @@ class Positivity:
 
 class ShockLimiter:
     def __init__(self, domain: Domain, positivity: Positivity, example: np.ndarray, rest: np.ndarray | None) -> None:
-        (rows, columns), mesh = domain.patch.shape, domain.job.mesh
-        means = allocate(rows + 2, batches(columns) + 2, 6)
-        longest = max(high - low for low, high in mesh.bounds)
-        least = mesh.spacing[0] / longest, mesh.spacing[-1] / longest
-        self._around = Surroundings(means, example if rest is None else rest, *least)
-        self._positivity = positivity
+        patch, mesh, self._positivity = domain.patch, domain.job.mesh, positivity
+        shell = [count + 2 for count in patch.shape[:-1]]
+        means = allocate(*shell, batches(patch.columns) + 2, domain.job.system.size)
+        inside = [slice(1, -1)] * len(shell)
+        rows = np.arange(math.prod(shell)).reshape(shell)[*inside].flatten()
+        strides = np.cumprod([1, *shell[::-1]])
+        least = tuple(width / max(high - low for low, high in mesh.bounds) for width in mesh.spacing)
+        flat = means.reshape(-1, *means.shape[-3:])
+        self._around = Surroundings(flat, rows, strides, example if rest is None else rest, least)
 
-        def line(axis: int, position: int) -> np.ndarray:
-            return means[1 + position] if axis else means[1:-1, 1 + position // WIDTH, :, position % WIDTH]
+        def layer(axis: int, position: int) -> np.ndarray:
+            if axis == 0:
+                return means[tuple(inside)][..., 1 + position // WIDTH, :, position % WIDTH]
+            return np.moveaxis(means, len(shell) - axis, 0)[1 + position][tuple(inside[1:])]
 
-        size = columns, rows
-        own = {(axis, high): line(axis, high * (size[axis] - 1)) for axis, high in domain.neighbours}
-        ghosts = {(axis, high): line(axis, size[axis] if high else -1) for axis, high in domain.job.boundaries}
+        size = patch.shape[::-1]
+        own = {(axis, high): layer(axis, high * (size[axis] - 1)) for axis, high in domain.neighbours}
+        ghosts = {(axis, high): layer(axis, size[axis] if high else -1) for axis, high in domain.job.boundaries}
         outgoing = {side: np.empty(view.shape) for side, view in own.items()}
         incoming = {side: np.full(view.shape, np.nan) for side, view in ghosts.items()}
         self._to_send = [(outgoing[side], view) for side, view in own.items()]
         self._received = [(view, incoming[side]) for side, view in ghosts.items()]
         self._halo = domain.new_halo(outgoing, incoming)
-        variant = ShockVariant(domain.basis, rest is not None)
+        variant = ShockVariant(domain.basis, domain.job.system, rest is not None)
         self._store_means = domain.kernel(store_means, variant, self._around, example)
         self._limit = domain.kernel(limit_shocks, variant, self._around, positivity.ledger, example, True)
 
@@ -100,7 +104,7 @@ class ShockLimiter:
 class Collisions:
     def __init__(self, domain: Domain, positivity: Positivity, example: np.ndarray, relaxation_time: float) -> None:
         self._positivity, self._relaxation_time = positivity, relaxation_time
-        self._collide = domain.kernel(collide, domain.basis, positivity.ledger, example, example, 0.0, True)
+        self._collide = domain.kernel(collide, domain.element, positivity.ledger, example, example, 0.0, True)
 
     def apply(self, field: np.ndarray, out: np.ndarray, duration: float, measure: bool) -> None:
         """Relax the pressure exactly over `duration`. The positivity limiter follows."""

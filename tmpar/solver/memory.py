@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.decomposition.collective import together
+from tmpar.dg.mesh import Patch
 from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.kernels.layout import batches
@@ -18,7 +19,7 @@ from tmpar.preparation.potential import Potential
 from tmpar.simd.lanes import WIDTH
 
 PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI
-_SET_UP_SLOTS = 100  # NumPy's temporaries, for each cell of one row
+_SET_UP_COPIES = 3  # NumPy's temporaries, in copies of one row
 
 
 def readable(size: float) -> str:
@@ -27,10 +28,13 @@ def readable(size: float) -> str:
 
 
 def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
-    variant, (columns, rows) = Potential(job).variant, map(len, grid.spans(rank))
+    variant, patch = Potential(job).variant, Patch(job.mesh, grid.spans(rank))
     fields = 10 if job.integrator == "ssp-ms3" else 2 + bool(job.relaxation_time)
-    slots = (fields + bool(job.equilibrium)) * 6 * len(variant.basis.modes) + variant.term_slots + 6 * job.shock_limiter
-    return 8.0 * WIDTH * batches(columns) * (rows * slots + _SET_UP_SLOTS)
+    slots = (fields + bool(job.equilibrium)) * variant.slots + variant.term_slots + job.system.size * job.shock_limiter
+    # Each cell on the block's surface has two traces, a flux and a stretch, and perhaps an outflow's factors.
+    surface = 2 * sum(patch.rows * patch.columns / count for count in patch.shape)
+    on_seams = surface * (4 * variant.trace_slots + variant.flux_slots + variant.stretch_slots)
+    return 8.0 * (WIDTH * batches(patch.columns) * (patch.rows * slots + _SET_UP_COPIES * variant.slots) + on_seams)
 
 
 def _cgroup_limits() -> list[float]:

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 from tmpar.job.model import Job
 from tmpar.job.schema import DEFAULT_CFL
-from tmpar.kernels.ledger import Peak
+from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
 
-# As plain integers, which are quicker to look up at every step.
-_POINT_SPEEDS, _MEAN_SPEEDS, _DRAIN_RATE = map(int, (Peak.POINT_SPEED_X, Peak.MEAN_SPEED_X, Peak.DRAIN_RATE))
+_DRAIN_RATE = int(Peak.DRAIN_RATE)  # a plain integer is quicker to look up at every step
 _MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
 _DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
 _EVENED_STEPS = 3
@@ -39,15 +38,15 @@ class Clock:
 
 def mean_step(job: Job, peaks: Sequence[float]) -> float:
     """The CFL step of the means, which no rule exceeds."""
-    return job.cfl / sum(peaks[_MEAN_SPEEDS + axis] / width for axis, width in enumerate(job.mesh.spacing))
+    return job.cfl / sum(peaks[MEAN_SPEEDS[axis]] / width for axis, width in enumerate(job.mesh.spacing))
 
 
 def wave_step(job: Job, peaks: Sequence[float], stretch: float = 1.0) -> float:
-    """cfl / (alpha1 / dx + alpha2 / dy). The flux sees a pressure up to `stretch`^2 times the trace's."""
+    """cfl / (the sum of alpha / dx over the axes). The flux sees a pressure up to `stretch`^2 times the trace's."""
     means = points = 0.0
     for axis, width in enumerate(job.mesh.spacing):
-        means += peaks[_MEAN_SPEEDS + axis] / width
-        points += peaks[_POINT_SPEEDS + axis] / width
+        means += peaks[MEAN_SPEEDS[axis]] / width
+        points += peaks[POINT_SPEEDS[axis]] / width
     return job.cfl / (
         means if job.step_rule == "means" else min(stretch * stretch * points, _MOST_POINT_PENALTY * means)
     )

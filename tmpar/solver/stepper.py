@@ -40,7 +40,7 @@ class Stepper:
         self.domain, job = domain, domain.job
         state, self.equilibrium = domain.new_field(), domain.new_field() if job.equilibrium else None
         with together(domain.comm):  # before any kernel is compiled, so that bad input is refused at once
-            resolution = project(job, domain.basis, domain.patch, state, self.equilibrium)
+            resolution = project(job, domain.element, domain.patch, state, self.equilibrium)
             check_consistency(job, domain.basis, domain.patch)
         self.adviser = Adviser(domain)
         self.adviser.check_formulas()
@@ -56,7 +56,7 @@ class Stepper:
         self._maximum = domain.new_maximum(self._shared)
         ledger = self.operator.positivity.ledger
         self.tallies = np.zeros(ledger.tallies.shape[1])  # this rank's, for the latest step
-        arrays = ledger.peaks, ledger.tallies, self.operator.boundary_peaks, self._shared, self.tallies
+        arrays = ledger.peaks, ledger.tallies, self.operator.sides.peaks, self._shared, self.tallies
         self._close_ledger = functools.partial(domain.kernel(close_ledger, None, *arrays), *arrays)
 
     def restore(self, clock: Clock, dt: float, peaks: Sequence[float], levels: list[Level]) -> None:
@@ -70,7 +70,7 @@ class Stepper:
         """Limit and measure the initial state. `project_again` undoes a failed attempt to restore."""
         if project_again:
             with together(self.domain.comm):
-                project(self.domain.job, self.domain.basis, self.domain.patch, self.integrator.state, None)
+                project(self.domain.job, self.domain.element, self.domain.patch, self.integrator.state, None)
         self.operator.positivity.reset()
         self.operator.limit(self.integrator.state, measure=True)
         self.operator.rate(0.0, self.integrator.state, self.integrator.trial)
@@ -84,11 +84,11 @@ class Stepper:
         """Close the ledger, and take the maxima over all ranks."""
         operator, shared = self.operator, self._shared
         self._close_ledger()
-        lost, failed = operator.positivity.lost is not None, operator.boundary_error is not None
+        lost, failed = operator.positivity.lost is not None, operator.sides.error is not None
         _FLAGS.pack_into(shared.data, 8 * _LOST, lost, failed, load, self.adviser.is_alarmed, *requests)
         self._maximum()
         if (values := shared.tolist())[_BOUNDARY]:
-            raise_first(self.domain.comm, diagnosis.boundary_failure(operator.boundary_error))
+            raise_first(self.domain.comm, diagnosis.boundary_failure(operator.sides.error))
         return values
 
     def _proposal(self, in_pulse: bool) -> float:
@@ -129,9 +129,9 @@ class Stepper:
     def _load(self, dt: float, provable_load: float) -> float:
         """Above 1 if the attempt was too long: for a later stage's provable bound, or for a boundary's speeds."""
         job = self.domain.job
-        if job.fixed_step or not self.operator.has_moving_sides:
+        if job.fixed_step or not self.operator.sides.moving:
             return provable_load
-        return max(provable_load, dt * self.operator.boundary_rate() / (_BOUNDARY_SURGE * job.cfl))
+        return max(provable_load, dt * self.operator.sides.rate() / (_BOUNDARY_SURGE * job.cfl))
 
     def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
         """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""

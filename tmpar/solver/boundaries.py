@@ -1,0 +1,51 @@
+"""A block's sides on which the job prescribes the state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tmpar.job.model import StateFormula
+from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
+from tmpar.kernels.tiles import Tiling
+from tmpar.preparation.prescribed import Prescribed
+from tmpar.solver.domain import Domain
+
+
+class PrescribedSides:
+    """Fills their ghosts in `traces`. The step must heed a fast inflow too, so their speeds are kept as `peaks`."""
+
+    def __init__(self, domain: Domain, tiling: Tiling, traces: np.ndarray) -> None:
+        self._spacing = domain.job.mesh.spacing
+        self._all = [
+            Prescribed(kind, domain.basis, domain.patch, side, tiling.edge(side).part_of(traces[side[1]]))
+            for side, kind in domain.boundaries.items()
+            if isinstance(kind, StateFormula)
+        ]
+        self.moving = [side for side in self._all if side.moves]
+        self.error: Exception | None = None
+        self.peaks = np.full(len(Peak), -np.inf)
+        self._note_speeds()
+
+    def _note_speeds(self) -> None:
+        for axis, speeds in enumerate(zip(*(side.speeds for side in self._all), strict=True)):
+            self.peaks[POINT_SPEEDS[axis]] = self.peaks[MEAN_SPEEDS[axis]] = max(speeds)
+
+    def prepare(self, times: Sequence[float], runge_kutta: bool) -> None:
+        """For the times of the coming stages. An error is kept for later, as the neighbours are waiting."""
+        for side in self.moving:
+            try:
+                side.prepare(times)
+                if runge_kutta:
+                    side.match_runge_kutta()
+            except Exception as error:
+                self.error = self.error or error
+        self._note_speeds()
+
+    def impose(self, which: int) -> None:
+        """At the time numbered `which`."""
+        for side in self.moving if self.error is None else ():
+            side.impose(which)
+
+    def rate(self) -> float:
+        """The largest sum of alpha / dx over the axes, of any moving side at those times."""
+        return max(sum(side.speeds / self._spacing) for side in self.moving)
