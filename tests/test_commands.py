@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import PLASMA, ROOT, SWIRL, WAVE, command, job_file, solve, started, summary
+from support import PLASMA, ROOT, SWIRL, SWIRL_3D, WAVE, command, job_file, solve, started, summary
 
 import tmpar
 from tmpar.cli.arguments import parser
@@ -119,3 +119,19 @@ def test_wall_times(text, seconds):
 def test_ambiguous_wall_times_are_refused(text):
     with pytest.raises(tmpar.InputError, match="--wall-time"):
         parser().parse_args(["run", "job", "--wall-time", text])
+
+
+def test_the_commands_serve_3d():
+    job = job_file(SWIRL_3D)
+    checked = command("run", job, "--check", "--ranks", "4").stdout
+    assert "9 x 5 x 4 cells, P2, ten moments" in checked
+    assert "1 x 1 x 4 ranks, up to 9 x 5 x 1 cells each" in checked
+    assert command("run", job, "--plot").returncode == 0
+    assert Path("out/job/overview.png").exists()
+    assert f"snapshots of {8 * 180 * (10 + 10 * 17) / 1000:.3g} kB" in checked
+    assert Path("out/job/snapshot-00001.h5").stat().st_size == pytest.approx(8 * 180 * 180, rel=0.1)
+    info = command("info", "out/job").stdout
+    assert "9 x 5 x 4 cells on [0, 1] x [0, 2] x [0, 0.5]" in info
+    assert "  p33 " in info
+    table = command("converge", job, "--cells", "9,18,36", "--fields", "p13", "--set", "time.end=1e-3").stdout
+    assert float(table.splitlines()[-1].split()[2]) > 2.6

@@ -55,7 +55,7 @@ def fastest_growth(table, **settings):
     return np.linalg.eigvals(jacobian).real.max()
 
 
-@pytest.mark.parametrize("axis", [None, "x", "y"])
+@pytest.mark.parametrize("axis", [None, *(pytest.param(axis, marks=pytest.mark.sweep) for axis in "xy")])
 @pytest.mark.parametrize("degree", range(4))
 @pytest.mark.parametrize("table", [LAYERS, SURFACE], ids=["layers", "surface"])
 def test_a_cut_cell_stays_at_rest(table, degree, axis):

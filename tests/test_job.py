@@ -1,7 +1,7 @@
 """What a job's keys mean, and what is refused."""
 
 import pytest
-from support import BALANCED_SWIRL, PLASMA, RIFT, SWIRL, WAVE, load, solve
+from support import BALANCED_SWIRL, PLASMA, RIFT, RIFT_3D, SWIRL, SWIRL_3D, WAVE, load, solve
 
 from tmpar import InputError, load_job
 from tmpar.job.text import parse_setting
@@ -160,3 +160,65 @@ def test_kinks_and_balanced_jumps_are_accepted(potential):
 def test_a_kink_on_a_gauss_point_is_no_imbalance():
     rest = {"rho": "exp(-W / 2)", "p11": "where(x < 0, exp(x / 2), exp(-x / 2))", "p22": 1}
     assert solve(WAVE, mesh={"x": [-1, 1], "cells": 5}, potential__W="abs(x)", equilibrium=rest).status == "finished"
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "velocities"),
+    [
+        (WAVE, {"exact__p": 1}, 2),
+        (WAVE, {"exact__p33": 1}, 3),
+        (WAVE, {"exact__p": 1, "boundary__all": {"rho": 1, "p": 1, "p23": 0.1}}, 3),
+        (SWIRL, {"initial__u3": 0, "initial__p": 1}, 3),
+        (RIFT_3D, {}, 3),
+    ],
+)
+def test_a_job_has_three_velocities_if_it_has_z_or_names_the_third(source, settings, velocities):
+    assert load(source, **settings).system.velocities == velocities
+
+
+def test_p_fills_the_diagonal_and_entries_may_use_their_density():
+    job = load(SWIRL_3D, potential__W=0, initial={"rho": "3 * rho_e", "p": "2 * rho", "p22": "p33_e * rho", "u3": "dz"})
+    w = job.initial.at([0.1, 0.2, 0.3]).by_name()
+    assert list(w.values()) == pytest.approx([3, 0, 0, 0.125, 6, 0.2, -0.1, 3.3, 0.15, 6])
+    assert load(SWIRL_3D, potential__W=0, initial={"p": "5 * rho"}).initial.at([0.1, 0.2, 0.3]).p.diagonal == [5, 5, 5]
+
+
+def test_a_defined_name_wins_over_one_that_was_built_in_later():
+    define = {"z": 2, "dz": 3, "rho": 4, "p33_e": 5, "p": 6, "r2": 0}
+    job = load(PLASMA, define=define, initial={"rho": "rho + z", "p11": "rho * dz + p33_e + p"})
+    assert (job.initial.at([0.0, 0.0]).rho, job.initial.at([0.0, 0.0]).p[0, 0], job.warnings) == (6, 23, ())
+    assert "define.z hides the coordinate" in load(SWIRL_3D, define__z=1).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "message"),
+    [
+        (SWIRL, {"initial__u3": 1}, "initial.p33 is required. The job has three velocities"),
+        (SWIRL_3D, {"equilibrium__p33": None}, "equilibrium.p33 is required"),
+        (SWIRL, {"boundary__z_low": "slip"}, "boundary.z_low is given, but the mesh has no z"),
+        (SWIRL, {"potential__acts_along": ["z"]}, "acts_along has z, but the mesh has none"),
+        (SWIRL, {"initial__rho": "1 + z"}, "'z' needs a 3D mesh"),
+        (SWIRL, {"time__dt": "dz"}, "'dz' needs a 3D mesh"),
+        (SWIRL, {"mesh__cells": [4, 4, 4]}, "the mesh has y and no z"),
+        (SWIRL, {"output__probes": [[0, 0, 0]]}, r"Write \[\[x, y\], "),
+        (SWIRL, {"initial__rho": "rho"}, "only in the other entries"),
+        (PLASMA, {"initial__p11": "p33_e"}, "'p33_e' needs three velocities"),
+        (WAVE, {"mesh__z": [0, 1]}, "mesh.z needs mesh.y"),
+        (SWIRL_3D, {"mesh__cells": [4, 4]}, "three numbers"),
+        (SWIRL_3D, {"boundary": {"x": "slip", "y": "slip"}}, "z_low has no boundary"),
+        (SWIRL_3D, {"equilibrium__u3": 1}, "equilibrium.u3 must be 0"),
+        (SWIRL_3D, {"equilibrium__p23": "0.1 * z"}, "equilibrium.p23 must be constant"),
+        (SWIRL_3D, {"equilibrium__p33": 1}, "does not balance the potential at x = .*, z = .*dp33/dz"),
+        (SWIRL_3D, {"boundary__z": "slip"}, "slip wall at z_low forces p13 = 0"),
+        (SWIRL_3D, {"mesh__z": [0, 0.4]}, "not periodic along z"),
+        (SWIRL_3D, {"equilibrium": None, "potential__W": "z > 0.2"}, "potential.W jumps at x = .*, z = 0.2,"),
+        (
+            SWIRL_3D,  # its eigenvalues are 5, -1 and -1
+            {"initial": {"p": 1, "p12": 2, "p13": 2, "p23": 2}},
+            r"not admissible at .* det p = 5 .*p positive definite: p11, p11 p22 - p12\^2 and det p must be positive",
+        ),
+    ],
+)
+def test_mistakes_with_the_third_axis_or_velocity(source, settings, message):
+    with pytest.raises(InputError, match=message):
+        solve(source, **settings)

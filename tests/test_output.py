@@ -46,7 +46,7 @@ def test_output_times_are_hit_exactly():
 
 @pytest.mark.parametrize("cells_at_once", [2**16, 5])
 def test_sampling_is_exact_for_a_polynomial(cells_at_once, monkeypatch):
-    monkeypatch.setattr(snapshot, "_CELLS_AT_ONCE", cells_at_once)
+    monkeypatch.setattr(snapshot, "_VALUES_AT_ONCE", 36 * cells_at_once)
     solve(SWIRL, output="out", initial={"rho": "2 + x * y", "u1": 0.5, "p11": "1 + y^2", "p22": 1}, time__end=1e-3)
     first = tmpar.open_snapshot("out/snapshot-00000.h5")
     x, y = np.linspace(0, 1, 23), np.linspace(2, 0, 15)[:, None]

@@ -25,6 +25,10 @@ def least(result):
     return w["rho"].min(), w["p11"].min(), (w["p11"] * w["p22"] - w["p12"] ** 2).min()
 
 
+def slow_if_large(case):
+    return pytest.param(case, marks=[pytest.mark.sweep] * (case.example == 7 and case.cells > 50))
+
+
 def test_example_1():
     compare(Case(1, "eps=1e-2", 2, "wb", 20), 0.002)
     compare(Case(1, "eps=1e-2", 3, "wb", 20), 0.001, ["linf"])
@@ -44,7 +48,9 @@ def test_example_1_near_vacuum_needs_the_speeds_at_the_points():
     assert means == pytest.approx(1.8e-5, rel=0.03)
 
 
-@pytest.mark.parametrize("case", [case for case in PUBLISHED if case.example > 1 and case.scheme == "wb"], ids=str)
+@pytest.mark.parametrize(
+    "case", [slow_if_large(case) for case in PUBLISHED if case.example > 1 and case.scheme == "wb"], ids=str
+)
 def test_examples_2_and_7_stay_at_rest(case):
     ours = measured(case)
     assert max(ours[entry] for entry in PUBLISHED[case]) < 1e-13
@@ -55,6 +61,11 @@ def test_examples_2_and_7_without_balance(gas):
     compare(Case(2, gas, 2, "plain", 50), 1e-4)
     compare(Case(2, gas, 3, "plain", 50), 1e-4, ["linf"])
     compare(Case(7, gas, 2, "plain", 50), 1e-4)
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("gas", GASES)
+def test_example_7_without_balance_on_the_finer_mesh(gas):
     compare(Case(7, gas, 2, "plain", 100), 0.01)
 
 

@@ -133,18 +133,18 @@ def test_with_every_file_damaged_the_run_starts_afresh():
 def test_a_later_format_is_refused_and_left_alone():
     solve(WAVE, output="out")
     with h5py.File("out/snapshot-00001.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     for action in (lambda: tmpar.open_snapshot("out"), lambda: solve(WAVE, output="out", resume=True)):
-        with pytest.raises(tmpar.InputError, match="format 2, but this tmpar reads up to 1"):
+        with pytest.raises(tmpar.InputError, match="format 3, but this tmpar reads up to 2"):
             action()
     assert Path("out/snapshot-00001.h5").exists()
 
 
-@pytest.mark.parametrize("name", ["1d", "2d"])
-def test_format_1_opens_and_resumes(name):
+@pytest.mark.parametrize("name", ["1-1d", "1-2d", "2-1d", "2-3d"])
+def test_every_format_opens_and_resumes(name):
     """These files stand for what users have stored. They have a fixed step, and must never be regenerated."""
     Path("out").mkdir()
-    old = tmpar.open_snapshot(shutil.copy(ROOT / f"tests/data/format-1-{name}.h5", "out/snapshot-00001.h5"))
+    old = tmpar.open_snapshot(shutil.copy(ROOT / f"tests/data/format-{name}.h5", "out/snapshot-00001.h5"))
     assert (old.time, old.degree, old.has_equilibrium) == (0.02, 2, True)
     assert old.sample(*[0.3] * len(old.cells))["u1"] == pytest.approx(0.7, abs=0.05)
     settings = {"time__end": 0.04, "output__times": [0.02]}

@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from support import ROOT, history, solve
 
+import tmpar
+
 
 def test_the_laser_leaves_a_mach_cone():
     """At a hundredth of the job's strength, where the front is a sound wave and not a shock."""
@@ -22,3 +24,31 @@ def test_the_blast_conserves_and_runs_faster_along_x():
     assert rows["troubled_cells"].min() > 0
     assert np.ptp(rows["total_E11"] + rows["total_E22"]) < 1e-8
     assert np.flatnonzero(rho[24] > 1.05)[-1] > np.flatnonzero(rho[:, 24] > 1.05)[-1]
+
+
+def test_the_3d_laser_spot_digs_a_hole_that_is_symmetric_about_its_centre():
+    w = solve(
+        ROOT / "jobs/plasma-3d.toml",
+        mesh__cells=[15] * 3,
+        define__r2="((x - 2)^2 + (y - 2)^2 + (z - 2)^2) / 9",
+        time__end=0.02,
+    ).block.means
+    assert w["rho"].argmin() == w["rho"].size // 2
+    assert_allclose(w["rho"], w["rho"][::-1, ::-1, ::-1], rtol=1e-12)
+    assert w["rho"][7, 5, 5] != pytest.approx(w["rho"][7, 5, 9], rel=1e-4)  # p12 tilts it
+
+
+@pytest.mark.sweep
+def test_the_3d_blast_runs_fastest_where_the_gas_is_hottest():
+    block = solve(ROOT / "jobs/blast-3d.toml", mesh__cells=[25, 21, 19], time__end=0.1).block
+    rho = block.means["rho"]
+    lines = rho[9, 10], rho[9, :, 12], rho[:, 10, 12]
+    x, y, z = (along[line.argmax()] for along, line in zip(block.centres, lines, strict=True))
+    assert abs(x) > abs(y) >= abs(z) > 0.2
+
+
+@pytest.mark.sweep
+def test_the_helix_leaves_anisotropy_along_its_path():
+    solve(ROOT / "jobs/corkscrew-laser.toml", output="out", mesh__cells=[16] * 3, time__end=0.35)
+    on_path, opposite = (tmpar.open_snapshot("out").sample(0, side * 0.3, 0.45) for side in (1, -1))
+    assert abs(on_path["p11"] - on_path["p22"]) > 2 * abs(opposite["p11"] - opposite["p22"])

@@ -1,4 +1,4 @@
-"""Three velocities, on one, two and three axes. tests/sweeps repeats these for every degree and option."""
+"""Three velocities, on one, two and three axes. test_three_axes_sweeps.py repeats these for every degree and option."""
 
 import itertools
 from pathlib import Path

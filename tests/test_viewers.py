@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from support import NAMES, SWIRL, WAVE, solve
+from support import SWIRL, SWIRL_3D, WAVE, solve
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkIOHDF import vtkHDFReader
@@ -30,14 +30,14 @@ def check(directory, name, times):
         centres = np.array(
             [np.reshape(image.GetCell(c).GetBounds(), (3, 2)).mean(1) for c in range(image.GetNumberOfCells())]
         )
-        for axis, expected in enumerate(np.meshgrid(*snapshot.centres)):
+        for axis, expected in enumerate(np.meshgrid(*snapshot.centres[::-1], indexing="ij")[::-1]):
             np.testing.assert_allclose(centres[:, axis], expected.ravel(), atol=1e-14)
-        for field in NAMES:
+        for field in snapshot.means:
             assert np.array_equal(vtk_to_numpy(image.GetCellData().GetArray(field)), snapshot.means[field].ravel())
 
 
 @pytest.mark.parametrize("name", ["solution.vtkhdf", "solution.xdmf"])
-@pytest.mark.parametrize("source", [WAVE, SWIRL], ids=["1d", "2d"])
+@pytest.mark.parametrize("source", [WAVE, SWIRL, SWIRL_3D], ids=["1d", "2d", "3d"])
 def test_valid_during_the_run_and_after_a_move(source, name):
     during = []
 
@@ -45,7 +45,7 @@ def test_valid_during_the_run_and_after_a_move(source, name):
         if block.time > 0.04 and not during:
             during.append(check("out", name, [0, 0.04]))
 
-    solve(source, output="out", output__every=0.04, mesh__x=[-0.5, 0.5], title=TITLE, callback=look)
+    solve(source, output="out", output__every=0.04, time__end=0.1, mesh__x=[-0.5, 0.5], title=TITLE, callback=look)
     assert during
     shutil.move("out", "moved")
     check("moved", name, [0, 0.04, 0.08, 0.1])

@@ -221,6 +221,7 @@ def test_a_round_blast_in_cold_gas_gets_a_warning():
     assert not solve(PLANE, source__relaxation_time=1e-9, **settings).summary["warnings"]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("path", sorted((ROOT / "jobs").rglob("*.toml")), ids=lambda path: path.stem)
 def test_the_bundled_jobs_have_no_warning_but_the_papers_shocks(path):
     has_shock = path.stem in ("05-shock-tube", "09-thin-gas")

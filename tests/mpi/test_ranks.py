@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from exact import travelling_well
 from mpi4py import MPI
-from support import BALANCED_SWIRL, RIFT, SWIRL, WAVE, history, solve
+from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D, WAVE, history, solve
 
 import tmpar
 from tmpar.decomposition.blocks import RankGrid
@@ -14,6 +14,7 @@ from tmpar.output import parallel
 pytestmark = pytest.mark.mpi(min_size=4)
 WORLD = MPI.COMM_WORLD
 PARTING = {"rho": 1, "u1": "where(x < 0.51, -9, 9)", "p11": 1, "p22": 1}
+LAYERS = {"rho": "where(W < 0.5, 10, 1)", "p": "9 + rho * (0.5 - W) / 2"}
 CASES = {
     "rims on all sides": (BALANCED_SWIRL, {"mesh__cells": [150, 33], "time__end": 0.002}),
     "narrow": (BALANCED_SWIRL, {"mesh__cells": [5, 1], "scheme__degree": 3}),
@@ -22,6 +23,13 @@ CASES = {
     "multistep": (RIFT, {"time__integrator": "ssp-ms3", "source__relaxation_time": 0.01, "time__end": 0.003}),
     "provable": (BALANCED_SWIRL, {"time__step_rule": "provable", "time__end": 0.01}),
     "moving": (travelling_well(2), {}),
+    "3d rims": (SWIRL_3D, {"mesh__cells": [9, 33, 32], "time__end": 5e-4}),
+    "3d sides": (RIFT_3D, {"time__end": 0.003, "output__probes": [[0, 0.5, 0.4], [1, 1, 0.8]]}),
+    "pulse": (SWIRL, {"potential__W": "1e3 * exp(-((t - 0.05) / 1e-5)^2 - 20 * (x - 0.2)^2 - 9 * (y - 1.6)^2)"}),
+    "cut cells": (
+        RIFT,
+        {"potential__W": "2 * x + y", "equilibrium": LAYERS, "initial": {"u2": 0.1}, "boundary": {"all": "outflow"}},
+    ),
     "1d": (WAVE, {"mesh__cells": 301, "initial": PARTING, "scheme__shock_limiter": True, "time__end": 0.002}),
 }
 
@@ -145,3 +153,23 @@ def test_a_write_that_fails_on_one_rank_fails_on_all_and_shows_no_file(monkeypat
     with pytest.raises(tmpar.RunError, match="cannot write out/snapshot-00000.h5: quota exceeded"):
         solve(SWIRL, output="out")
     assert not list(Path("out").glob("*.h5*"))
+
+
+def test_warnings_reach_every_rank_and_do_not_depend_on_their_number(on_ranks):
+    """The shock stands still on the face between two ranks."""
+    sides = {"rho": (1, 18 / 13), "u1": (1.5, 13 / 12), "p11": (1 / 3, 23 / 24), "p22": (1 / 3, 6 / 13)}
+    initial = {name: f"where(x < 0.5, {a}, {b})" for name, (a, b) in sides.items()}
+    settings = {
+        "mesh__cells": 32,
+        "initial": initial | {"u2": "exp(-((x - 0.9) / 1e-4)^2)"},
+        "boundary__all": "outflow",
+    }
+
+    def caught(comm):
+        with pytest.warns(tmpar.TmparWarning) as found:
+            solve(WAVE, comm=comm, **settings)
+        return comm.allgather([str(each.message) for each in found])
+
+    [alone] = on_ranks(1, caught)
+    assert len(alone) == 2
+    assert on_ranks(4, caught) == [alone] * 4

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from tmpar.formulas.formula import Formula, apply, number, parts
 
 _MOST_TERMS = 32
+_ARITHMETIC = ("+", "-", "*", "negate")
 
 
 def terms(formula: Formula) -> list[Formula]:
@@ -19,7 +20,7 @@ def terms(formula: Formula) -> list[Formula]:
     polynomials: set[Formula] = set()
     for part in parts([formula]):
         arguments, pieces = part.arguments, []
-        is_arithmetic = part.operation in ("+", "-", "*", "negate")
+        is_arithmetic = part.operation in _ARITHMETIC
         is_scaling = part.operation == "/" and arguments[1].constant is not None
         if not arguments or ((is_arithmetic or is_scaling) and polynomials.issuperset(arguments)):
             polynomials.add(part)
@@ -38,6 +39,13 @@ def terms(formula: Formula) -> list[Formula]:
                 pieces.append(apply("where", test, 1, 0))
         found[part] = list(dict.fromkeys(pieces)) if len(pieces) <= _MOST_TERMS else []
     return [formula, *found[formula]]
+
+
+def nonlinear_parts(formula: Formula) -> list[Formula]:
+    """Sums and products of smooth parts are smooth, so any narrow feature has its origin in one of these."""
+    others = [part for part in parts([formula]) if part.arguments and part.operation not in (*_ARITHMETIC, "where")]
+    found = (1 / part.arguments[1] if part.operation == "/" else part for part in others)
+    return list(dict.fromkeys(part for part in found if part.names))
 
 
 def _without_offset(formula: Formula) -> Formula | None:

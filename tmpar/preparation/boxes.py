@@ -6,7 +6,7 @@ import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,6 +103,20 @@ class Field:
         fixed = {name: Bounds(value, value) for name, value in self._fixed.items()}
         shape = np.broadcast_shapes(*(np.shape(each.low) for each in boxes.values()))
         return Bounds(*(np.broadcast_to(end, shape) for end in enclose(self._program, fixed | dict(boxes))))
+
+
+class Sample(NamedTuple):
+    """What makes a `Field`. Equal samples need only one search."""
+
+    formula: Formula
+    fixed: tuple[tuple[str, float], ...]
+
+    @classmethod
+    def of(cls, formula: Formula, fixed: Mapping[str, float]) -> Sample:
+        return cls(formula, tuple((name, value) for name, value in fixed.items() if name in formula.names))
+
+    def field(self) -> Field:
+        return Field(self.formula, dict(self.fixed))
 
 
 def largest(scores: np.ndarray, count: int) -> np.ndarray:

@@ -1,10 +1,10 @@
 """Finds features of the job's formulas that are too narrow for the Gauss points, which are all that the scheme sees.
 
-Bounds over boxes clear most of the mesh at once. In the cells that remain, a feature is too narrow if it stands out
-of what the Gauss points nearby see, or if they misjudge its integral. A lone jump does neither.
+Most formulas are cleared by their nonlinear parts alone. In the others, bounds over boxes clear most of the mesh. In
+the cells that remain, a feature is too narrow if it stands out of what the Gauss points nearby see, or if they
+misjudge its integral. A lone jump does neither.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -16,14 +16,15 @@ from tmpar.dg.basis import Line
 from tmpar.dg.mesh import AXES, Mesh, side_name
 from tmpar.formulas.derivative import derivative
 from tmpar.formulas.formula import Formula, switches
-from tmpar.formulas.terms import shape, terms
+from tmpar.formulas.terms import nonlinear_parts, shape, terms
 from tmpar.job.model import Job, StateFormula
-from tmpar.preparation.boxes import Boxes, Field, largest
+from tmpar.preparation.boxes import Boxes, Field, Sample, largest
 from tmpar.preparation.jumps import times_to_check
 
 _FIRST_BOXES, _BEAM = 1024, 32
 _NEAR_CORNERS = (0.0137, 0.9829)  # not round, so that no sample falls on a point where a formula is singular
 _ROUGH = 0.1  # of a formula's whole range: a box whose bounds are closer holds nothing of note
+_SHARP = 0.35  # of a nonlinear part's range. If none changes so much within a cell, the formula is smooth.
 _ROUNDING = 1e-12
 _STANDS_OUT = 0.5  # of the range that the Gauss points of a cell and its neighbours see
 _NET_ERROR, _GROSS_ERROR = 0.05, 0.2  # of the quadrature, as a share of the integral of |value - median|
@@ -45,14 +46,14 @@ def _span(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.fmin.reduce(values), np.fmax.reduce(values)
 
 
-def _survey(field: Field, mesh: Mesh, most_cells: int) -> _Survey:
+def _survey(field: Field, mesh: Mesh, most_cells: int, share: float = _ROUGH) -> _Survey:
     boxes, values, volumes = Boxes.covering(mesh, field.axes, _FIRST_BOXES), [], []
     least = most = np.nan
     while True:
         samples, bounds = field.at(boxes.points(_NEAR_CORNERS)), field.over(boxes.bounds())
         low, high = _span(samples)
         least, most = np.fmin(least, np.fmin.reduce(low)), np.fmax(most, np.fmax.reduce(high))
-        notable = max(_ROUGH * (most - least), _ROUNDING * max(abs(least), abs(most)))
+        notable = max(share * (most - least), _ROUNDING * max(abs(least), abs(most)))
         width = bounds.high - bounds.low
         # A plain edge explains its bounds by the corners, so a hidden peak comes before it.
         scores = (high - low) + notable if field.is_function else np.where(width > notable, 2 * width - (high - low), 0)
@@ -106,6 +107,10 @@ def _misjudged(field: Field, survey: _Survey, gauss: list[float], fine: list[flo
     return None
 
 
+def _is_sharp(field: Field, mesh: Mesh) -> bool:
+    return bool(field.axes) and (field.is_function or len(_survey(field, mesh, _BEAM, _SHARP).rough) > 0)
+
+
 def _narrow_feature(field: Field, job: Job, is_whole: bool) -> Point | None:
     gauss, count = [0.5 + 0.5 * node for node in Line(job.degree).nodes], _FINE_POINTS[len(field.axes)]
     fine = ((np.arange(count) + 0.4986) / count).tolist()
@@ -151,43 +156,50 @@ def _is_spatial(factor: Formula) -> bool:
     return not factor.names.isdisjoint(AXES)
 
 
+def _shapes(subject: Subject, heats: bool) -> Iterator[tuple[Formula, bool]]:
+    """The subject's terms in space and their slopes, and whether that term is the whole."""
+    for n, term in enumerate(terms(subject.formula)):
+        own = shape(term, _is_spatial)
+        # A smooth potential acts through its slopes alone, unless it also heats.
+        felt = [own] if heats or not subject.slopes or switches([own]) else []
+        felt += (shape(derivative(own, AXES[axis]), _is_spatial) for axis in subject.slopes)
+        yield from ((each, n == 0) for each in felt if _is_spatial(each))
+
+
 class Features:
     """Checks the job's formulas, at any number of times. Each gets one warning at most."""
 
     def __init__(self, job: Job) -> None:
         self._job, self._subjects = job, _starting_states(job) + drivers(job)
         self._reported: set[str] = set()
-        self._checked: set[tuple[object, ...]] = set()
-
-    @functools.cached_property
-    def _shapes(self) -> list[tuple[Subject, Formula, bool]]:
-        """Each subject's terms in space and their slopes, and whether that term is the whole."""
-        found = []
-        for subject in self._subjects:
-            for n, term in enumerate(terms(subject.formula)):
-                own = shape(term, _is_spatial)
-                # A smooth potential acts through its slopes alone, unless it also heats.
-                is_felt = not subject.slopes or self._job.absorption != 0 or bool(switches([own]))
-                slopes = (shape(derivative(own, AXES[axis]), _is_spatial) for axis in subject.slopes)
-                found += [(subject, each, n == 0) for each in (*[own] * is_felt, *slopes) if _is_spatial(each)]
-        return found
+        self._is_sharp: dict[Sample, bool] = {}
+        self._checked: set[Sample] = set()
 
     def before_the_run(self) -> list[str]:
         return [warning for time in times_to_check(self._job) for warning in self.warnings(time)]
 
+    def _find(self, subject: Subject, time: float) -> Point | None:
+        fixed = subject.fixed | {"t": time}
+        parts = [Sample.of(part, fixed) for part in nonlinear_parts(subject.formula) if _is_spatial(part)]
+        for part in parts:
+            if part not in self._is_sharp:
+                self._is_sharp[part] = _is_sharp(part.field(), self._job.mesh)
+        if not any(self._is_sharp[part] for part in parts):
+            return None
+        for formula, is_whole in _shapes(subject, self._job.absorption != 0):
+            if (sample := Sample.of(formula, fixed)) not in self._checked:
+                self._checked.add(sample)
+                field = sample.field()
+                if field.axes and (point := _narrow_feature(field, self._job, is_whole)):
+                    return dict(sorted((point | subject.fixed).items())) | ({"t": time} if "t" in formula.names else {})
+        return None
+
     def warnings(self, time: float) -> Iterator[str]:
-        for subject, formula, is_whole in self._shapes:
-            moves = "t" in formula.names
-            key = (formula, moves and time, *subject.fixed.items())
-            if key in self._checked or subject.name in self._reported:
-                continue
-            self._checked.add(key)
-            field = Field(formula, subject.fixed | {"t": time})
+        for subject in self._subjects:
             with np.errstate(all="ignore"):
-                point = _narrow_feature(field, self._job, is_whole) if field.axes else None
-            if point:
+                place = None if subject.name in self._reported else self._find(subject, time)
+            if place:
                 self._reported.add(subject.name)
-                place = dict(sorted((point | subject.fixed).items())) | ({"t": time} if moves else {})
                 yield (
                     f"{subject.name} is not resolved: it has a feature near "
                     f"{', '.join(f'{name} = {value:.6g}' for name, value in place.items())} that is too narrow for the "

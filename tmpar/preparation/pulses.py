@@ -8,6 +8,7 @@ any number of ranks, after a restart, and whatever time.end is.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,10 @@ from tmpar.formulas.bounds import Bounds
 from tmpar.formulas.derivative import derivative
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
-from tmpar.formulas.terms import shape, terms
+from tmpar.formulas.terms import nonlinear_parts, shape, terms
 from tmpar.job.model import Job
-from tmpar.preparation.boxes import Boxes, Field, largest
-from tmpar.preparation.features import drivers
+from tmpar.preparation.boxes import Boxes, Sample, largest
+from tmpar.preparation.features import Subject, drivers
 
 _TOLERANCE = 0.01  # a step times the bend within it, over one pulse's impulse
 _WINDOW = 512  # steps that are planned at once. Half as many on either side serve to measure the impulse.
@@ -28,6 +29,7 @@ _SHRINK = 64  # of a window that is too busy
 _FIRST_INTERVALS, _PARTS = 64, 4
 _MOST_INTERVALS, _MOST_FOR_EACH_POINT = 2**16, 2**10
 _FEW_POINTS, _MANY_POINTS = 32, 1024
+_SHARP = 0.125  # of a nonlinear part's range. If none changes so much within a step, the formula is smooth.
 _ROUNDING = 1e-13
 _EARLIEST = 1e-300  # stands for t = 0, so that `t > 0` is no pulse
 _ASKEW = 0.5137
@@ -47,6 +49,12 @@ class _Intervals(NamedTuple):
     def chosen(self, which: np.ndarray) -> "_Intervals":
         return _Intervals(*(each[which] for each in self))
 
+    def extents(self) -> np.ndarray:
+        """The range of the values at each point."""
+        starts = _group_starts(self.point)
+        highest = np.fmax.reduceat(np.fmax(self.first, self.last), starts)
+        return highest - np.fmin.reduceat(np.fmin(self.first, self.last), starts)
+
     def impulse(self, by_bounds: bool) -> float:
         """The integral of |value - mean value| for each swing of the value, at the point where that is largest."""
         starts = _group_starts(self.point)
@@ -57,8 +65,7 @@ class _Intervals(NamedTuple):
             return np.add.reduceat(np.nan_to_num(values), starts)
 
         mean = summed(length * middle) / summed(length)
-        extent = np.fmax.reduceat(np.fmax(self.first, self.last), starts)
-        extent -= np.fmin.reduceat(np.fmin(self.first, self.last), starts)
+        extent = self.extents()
         travel = np.minimum(self.spread, 2 * extent[self.point]) if by_bounds else abs(self.last - self.first)
         return float(np.nan_to_num(summed(length * abs(middle - mean[self.point])) * extent / summed(travel)).max())
 
@@ -74,11 +81,11 @@ class _Plan(NamedTuple):
 
 
 class _Signal:
-    """One term of a driver."""
+    """One term or one nonlinear part of a driver. A window is given by the step, and its own start and length."""
 
-    def __init__(self, name: str, field: Field, mesh: Mesh) -> None:
-        self.name, self._field, self._mesh = name, field, mesh
-        self.plan = functools.lru_cache(8)(self._plan)
+    def __init__(self, sample: Sample, mesh: Mesh) -> None:
+        self._field, self._mesh = sample.field(), mesh
+        self.plan, self.is_sharp = functools.lru_cache(8)(self._plan), functools.lru_cache(8)(self._is_sharp)
 
     def _points(self, window: Bounds, count: int) -> dict[str, np.ndarray]:
         """A lattice, and the cells in which the bounds over the window are widest."""
@@ -105,37 +112,56 @@ class _Signal:
         )
         return _Intervals(point, start, length, first, last, high - low, np.maximum(-low, high))
 
-    def _refined(self, points: dict[str, np.ndarray], window: Bounds, step: float) -> tuple[_Intervals, np.ndarray]:
-        """Intervals so short that their ends tell all that matters, and a mask of those for which that failed."""
+    def _refined(
+        self, window: Bounds, count: int, too_long: Callable[[_Intervals], np.ndarray]
+    ) -> tuple[_Intervals, np.ndarray]:
+        """Intervals at about `count` points, split while they are `too_long`. Also a mask of those that still are."""
+        points = self._points(window, count)
         count = len(next(iter(points.values()), [0]))
         length = 2.0 ** math.floor(math.log2((window.high - window.low) / _FIRST_INTERVALS))
         starts = np.arange(round((window.high - window.low) / length)) * length + window.low
         point = np.repeat(np.arange(count), len(starts))
         found = self._sampled(points, point, np.tile(starts, count), np.full(len(point), length))
         while True:
-            unsure = found.spread * np.minimum(found.length, step) > _TOLERANCE * found.impulse(by_bounds=True)
-            split = unsure & (found.length > _shortest(found, step))
+            split = too_long(found)
             copies = np.where(split, _PARTS, 1)
             if not split.any() or copies.sum() > max(_MOST_INTERVALS, count * _MOST_FOR_EACH_POINT):
-                return found, unsure
+                return found, split
             found, is_new = found.chosen(np.repeat(np.arange(len(split)), copies)), np.repeat(split, copies)
             lengths = found.length[is_new] / _PARTS
             starts = found.start[is_new] + lengths * np.tile(np.arange(_PARTS), split.sum())
             for old, new in zip(found, self._sampled(points, found.point[is_new], starts, lengths), strict=True):
                 old[is_new] = new
 
+    def _is_sharp(self, step: float, start: float, length: float) -> bool:
+        def too_wide(found: _Intervals) -> np.ndarray:
+            return found.spread > 4 * _SHARP * np.fmax.reduce(found.extents())
+
+        with np.errstate(all="ignore"):
+            found, unfinished = self._refined(
+                _around(start, length), _FEW_POINTS, lambda found: too_wide(found) & (found.length > step / 4)
+            )
+            is_steep = abs(found.last - found.first) * step > _SHARP * np.fmax.reduce(found.extents()) * found.length
+            return bool((unfinished | too_wide(found) | is_steep).any())
+
     def _plan(self, step: float, start: float, length: float) -> _Plan:
-        window = Bounds(max(start - length / 2, 0.0), start + 1.5 * length)
+        def unsure(found: _Intervals) -> np.ndarray:
+            return found.spread * np.minimum(found.length, step) > _TOLERANCE * found.impulse(by_bounds=True)
+
+        def too_long(found: _Intervals) -> np.ndarray:
+            return unsure(found) & (
+                found.length > np.maximum(16 * np.spacing(found.start + found.length), step * 2**-100)
+            )
+
         with np.errstate(all="ignore"):
             for count in (_FEW_POINTS, _MANY_POINTS):  # a pulse that travels needs points all along its way
-                found, unsure = self._refined(self._points(window, count), window, step)
+                found, unfinished = self._refined(_around(start, length), count, too_long)
                 cuts = _cuts(found, min(step, length / 2))
                 plan = _Plan(cuts[(cuts > start) & (cuts <= start + length + step)], is_whole=True)
-                at_limit = found.length <= _shortest(found, step)
-                if (unsure & ~at_limit).any() and len(cuts):  # without cuts, the bounds were just too wide
+                if unfinished.any() and len(cuts):  # without cuts, the bounds were just too wide
                     return plan._replace(is_whole=False)
-                lost = found.start[unsure & at_limit & np.isfinite(found.spread) & (found.start >= start)]
-                plan = plan._replace(too_short=lost.min(initial=math.inf))
+                is_lost = unsure(found) & ~unfinished & np.isfinite(found.spread) & (found.start >= start)
+                plan = plan._replace(too_short=found.start[is_lost].min(initial=math.inf))
                 if not (self._field.axes and len(plan.cuts)):
                     break
         return plan
@@ -151,8 +177,8 @@ class _Signal:
         return min(cut, (math.floor(time / shorter) + 1) * shorter), plan
 
 
-def _shortest(found: _Intervals, step: float) -> np.ndarray:
-    return np.maximum(16 * np.spacing(found.start + found.length), step * 2.0**-100)
+def _around(start: float, length: float) -> Bounds:
+    return Bounds(max(start - length / 2, 0.0), start + 1.5 * length)
 
 
 def _cuts(found: _Intervals, length: float) -> np.ndarray:
@@ -182,34 +208,55 @@ def _in_time(term: Formula, fixed: dict[str, float]) -> Formula:
 class Cut(NamedTuple):
     time: float
     driver: str = ""
-    too_short: bool = False  # a pulse within a step from here is shorter than t can resolve
+    too_short: str = ""  # a driver whose pulse, within a step from here, is shorter than t can resolve
+
+
+class _Driver:
+    """A formula that depends on t. Its terms are planned only in windows in which a nonlinear part is sharp."""
+
+    def __init__(self, subject: Subject, job: Job, signal: Callable[[Sample], _Signal]) -> None:
+        self.name, self._subject, self._heats, self._signal = subject.name, subject, job.absorption != 0, signal
+        self.parts = self._signals(nonlinear_parts(subject.formula))
+
+    def _signals(self, formulas: list[Formula]) -> list[_Signal]:
+        """A Python function has no bounds, so it is left to time.max_dt."""
+        moving = (each for each in formulas if "t" in each.names and not Program.of(each).calls_python)
+        return list(dict.fromkeys(self._signal(Sample.of(each, self._subject.fixed)) for each in moving))
+
+    @functools.cached_property
+    def terms(self) -> list[_Signal]:
+        subject, felt = self._subject, []
+        for term in terms(subject.formula):
+            felt += [derivative(term, AXES[axis]) for axis in subject.slopes]
+            felt += [term] * (self._heats or not subject.slopes)
+        return self._signals([_in_time(each, subject.fixed) for each in felt])
 
 
 class Pulses:
-    """The cuts of all of a job's formulas. A Python function has no bounds, so it is left to time.max_dt."""
+    """The cuts of all of a job's formulas."""
 
     def __init__(self, job: Job) -> None:
-        signals: dict[tuple[object, ...], _Signal] = {}
-        for subject in drivers(job):
-            for term in terms(subject.formula) if "t" in subject.formula.names else ():
-                felt = [derivative(term, AXES[axis]) for axis in subject.slopes]
-                felt += [term] * (not subject.slopes or job.absorption != 0)
-                for formula in (_in_time(each, subject.fixed) for each in felt):
-                    if "t" in formula.names and not Program.of(formula).calls_python:
-                        fixed = {name: value for name, value in subject.fixed.items() if name in formula.names}
-                        signal = _Signal(subject.name, Field(formula, fixed), job.mesh)
-                        signals.setdefault((formula, *fixed.items()), signal)
-        self._signals = list(signals.values())
+        signal = functools.cache(functools.partial(_Signal, mesh=job.mesh))
+        moving = (_Driver(subject, job, signal) for subject in drivers(job) if "t" in subject.formula.names)
+        self._drivers = [driver for driver in moving if driver.parts]
+        self._sharp = functools.lru_cache(8)(self._find_sharp)
 
     def __bool__(self) -> bool:
-        return bool(self._signals)
+        return bool(self._drivers)
+
+    def _find_sharp(self, step: float, start: float, length: float) -> list[_Driver]:
+        return [each for each in self._drivers if any(part.is_sharp(step, start, length) for part in each.parts)]
 
     def next_cut(self, time: float, step: float) -> Cut:
         """The first cut after `time`, if one is near. `step` is a power of 2 that no undisturbed step exceeds."""
-        cuts = [Cut(math.inf)]
-        for signal in self._signals:
-            cut, plan = signal.next_cut(time, step, _WINDOW * step)
-            if time <= plan.too_short <= time + step:
-                return Cut(min(cut, min(cuts).time), signal.name, too_short=True)
-            cuts.append(Cut(cut, signal.name))
-        return min(cuts)
+        first, length = Cut(math.inf), _WINDOW * step
+        for driver in self._sharp(step, math.floor(time / length) * length, length):
+            for signal in driver.terms:
+                cut, plan = signal.next_cut(time, step, length)
+                is_lost = time <= plan.too_short <= time + step
+                first = Cut(
+                    time=min(cut, first.time),
+                    driver=driver.name if cut < first.time else first.driver,
+                    too_short=driver.name if is_lost else first.too_short,
+                )
+        return first

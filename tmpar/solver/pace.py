@@ -40,7 +40,7 @@ class Pace:
         if cut.too_short:
             self._warn(
                 "instant",
-                f"{cut.driver} has a pulse near t = {time:.6g} that is shorter than the rounding of t, so the run "
+                f"{cut.too_short} has a pulse near t = {time:.6g} that is shorter than the rounding of t, so the run "
                 "cannot follow it. Move it closer to t = 0, or make it longer.",
             )
         if near and fixed and cut.time < self._job.end:

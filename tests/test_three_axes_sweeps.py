@@ -16,6 +16,7 @@ from test_three_axes import (
     on_fewer_axes,
 )
 
+pytestmark = pytest.mark.sweep
 OTHER_DEGREES = pytest.mark.parametrize("degree", [0, 1, 3])
 
 
