@@ -125,7 +125,7 @@ def test_the_commands_serve_3d():
     job = job_file(SWIRL_3D)
     checked = command("run", job, "--check", "--ranks", "4").stdout
     assert "9 x 5 x 4 cells, P2, ten moments" in checked
-    assert "1 x 1 x 4 ranks, up to 9 x 5 x 1 cells each" in checked
+    assert "2 x 1 x 2 ranks, up to 5 x 5 x 2 cells each" in checked
     assert command("run", job, "--plot").returncode == 0
     assert Path("out/job/overview.png").exists()
     assert f"snapshots of {8 * 180 * (10 + 10 * 17) / 1000:.3g} kB" in checked
