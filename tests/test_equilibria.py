@@ -42,13 +42,13 @@ def fastest_growth(table, **settings):
     domain = Domain(job, MPI.COMM_SELF, rank_grid(job, 1), lambda line: None)
     stepper = Stepper(domain)
     stepper.start()
-    rest, field, out = domain.modes(stepper.integrator.state), domain.new_field(), domain.new_field()
+    rest, field, out = domain.modes(stepper.integrator.state[0]), domain.new_solution(), domain.new_solution()
     scale = np.broadcast_to(1e-7 * rest[0, 0], rest.shape).ravel()
 
     def rate(change):
-        pack(field, (rest.ravel() + scale * change).reshape(-1, *rest.shape[2:]))
-        stepper.operator.rate(0.0, field, out)
-        return domain.modes(out).ravel() / scale
+        pack(field[0], (rest.ravel() + scale * change).reshape(-1, *rest.shape[2:]))
+        stepper.equations.rate(0.0, field, out)
+        return domain.modes(out[0]).ravel() / scale
 
     jacobian = [(rate(unit) - rate(-unit)) / 2 for unit in np.eye(rest.size)]
     domain.close()

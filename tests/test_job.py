@@ -9,7 +9,13 @@ from tmpar.job.text import parse_setting
 
 def test_defaults():
     job = load_job(PLASMA)
-    assert (job.degree, job.cfl, job.well_balanced, job.positivity, job.shock_limiter) == (2, 0.2, True, True, False)
+    assert (
+        job.degree,
+        job.cfl,
+        job.species[0].well_balanced,
+        job.species[0].positivity,
+        job.species[0].shock_limiter,
+    ) == (2, 0.2, True, True, False)
     assert str(job.directory) == "out/plasma"
     assert [load(WAVE, scheme__degree=k).cfl for k in range(4)] == [0.4, 0.3, 0.2, 0.125]
     assert load_job(job.resolved).resolved == job.resolved
@@ -17,12 +23,12 @@ def test_defaults():
 
 def test_a_state_table_falls_back_on_the_equilibrium():
     job = load(PLASMA, initial={"rho": "2 * rho_e", "u2": "dx"})
-    assert list(job.initial.at([0.0, 0.0])) == [0.2, 0, 0.04, 9, 7, 9]
+    assert list(job.species[0].initial.at([0.0, 0.0])) == [0.2, 0, 0.04, 9, 7, 9]
 
 
 def test_the_narrower_boundary_key_wins():
     job = load(SWIRL, boundary={"all": "outflow", "y": "slip", "y_high": "No-Slip"})
-    assert job.boundaries == {(0, 0): "outflow", (0, 1): "outflow", (1, 0): "slip", (1, 1): "no_slip"}
+    assert job.species[0].boundaries == {(0, 0): "outflow", (0, 1): "outflow", (1, 0): "slip", (1, 1): "no_slip"}
 
 
 def test_numbers_may_be_formulas_of_defined_numbers():
@@ -178,7 +184,7 @@ def test_a_job_has_three_velocities_if_it_has_z_or_names_the_third(source, setti
 
 def test_p_fills_the_diagonal_and_entries_may_use_their_density():
     job = load(SWIRL_3D, potential__W=0, initial={"rho": "3 * rho_e", "p": "2 * rho", "p22": "p33_e * rho", "u3": "dz"})
-    w = job.initial.at([0.1, 0.2, 0.3]).by_name()
+    w = job.species[0].initial.at([0.1, 0.2, 0.3]).by_name()
     assert list(w.values()) == pytest.approx([3, 0, 0, 0.125, 6, 0.2, -0.1, 3.3, 0.15, 6])
     assert load(SWIRL_3D, potential__W=0, initial={"p": "5 * rho"}).initial.at([0.1, 0.2, 0.3]).p.diagonal == [5, 5, 5]
 
@@ -186,7 +192,11 @@ def test_p_fills_the_diagonal_and_entries_may_use_their_density():
 def test_a_defined_name_wins_over_one_that_was_built_in_later():
     define = {"z": 2, "dz": 3, "rho": 4, "p33_e": 5, "p": 6, "r2": 0}
     job = load(PLASMA, define=define, initial={"rho": "rho + z", "p11": "rho * dz + p33_e + p"})
-    assert (job.initial.at([0.0, 0.0]).rho, job.initial.at([0.0, 0.0]).p[0, 0], job.warnings) == (6, 23, ())
+    assert (job.species[0].initial.at([0.0, 0.0]).rho, job.species[0].initial.at([0.0, 0.0]).p[0, 0], job.warnings) == (
+        6,
+        23,
+        (),
+    )
     assert "define.z hides the coordinate" in load(SWIRL_3D, define__z=1).warnings[0]
 
 

@@ -28,12 +28,12 @@ def test_positivity_limiter_on_random_polynomials(source, cells, degree):
     job = load(source, scheme__degree=degree, mesh__cells=cells)
     domain, random = Domain(job, MPI.COMM_SELF, rank_grid(job, 1), print), np.random.default_rng(degree)
     shape, count = domain.patch.shape, len(domain.basis.modes)
-    states = random_states(random, np.prod(cells), decades=2, velocities=job.system.velocities)
+    states = random_states(random, np.prod(cells), decades=2, velocities=job.species[0].fluid.velocities)
     mean = np.array([*conserved(states)]).reshape(-1, *shape)
     before = abs(mean) * random.normal(size=(count, *mean.shape)) * 10 ** random.uniform(-5, 0.5, shape)
-    before[0], field = mean, domain.new_field()
+    before[0], field = mean, domain.new_solution()[0]
     pack(field, before.reshape(-1, *shape))
-    limiter = Positivity(domain, field)
+    limiter = Positivity(domain, job.species[0], field)
     limiter.apply(field, measure=True)
     after, w = domain.modes(field), primitive(State.of(mean))
 

@@ -5,8 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from support import ROOT, history, solve
 
-import tmpar
-
 
 def test_the_laser_leaves_a_mach_cone():
     """At a hundredth of the job's strength, where the front is a sound wave and not a shock."""
@@ -48,7 +46,9 @@ def test_the_3d_blast_runs_fastest_where_the_gas_is_hottest():
 
 
 @pytest.mark.sweep
-def test_the_helix_leaves_anisotropy_along_its_path():
-    solve(ROOT / "jobs/corkscrew-laser.toml", output="out", mesh__cells=[16] * 3, time__end=0.35)
-    on_path, opposite = (tmpar.open_snapshot("out").sample(0, side * 0.3, 0.45) for side in (1, -1))
-    assert abs(on_path["p11"] - on_path["p22"]) > 2 * abs(opposite["p11"] - opposite["p22"])
+def test_nothing_runs_ahead_of_the_spot_on_the_helix():
+    block = solve(ROOT / "jobs/corkscrew-laser.toml", mesh__cells=[16] * 3, time__end=0.25).block
+    (x, y, z), change = block.centres, abs(block.means["rho"] - 1)
+    k, j, i = np.unravel_index(change.argmax(), change.shape)
+    assert np.linalg.norm([x[i] + 0.3, y[j], z[k] - 0.7]) < 0.25  # the spot is at (-0.3, 0, 0.7)
+    assert change[z > 1.3].max() < 1e-3 * change.max()

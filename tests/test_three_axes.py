@@ -33,7 +33,7 @@ GENTLE_RIFT = RIFT | {
 
 
 def check_order(degree, **settings):
-    coarse = (8, 6, 4, 4)[degree]
+    coarse = (24, 6, 4, 4)[degree]
     meshes = [[n, n, n] for n in (coarse, 2 * coarse)]
     runs = [
         solve(gaussian_cloud(3), mesh__cells=each, scheme__degree=degree, time__end=0.1, **settings) for each in meshes

@@ -15,7 +15,6 @@ from mpi4py import MPI
 from tmpar.decomposition.collective import raise_first
 from tmpar.errors import InputError, TmparWarning
 from tmpar.job.model import Job
-from tmpar.physics.state import primitive
 from tmpar.simulation import Simulation, Watcher, simulate
 from tmpar.solver.stepper import Stepper
 
@@ -42,12 +41,14 @@ class Block:
     @property
     def means(self) -> dict[str, np.ndarray]:
         """The primitives of each cell's mean state, by name. As in a snapshot, x is the arrays' last axis."""
-        return primitive(self._domain.means(self._stepper.integrator.state)).by_name()
+        return self._domain.job.model.results(
+            [np.array(self._domain.means(each)) for each in self._stepper.integrator.state]
+        )
 
     @property
     def coefficients(self) -> np.ndarray:
-        """As in a snapshot: shape (6 or 10, modes), followed by the shape of the means."""
-        return self._domain.modes(self._stepper.integrator.state).swapaxes(0, 1)
+        """As in a snapshot: shape (unknowns, modes), followed by the shape of the means."""
+        return self._domain.all_modes(self._stepper.integrator.state).swapaxes(0, 1)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from tmpar.analysis import norms
@@ -17,7 +18,7 @@ from tmpar.output import parallel, provenance
 from tmpar.output.directory import claimed
 from tmpar.output.recorder import Recorder
 from tmpar.output.resume import survey
-from tmpar.solver.domain import Domain, rank_grid
+from tmpar.solver.domain import Domain, Solution, rank_grid
 from tmpar.solver.memory import check_memory
 from tmpar.solver.stepper import Stepper
 
@@ -70,8 +71,8 @@ class Simulation:
         with contextlib.ExitStack() as cleanup:
             self._set_up(cleanup, directory, overwrite, resume)
             try:
-                status, stepper = self._advance(), self.stepper
-                stepper.adviser.finish(stepper.integrator.state, stepper.clock, stepper.dt)
+                status = self._advance()
+                self.stepper.finish()
             except RunError as error:
                 raise RunError(f"{error}{self._salvage(str(error))}") from None
             except Exception as error:
@@ -171,17 +172,27 @@ class Simulation:
 
     def _norms(self) -> dict[str, norms.Norms]:
         """Errors against [exact]; and for a job that starts in equilibrium, the drift from its projection."""
-        job, domain, rest = self.job, self.stepper.domain, self.stepper.equilibrium
-        basis, references = domain.basis, {}
-        if exact := job.exact:
-            references["errors"] = norms.of_function(basis, lambda points: exact.at(points, self.stepper.clock.time))
-        if rest is not None and job.equilibrium and job.initial.formulas == job.equilibrium.formulas:
-            references["drift"] = norms.of_polynomials(basis, functools.partial(domain.modes, rest))
-        values = norms.of_polynomials(basis, functools.partial(domain.modes, self.stepper.integrator.state))
+        job, stepper, domain, model = self.job, self.stepper, self.stepper.domain, self.job.model
+        basis, exact, references = domain.basis, [part.exact for part in job.parts], {}
+
+        def exact_results(points: list[np.ndarray]) -> norms.Results:
+            return model.named([each and each.at(points, stepper.clock.time) for each in exact])
+
+        def of_solution(solution: Solution) -> norms.Values:
+            return norms.of_polynomials(basis, model, functools.partial(domain.all_modes, solution))
+
+        if any(exact):
+            references["errors"] = norms.of_function(basis, exact_results), model.names_from(exact)
+        rests = [part.equilibrium for part in job.parts]
+        if stepper.equilibrium and all(
+            each.formulas == part.initial.formulas for part in job.parts if (each := part.equilibrium)
+        ):
+            references["drift"] = of_solution(stepper.equilibrium), model.names_from(rests)
+        values = of_solution(stepper.integrator.state)
         with together(self.comm):
-            sums = {key: norms.error_sums(basis, domain.patch, values, each) for key, each in references.items()}
+            sums = {key: norms.error_sums(basis, domain.patch, values, *each) for key, each in references.items()}
         return {
-            key: norms.norms(self.comm.allreduce(own, lambda *two: norms.combined(two)), job.system.primitive_names)
+            key: norms.norms(self.comm.allreduce(own, lambda *two: norms.combined(two)), references[key][1])
             for key, own in sums.items()
         }
 

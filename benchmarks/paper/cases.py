@@ -58,9 +58,10 @@ def job_of(case: Case) -> tmpar.Job:
 
 def _stretch_errors(job: tmpar.Job) -> Entries:
     """The sum over inner faces of dx |t1 - 1| and dx |t2|."""
-    assert job.equilibrium is not None
+    equilibrium = job.species[0].equilibrium
+    assert equilibrium is not None
     basis = Basis(1, job.degree)
-    rest = job.equilibrium.at(Patch.whole(job.mesh).gauss_points(basis))
+    rest = equilibrium.at(Patch.whole(job.mesh).gauss_points(basis))
     modes = basis.project(np.stack([by_point(values) for values in rest], axis=1))
     low, high = (basis.trace(modes, 0, side)[0] for side in (0, 1))
     stretch, tilt = face_stretch(Primitive.of(high[:, :-1]).p, Primitive.of(low[:, 1:]).p)

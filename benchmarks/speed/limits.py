@@ -51,13 +51,13 @@ def _seconds(function: Callable[..., None], *arguments: Any) -> float:
 
 
 def machine_limit(stepper: Stepper) -> dict[str, float]:
-    operator, field = stepper.operator, stepper.integrator.state
-    variant, stage = operator._potential.variant, Stage(1.0, 1.0, 0.0, True, True, True)
+    operator, field = stepper.equations.operators[0], stepper.integrator.state[0]
+    variant, stage = operator.variant, Stage(1.0, 1.0, 0.0, True, True, True)
     examples = (
         operator._operands,
-        operator.positivity.ledger,
+        operator.guard.ledger,
         stage,
-        Fields(field, field, field),
+        Fields(field, field, field, field),
         Place(0, 0, 0, 0, np.zeros(6, int)),
     )
     batch = kernel.Kernel(_one_batch, variant, *examples)

@@ -50,8 +50,8 @@ def kernel_seconds() -> float:
         return real(*given)
 
     with started(tmpar.load_job(SMOOTH, {"mesh.cells": [8, 2]}), WORLD) as stepper:
-        operator = stepper.operator
-        for owner, name in ((operator, "_collect"), (operator, "_sweep"), (operator.positivity, "_limit")):
+        operator = stepper.equations.operators[0]
+        for owner, name in ((operator, "_collect"), (operator, "_sweep"), (operator.guard, "_limit")):
             setattr(owner, name, functools.partial(noting, getattr(owner, name)))
         stepper.step(np.inf)
         began = time.perf_counter()

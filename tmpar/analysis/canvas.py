@@ -22,7 +22,8 @@ def panels(count: int, title: str, height: float = 2.9, columns: int | None = No
     columns = columns or (2 if count == 4 else 4 if count > 9 else min(count, 3))
     rows = -(-count // columns)
     width = 4.2 * columns + 1.8 * (count == 1)
-    figure = Figure(figsize=(width, (height * rows + 0.4) * (1.4 if count == 1 else 1)), layout="constrained")
+    figure = Figure(figsize=(width, (height * rows + 0.4) * (1.4 if count == 1 else 1)))
+    figure.set_layout_engine("constrained", w_pad=0.1)  # room for the labels of colour bars
     figure.suptitle(textwrap.fill(title[:300], int(10 * width)), parse_math=False)  # users' text stays text
     axes = [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
     for each in axes:

@@ -19,8 +19,9 @@ def difference(snapshot: Snapshot, reference: Snapshot) -> Norms:
             return file["coefficients"][:, :, *rows].swapaxes(0, 1)
 
     basis, patch = Basis(len(snapshot.cells), snapshot.degree), Patch.whole(Mesh(snapshot.bounds, snapshot.cells))
-    finer = of_function(basis, lambda points: reference.sample(*points).values())
-    return norms(error_sums(basis, patch, of_polynomials(basis, coefficients), finer), snapshot.means)
+    finer = of_function(basis, lambda points: reference.sample(*points))
+    names, coarser = list(snapshot.means), of_polynomials(basis, snapshot._model, coefficients)
+    return norms(error_sums(basis, patch, coarser, finer, names), names)
 
 
 def order(coarse: tuple[int, float], fine: tuple[int, float]) -> float | None:
@@ -31,11 +32,11 @@ def order(coarse: tuple[int, float], fine: tuple[int, float]) -> float | None:
 
 
 def table(errors: Mapping[int, Norms], names: Sequence[str]) -> str:
-    lines = []
+    lines, width = [], max(6, *map(len, names))
     for name in names:
-        lines.append(f"{name:<6}" + "".join(f"{norm + ' error':>13}{'order':>7}" for norm in NORMS))
+        lines.append(f"{name:<{width}}" + "".join(f"{norm + ' error':>13}{'order':>7}" for norm in NORMS))
         for before, cells in zip((None, *errors), errors, strict=False):
-            line = f"{cells:>6}"
+            line = f"{cells:>{width}}"
             for norm in NORMS:
                 error = errors[cells][name][norm]
                 rate = order((before, errors[before][name][norm]), (cells, error)) if before else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
+from tmpar.physics.fluid import fluid_of
 from tmpar.physics.state import Primitive
 from tmpar.results.snapshot import Snapshot
 
@@ -33,17 +34,37 @@ DERIVED = {
 
 
 def label(name: str) -> str:
-    if name in DERIVED:
-        return DERIVED[name].label
-    return r"$\rho$" if name == "rho" else f"${name[0]}_{{{name[1:]}}}$"
+    species, _, own = name.rpartition(".")
+    symbol = DERIVED[own].label if own in DERIVED else r"$\rho$" if own == "rho" else f"${own[0]}_{{{own[1:]}}}$"
+    return f"{species} {symbol}".lstrip()
+
+
+def with_derived(names: Iterable[str]) -> list[str]:
+    """A run's results, and what can be derived for each of its fluids."""
+    names = list(names)
+    prefixes = [name.removesuffix("rho") for name in names if name.rpartition(".")[2] == "rho"]
+    return names + [prefix + name for prefix in prefixes for name in DERIVED]
 
 
 def field_names(text: str, known: Iterable[str]) -> list[str]:
-    names, known = [name.strip().lower() for name in text.split(",")], list(known)
-    for name in names:
-        if name not in known:
+    """Case matters only where it tells two names apart."""
+    known = list(known)
+    spellings = {name.lower(): name for name in known} | {name: name for name in known}
+    names = []
+    for name in map(str.strip, text.split(",")):
+        if (found := spellings.get(name, spellings.get(name.lower()))) is None:
             raise InputError(f"unknown field {name!r}.{suggestion(name, known)} Choose from {', '.join(known)}.")
+        names.append(found)
     return list(dict.fromkeys(names))
+
+
+def _value(name: str, results: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Raises KeyError."""
+    if (own := name.rpartition(".")[2]) not in DERIVED:
+        return results[name]
+    prefix = name.removesuffix(own)
+    system = fluid_of(each.removeprefix(prefix) for each in results)
+    return DERIVED[own].value(Primitive.of(results[prefix + each] for each in system.primitive_names))
 
 
 class Selection(NamedTuple):
@@ -56,16 +77,16 @@ class Selection(NamedTuple):
     def labels(self) -> list[str]:
         return [label(name) + " minus equilibrium" * self.departure for name in self.names]
 
-    def of(self, primitives: Mapping[str, np.ndarray]) -> list[np.ndarray]:
-        """`primitives` has all of them, in their usual order."""
-        w = Primitive.of(primitives.values())
+    def of(self, results: Mapping[str, np.ndarray]) -> list[np.ndarray]:
         with np.errstate(all="ignore"):
-            return [DERIVED[name].value(w) if name in DERIVED else primitives[name] for name in self.names]
+            return [_value(name, results) for name in self.names]
 
     def sample(self, snapshot: Snapshot, *points: np.ndarray) -> list[np.ndarray]:
         with np.errstate(all="ignore"):
             values = self.of(snapshot.sample(*points))
-            if self.departure:
-                rest = self.of(snapshot.sample_equilibrium(*points))
-                values = [value - at_rest for value, at_rest in zip(values, rest, strict=True)]
-        return values
+            if not self.departure:
+                return values
+            rest = snapshot.sample_equilibrium(*points)
+            if missing := [name for name in self.names if name not in with_derived(rest)]:
+                raise InputError(f"{missing[0]} has no equilibrium in {snapshot.path}. Choose others with --fields.")
+            return [value - at_rest for value, at_rest in zip(values, self.of(rest), strict=True)]

@@ -11,14 +11,17 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from PIL import Image
 
 from tmpar.analysis.canvas import Range, legend, panels, render, value_range
-from tmpar.analysis.fields import Selection
+from tmpar.analysis.field_lines import draw_field_lines, vector_potential
+from tmpar.analysis.fields import Selection, with_derived
 from tmpar.analysis.views import Cut, Plane, positions
 from tmpar.dg.mesh import AXES
+from tmpar.physics.maxwell import COMPONENTS
 from tmpar.results.snapshot import Snapshot
 
 _ON_SEVERAL_PLANES = ("rho", "trace", "anisotropy")
 _PROFILE_POINTS, _CUT_POINTS = 40_000, 2_000
 _CONTOURS = 20
+_MOST_SPECIES = 4
 _MOST_FRAMES = 120
 _LINE_STYLES = ("-", "--", "-.", ":")
 
@@ -31,7 +34,10 @@ def _line(snapshot: Snapshot, cut: Cut | None) -> tuple[str, np.ndarray, list[np
     return cut.points(_CUT_POINTS) if cut else ("x", x := positions(snapshot, 0, _PROFILE_POINTS), [x])
 
 
-def draw_map(axes: Axes, snapshot: Snapshot, plane: Plane, values: np.ndarray, limits: Range) -> None:
+def draw_map(
+    axes: Axes, snapshot: Snapshot, plane: Plane, values: np.ndarray, limits: Range, lines: np.ndarray | None = None
+) -> None:
+    """Contours of `lines`, a vector potential, take the place of the values' own."""
     low, high = limits
     is_signed = min(-low, high) > 1e-3 * max(-low, high)
     if is_signed:
@@ -41,7 +47,9 @@ def draw_map(axes: Axes, snapshot: Snapshot, plane: Plane, values: np.ndarray, l
     levels, (x, y) = np.linspace(low, high, _CONTOURS + 2), plane.sides(snapshot)
     shown = np.ma.masked_invalid(np.clip(values, low, high))
     bands = axes.contourf(x, y, shown, levels, cmap="RdBu_r" if is_signed else "viridis")
-    if shown.count() and np.ptp(shown) > levels[1] - levels[0]:
+    if lines is not None:
+        draw_field_lines(axes, x, y, lines, "black" if is_signed else "white")
+    elif shown.count() and np.ptp(shown) > levels[1] - levels[0]:
         axes.contour(x, y, shown, levels[1:-1], colors="black", linewidths=0.25, alpha=0.5, linestyles="solid")
     numbers = ScalarFormatter()
     numbers.set_powerlimits((-3, 4))
@@ -60,8 +68,18 @@ def _aspect(snapshot: Snapshot, plane: Plane) -> float:
 
 
 def usual_fields(snapshot: Snapshot, planes: Sequence[Plane]) -> list[str]:
-    """All primitives, unless they would have to share the picture among several planes."""
-    return list(_ON_SEVERAL_PLANES if len(planes) > 1 else snapshot.means)
+    """One fluid's primitives, or a plasma's main results. Fewer where several planes share the picture."""
+    model = snapshot._model
+    if not model.is_plasma:
+        return list(_ON_SEVERAL_PLANES if len(planes) > 1 else snapshot.means)
+    fluids = [member.prefix for member in model.fluids[:_MOST_SPECIES]]
+    if len(planes) > 1:
+        names = [*(prefix + "n" for prefix in fluids[:1]), "J3", "E3", "B3"]
+    elif model.has_field:
+        names = [*COMPONENTS, *(prefix + name for name in ("n", "anisotropy") for prefix in fluids[:2]), "J2", "J3"]
+    else:
+        names = [prefix + name for prefix in fluids for name in ("n", "u1", "anisotropy")]
+    return [name for name in names if name in with_derived(snapshot.means)]
 
 
 def maps(
@@ -73,11 +91,11 @@ def maps(
     title = _title(snapshot, str(planes[0]) * is_one)
     figure, axes = panels(fields * len(planes), title, height, columns=None if is_one else len(planes))
     by_plane = [selection.sample(snapshot, *plane.points(snapshot)) for plane in planes]
-    remaining = iter(axes)
+    remaining, lines = iter(axes), vector_potential(snapshot, *planes[0].sides(snapshot))
     for n, by_field in enumerate(zip(*by_plane, strict=True)):
         scale = limits[n] if limits else value_range(by_field)
         for plane, values, each in zip(planes, by_field, remaining, strict=False):
-            draw_map(each, snapshot, plane, values, scale)
+            draw_map(each, snapshot, plane, values, scale, lines)
             each.set_title(selection.labels[n] + f", {plane}" * (not is_one))
     return figure
 

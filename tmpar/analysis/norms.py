@@ -4,16 +4,17 @@ They use k + 2 Gauss-Lobatto points per cell in 1D and otherwise the Gauss point
 """
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, Rows
-from tmpar.physics.state import Primitive, State, primitive
+from tmpar.physics.model import Model
 
 Norms = dict[str, dict[str, float]]
-Values = Callable[[Rows, Patch], Iterable[np.ndarray]]  # the primitives at the quadrature points of some rows
+Results = Mapping[str, np.ndarray]
+Values = Callable[[Rows, Patch], Results]  # at the quadrature points of some rows
 NORMS = ("l1", "l2", "linf")
 
 
@@ -34,27 +35,27 @@ def _on_grid(values: list[float], basis: Basis) -> list[np.ndarray]:
     return [np.reshape(values, (-1, *[1] * (axis + basis.dimension))) for axis in basis.axes]
 
 
-def of_polynomials(basis: Basis, coefficients: Callable[[Rows], np.ndarray]) -> Values:
+def of_polynomials(basis: Basis, model: Model, coefficients: Callable[[Rows], np.ndarray]) -> Values:
     """`coefficients(rows)` has the shape (modes, unknowns), followed by that of the cells."""
 
-    def values(rows: Rows, _: Patch) -> Primitive:
+    def values(rows: Rows, _: Patch) -> Results:
         modes = np.expand_dims(coefficients(rows), tuple(2 + axis for axis in basis.axes))
-        return primitive(State.of(basis.evaluate(modes, _on_grid(_rule(basis)[0], basis))))
+        return model.results(model.split(basis.evaluate(modes, _on_grid(_rule(basis)[0], basis))))
 
     return values
 
 
-def of_function(basis: Basis, function: Callable[[list[np.ndarray]], Iterable[np.ndarray]]) -> Values:
-    """`function(points)` gives the primitives."""
+def of_function(basis: Basis, function: Callable[[list[np.ndarray]], Results]) -> Values:
     return lambda _, strip: function(strip.points([_rule(basis)[0]] * basis.dimension))
 
 
-def error_sums(basis: Basis, patch: Patch, values: Values, reference: Values) -> np.ndarray:
-    """For each variable: the integrals of |error| and error^2 over the patch, and the largest |error|."""
+def error_sums(basis: Basis, patch: Patch, values: Values, reference: Values, names: Sequence[str]) -> np.ndarray:
+    """For each of the `names`: the integrals of |error| and error^2 over the patch, and the largest |error|."""
     weights, sums = patch.mesh.cell_size * functools.reduce(np.multiply, _on_grid(_rule(basis)[1], basis)), []
     with np.errstate(all="ignore"):
         for strip in patch.strips():
-            errors = [abs(a - b) for a, b in zip(values(*strip), reference(*strip), strict=True)]
+            ours, theirs = values(*strip), reference(*strip)
+            errors = (abs(ours[name] - theirs[name]) for name in names)
             sums.append(np.array([[(weights * e).sum(), (weights * e * e).sum(), e.max()] for e in errors]))
     return combined(sums)
 

@@ -10,11 +10,18 @@ from matplotlib.figure import Figure
 from tmpar.analysis.canvas import legend, panels, value_range
 from tmpar.analysis.fields import Selection
 from tmpar.errors import InputError
-from tmpar.physics.fluid import fluid_of
 from tmpar.results import files
 
 Columns = dict[str, np.ndarray]
 _MOST_ROWS = 50_000
+_MOST_SPECIES = 4
+_OF_PLASMA = {
+    "energy_potential": "potential energy",
+    "energy_electric": "electric energy",
+    "energy_magnetic": "magnetic energy",
+    "div_B": "div $B$",
+    "gauss_error": "error of Gauss's law",
+}
 
 
 def read_history(directory: Path) -> Columns:
@@ -39,17 +46,36 @@ def read_history(directory: Path) -> Columns:
 
 
 def _course(columns: Columns) -> dict[str, np.ndarray]:
-    directions = [i for i in (1, 2, 3) if f"total_m{i}" in columns]
-    energy = np.sum([columns[f"total_E{i}{i}"] for i in directions], axis=0)
+    step = {"step size": np.where(columns["dt"] > 0, columns["dt"], np.nan)}
+    return step | (_of_plasma(columns) if "energy" in columns else _of_fluid(columns))
+
+
+def _of_plasma(columns: Columns) -> dict[str, np.ndarray]:
+    start, parts = columns["energy"][0], [name for name in columns if name.endswith(".energy") and ":" not in name]
+    found = {"relative change of energy": columns["energy"] / start - 1} if start else {"energy": columns["energy"]}
+    found |= {name.replace(".", " "): columns[name] for name in parts[:_MOST_SPECIES]}
+    found |= {label: columns[name] for name, label in _OF_PLASMA.items() if name in columns}
+    return found | (_of_limiters(columns) if parts else {})
+
+
+def _of_limiters(columns: Columns) -> dict[str, np.ndarray]:
+    limited = columns["limited_cells"] + columns["troubled_cells"]
     return {
-        "step size": np.where(columns["dt"] > 0, columns["dt"], np.nan),
-        "relative change of mass": columns["total_rho"] / columns["total_rho"][0] - 1,
-        "relative change of trace $E$": energy / energy[0] - 1,
-        **{f"total $m_{i}$": columns[f"total_m{i}"] for i in directions},
-        "cells limited in a step": columns["limited_cells"] + columns["troubled_cells"],
+        "cells limited in a step": limited,
         r"least $\rho$": columns["min_rho"],
         "least $p_{11}$": columns["min_p11"],
         "least det $p$": columns["min_det_p"],
+    }
+
+
+def _of_fluid(columns: Columns) -> dict[str, np.ndarray]:
+    directions = [i for i in (1, 2, 3) if f"total_m{i}" in columns]
+    energy = np.sum([columns[f"total_E{i}{i}"] for i in directions], axis=0)
+    return {
+        "relative change of mass": columns["total_rho"] / columns["total_rho"][0] - 1,
+        "relative change of trace $E$": energy / energy[0] - 1,
+        **{f"total $m_{i}$": columns[f"total_m{i}"] for i in directions},
+        **_of_limiters(columns),
     }
 
 
@@ -77,10 +103,12 @@ def history(title: str, runs: Mapping[str, Columns]) -> Figure:
 def probes(title: str, runs: Mapping[str, Columns], selection: Selection) -> Figure:
     curves = {}
     for label, run in runs.items():
-        for prefix in (name.removesuffix("rho") for name in run if name.startswith("probe:") and name.endswith(":rho")):
-            system = fluid_of(name.removeprefix(prefix) for name in run if name.startswith(prefix))
-            values = selection.of({field: run[prefix + field] for field in system.primitive_names})
-            name = f"{label}, " * (len(runs) > 1) + "probe " + prefix.removeprefix("probe:")[:-1]
+        by_probe: dict[str, Columns] = {}
+        for column in (name for name in run if name.startswith("probe:")):
+            probe, _, result = column.removeprefix("probe:").rpartition(":")
+            by_probe.setdefault(probe, {})[result] = run[column]
+        for probe, results in by_probe.items():
+            values, name = selection.of(results), f"{label}, " * (len(runs) > 1) + f"probe {probe}"
             curves[name] = run["time"], dict(zip(selection.labels, values, strict=True))
     if not curves:
         raise InputError("the run has no probes. Add output.probes to its job.")

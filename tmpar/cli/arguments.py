@@ -65,7 +65,7 @@ def _run(run: argparse.ArgumentParser) -> None:
 
 def _plot(plot: argparse.ArgumentParser) -> None:
     plot.add_argument("runs", type=path, nargs="+", metavar="DIR", help="output directories or snapshot files")
-    plot.add_argument("--fields", metavar="A,B", help="primitives such as rho, u1 or p12; trace, det, anisotropy")
+    plot.add_argument("--fields", metavar="A,B", help="such as rho, p12, trace, anisotropy, ion.n or B3")
     plot.add_argument("--departure", action="store_true", help="subtract the equilibrium")
     plot.add_argument("--time", type=float, metavar="T", help="the snapshot nearest this time (default: the latest)")
     plot.add_argument("--cut", metavar="LINE", help="profiles along x=A, y=B or x0,y0:x1,y1; in 3D, as y=B,z=C")
@@ -86,7 +86,7 @@ def _converge(converge: argparse.ArgumentParser) -> None:
         metavar="10,20,40",
         help="cells along x; those along y and z keep the job's ratio",
     )
-    converge.add_argument("--fields", default="rho,p11", metavar="A,B", help="primitive variables (default: rho,p11)")
+    converge.add_argument("--fields", metavar="A,B", help="results (default: rho and p11, and a field's E2 and B3)")
 
 
 def _info(info: argparse.ArgumentParser) -> None:

@@ -1,68 +1,113 @@
 """`tmpar run --check`: validates a job and estimates its cost. It compiles nothing and writes nothing."""
 
 import argparse
+import functools
 import math
 import os
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
 from tmpar.cli.jobs import outline
+from tmpar.cli.scales import Scales
 from tmpar.decomposition.collective import on_root
-from tmpar.dg.mesh import Mesh, Patch
+from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import Patch
 from tmpar.errors import InputError
-from tmpar.job.model import Job, StateFormula
+from tmpar.job.model import Job, Species, StateFormula
 from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
 from tmpar.output.directory import occupied
 from tmpar.output.resume import survey
-from tmpar.physics.sources import drain_rate
-from tmpar.physics.state import Primitive
+from tmpar.physics.lorentz import lorentz_drain_rate
+from tmpar.physics.maxwell import Electromagnetic
+from tmpar.physics.sources import drain_rate, relaxation_rate
+from tmpar.physics.state import Primitive, conserved
 from tmpar.physics.waves import fastest_wave
-from tmpar.preparation.consistency import check_consistency
 from tmpar.preparation.features import Features
+from tmpar.preparation.inspection import inspect
 from tmpar.preparation.potential import Potential
 from tmpar.preparation.projection import sample
 from tmpar.preparation.resolution import Resolution
+from tmpar.preparation.sampling import applied_sampler
 from tmpar.results import files
+from tmpar.results.snapshot import stored_of_equilibrium
 from tmpar.solver import advice
 from tmpar.solver.domain import rank_grid
-from tmpar.solver.integrators import INTEGRATORS
+from tmpar.solver.imex import INTEGRATORS
 from tmpar.solver.memory import PROCESS_BYTES, array_bytes, check_memory, readable
 from tmpar.solver.pace import Pace
-from tmpar.solver.step_control import source_step, wave_step
+from tmpar.solver.step_control import Peaks, limits
 
 _MOST_SAMPLED = {1: 2**18, 2: 512, 3: 48}  # cells along each axis, by dimension
 _MOST_PLANNED_STEPS = 50_000
 
 
-def _sampled(job: Job, potential: Potential) -> tuple[list[float], list[str]]:
-    """Make the run's own checks of the formulas, on a coarser mesh if it is large. Gives peaks and warnings."""
-    basis = potential.variant.basis
-    patch = Patch.whole(
-        Mesh(job.mesh.bounds, tuple(min(count, _MOST_SAMPLED[basis.dimension]) for count in job.mesh.cells))
-    )
-    peaks, resolution = np.zeros(len(Peak)), Resolution()
+class _Sampled(NamedTuple):
+    peaks: list[list[float]]
+    warnings: list[str]
+    scales: Scales
 
-    def note_speeds(w: Primitive) -> None:
-        for axis in basis.axes:
-            slots = [POINT_SPEEDS[axis], MEAN_SPEEDS[axis]]
-            peaks[slots] = np.maximum(peaks[slots], fastest_wave(w, axis).max())
 
-    for side, kind in job.boundaries.items():
-        if isinstance(kind, StateFormula):
-            note_speeds(kind.admissible_at(patch.boundary_points(basis, *side)))
+def _note_speeds(peaks: np.ndarray, w: Primitive, basis: Basis) -> None:
+    for axis in basis.axes:
+        slots = [POINT_SPEEDS[axis], MEAN_SPEEDS[axis]]
+        peaks[slots] = np.maximum(peaks[slots], fastest_wave(w, axis).max())
+
+
+def _note_sources(peaks: np.ndarray, species: Species, w: Primitive, field: Electromagnetic, strip: Patch) -> None:
+    rates = {Peak.DRAIN_RATE: drain_rate(w, *Potential(species).at_start(strip))}
+    if species.member.charge:
+        rates[Peak.LORENTZ_RATE] = lorentz_drain_rate(w, field, species.charge_per_mass)
+    if species.member.name:
+        collision_rate = 0.0 if species.splits_collisions else species.collision_rate
+        rates[Peak.RELAXATION_RATE] = relaxation_rate(conserved(w), species.k0, collision_rate)
+    for slot, values in rates.items():
+        peaks[slot] = max(peaks[slot], values.max())
+
+
+def _sampled(job: Job) -> _Sampled:
+    """Make the run's own checks of the formulas, on a coarser mesh if it is large."""
+    basis, patch = Basis(job.mesh.dimension, job.degree), Patch.coarse(job.mesh, _MOST_SAMPLED[job.mesh.dimension])
+    peaks, resolutions, scales = np.zeros((len(job.parts), len(Peak))), [Resolution()] * len(job.parts), []
+    for own, part in zip(peaks, job.parts, strict=True):
+        for side, kind in part.boundaries.items():
+            state = kind.admissible_at(patch.boundary_points(basis, *side)) if isinstance(kind, StateFormula) else None
+            if isinstance(state, Primitive):
+                _note_speeds(own, state, basis)
     for _, strip in patch.strips():
-        initial, _, of_strip = sample(job, basis, strip)
-        resolution = resolution.joined(of_strip)
-        note_speeds(initial)
-        peaks[Peak.DRAIN_RATE] = max(peaks[Peak.DRAIN_RATE], drain_rate(initial, *potential.at_start(strip)).max())
-    check_consistency(job, basis, patch)
-    warnings = Features(job).before_the_run()
-    if patch.mesh.cells == job.mesh.cells:
-        warnings += resolution.warnings(job)
-    return peaks.tolist(), warnings
+        states, _, found = zip(*(sample(part, basis, strip) for part in job.parts), strict=True)
+        resolutions = list(map(Resolution.joined, resolutions, found))
+        field = Electromagnetic.of(applied_sampler(job, basis).at_start(strip))
+        field, fluids = field + states[-1] if job.field else field, states[: len(job.species)]
+        for own, species, w in zip(peaks, job.species, fluids, strict=False):
+            _note_speeds(own, w, basis)
+            _note_sources(own, species, w, field, strip)
+        scales.append(Scales.of(job, fluids, field))
+    largest = functools.reduce(Scales.joined, scales)
+    peaks[0, Peak.FREQUENCY] = largest.highest
+    if job.field:
+        peaks[-1, POINT_SPEEDS + MEAN_SPEEDS] = job.field.light_speed
+    findings = inspect(
+        job, basis, patch, resolutions if patch.mesh.cells == job.mesh.cells else [Resolution()] * len(job.parts)
+    )
+    findings.refuse(job)
+    return _Sampled(peaks.tolist(), [*Features(job).before_the_run(), *findings.warnings(job)], largest)
+
+
+def _first_step(job: Job, peaks: Peaks) -> float:
+    _, stable, euler = limits(job, peaks, [1.0] * len(peaks), stiff=job.integrator != "imex")
+    dt = job.fixed_step or INTEGRATORS[job.integrator].steady_step(stable, euler)
+    return min(dt, (job.max_step and job.max_step.constant) or math.inf)
+
+
+def _snapshot_bytes(job: Job) -> int:
+    model, modes = job.model, len(Basis(job.mesh.dimension, job.degree).modes)
+    stored = len(model.conserved_names) * (4 if job.integrator == "ssp-ms3" else 1)
+    stored += len(stored_of_equilibrium(model)) * any(part.equilibrium for part in job.parts)
+    return 8 * math.prod(job.mesh.cells) * (len(model.result_names) + modes * stored)
 
 
 def _pulse_warnings(job: Job, wave_step: float) -> list[str]:
@@ -90,23 +135,20 @@ def _directory_warnings(job: Job, directory: Path, options: argparse.Namespace) 
 
 def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     """Collective. Without --ranks, the job must also fit this launch's memory."""
-    world, potential, ranks = MPI.COMM_WORLD, Potential(job), options.ranks
+    world, ranks = MPI.COMM_WORLD, options.ranks
     grid = rank_grid(job, ranks or world.size)
     if ranks is None and grid.size == world.size:
         check_memory(job, grid, world)
     about_directory = on_root(world, lambda: _directory_warnings(job, directory, options))
-    peaks, about_formulas = on_root(world, lambda: _sampled(job, potential))
-    dt = job.fixed_step or INTEGRATORS[job.integrator].steady_step(wave_step(job, peaks), source_step(job, peaks))
-    dt = min(dt, (job.max_step and job.max_step.constant) or math.inf)
+    peaks, about_formulas, scales = on_root(world, lambda: _sampled(job))
+    dt = _first_step(job, peaks)
     steps = math.ceil(min(job.end / dt, 1e300)) if dt > 0 else math.inf
-    cells, size = math.prod(job.mesh.cells), job.system.size
-    stored = size * (4 if job.integrator == "ssp-ms3" else 1) + len(job.system.at_rest) * bool(job.equilibrium)
-    snapshot = 8 * cells * (size + len(potential.variant.basis.modes) * stored)
+    cells, snapshot = math.prod(job.mesh.cells), _snapshot_bytes(job)
     count = len(job.output_times) + 1
     per_rank = array_bytes(job, grid) + PROCESS_BYTES
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
     block = " x ".join(str(len(span)) for span in grid.spans(0))
-    about_step = advice.unstable_step(job, wave_step(job, peaks)), *_pulse_warnings(job, dt)
+    about_step = *advice.step_warnings(job, peaks).values(), *_pulse_warnings(job, dt)
     warnings = [f"warning: {each}" for each in (*job.warnings, *about_directory, *about_formulas, *about_step) if each]
     warnings += ["warning: the snapshots will not fit on that disk."] * (count * snapshot > free)
     warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")
@@ -115,6 +157,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
         f"  decomposition  {' x '.join(map(str, grid.shape))} ranks, up to {block} cells each",
         f"  memory         {readable(per_rank)} per rank, {readable(per_rank * grid.size)} in all",
         f"  step           about {dt:.3g} at first, so about {steps:.3g} steps of {cells:.3g} cells",
+        *(f"  {name:<14} {text}" for name, text in scales.lines(job, dt)),
         f"  disk           {count} snapshots of {readable(snapshot)}: {readable(count * snapshot)} "
         f"of {readable(free)} free",
         *warnings,

@@ -38,14 +38,17 @@ def _errors(jobs: dict[int, Job], folder: Path | None) -> dict[int, Norms]:
 def main(options: argparse.Namespace) -> int:
     source = JobSource(options)
     base = source.job()
-    names = field_names(options.fields, base.system.primitive_names)
-    if not base.exact and len(options.cells) < 2:
+    exact = [part.exact for part in base.parts]
+    known = base.model.names_from(exact) if any(exact) else base.model.result_names
+    usual = [name for name in known if name.rpartition(".")[2] in ("rho", "p11", "E2", "B3")]
+    names = field_names(options.fields, known) if options.fields is not None else usual
+    if not any(exact) and len(options.cells) < 2:
         raise InputError("without [exact] the finest mesh is the reference, so --cells needs at least two meshes.")
     quiet = dict.fromkeys(("output.every", "output.times", "output.probes"))
     shapes = {n: [max(1, round(n * count / base.mesh.cells[0])) for count in base.mesh.cells] for n in options.cells}
     jobs = {n: source.job({"mesh.cells": shape, **quiet}) for n, shape in shapes.items()}
-    reference = "[exact]" if base.exact else f"the mesh of {options.cells[-1]}"
+    reference = "[exact]" if any(exact) else f"the mesh of {options.cells[-1]}"
     print(printable(f"{base.title or options.job}: P{base.degree}, errors at t = {base.end:g} against {reference}"))
-    with contextlib.nullcontext() if base.exact else scratch_folder(Path()) as folder:
+    with contextlib.nullcontext() if any(exact) else scratch_folder(Path()) as folder:
         print("\n" + table(_errors(jobs, folder), names))
     return 0

@@ -31,6 +31,8 @@ def _of_snapshot(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
     yield "mesh", f"{' x '.join(map(str, snapshot.cells))} cells on {domain}"
     yield "scheme", ", ".join([f"P{snapshot.degree}", *switches, job["time"]["integrator"]])
     yield "potential", f"W = {job['potential']['W']}"
+    for member in snapshot._model.fluids if snapshot._model.is_plasma else ():
+        yield "species", f"{member.name}: charge {member.charge:g}, mass {member.mass:g}"
     yield "snapshot", f"{snapshot.path}: t = {snapshot.time:.9g}, step {snapshot.step}; its cell means:"
     yield from _ranges(snapshot)
 
@@ -59,5 +61,5 @@ def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
 
 def main(options: argparse.Namespace) -> int:
     lines = [*_of_snapshot(open_snapshot(options.path)), *(_of_run(options.path) if options.path.is_dir() else ())]
-    print("\n".join(printable(f"{name:<11}{text}") for name, text in lines))
+    print("\n".join(printable(f"{name:<10} {text}") for name, text in lines))
     return 0

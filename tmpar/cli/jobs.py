@@ -30,10 +30,17 @@ class JobSource:
         return job_from_table(self._table, {**self._settings, **(overrides or {})}, self._path)
 
 
+def _contents(job: Job) -> list[str]:
+    if not job.model.is_plasma:
+        return ["ten moments"] * (job.species[0].fluid.velocities == 3)
+    names = [each.member.name + " (neutral)" * (not each.member.charge) for each in job.species]
+    return [" + ".join(names + ["Maxwell"] * bool(job.field))]
+
+
 def outline(job: Job) -> str:
-    scheme = "well-balanced" if job.well_balanced else "plain"
-    mesh = f"{' x '.join(map(str, job.mesh.cells))} cells, P{job.degree}"
-    return f"{mesh}, {'ten moments, ' * (job.system.velocities == 3)}{scheme}, {job.integrator}, to t = {job.end:g}"
+    is_held = any(part.steady for part in job.parts) or any(each.well_balanced for each in job.species)
+    words = [f"{' x '.join(map(str, job.mesh.cells))} cells", f"P{job.degree}", *_contents(job)]
+    return ", ".join([*words, "well-balanced" if is_held else "plain", job.integrator, f"to t = {job.end:g}"])
 
 
 @contextlib.contextmanager

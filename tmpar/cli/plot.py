@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tmpar.analysis import figures, series
 from tmpar.analysis.canvas import save, store
-from tmpar.analysis.fields import DERIVED, Selection, field_names
+from tmpar.analysis.fields import Selection, field_names, with_derived
 from tmpar.analysis.views import Cut, Plane
 from tmpar.errors import InputError
 from tmpar.results import files
@@ -75,17 +75,26 @@ def _view(options: argparse.Namespace, runs: Sequence[Snapshot]) -> tuple[list[P
     return (Plane.usual(first), None) if len(runs) == 1 else ([], Cut.usual(first))
 
 
+def _names(options: argparse.Namespace, runs: Sequence[Snapshot], planes: Sequence[Plane]) -> list[str]:
+    """Of fields that all the runs have."""
+    shared = with_derived(name for name in runs[0].means if all(name in run.means for run in runs))
+    if options.fields:
+        return field_names(options.fields, shared)
+    if (
+        not (names := [name for name in figures.usual_fields(runs[0], planes) if name in shared])
+        and not options.history
+    ):
+        raise InputError("these runs share none of the usual fields. Name some with --fields.")
+    return names
+
+
 def main(options: argparse.Namespace) -> int:
     _refuse_idle_flags(options)
     runs = {str(run): _snapshot(run, options.time) for run in options.runs}
     first, folder = next(iter(runs.values())), _folder(options.runs[0])
     is_series = options.history or options.probes
     planes, cut = ([], None) if is_series else _view(options, list(runs.values()))
-    poorest = min(runs.values(), key=lambda run: len(run.means))  # all runs have its variables
-    if options.fields:
-        selection = Selection(field_names(options.fields, [*poorest.means, *DERIVED]), options.departure)
-    else:
-        selection = Selection(figures.usual_fields(poorest, planes), options.departure)
+    selection = Selection(_names(options, list(runs.values()), planes), options.departure)
     path = options.output or folder / _default_name(options, first, selection)
     if options.animate:
         store(path, figures.animation(snapshots_in(folder), selection, planes, cut))

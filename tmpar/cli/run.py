@@ -53,7 +53,7 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
         return [f"Stopped by {reason} at t = {summary['time']:.9g}: {work}.", f"Continue {directory} with --resume."]
     return [
         f"Finished at t = {summary['time']:.9g}: {work}.",
-        *(f"  {a:<11}{b}" for a, b in norm_lines(summary)),
+        *(f"  {a:<10} {b}" for a, b in norm_lines(summary)),
         f"Results: {directory}",
     ]
 

@@ -78,6 +78,11 @@ class Patch:
     def whole(cls, mesh: Mesh) -> Patch:
         return cls(mesh, tuple(map(range, mesh.cells)))
 
+    @classmethod
+    def coarse(cls, mesh: Mesh, most: int = 24) -> Patch:
+        """The whole domain in at `most` so many cells along each axis, for a first look at a formula."""
+        return cls.whole(Mesh(mesh.bounds, tuple(min(count, most) for count in mesh.cells)))
+
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:
         """(nz, ny, nx), or as much of it as the mesh has."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -15,17 +16,23 @@ from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
 from tmpar.physics.fluid import Fluid
+from tmpar.physics.maxwell import Electromagnetic
+from tmpar.physics.model import Member, Model
 from tmpar.physics.state import Primitive, admissible, describe
+from tmpar.physics.system import System
 from tmpar.physics.tensor import dot
+
+Values = TypeVar("Values", Primitive, Electromagnetic)
 
 
 @dataclass(frozen=True)
-class StateFormula:
-    """A state table. `key` names it in messages."""
+class StateFormula(Generic[Values]):
+    """A state table of a fluid or a field. `key` names it in messages."""
 
     key: str
-    formulas: Primitive
+    formulas: Values
     mesh: Mesh
+    given: frozenset[str]  # the table's own keys
 
     @functools.cached_property
     def _program(self) -> Program:
@@ -35,66 +42,153 @@ class StateFormula:
     def moves(self) -> bool:
         return any("t" in formula.names for formula in self.formulas)
 
-    def at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Primitive:
+    def at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Values:
         """The state at points with these coordinates, each variable broadcast to their shape."""
         found = self._program.run(by_axis(points) | {"t": time})
         values = np.empty((len(found), *np.broadcast(*points, time).shape))
         for variable, value in enumerate(found):
             values[variable] = value
-        return Primitive.of(values)
+        return self.formulas.of(values)
 
-    def admissible_at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Primitive:
+    def admissible_at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Values:
         """The same, or an InputError that says where it is not a physical state."""
         w = self.at(points, time)
         with np.errstate(all="ignore"):
-            bad = ~(admissible(w) & np.isfinite(w.rho * w.p.det + dot(w.u, w.u)))
+            if isinstance(w, Primitive):
+                bad = ~(admissible(w) & np.isfinite(w.rho * w.p.det + dot(w.u, w.u)))
+                minors = "p11, p11 p22 - p12^2 and det p" if w.velocities == 3 else "p11 and det p"
+                rule = f"All must be finite, rho positive, and p positive definite: {minors} must be positive."
+            else:
+                bad, rule = ~np.isfinite(dot(w, w)), "All must be finite."
         if bad.any():
             index, point = first_place(bad, points)
             when = np.broadcast_to(time, bad.shape)[index]
             cell = [int(self.mesh.locate(axis, position)[0]) for axis, position in enumerate(point)]
-            minors = "p11, p11 p22 - p12^2 and det p" if w.velocities == 3 else "p11 and det p"
             raise InputError(
                 f"[{self.key}] is not admissible at {place_in_words(point)}{f', t = {when:.6g}' if when else ''}: "
-                f"{describe(Primitive.of(value[index] for value in w))} (cell {cell}). "
-                f"All must be finite, rho positive, and p positive definite: {minors} must be positive."
+                f"{describe(w.of(value[index] for value in w))} (cell {cell}). {rule}"
             )
         return w
 
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """A checked problem, made by `tmpar.load_job`. Only `title` and `resolved` are public."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Setting:
+    """What all of a job's systems share."""
 
-    title: str
-    resolved: dict[str, Any] = field(repr=False)
-    """The job file's tables with overrides applied and defaults filled in. `load_job` accepts it."""
     mesh: Mesh
-    system: Fluid
-    potential: Formula = field(repr=False)
-    acts_along: tuple[int, ...]
-    absorption: float
-    relaxation_time: float | None
-    equilibrium: StateFormula | None = field(repr=False)
-    initial: StateFormula = field(repr=False)
-    exact: StateFormula | None = field(repr=False)
-    boundaries: dict[Side, str | StateFormula] = field(repr=False)
     degree: int
-    well_balanced: bool
-    positivity: bool
-    shock_limiter: bool
     integrator: str
     step_rule: str
     cfl: float
     fixed_step: float | None
-    max_step: Formula | None = field(repr=False)
-    output_times: tuple[float, ...] = field(repr=False)  # after 0, up to and including the end
-    directory: Path | None
-    probes: dict[str, tuple[float, ...]]
-    warnings: tuple[str, ...] = field(repr=False)
+    max_step: Formula | None
+    output_times: tuple[float, ...]  # after 0, up to and including the end
 
     @property
     def end(self) -> float:
         return self.output_times[-1]
 
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Part(Setting):
+    """One of a job's systems."""
+
+    member: Member
+    prefix: str  # of its keys, such as "species.ion."
+    equilibrium: StateFormula | None
+    initial: StateFormula
+    exact: StateFormula | None
+    boundaries: dict[Side, str | StateFormula]
+    steady: bool  # its equilibrium is held by subtracting that state's right-hand side
+
+    @property
+    def system(self) -> System:
+        return self.member.system
+
     def is_periodic(self, axis: int) -> bool:
         return self.boundaries.get((axis, 0)) == "periodic"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Species(Part):
+    """A species, or the one fluid of a job that has none."""
+
+    is_hydrostatic: bool  # it has an equilibrium that is at rest and feels no field
+    well_balanced: bool  # that equilibrium is held by the paper's scheme
+    potential_key: str
+    potential: Formula
+    acts_along: tuple[int, ...]
+    absorption: float
+    relaxation_time: float | None
+    k0: float
+    positivity: bool
+    shock_limiter: bool
+
+    @property
+    def fluid(self) -> Fluid:
+        assert isinstance(self.system, Fluid)
+        return self.system
+
+    @property
+    def charge_per_mass(self) -> float:
+        return self.member.charge / self.member.mass
+
+    @property
+    def collision_rate(self) -> float:
+        return 1 / self.relaxation_time if self.relaxation_time else 0.0
+
+    @property
+    def splits_collisions(self) -> bool:
+        """Under the explicit integrators. A steady state needs all its terms in one right-hand side."""
+        return bool(self.relaxation_time) and not self.steady
+
+    @property
+    def has_potential(self) -> bool:
+        return self.potential.constant is None and bool(self.acts_along)
+
+    @property
+    def whose(self) -> str:
+        """For messages."""
+        return self.member.name and f" of {self.member.name}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Field(Part):
+    """The electromagnetic field that is evolved."""
+
+    epsilon0: float
+    mu0: float
+    background_charge: Formula
+
+    @property
+    def light_speed(self) -> float:
+        return 1 / math.sqrt(self.epsilon0 * self.mu0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Job(Setting):
+    """A checked problem, made by `tmpar.load_job`. Only `title` and `resolved` are public."""
+
+    title: str
+    resolved: dict[str, Any]
+    """The job file's tables with overrides applied and defaults filled in. `load_job` accepts it."""
+    species: tuple[Species, ...]
+    field: Field | None
+    applied: StateFormula[Electromagnetic] | None
+    directory: Path | None
+    probes: dict[str, tuple[float, ...]]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Job {self.title!r}: {' x '.join(map(str, self.mesh.cells))} cells, P{self.degree}>"
+
+    @functools.cached_property
+    def parts(self) -> tuple[Part, ...]:
+        return (*self.species, self.field) if self.field else self.species
+
+    @functools.cached_property
+    def model(self) -> Model:
+        return Model(tuple(part.member for part in self.parts))
+
+    def is_periodic(self, axis: int) -> bool:
+        return self.parts[0].is_periodic(axis)

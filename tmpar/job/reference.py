@@ -10,6 +10,7 @@ from typing import Any
 
 from tmpar.formulas.formula import FUNCTIONS
 from tmpar.formulas.parser import MAX_LENGTH, MAX_NESTING
+from tmpar.job.parts import MAX_SPECIES
 from tmpar.job.resolve import MAX_PROBES, MAX_SNAPSHOTS
 from tmpar.job.schema import JobFile
 from tmpar.job.scope import MAX_OPERATIONS
@@ -27,23 +28,34 @@ def _default(table: dict[str, Any], key: str) -> str:
     return entry.get("x-default") or ("none" if entry["default"] == {} else f"`{json.dumps(entry['default'])}`")
 
 
+_STATES = {"StateTable": "state table", "SpeciesState": "state table", "FieldState": "field table"}
+_HEAD = ["| key | value | meaning | default |", "| --- | --- | --- | --- |"]
+
+
+def _model(entry: dict[str, Any]) -> str:
+    """The name of the table that a key holds, or of the one that each of its entries holds."""
+    inner = entry.get("additionalProperties")
+    return (inner if isinstance(inner, dict) else entry).get("$ref", "").rpartition("/")[2]
+
+
+def _row(name: str, table: dict[str, Any], key: str) -> str:
+    entry = table["properties"][key]
+    kind = entry.get("x-kind") or ("kind or state table" if "anyOf" in entry else _STATES.get(_model(entry), "table"))
+    return f"| {name} | {kind} | {entry['description']} | {_default(table, key)} |"
+
+
 def _keys(schema: dict[str, Any]) -> str:
-    rows = ["| key | value | meaning | default |", "| --- | --- | --- | --- |"]
-
-    def add(name: str, table: dict[str, Any], key: str) -> None:
-        entry = table["properties"][key]
-        kind = entry.get("x-kind") or ("kind or state table" if "anyOf" in entry else "table")
-        kind = "state table" if entry.get("$ref", "").endswith("StateTable") else kind
-        rows.append(f"| {name} | {kind} | {entry['description']} | {_default(table, key)} |")
-
-    for name, entry in schema["properties"].items():
-        add(f"`{name}`" if "x-kind" in entry else f"**`[{name}]`**", schema, name)
-        if (reference := entry.get("$ref", "").rpartition("/")[2]) not in ("", "StateTable"):
-            for key in (table := schema["$defs"][reference])["properties"]:
-                add(f"`{name}.{key}`", table, key)
-    rows += ["", "A **state table** has these keys.", "", *rows[:2]]
-    for key in (table := schema["$defs"]["StateTable"])["properties"]:
-        add(f"`{key}`", table, key)
+    rows = list(_HEAD)
+    for key, entry in schema["properties"].items():
+        name = f"{key}.NAME" if key == "species" else key
+        rows.append(_row(f"`{name}`" if "x-kind" in entry else f"**`[{name}]`**", schema, key))
+        if (model := _model(entry)) and model not in _STATES:
+            table = schema["$defs"][model]
+            rows += (_row(f"`{name}.{inner}`", table, inner) for inner in table["properties"])
+    for model in ("SpeciesState", "FieldState"):
+        table = schema["$defs"][model]
+        rows += ["", f"A **{_STATES[model]}** has these keys.", "", *_HEAD]
+        rows += (_row(f"`{key}`", table, key) for key in table["properties"])
     return "\n".join(rows)
 
 
@@ -55,6 +67,7 @@ def _limits() -> str:
         f"| length of a formula | {MAX_LENGTH:,} characters |",
         f"| nesting of a formula | {MAX_NESTING} levels |",
         f"| a formula with its names expanded | {MAX_OPERATIONS:,} distinct operations, and no cycle |",
+        f"| species | {MAX_SPECIES} |",
         f"| snapshots | {MAX_SNAPSHOTS:,} |",
         f"| probes | {MAX_PROBES:,} |",
     ])  # fmt: skip

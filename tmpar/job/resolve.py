@@ -1,36 +1,26 @@
 """From the checked tables to a Job: the rules that tie one key to another."""
 
-import itertools
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from tmpar.dg.mesh import AXES, Mesh, Side, side_name
+from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
-from tmpar.formulas.formula import Formula, number
-from tmpar.job.model import Job, StateFormula
+from tmpar.formulas.formula import Formula
+from tmpar.job.model import Job, Setting, Species
+from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids
 from tmpar.job.schema import DEFAULT_CFL, checked
-from tmpar.job.scope import AT_START, Scope, entry_of
-from tmpar.physics.fluid import THIRD_VELOCITY, Fluid, fluid_of
-from tmpar.physics.state import Primitive
+from tmpar.job.scope import AT_START, Scope
+from tmpar.job.states import STATE_TABLES
+from tmpar.physics.fluid import Fluid, fluid_of
 
 MAX_SNAPSHOTS = 100_000
 MAX_PROBES = 1_000
 MAX_CELLS_PER_AXIS = 2**31 - 1
-_STATE_TABLES = ("equilibrium", "exact", "initial")
 _SAME_TIME = 1e-12  # relative
-
-
-def _positive(scope: Scope, table: Mapping[str, Any], key: str) -> Any:
-    section, name = key.split(".")
-    if name not in table[section]:
-        return None
-    if (value := scope.number(key, table[section][name])) <= 0:
-        raise InputError(f"{key} must be positive, not {value:g}.")
-    return value
 
 
 def _whole(scope: Scope, key: str, text: float | str, least: int, most: int) -> int:
@@ -47,13 +37,11 @@ def _dimension(mesh: Mapping[str, Any]) -> int:
 
 
 def _system(table: Mapping[str, Any]) -> Fluid:
-    """Three velocities if the mesh has z, or any state table names a variable that needs them."""
-    tables = [*(table.get(key, {}) for key in _STATE_TABLES), *table["boundary"].values()]
-    return (
-        Fluid(3)
-        if "z" in table["mesh"]
-        else fluid_of(key for each in tables if isinstance(each, Mapping) for key in each)
-    )
+    """Three velocities if the job has z, species or a field, or any state table names a variable that needs them."""
+    if "z" in table["mesh"] or "species" in table or "field" in table:
+        return Fluid(3)
+    tables = [*(table.get(key, {}) for key in STATE_TABLES), *table["boundary"].values()]
+    return fluid_of(key for each in tables if isinstance(each, Mapping) for key in each)
 
 
 def _mesh(scope: Scope, table: Mapping[str, Any]) -> Mesh:
@@ -73,51 +61,6 @@ def _mesh(scope: Scope, table: Mapping[str, Any]) -> Mesh:
             raise InputError(f"mesh.{axis}: the cells are too narrow for their coordinates to be told apart.")
         bounds.append((ends[0], ends[1]))
     return Mesh(tuple(bounds), cells)
-
-
-def _state(scope: Scope, mesh: Mesh, key: str, table: Mapping[str, Any], rest: StateFormula | None) -> StateFormula:
-    """`rest` is the equilibrium, which supplies what the table leaves out."""
-    names, formulas = scope.system.primitive_names, {}
-    for name in names:
-        if name == "rho" and name in table:
-            formulas[name] = scope.formula(f"{key}.rho", table[name])
-        elif given := entry_of(table, name):
-            formulas[name] = scope.entry(f"{key}.{given}", table[given], formulas["rho"])
-        elif rest:
-            formulas[name] = rest.formulas.by_name()[name]
-        elif name == "rho" or entry_of({"p": None}, name):
-            why = f" The job has three velocities, as it has z or one of {', '.join(sorted(THIRD_VELOCITY))}."
-            hint = "" if name == "rho" else f" Give it, or {key}.p for the whole diagonal."
-            raise InputError(f"{key}.{name} is required.{why * (name in THIRD_VELOCITY)}{hint}")
-        else:
-            formulas[name] = number(0)
-    at_start = AT_START if key in ("initial", "equilibrium") else {}
-    return StateFormula(key, Primitive.of(formula.substitute(at_start) for formula in formulas.values()), mesh)
-
-
-def _boundaries(
-    scope: Scope, mesh: Mesh, table: Mapping[str, Any], states: Mapping[str, StateFormula]
-) -> dict[Side, str | StateFormula]:
-    if stray := [key for key in table if key[0] in AXES[mesh.dimension :]]:
-        raise InputError(f"boundary.{stray[0]} is given, but the mesh has no {stray[0][0]}.")
-    rest = states.get("equilibrium")
-    given = {
-        key: kind if isinstance(kind, str) else _state(scope, mesh, f"boundary.{key}", kind, rest)
-        for key, kind in table.items()
-    }
-    sides: dict[Side, str | StateFormula] = {}
-    for axis, high in itertools.product(range(mesh.dimension), (0, 1)):
-        name = side_name((axis, high))
-        if (key := next((key for key in (name, AXES[axis], "all") if key in given), None)) is None:
-            raise InputError(f"the side {name} has no boundary. Set boundary.{name}, .{AXES[axis]} or .all.")
-        sides[axis, high] = kind = given[key]
-        if isinstance(kind, str) and kind in ("equilibrium", "exact"):
-            if kind not in states:
-                raise InputError(f"boundary.{key} is '{kind}', but the job has no [{kind}] table.")
-            sides[axis, high] = states[kind]
-        if high and (sides[axis, 0] == "periodic") != (kind == "periodic"):
-            raise InputError(f"boundary: only one side along {AXES[axis]} is periodic. Make both so, or neither.")
-    return sides
 
 
 def _max_step(scope: Scope, table: Mapping[str, Any]) -> Formula | None:
@@ -159,71 +102,77 @@ def _probes(scope: Scope, mesh: Mesh, table: Mapping[str, list[Any]]) -> dict[st
     return probes
 
 
-def _states(scope: Scope, mesh: Mesh, table: Mapping[str, Any]) -> dict[str, StateFormula]:
-    states: dict[str, StateFormula] = {}
-    for key in _STATE_TABLES:
-        if key in table:
-            states[key] = _state(scope, mesh, key, table[key], states.get("equilibrium"))
-    if not states:
-        raise InputError("the job needs an [initial] table, or an [exact] or [equilibrium] to start from.")
-    for n, velocity in enumerate(states["equilibrium"].formulas.u if "equilibrium" in states else (), 1):
-        if velocity.constant != 0:
-            raise InputError(f"equilibrium.u{n} must be 0: only a state at rest can be held.")
-    return states
+def _setting(scope: Scope, table: dict[str, Any]) -> Setting:
+    mesh = _mesh(scope, table["mesh"])
+    scope.set_spacing(mesh.spacing)
+    scheme, time, output = table["scheme"], table["time"], table["output"]
+    scheme["degree"] = _whole(scope, "scheme.degree", scheme["degree"], 0, 3)
+    time.setdefault("cfl", DEFAULT_CFL[scheme["degree"]])
+    end, cfl = (scope.positive(f"time.{name}", time[name]) for name in ("end", "cfl"))
+    assert end and cfl
+    return Setting(
+        mesh=mesh,
+        degree=scheme["degree"],
+        integrator=time["integrator"],
+        step_rule=time["step_rule"],
+        cfl=cfl,
+        fixed_step=scope.positive("time.dt", time.get("dt")),
+        max_step=_max_step(scope, time),
+        output_times=_output_times(scope.positive("output.every", output.get("every")), _listed(scope, table), end),
+    )
+
+
+def _listed(scope: Scope, table: Mapping[str, Any]) -> list[float]:
+    return [scope.number("output.times", time) for time in table["output"].get("times", [])]
+
+
+def _check_step_rule(setting: Setting, species: Sequence[Species]) -> None:
+    if setting.step_rule != "provable":
+        return
+    if setting.fixed_step or not all(each.positivity for each in species):
+        raise InputError("time.step_rule = 'provable' needs scheme.positivity, and cannot go with a fixed time.dt.")
+    if setting.integrator == "imex":
+        raise InputError("time.step_rule = 'provable' needs an SSP integrator, which imex is not.")
+
+
+def _warnings(scope: Scope, table: Mapping[str, Any], setting: Setting, species: Sequence[Species]) -> Iterator[str]:
+    if late := [t for t in _listed(scope, table) if t > setting.end * (1 + _SAME_TIME)]:
+        yield f"output.times from {min(late):g} on lie after time.end, so they are not reached."
+    if setting.mesh.dimension == 3 and "z" in table.get("define", {}):
+        yield "define.z hides the coordinate z from every formula. Rename it if the job should vary along z."
+    if setting.step_rule == "provable" and any(each.steady for each in species):
+        yield (
+            "the positivity theorems do not cover a steady state that is held with a field, so 'provable' proves "
+            "nothing here. Set scheme.well_balanced = false to have the proof."
+        )
+    field, charges = table.get("field", {}), [abs(each.member.charge) for each in species if each.member.charge]
+    if field.get("evolve") and field.get("epsilon0") == field.get("mu0") == 1 and 0 < max(charges, default=0) < 1e-15:
+        yield "the charges look like coulombs, but epsilon0 and mu0 are 1. For SI units, set field.units = 'SI'."
 
 
 def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job, set[str]]:
     """The job, and the names that its formulas use. Fills the defaults that depend on other keys into `table`."""
-    for name, value in table.get("equilibrium", {}).items():
-        if callable(value):
-            raise InputError(f"equilibrium.{name} must be a formula, since its derivatives are needed.")
     scope = Scope(table, _dimension(table["mesh"]), _system(table))
-    mesh = _mesh(scope, table["mesh"])
-    scope.set_spacing(mesh.spacing)
-    states = _states(scope, mesh, table)
-    scheme, time, output = table["scheme"], table["time"], table["output"]
-    scheme["degree"] = _whole(scope, "scheme.degree", scheme["degree"], 0, 3)
-    if scheme.setdefault("well_balanced", "equilibrium" in states) and "equilibrium" not in states:
+    setting, output = _setting(scope, table), table["output"]
+    has_equilibrium = any(
+        "equilibrium" in each for each in (table, table.get("field", {}), *table.get("species", {}).values())
+    )
+    if table["scheme"].setdefault("well_balanced", has_equilibrium) and not has_equilibrium:
         raise InputError("scheme.well_balanced is true, but the job has no [equilibrium] to hold.")
-    time.setdefault("cfl", DEFAULT_CFL[scheme["degree"]])
-    if time["step_rule"] == "provable" and ("dt" in time or not scheme["positivity"]):
-        raise InputError("time.step_rule = 'provable' needs scheme.positivity, and cannot go with a fixed time.dt.")
-    for axis in table["potential"].setdefault("acts_along", list(AXES[: mesh.dimension])):
-        if axis in AXES[mesh.dimension :]:
-            raise InputError(f"potential.acts_along has {axis}, but the mesh has none.")
+    species = fluids(setting, scope, table)
+    _check_step_rule(setting, species)
     if output.get("directory") == "":
         raise InputError("output.directory is empty.")
-    end, listed = (
-        _positive(scope, table, "time.end"),
-        [scope.number("output.times", t) for t in output.get("times", [])],
-    )
-    warnings = []
-    if late := [t for t in listed if t > end * (1 + _SAME_TIME)]:
-        warnings.append(f"output.times from {min(late):g} on lie after time.end, so they are not reached.")
-    if mesh.dimension == 3 and "z" in table.get("define", {}):
-        warnings.append("define.z hides the coordinate z from every formula. Rename it if the job should vary along z.")
     job = Job(
+        **vars(setting),
         title=table["title"],
+        species=species,
+        field=evolved_field(setting, scope, table, species),
+        applied=applied_field(setting, scope, table),
         resolved=checked(table),  # which puts the added keys in their usual order
-        mesh=mesh,
-        system=scope.system,
-        potential=scope.formula("potential.W", "W"),
-        acts_along=tuple(map(AXES.index, table["potential"]["acts_along"])),
-        absorption=scope.number("source.absorption", table["source"]["absorption"]),
-        relaxation_time=_positive(scope, table, "source.relaxation_time"),
-        equilibrium=states.get("equilibrium"),
-        initial=list(states.values())[-1],
-        exact=states.get("exact"),
-        boundaries=_boundaries(scope, mesh, table["boundary"], states),
-        **scheme,
-        integrator=time["integrator"],
-        step_rule=time["step_rule"],
-        cfl=_positive(scope, table, "time.cfl"),
-        fixed_step=_positive(scope, table, "time.dt"),
-        max_step=_max_step(scope, time),
-        output_times=_output_times(_positive(scope, table, "output.every"), listed, end),
         directory=Path(os.path.expanduser(output["directory"])) if "directory" in output else default_directory,
-        probes=_probes(scope, mesh, output.get("probes", {})),
-        warnings=tuple(warnings),
+        probes=_probes(scope, setting.mesh, output.get("probes", {})),
+        warnings=tuple(_warnings(scope, table, setting, species)),
     )
+    check_periodic(job.parts)
     return job, scope.used

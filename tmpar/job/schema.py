@@ -3,8 +3,18 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    create_model,
+    model_validator,
+)
 
+from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
@@ -12,6 +22,7 @@ from tmpar.job import values as kind
 BOUNDARY_KINDS = ("periodic", "outflow", "slip", "no_slip", "equilibrium", "exact")
 DEFAULT_CFL = (0.4, 0.3, 0.2, 0.125)
 _DIAGONAL, _SHEAR = "`p`, or else the equilibrium's", "the equilibrium's, or 0"
+_JOBS = "the job's"
 
 
 def _key(description: str, default: Any = None, otherwise: str = "none") -> Any:
@@ -51,13 +62,38 @@ class StateTable(Table):
     p33: kind.FormulaOrFunction = _key("Pressure along z.", otherwise=_DIAGONAL)
 
 
-def _boundary(value: Any, validate: Any) -> Any:
-    return StateTable.model_validate(value) if isinstance(value, Mapping) else kind.one_of(BOUNDARY_KINDS, value)
+class SpeciesState(StateTable):
+    n: kind.FormulaOrFunction = _key("In a species: the number density, in place of rho.")
 
 
-BoundaryWord: Any = kind.word_kind(*BOUNDARY_KINDS)
-Side: Any = Annotated[BoundaryWord | StateTable, WrapValidator(_boundary)]
-Integrator: Any = kind.word_kind("ssp-rk3", "ssp-ms3")
+class FieldState(Table):
+    E1: kind.FormulaOrFunction = _key("Electric field along x.", otherwise=_SHEAR)
+    E2: kind.FormulaOrFunction = _key("Electric field along y.", otherwise=_SHEAR)
+    E3: kind.FormulaOrFunction = _key("Electric field along z.", otherwise=_SHEAR)
+    B1: kind.FormulaOrFunction = _key("Magnetic field along x.", otherwise=_SHEAR)
+    B2: kind.FormulaOrFunction = _key("Magnetic field along y.", otherwise=_SHEAR)
+    B3: kind.FormulaOrFunction = _key("Magnetic field along z.", otherwise=_SHEAR)
+
+
+def _boundary_table(name: str, state: type[Table], kinds: tuple[str, ...]) -> Any:
+    """A table whose sides each take one of the `kinds`, or a `state` table."""
+
+    def side(value: Any, _: Any) -> Any:
+        return state.model_validate(value) if isinstance(value, Mapping) else kind.one_of(kinds, value)
+
+    keys = {"all": "Every side that no narrower key names."} | {axis: f"Both sides along {axis}." for axis in AXES}
+    for axis in AXES:
+        keys |= {f"{axis}_low": f"The side of least {axis}.", f"{axis}_high": f"The side of greatest {axis}."}
+    either = kind.word_kind(*kinds) | state
+    fields: Any = {key: (Annotated[either, WrapValidator(side)], _key(text)) for key, text in keys.items()}
+    return create_model(name, __base__=Table, **fields)
+
+
+BoundaryTable: Any = _boundary_table("BoundaryTable", StateTable, BOUNDARY_KINDS)
+SpeciesBoundary: Any = _boundary_table("SpeciesBoundary", SpeciesState, BOUNDARY_KINDS)
+FieldBoundary: Any = _boundary_table("FieldBoundary", FieldState, (*BOUNDARY_KINDS, "conductor"))
+Units: Any = kind.word_kind("SI")
+Integrator: Any = kind.word_kind("ssp-rk3", "ssp-ms3", "imex")
 StepRule: Any = kind.word_kind("points", "means", "provable")
 
 
@@ -80,17 +116,38 @@ class SourceTable(Table):
     )
 
 
-class BoundaryTable(Table):
-    all: Side = _key("Every side that no narrower key names.")
-    x: Side = _key("Both sides along x.")
-    y: Side = _key("Both sides along y.")
-    z: Side = _key("Both sides along z.")
-    x_low: Side = _key("The side of least x.")
-    x_high: Side = _key("The side of greatest x.")
-    y_low: Side = _key("The side of least y.")
-    y_high: Side = _key("The side of greatest y.")
-    z_low: Side = _key("The side of least z.")
-    z_high: Side = _key("The side of greatest z.")
+class SpeciesTable(Table):
+    charge: kind.Number = _key("Of one particle.", 0)
+    mass: kind.Number = _key("Of one particle.", otherwise="required with a charge, or else 1")
+    k0: kind.Number = _key("The local closure: p relaxes to isotropy at the rate k0 sqrt(p / rho).", otherwise="0")
+    relaxation_time: kind.Number = _key("Of its collisions. Their rate adds to the closure's.", otherwise=_JOBS)
+    absorption: kind.Number = _key("Its v_T.", otherwise=_JOBS)
+    potential: PotentialTable = _key("Its own potential, with the keys of [potential].", otherwise=_JOBS)
+    positivity: kind.Switch = _key("Its positivity limiter.", otherwise=_JOBS)
+    shock_limiter: kind.Switch = _key("Its shock limiter.", otherwise=_JOBS)
+    equilibrium: SpeciesState = _key("The steady state to hold. With a field, it may flow.")
+    initial: SpeciesState = _key("Its state at t = 0.", otherwise="`exact`, or else `equilibrium`")
+    exact: SpeciesState = _key("Its exact solution.")
+    boundary: SpeciesBoundary = _key("Sides that differ from the job's, with the keys of [boundary].")
+
+
+class FieldTable(Table):
+    epsilon0: kind.Number = _key("The permittivity.", otherwise="1")
+    mu0: kind.Number = _key("The permeability.", otherwise="1")
+    units: Units = _key("Sets epsilon0 and mu0.")
+    evolve: kind.Switch = _key("Solve Maxwell's equations. Without them, only the applied field acts.", True)
+    applied: FieldState = _key("A field of position and t that acts on the species, and is not evolved.")
+    background_charge: kind.FormulaText = _key(
+        "The density of a fixed charge that div E is meant to have.", otherwise="0"
+    )
+    equilibrium: FieldState = _key("The steady state to hold.")
+    initial: FieldState = _key("The field at t = 0.", otherwise="`exact`, or else `equilibrium`, or else 0")
+    exact: FieldState = _key("The exact solution.")
+    boundary: FieldBoundary = _key("Sides that differ from the job's, with the keys of [boundary].")
+
+
+def _without_removed(species: Any) -> Any:
+    return {name: own for name, own in species.items() if own is not None} if isinstance(species, Mapping) else species
 
 
 class SchemeTable(Table):
@@ -102,8 +159,12 @@ class SchemeTable(Table):
 
 class TimeTable(Table):
     end: kind.Number = _key("The time at which the run ends. It starts at 0.", ...)
-    integrator: Integrator = _key("Runge-Kutta or multistep, both of third order.", "ssp-rk3")
-    cfl: kind.Number = _key("CFL number. ssp-ms3 takes a fraction of that step.", otherwise=f"{DEFAULT_CFL} by degree")
+    integrator: Integrator = _key(
+        "Runge-Kutta, multistep, or implicit in the stiff sources. All are of third order.", "ssp-rk3"
+    )
+    cfl: kind.Number = _key(
+        "CFL number. ssp-ms3 and imex take a fraction of that step.", otherwise=f"{DEFAULT_CFL} by degree"
+    )
     dt: kind.Number = _key("A fixed step, in place of the CFL number and the step rule.")
     max_dt: kind.FormulaOrFunction = _key("The longest step. It may depend on t.")
     step_rule: StepRule = _key("Speeds at the limiter's points, of the means, or the theorems' bound.", "points")
@@ -127,6 +188,10 @@ class JobFile(Table):
     equilibrium: StateTable = _key("The state at rest that balances W at t = 0. Its shear entries must be constant.")
     initial: StateTable = _key("The state at t = 0.", otherwise="[exact], or else [equilibrium]")
     exact: StateTable = _key("The exact solution, of position and t. It turns on error norms.")
+    species: Annotated[dict[str, SpeciesTable], BeforeValidator(_without_removed)] = _key(
+        "A table for each species, in place of the three above."
+    )
+    field: FieldTable = _key("The electromagnetic field.", otherwise="none, unless a species has a charge")
     boundary: BoundaryTable = _key("A kind or a state table for every side. The narrower key wins.", ...)
     scheme: SchemeTable = _key("The discretisation in space.", {})
     time: TimeTable = _key("The discretisation in time.", ...)
@@ -135,13 +200,14 @@ class JobFile(Table):
 
 def tables() -> dict[str, type[Table]]:
     kinds = {name: field.annotation for name, field in JobFile.model_fields.items()}
+    kinds |= {"species.NAME": SpeciesTable, "field.initial": FieldState}
     return {name: each for name, each in kinds.items() if isinstance(each, type) and issubclass(each, Table)}
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Table):
         return {key: _plain(item) for key, item in value if item is not None}
-    return value
+    return {key: _plain(item) for key, item in value.items()} if isinstance(value, dict) else value
 
 
 def checked(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from tmpar.formulas import formula
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.parser import RESERVED, parse, suggestion
 from tmpar.physics.fluid import Fluid
+from tmpar.physics.model import Member
 
 MAX_OPERATIONS = 5_000
 AT_START = {"t": formula.number(0)}
@@ -29,14 +30,32 @@ def entry_of(table: Mapping[str, Any], name: str) -> str | None:
     return name if name in table else "p" if is_diagonal and "p" in table else None
 
 
-class Scope:
-    """Holds `[define]`, W and the equilibrium, each expanded once and after those that it uses."""
+def refuse_functions(key: str, table: Mapping[str, Any], why: str) -> None:
+    for name, value in table.items():
+        if callable(value):
+            raise InputError(f"{key}.{name} must be a formula, since {why}.")
 
-    def __init__(self, table: Mapping[str, Any], dimension: int, system: Fluid) -> None:
+
+def density_key(key: str, table: Mapping[str, Any]) -> str | None:
+    """The key of a state table that gives the density."""
+    if "rho" in table and "n" in table:
+        raise InputError(f"{key} has both n and rho. Give one of them.")
+    return next((name for name in ("rho", "n") if name in table), None)
+
+
+class Scope:
+    """Holds `[define]`, and one fluid's W and equilibrium, each expanded once and after those that it uses.
+
+    `table` is the job's, and `species` the fluid, if it is one of several.
+    """
+
+    def __init__(self, table: Mapping[str, Any], dimension: int, system: Fluid, species: Member | None = None) -> None:
         self._variables = (*AXES[:dimension], "t")
-        self.system = system
+        self.system, self.mass = system, species.mass if species else None
+        prefix, own = (f"species.{species.name}.", table["species"][species.name]) if species else ("", table)
         self._defined = set(table.get("define", {}))
-        self._has_equilibrium = "equilibrium" in table
+        self._has_equilibrium = "equilibrium" in own
+        refuse_functions(f"{prefix}equilibrium", own.get("equilibrium", {}), "its derivatives are needed")
         self.used: set[str] = set()
         for name in table.get("define", {}):
             if name in _TAKEN:
@@ -44,14 +63,17 @@ class Scope:
             if not name.isidentifier():
                 raise InputError(f"define: {name!r} cannot be used in a formula. Use letters, digits and _.")
         sources = {name: (f"define.{name}", text) for name, text in table.get("define", {}).items()}
-        sources["W"] = "potential.W", table["potential"]["W"]
+        sources["W"] = prefix * ("potential" in own) + "potential.W", own.get("potential", table["potential"])["W"]
         at_rest = [alias for alias, name in _AT_REST.items() if name in system.primitive_names and alias not in sources]
+        density = density_key(f"{prefix}equilibrium", own.get("equilibrium", {}))
         for alias in at_rest if self._has_equilibrium else ():
-            key = entry_of(table["equilibrium"], _AT_REST[alias])
-            sources[alias] = f"equilibrium.{key or _AT_REST[alias]}", table["equilibrium"].get(key, 0)
+            key = density if alias == "rho_e" else entry_of(own["equilibrium"], _AT_REST[alias])
+            sources[alias] = f"{prefix}equilibrium.{key or _AT_REST[alias]}", own["equilibrium"].get(key, 0)
         self._known = {*sources, *self._variables, *(f"d{axis}" for axis in AXES[:dimension])}
-        density = {name: formula.name("rho_e") if name in at_rest and name != "rho_e" else None for name in sources}
-        parsed = {name: self._parse(*source, density[name]) for name, source in sources.items()}
+        densities = {name: formula.name("rho_e") if name in at_rest and name != "rho_e" else None for name in sources}
+        parsed = {name: self._parse(*source, densities[name]) for name, source in sources.items()}
+        if density:
+            parsed["rho_e"] *= self.mass_in(density)
 
         self._expanded: dict[str, Formula] = {}
         order = graphlib.TopologicalSorter({name: sorted(each.names & set(parsed)) for name, each in parsed.items()})
@@ -65,6 +87,17 @@ class Scope:
             raise InputError(f"{sources[cycle[0]][0]} is defined by itself: {' -> '.join(cycle[:20])}.") from None
         self._spacing: dict[str, Formula] = {}
 
+    def of_species(self, species: Member, table: Mapping[str, Any]) -> "Scope":
+        """It shares this scope's spacing, and its record of the names in use."""
+        scope = Scope(table, len(self._variables) - 1, self.system, species)
+        self.used |= scope.used
+        scope.used, scope._spacing = self.used, self._spacing
+        return scope
+
+    def mass_in(self, density_key: str) -> float:
+        """rho over the density that this key gives."""
+        return self.mass if self.mass and density_key == "n" else 1.0
+
     def set_spacing(self, spacing: tuple[float, ...]) -> None:
         """dx, dy and dz come late, since the mesh may itself use defined numbers."""
         self._spacing = {f"d{axis}": formula.number(width) for axis, width in zip(AXES, spacing, strict=False)}
@@ -74,20 +107,21 @@ class Scope:
             return f"'{name}' needs {'three velocities' if self._has_equilibrium else 'an [equilibrium]'}."
         if name.removeprefix("d") in tuple(AXES):
             return f"'{name}' needs a {AXES.index(name[-1]) + 1}D mesh."
-        if name == "rho":
-            return "'rho' can be used only in the other entries of a state table."
+        if name == "rho" or (name == "n" and self.mass):
+            return f"'{name}' can be used only in the other entries of a fluid's state table."
         return f"unknown name '{name}'.{suggestion(name, [*self._known, 'pi'])}"
 
     def _parse(self, key: str, text: float | str, density: Formula | None = None) -> Formula:
-        """An entry of a state table has that table's `density` as rho."""
+        """An entry of a state table has that table's `density` as rho, and in a species as n too."""
         if not isinstance(text, str):
             return formula.number(text)
         if text.startswith("<function"):
             raise InputError(f"{key} was the Python {text[1:-1]}, which a stored job lacks. Pass it as an override.")
         try:
             parsed, names = parse(text)
-            if density and "rho" in names - self._defined:
-                parsed, names = parsed.substitute({"rho": density}), names - {"rho"}
+            if density:
+                own = (names - self._defined) & ({"rho", "n"} if self.mass else {"rho"})
+                parsed, names = parsed.substitute({name: density / self.mass_in(name) for name in own}), names - own
             if unknown := sorted(names - self._known):
                 raise InputError(self._why_unknown(unknown[0]))
         except InputError as error:
@@ -115,6 +149,12 @@ class Scope:
         if not math.isfinite(result.constant):
             raise InputError(f"{key} must be finite, but {text!r} is {result.constant}.")
         return result.constant
+
+    def positive(self, key: str, text: float | str | None) -> float | None:
+        """None for a key that is left out."""
+        if text is not None and (value := self.number(key, text)) <= 0:
+            raise InputError(f"{key} must be positive, not {value:g}.")
+        return None if text is None else value
 
     def _function(self, key: str, function: Callable[..., Any], variables: tuple[str, ...]) -> Formula:
         """Parameters that are all named after `variables` get those; any others get them in order."""

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from tmpar.dg.basis import Basis
 from tmpar.physics.fluid import Fluid
-from tmpar.physics.state import State
+from tmpar.physics.system import System, Unknowns
 from tmpar.physics.tensor import Real
 from tmpar.simd.loops import looped
 from tmpar.simd.memory import Record
@@ -20,7 +20,13 @@ class Element:
     """The coefficients of a `system`'s unknowns in a `basis`. A record holds them mode by mode."""
 
     basis: Basis
-    system: Fluid
+    system: System
+
+    @property
+    def fluid(self) -> Fluid:
+        """The system, in code that serves fluids alone."""
+        assert isinstance(self.system, Fluid)
+        return self.system
 
     @property
     def slots(self) -> int:
@@ -37,25 +43,25 @@ class Element:
         """One variable's coefficients."""
         return slice(variable, None, self.system.size)
 
-    def states(self, values: Any) -> list[State]:
+    def states(self, values: Any) -> list[Unknowns]:
         """Consecutive slots, of a record that has been read or of an array, as states."""
         size = self.system.size
         return [self.system.state(values[first : first + size]) for first in range(0, len(values), size)]
 
-    def modes(self, cell: Record) -> list[State]:
+    def modes(self, cell: Record) -> list[Unknowns]:
         return self.states(cell.read(0, self.slots))
 
-    def mean(self, cell: Record) -> State:
+    def mean(self, cell: Record) -> Unknowns:
         """The first state of a record."""
         return self.system.state(cell.read(0, self.system.size))
 
-    def on_face(self, trace: Record) -> list[State]:
+    def on_face(self, trace: Record) -> list[Unknowns]:
         return self.states(trace.read(0, self.trace_slots))
 
-    def store(self, record: Record, states: Iterable[State]) -> None:
+    def store(self, record: Record, states: Iterable[Unknowns]) -> None:
         self.store_each(record, lambda state: state, states)
 
-    def store_each(self, record: Record, function: Callable[..., State], *arguments: Iterable[Any]) -> None:
+    def store_each(self, record: Record, function: Callable[..., Unknowns], *arguments: Iterable[Any]) -> None:
         """Store the states that `each` would give."""
         if not self.is_unrolled:
             looped(function, *arguments, into=record)
@@ -75,12 +81,12 @@ class Element:
             return [function(*row) for row in zip(*arguments, strict=True)]
         return looped(function, *arguments)
 
-    def by_variable(self, function: Callable[..., Sequence[Real]], *groups: Sequence[State]) -> list[State]:
+    def by_variable(self, function: Callable[..., Sequence[Real]], *groups: Sequence[Unknowns]) -> list[Unknowns]:
         """Apply a function of lists of values, such as `basis.project`, to each variable of some lists of states."""
         results = self.each(function, *(zip(*group, strict=True) for group in groups))
         return [self.system.state(values) for values in zip(*results, strict=True)]
 
-    def trace(self, modes: Sequence[State], axis: int, side: int) -> list[State]:
+    def trace(self, modes: Sequence[Unknowns], axis: int, side: int) -> list[Unknowns]:
         """The states at the nodes of one face, facing its axis."""
         on_face = self.by_variable(lambda coefficients: self.basis.trace(coefficients, axis, side), modes)
         return [state.facing(axis) for state in on_face]

@@ -2,23 +2,32 @@
 
 Tested with a mode v, and with S(g, U) the source of an acceleration g, they are
 
-    quadrature of (S(g, U) + absorption) v   +   S(J[v], mean U)
+    quadrature of (S(g, U) + absorption + Lorentz force + relaxation) v   +   S(J[v], mean U)
 """
 
 from collections.abc import Sequence
 
 from tmpar.dg.mesh import by_axis
+from tmpar.kernels.exposure import Constant
 from tmpar.kernels.layout import Geometry
 from tmpar.kernels.variant import Operands, Variant
-from tmpar.physics.sources import absorption, drain_rate, force
+from tmpar.physics.lorentz import lorentz, lorentz_drain_rate
+from tmpar.physics.maxwell import Electromagnetic, Maxwell
+from tmpar.physics.sources import absorption, collisions, drain_rate, force, relaxation_rate
 from tmpar.physics.state import Primitive, State, primitive
 from tmpar.physics.tensor import Real, Vector, largest
-from tmpar.simd.memory import Index
+from tmpar.simd.memory import Index, Records
 
 
 class Forcing:
-    def __init__(self, variant: Variant, operands: Operands, geometry: Geometry, row: Index, batch: Index) -> None:
+    """`field` has the coefficients of the evolved electromagnetic field."""
+
+    def __init__(
+        self, variant: Variant, operands: Operands, geometry: Geometry, field: Records, row: Index, batch: Index
+    ) -> None:
         self._variant, basis, terms = variant, variant.basis, operands.terms[row, batch].deferred()
+        self._constants = operands.constants[0].deferred().read(0, len(Constant))
+        self._exposed = variant, field, operands.applied, geometry, (row, batch)
 
         def stored(present: bool, slot: int, count: int) -> list[Real]:
             return terms.read(slot, count) if present else [0.0] * count
@@ -35,14 +44,29 @@ class Forcing:
             self._at_points = variant.each(with_moving, self._at_points, geometry.positions(row, batch, basis.points))
         self._jumps = [stored(variant.balanced, variant.jump_slot(axis), len(basis.modes)) for axis in basis.axes]
 
-    def rates(self, mean: State, values: Sequence[State]) -> list[State]:
-        """The source's coefficients, from the cell's mean and its `values` at the Gauss points."""
-        variant, axes = self._variant, self._variant.basis.axes
-        if not variant.has_source:
-            return [variant.system.zero] * len(variant.basis.modes)
+    def _fields(self) -> list[Electromagnetic]:
+        exposure = self._variant.exposure
+        return exposure.at_points(*self._exposed) if exposure else [Maxwell().zero] * len(self._at_points)
 
-        def at_point(state: State, terms: Vector) -> State:
-            return force(state, terms[:-1]) + absorption(state, terms[-1])
+    def _relaxation_rate(self, state: State) -> Real:
+        if not self._variant.relaxes:
+            return 0.0
+        return relaxation_rate(state, self._constants[Constant.K0], self._constants[Constant.COLLISION_RATE])
+
+    def rates(self, mean: State, values: Sequence[State]) -> tuple[list[State], Sequence[Real]]:
+        """The source's coefficients, from the cell's mean and its `values` at the Gauss points.
+
+        Also the rate of relaxation at those points.
+        """
+        variant, axes = self._variant, self._variant.basis.axes
+        if not (variant.has_potential or variant.exposure or variant.relaxes):
+            return [variant.system.zero] * len(variant.basis.modes), []
+
+        def at_point(state: State, terms: Vector, field: Electromagnetic) -> tuple[State, Real]:
+            source, rate = force(state, terms[:-1]) + absorption(state, terms[-1]), self._relaxation_rate(state)
+            if variant.exposure:
+                source += lorentz(state, field, self._constants[Constant.CHARGE_PER_MASS])
+            return source + collisions(state, rate) if variant.relaxes else source, rate
 
         def coefficients(sources: Vector, per_unit_force: Vector) -> list[Real]:
             rates = variant.basis.project(sources)
@@ -51,7 +75,8 @@ class Forcing:
             return rates
 
         units = [force(mean, [float(axis == other) for other in axes]) for axis in axes]
-        return variant.by_variable(coefficients, variant.each(at_point, values, self._at_points), units)
+        sources, relaxation = zip(*variant.each(at_point, values, self._at_points, self._fields()), strict=True)
+        return variant.by_variable(coefficients, sources, units), relaxation
 
     def mean_drain_rate(self, mean: Primitive) -> Real:
         """beta of the cell's mean under the strongest force anywhere in the cell."""
@@ -59,11 +84,21 @@ class Forcing:
         strongest = [largest(map(abs, g)) + abs(jumps[0]) for g, jumps in zip(forces, self._jumps, strict=True)]
         return drain_rate(mean, strongest, -largest(-each for each in heating))
 
+    def mean_lorentz_rate(self, mean: Primitive) -> Real:
+        """beta of the cell's mean in its mean field."""
+        assert self._variant.exposure is not None
+        field = self._variant.exposure.mean(*self._exposed)
+        return lorentz_drain_rate(mean, field, self._constants[Constant.CHARGE_PER_MASS])
+
     def point_drain_rate(self, mean: Primitive, values: Sequence[State]) -> Real:
         """beta as the positivity theorems need it."""
 
-        def at_point(state: State, terms: Vector) -> Real:
-            return drain_rate(primitive(state), terms[:-1], terms[-1])
+        def at_point(state: State, terms: Vector, field: Electromagnetic) -> Real:
+            w = primitive(state)
+            rate = drain_rate(w, terms[:-1], terms[-1]) + self._relaxation_rate(state)
+            if self._variant.exposure:
+                rate += lorentz_drain_rate(w, field, self._constants[Constant.CHARGE_PER_MASS])
+            return rate
 
         of_faces = drain_rate(mean, [jumps[0] for jumps in self._jumps], 0.0)
-        return largest(self._variant.each(at_point, values, self._at_points)) + of_faces
+        return largest(self._variant.each(at_point, values, self._at_points, self._fields())) + of_faces

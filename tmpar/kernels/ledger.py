@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.dg.mesh import Patch
+from tmpar.kernels.given import Array
 from tmpar.kernels.layout import Geometry, allocate, batches
-from tmpar.kernels.variant import Array
-from tmpar.physics.fluid import Fluid
+from tmpar.physics.system import System
 from tmpar.physics.tensor import Real
 from tmpar.simd.lanes import WIDTH
 
@@ -27,6 +27,9 @@ class Peak(IntEnum):
     MINUS_DET = 8
     POINT_SPEED_Z = 9
     MEAN_SPEED_Z = 10
+    LORENTZ_RATE = 11  # the drain rate of that force
+    RELAXATION_RATE = 12
+    FREQUENCY = 13  # of the sources that couple species and field
 
 
 # By axis, as plain integers, which are quicker to look up at every step.
@@ -52,7 +55,7 @@ class Ledger(NamedTuple):
     geometry: Geometry
 
 
-def new_ledger(patch: Patch, system: Fluid) -> Ledger:
+def new_ledger(patch: Patch, system: System) -> Ledger:
     suspects = np.empty((patch.rows * batches(patch.columns), 2), np.int64)
     tallies = allocate(1, Tally.MEANS + system.size)
     return Ledger(allocate(1, len(Peak)), tallies, allocate(1, 1), suspects, Geometry.of(patch))

@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tmpar.dg.basis import total
 from tmpar.kernels.cell_average import inner_points, limiter_point_count, limiter_values
 from tmpar.kernels.element import Element
 from tmpar.kernels.ledger import POINT_SPEEDS, Ledger, Tally, add_tally, raise_peak
-from tmpar.kernels.screen import envelope
+from tmpar.kernels.screen import envelope, is_finite
 from tmpar.physics.state import State, admissible, choose, primitive
 from tmpar.physics.tensor import Real
 from tmpar.physics.waves import fastest_wave
@@ -132,9 +131,8 @@ def note_speeds(element: Element, ledger: Ledger, cells: Records, row: Index, ba
 @traced
 def is_lost(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index) -> Real:
     """The lanes whose mean is inadmissible or whose coefficients are not finite; also marked in `ledger.unsure`."""
-    modes = element.modes(cells[row, batch].deferred())
-    finite = total(element.each(lambda mode: total(abs(mode)), modes)) < np.inf
-    lost = ledger.geometry.is_real(batch) & ~(finite & admissible(primitive(modes[0])))
+    cell = cells[row, batch]
+    lost = ledger.geometry.is_real(batch) & ~(is_finite(element, cell) & admissible(primitive(element.mean(cell))))
     ledger.unsure[0][0] = np.where(lost, 1.0, 0.0)
     return lost
 

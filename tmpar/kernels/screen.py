@@ -7,6 +7,7 @@ import numpy as np
 from tmpar.dg.basis import total
 from tmpar.kernels.element import Element
 from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Ledger, Peak, Tally, add_tally, raise_peak
+from tmpar.physics.fluid import Fluid
 from tmpar.physics.state import Primitive, State, co_moving, primitive
 from tmpar.physics.tensor import Real, Symmetric
 from tmpar.physics.waves import fastest_wave, sound_speed
@@ -54,11 +55,17 @@ def envelope(element: Element, cell: Record) -> Envelope:
     return Envelope(w, total(sizes) if sizes else element.system.zero)
 
 
+def is_finite(element: Element, cell: Record) -> Real:
+    return total(element.each(lambda mode: total(abs(mode)), element.modes(cell.deferred()))) < np.inf
+
+
 @traced
 def is_suspect(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, measure: Index) -> Real:
     """Whether the limiter must visit the batch. With `measure`, also note its speeds, minima and totals."""
-    cell = cells[row, batch]
-    bounds, real = envelope(element, cell), ledger.geometry.is_real(batch)
+    cell, real = cells[row, batch], ledger.geometry.is_real(batch)
+    if not isinstance(element.system, Fluid):  # any finite field is admissible
+        return real & ~is_finite(element, cell)
+    bounds = envelope(element, cell)
     safe, w, unsure = bounds.is_safe(), bounds.mean, ledger.unsure[0]
     unsure[0] = np.where(safe, 0.0, 1.0)
     with when(measure):

@@ -8,9 +8,10 @@ import numpy as np
 
 from tmpar.dg.mesh import Patch, Side
 from tmpar.kernels.element import Element
+from tmpar.kernels.given import Array
 from tmpar.kernels.layout import allocate, batches
 from tmpar.kernels.tiles import Seam, Tiling
-from tmpar.kernels.variant import Array
+from tmpar.physics.maxwell import Maxwell, in_conductor
 from tmpar.physics.outflow import Carry, carried
 from tmpar.physics.state import State, primitive
 from tmpar.physics.tensor import Real, Vector
@@ -24,7 +25,7 @@ class Ghost(IntEnum):
 
     GIVEN = 0  # by another tile, a halo or a prescribed state
     OUTFLOW = 1
-    SLIP = 2
+    SLIP = CONDUCTOR = 2
     NO_SLIP = 3
     PERIODIC = 4  # within this one block: the trace is the ghost of the opposite side
 
@@ -44,8 +45,9 @@ class _Line(NamedTuple):
 class Collector(NamedTuple):
     lines: Array  # a `_Line` in each row
     turned: Array  # for each axis, the slots in the order that makes that axis the first
+    signs: Array  # and the sign that each then takes
     cell: Array  # scratch: one batch of a line, turned
-    carry: Array  # (seam batch, a flat `Carry` for each face node), for outflow sides
+    carry: Array  # (seam batch, slots). For each face node: a fluid's flat `Carry`, or the B frozen into a conductor.
 
 
 def _lines(patch: Patch, seam: Seam, side: int, ghost: Ghost, opposite: Seam) -> Iterator[_Line]:
@@ -70,18 +72,22 @@ def new_collector(element: Element, tiling: Tiling, patch: Patch, ghosts: Mappin
                 is_edge = seam == tiling.edge((seam.axis, side))
                 ghost = ghosts.get((seam.axis, side), Ghost.GIVEN) if is_edge else Ghost.GIVEN
                 lines.extend(_lines(patch, seam, side, ghost, opposite))
-    turned = [
+    turned = np.array([
         [
-            element.slot(basis.mode(axis, mode[0], mode[1:]), variable)
+            (element.slot(basis.mode(axis, mode[0], mode[1:]), variable), sign)
             for mode in basis.modes
-            for variable in element.system.places.facing(axis)
+            for variable, sign in element.system.turning(axis)
         ]
         for axis in basis.axes
-    ]
-    plain = Carry.none(element.system.velocities).flat() * basis.face.point_count
-    carry = allocate(tiling.seam_records if Ghost.OUTFLOW in ghosts.values() else 0, len(plain))
-    carry[:] = np.array(plain)[:, None]
-    return Collector(np.array(lines, np.int64), np.array(turned, np.int64), allocate(1, element.slots), carry)
+    ])  # fmt: skip
+    if isinstance(element.system, Maxwell):
+        carry = allocate(tiling.seam_records, basis.face.point_count)
+    else:
+        plain = Carry.none(element.fluid.velocities).flat() * basis.face.point_count
+        carry = allocate(tiling.seam_records if Ghost.OUTFLOW in ghosts.values() else 0, len(plain))
+        carry[:] = np.array(plain)[:, None]
+    slots, signs = turned[..., 0].astype(np.int64), turned[..., 1].copy()
+    return Collector(np.array(lines, np.int64), slots, signs, allocate(1, element.slots), carry)
 
 
 def _modes(element: Element, collector: Collector) -> list[State]:
@@ -106,21 +112,30 @@ def copy_trace(element: Element, traces: Records, side: Index, record: Index, ta
 @traced
 def outflow_ghost(element: Element, collector: Collector, traces: Records, side: Index, record: Index) -> None:
     """The cell averaged along the normal, carried to the face. Copying the trace instead would be unstable."""
-    basis, velocities = element.basis, element.system.velocities
+    basis = element.basis
+    averages = element.by_variable(lambda modes: basis.normal_average(modes, 0), _modes(element, collector))
+    if isinstance(element.system, Maxwell):
+        element.store(traces[side, record], averages)
+        return
+    velocities = element.fluid.velocities
 
     def at_node(average: State, carry: Vector) -> State:
         return carried(primitive(average), Carry.of(carry, velocities))
 
     size, stored = len(Carry.none(velocities).flat()), collector.carry[record].deferred()
     carries = [stored.read(size * node, size) for node in range(basis.face.point_count)]
-    averages = element.by_variable(lambda modes: basis.normal_average(modes, 0), _modes(element, collector))
     element.store_each(traces[side, record], at_node, averages, carries)
 
 
 @traced
-def wall_ghost(element: Element, traces: Records, inner: Index, side: Index, record: Index, tangential: Real) -> None:
+def wall_ghost(
+    element: Element, collector: Collector, traces: Records, inner: Index, side: Index, record: Index, tangential: Real
+) -> None:
     own = element.on_face(traces[inner, record].deferred())
-    element.store_each(traces[side, record], lambda state: element.system.mirrored(state, tangential), own)
+    if isinstance(element.system, Maxwell):
+        element.store_each(traces[side, record], in_conductor, own, collector.carry[record].read(0, len(own)))
+    else:
+        element.store_each(traces[side, record], lambda state: element.fluid.mirrored(state, tangential), own)
 
 
 def collect_traces(element: Element, collector: Collector, cells: np.ndarray, traces: np.ndarray) -> None:
@@ -129,10 +144,10 @@ def collect_traces(element: Element, collector: Collector, cells: np.ndarray, tr
         axis, position, side, first_record, length, ghost, opposite = collector.lines[line]
         for batch in range((length + WIDTH - 1) // WIDTH):
             for slot in range(cells.shape[2]):
-                source = collector.turned[axis, slot]
+                source, sign = collector.turned[axis, slot], collector.signs[axis, slot]
                 if axis:
                     for lane in range(WIDTH):
-                        collector.cell[0, slot, lane] = cells[position, batch, source, lane]
+                        collector.cell[0, slot, lane] = sign * cells[position, batch, source, lane]
                 else:
                     for lane in range(min(WIDTH, length - batch * WIDTH)):
                         row = batch * WIDTH + lane
@@ -147,4 +162,5 @@ def collect_traces(element: Element, collector: Collector, cells: np.ndarray, tr
             elif ghost == Ghost.PERIODIC.value:
                 copy_trace(element, traces, 1 - side, record, opposite + batch)
             elif ghost != Ghost.GIVEN.value:
-                wall_ghost(element, traces, 1 - side, side, record, 1.0 if ghost == Ghost.SLIP.value else -1.0)
+                tangential = 1.0 if ghost == Ghost.SLIP.value else -1.0
+                wall_ghost(element, collector, traces, 1 - side, side, record, tangential)

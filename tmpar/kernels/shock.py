@@ -14,14 +14,15 @@ import numpy as np
 
 from tmpar.dg.basis import legendre, total, weighted_sum
 from tmpar.kernels.element import Element
+from tmpar.kernels.given import Array
 from tmpar.kernels.ledger import Ledger, Tally, add_tally
 from tmpar.kernels.screen import screen
-from tmpar.kernels.variant import Array
+from tmpar.kernels.shell import Shell
 from tmpar.physics.state import Primitive, State, choose, co_moving, primitive
 from tmpar.physics.tensor import Real, Vector, dot
 from tmpar.physics.waves import Characteristics
 from tmpar.simd.memory import Index, Records
-from tmpar.simd.tracing import minus, plus, traced, when
+from tmpar.simd.tracing import traced, when
 
 _SHARE_OF_VARIATION = 0.25  # a polynomial that misses its neighbours by less than this share is smooth
 _COLD = 0.005  # rho du^2 over trace p. Below it, the motion between two cells cannot pass for a jump of p.
@@ -35,13 +36,9 @@ class ShockVariant(Element):
 
 
 class Surroundings(NamedTuple):
-    means: Array  # departures of the means, as a field within a shell of ghosts; NaN beyond a boundary
-    rows: Array  # for each row of the block, its row in `means`
-    strides: Array  # the rows of `means` from one cell to the next, along y and z
+    means: Shell  # their departures from the equilibrium
     equilibrium: Array
-    least: (
-        Vector  # for each axis, the least relative mismatch that counts: a cell's width over the domain's longest side
-    )
+    least: Vector  # for each axis, the least relative mismatch that counts: a cell's width over the longest side
 
 
 class Place(NamedTuple):
@@ -53,22 +50,12 @@ class Place(NamedTuple):
 def _equilibrium(variant: ShockVariant, around: Surroundings, at: Place) -> list[State]:
     if not variant.balanced:
         return [variant.system.zero] * len(variant.basis.modes)
-    modes = variant.modes(around.equilibrium[at.row, at.batch].deferred())
-    return [variant.system.resting([mode.rho, *mode.e]) for mode in modes]
+    return variant.modes(around.equilibrium[at.row, at.batch].deferred())
 
 
 def _steps(variant: ShockVariant, around: Surroundings, at: Place, axis: int) -> list[State]:
     """The change of the mean from the cell below, and to the cell above."""
-
-    def mean(row: Index, shift: int = 0) -> State:
-        return variant.mean(around.means[row, plus(at.batch, 1 + shift)].deferred())
-
-    here = mean(at.means_row)
-    if axis:
-        below, above = (mean(move(at.means_row, around.strides[axis - 1])) for move in (minus, plus))
-    else:
-        below = State.of(a.from_below(b) for a, b in zip(here, mean(at.means_row, -1), strict=True))
-        above = State.of(a.from_above(b) for a, b in zip(here, mean(at.means_row, 1), strict=True))
+    below, here, above = map(State.of, around.means.around(at.means_row, at.batch, axis, variant.system.size))
     return [here - below, above - here]
 
 
@@ -130,7 +117,7 @@ def _limited_slope(w: Primitive, changes: Sequence[State]) -> State:
 @traced
 def store_mean(variant: ShockVariant, around: Surroundings, cells: Records, at: Place) -> None:
     departure = variant.mean(cells[at.row, at.batch]) - _equilibrium(variant, around, at)[0]
-    around.means[at.means_row, plus(at.batch, 1)].write(0, departure)
+    around.means.own(at.means_row, at.batch).write(0, departure)
 
 
 @traced
@@ -157,7 +144,7 @@ def store_means(variant: ShockVariant, around: Surroundings, cells: np.ndarray) 
     """Kernel: fill the inside of `around.means`."""
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            store_mean(variant, around, cells, Place(row, batch, around.rows[row]))
+            store_mean(variant, around, cells, Place(row, batch, around.means.rows[row]))
 
 
 def limit_shocks(variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: np.ndarray, measure: bool) -> int:
@@ -165,6 +152,6 @@ def limit_shocks(variant: ShockVariant, around: Surroundings, ledger: Ledger, ce
     suspects = 0
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            limit_batch(variant, around, ledger, cells, Place(row, batch, around.rows[row]))
+            limit_batch(variant, around, ledger, cells, Place(row, batch, around.means.rows[row]))
             suspects = screen(variant, ledger, cells, row, batch, measure, suspects)
     return suspects

@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tmpar.kernels.exposure import Constant
 from tmpar.kernels.faces import high_flux, low_x_flux, seam_flux
 from tmpar.kernels.forcing import Forcing
-from tmpar.kernels.layout import Geometry
+from tmpar.kernels.given import Array
 from tmpar.kernels.ledger import Ledger, Peak, raise_peak
 from tmpar.kernels.provable import provable_rate
 from tmpar.kernels.screen import screen
 from tmpar.kernels.tiles import HIGH, LOW, NEXT_ROW, PER_AXIS, Round
-from tmpar.kernels.variant import Array, Operands, Stage, Variant
+from tmpar.kernels.variant import Operands, Stage, Variant
+from tmpar.physics import maxwell
 from tmpar.physics.state import State, primitive
-from tmpar.physics.tensor import Real, Vector
-from tmpar.simd.lanes import WIDTH
-from tmpar.simd.memory import Index, Records
+from tmpar.physics.system import Unknowns
+from tmpar.physics.tensor import Real, Vector, largest
+from tmpar.simd.lanes import WIDTH, rounded
+from tmpar.simd.memory import Index
 from tmpar.simd.tracing import plus, traced, when
 
 
@@ -24,6 +27,7 @@ class Fields(NamedTuple):
     cells: Array
     base: Array
     out: Array
+    electromagnetic: Array  # the field that a species feels; it is updated after them all
 
 
 class Place(NamedTuple):
@@ -53,42 +57,69 @@ def _face_records(variant: Variant, operands: Operands, at: Place) -> list[list[
 
 @traced
 def note_step_limits(
-    variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, cells: Records, at: Place
+    variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Place
 ) -> None:
     """How long an Euler step from these cells may be."""
     geometry, real = ledger.geometry, ledger.geometry.is_real(at.batch)
-    modes = variant.modes(cells[at.row, at.batch].deferred())
+    modes = variant.modes(fields.cells[at.row, at.batch].deferred())
     if variant.provable:
-        forcing = Forcing(variant, operands, geometry, at.row, at.batch)
+        forcing = Forcing(variant, operands, geometry, fields.electromagnetic, at.row, at.batch)
         rate = provable_rate(variant, geometry, modes, forcing, _face_records(variant, operands, at))
         raise_peak(ledger, Peak.PROVABLE_RATE, real, rate)
-    elif variant.has_source:
+    elif variant.has_potential or variant.exposure:
         with when(stage.drain):
-            forcing = Forcing(variant, operands, geometry, at.row, at.batch)
-            raise_peak(ledger, Peak.DRAIN_RATE, real, forcing.mean_drain_rate(primitive(modes[0])))
+            forcing = Forcing(variant, operands, geometry, fields.electromagnetic, at.row, at.batch)
+            mean = primitive(modes[0])
+            if variant.has_potential:
+                raise_peak(ledger, Peak.DRAIN_RATE, real, forcing.mean_drain_rate(mean))
+            if variant.exposure:
+                raise_peak(ledger, Peak.LORENTZ_RATE, real, forcing.mean_lorentz_rate(mean))
 
 
-def _inner_fluxes(variant: Variant, modes: Sequence[State], values: Sequence[State]) -> list[list[State]]:
-    """For each axis, the flux's coefficients up to degree - 1. Only its nonlinear entries need the Gauss points."""
-    basis, system = variant.basis, variant.system
+class _Inside(NamedTuple):
+    """Coefficients of a cell's own terms."""
+
+    sources: list[Unknowns]
+    fluxes: list[list[Unknowns]]  # for each axis, up to degree - 1
+
+
+def _inside_fluid(
+    variant: Variant, operands: Operands, ledger: Ledger, fields: Fields, modes: Sequence[State], at: Place
+) -> _Inside:
+    basis, system = variant.basis, variant.fluid
+    values = variant.by_variable(basis.at_points, modes)
+    forcing = Forcing(variant, operands, ledger.geometry, fields.electromagnetic, at.row, at.batch)
+    sources, relaxation = forcing.rates(modes[0], values)
+    if variant.relaxes:
+        raise_peak(ledger, Peak.RELAXATION_RATE, ledger.geometry.is_real(at.batch), largest(relaxation))
+    # Only the flux's nonlinear entries need the Gauss points.
     at_points = variant.each(lambda state: system.nonlinear_fluxes(state, basis.dimension), values)
     entries = variant.each(lambda entry: basis.project(entry, basis.degree - 1), zip(*at_points, strict=True))
     by_mode = list(zip(modes, zip(*entries, strict=True), strict=False))
-    return [[system.flux(mode, nonlinear, axis, basis.dimension) for mode, nonlinear in by_mode] for axis in basis.axes]
+    fluxes = [
+        [system.flux(mode, nonlinear, axis, basis.dimension) for mode, nonlinear in by_mode] for axis in basis.axes
+    ]
+    return _Inside(sources, fluxes)
 
 
-def _rates(variant: Variant, operands: Operands, geometry: Geometry, modes: list[State], at: Place) -> list[State]:
+def _inside_field(variant: Variant, operands: Operands, modes: Sequence[Unknowns], at: Place) -> _Inside:
+    """Both terms are linear, so they need no Gauss points."""
+    basis, current = variant.basis, operands.current[at.row, at.batch].deferred()
+    light_speed, sources = operands.constants[0][Constant.LIGHT_SPEED], [variant.system.zero] * len(modes)
+    if variant.has_current:
+        sources = [maxwell.source(current.read(3 * mode, 3)) for mode in range(len(modes))]
+    lower = [mode for mode, degrees in zip(modes, basis.modes, strict=True) if sum(degrees) < basis.degree]
+    return _Inside(sources, [[maxwell.flux(mode, light_speed, axis) for mode in lower] for axis in basis.axes])
+
+
+def _rates(variant: Variant, operands: Operands, ledger: Ledger, inside: _Inside, at: Place) -> list[Unknowns]:
     """The coefficients of L(U): the sources, less the divergence of the flux."""
     basis = variant.basis
-    values = variant.by_variable(basis.at_points, modes)
-    sources = Forcing(variant, operands, geometry, at.row, at.batch).rates(modes[0], values)
     fluxes = []  # for each axis: on the low face, on the high face, and inside
-    for axis, (faces, inner) in enumerate(
-        zip(_face_records(variant, operands, at), _inner_fluxes(variant, modes, values), strict=True)
-    ):
+    for axis, (faces, inner) in enumerate(zip(_face_records(variant, operands, at), inside.fluxes, strict=True)):
         low, high = ([each.facing(axis) for each in variant.states(face[: variant.note_slot(0)])] for face in faces)
         fluxes.append([*low, *high, *inner])
-    per_width, count = [1.0 / width for width in geometry.spacing], len(basis.face.modes)
+    per_width, count = [1.0 / width for width in ledger.geometry.spacing], len(basis.face.modes)
 
     def less_divergence(rates: Vector, *by_axis: Vector) -> Vector:
         for axis, flux in enumerate(by_axis):
@@ -97,7 +128,7 @@ def _rates(variant: Variant, operands: Operands, geometry: Geometry, modes: list
             rates = [rate - (factor * per_width[axis]) * outflow for rate, factor, outflow in terms]
         return rates
 
-    return variant.by_variable(less_divergence, sources, *fluxes)
+    return variant.by_variable(less_divergence, inside.sources, *fluxes)
 
 
 @traced
@@ -108,12 +139,20 @@ def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, f
     # Deferred loads are safe in place, as each new coefficient needs its own old values.
     modes, bases = (variant.modes(field[at.row, at.batch].deferred()) for field in (fields.cells, fields.base))
 
-    def advanced(state: State, base: State, rate: State) -> State:
+    def advanced(state: Unknowns, base: Unknowns, rate: Unknowns, steady_rate: Unknowns) -> Unknowns:
+        if variant.steady:
+            rate = rate.of(map(rounded, rate)) - steady_rate
         # The change is added to `base` last, which keeps a steady state's bits.
         return stage.weight * (state - base) + stage.dt * rate + stage.keep * base
 
-    rates = _rates(variant, operands, ledger.geometry, modes, at)
-    variant.store_each(fields.out[at.row, at.batch], advanced, modes, bases, rates)
+    if isinstance(variant.system, maxwell.Maxwell):
+        inside = _inside_field(variant, operands, modes, at)
+    else:
+        inside = _inside_fluid(variant, operands, ledger, fields, modes, at)
+    rates, steady = _rates(variant, operands, ledger, inside, at), [variant.system.zero] * len(modes)
+    if variant.steady:
+        steady = variant.modes(operands.steady[at.row, at.batch].deferred())
+    variant.store_each(fields.out[at.row, at.batch], advanced, modes, bases, rates, steady)
 
 
 def sweep(
@@ -143,7 +182,7 @@ def sweep(
 
         for n in range(count):
             at = Place(row, first + n, n, buffer + n, faces)
-            note_step_limits(variant, operands, ledger, stage, fields.cells, at)
+            note_step_limits(variant, operands, ledger, stage, fields, at)
             update(variant, operands, ledger, stage, fields, at)
             if stage.screen:
                 suspects = screen(variant, ledger, fields.out, row, first + n, stage.measure, suspects)

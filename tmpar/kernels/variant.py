@@ -1,13 +1,13 @@
 """What a stage kernel is specialised for, and where that puts each stored term."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tmpar.formulas.program import Program
 from tmpar.kernels.element import Element
+from tmpar.kernels.exposure import Exposure
+from tmpar.kernels.given import Array, Samples
 from tmpar.physics.tensor import Real
-
-Array = Any  # a NumPy array, which a traced function sees as `Records` or `Numbers`
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,10 @@ class Variant(Element):
     stored_heating: bool = False
     moving: Program | None = None  # g and v_T W of a time-dependent potential, from the position and parameters
     provable: bool = False
+    exposure: Exposure | None = None  # of a species whose Lorentz force is explicit
+    relaxes: bool = False  # the same for its closure and collisions
+    has_current: bool = False  # the same for the field's source
+    steady: bool = False  # the right-hand side of a steady state is subtracted
 
     def force_slot(self, axis: int) -> int:
         return axis * self.basis.point_count * self.stored_force
@@ -37,7 +41,7 @@ class Variant(Element):
     @property
     def stretch_slots(self) -> int:
         """Of one face."""
-        return self.system.velocities * self.basis.face.point_count * self.balanced
+        return self.fluid.velocities * self.basis.face.point_count if self.balanced else 0
 
     def stretch_slot(self, axis: int) -> int:
         return self.jump_slot(self.basis.dimension) + axis * self.stretch_slots
@@ -51,7 +55,7 @@ class Variant(Element):
         return self.heating_slot + self.basis.point_count * self.stored_heating
 
     @property
-    def has_source(self) -> bool:
+    def has_potential(self) -> bool:
         return self.term_slots > 0 or self.moving is not None
 
     def note_slot(self, node: int) -> int:
@@ -59,7 +63,8 @@ class Variant(Element):
 
         Under the provable rule, each node's notes follow: the fastest wave, and the face's stretch.
         """
-        return len(self.basis.face.modes) * self.system.size + node * (1 + self.system.velocities) * self.provable
+        notes = 1 + self.fluid.velocities if self.provable else 0
+        return len(self.basis.face.modes) * self.system.size + node * notes
 
     @property
     def flux_slots(self) -> int:
@@ -91,3 +96,7 @@ class Operands(NamedTuple):
     fluxes: Array  # (seam batch or buffer, `Variant.flux_slots`), facing the face's axis
     previous: Array  # the high x trace of the batch before
     parameters: Array  # of `Variant.moving` at this stage's time
+    constants: Array  # one record of `Constant`s
+    applied: Samples  # of the applied field
+    current: Array  # a field with the coefficients of J / epsilon0
+    steady: Array  # a field with the steady state's right-hand side

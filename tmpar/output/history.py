@@ -9,42 +9,24 @@ from mpi4py import MPI
 
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import RunError
-from tmpar.job.model import Job
+from tmpar.kernels.budget import Sum
 from tmpar.kernels.layout import places_of
-from tmpar.kernels.ledger import Peak, Tally
-from tmpar.physics.state import primitive
+from tmpar.kernels.ledger import Peak
+from tmpar.output.columns import Rows, columns
 from tmpar.results import files
+from tmpar.solver.step_control import Peaks
 from tmpar.solver.stepper import Stepper
 
 _ROWS_AT_ONCE = 256
-_MINIMA = slice(int(Peak.MINUS_RHO), int(Peak.MINUS_DET) + 1)
-
-
-def _columns(job: Job) -> list[str]:
-    totals = (f"total_{name}" for name in job.system.conserved_names)
-    # The prefix also keeps a spreadsheet from reading a name as a formula.
-    probes = (f"probe:{name}:{field}" for name in job.probes for field in job.system.primitive_names)
-    return [
-        "step",
-        "time",
-        "dt",
-        *totals,
-        "min_rho",
-        "min_p11",
-        "min_det_p",
-        "limited_cells",
-        "troubled_cells",
-        *probes,
-    ]
 
 
 class History:
-    """Collective throughout, except for `record`."""
+    """Collective throughout."""
 
     def __init__(self, stepper: Stepper, path: Path) -> None:
         self._stepper, self._path, self._domain = stepper, path, stepper.domain
         job, patch = self._domain.job, self._domain.patch
-        self._columns = _columns(job)
+        self._columns = list(columns(job, Rows.none(job)))
         self._blanks: list[str] = []
         self._has_gap = False
         points = np.array([*job.probes.values()]).reshape(-1, job.mesh.dimension).T
@@ -54,8 +36,11 @@ class History:
         self._cells = places_of(patch, list(cells[:, self._owned]))
         self._places = [place[self._owned] for _, place in located]
         self._tallies = np.empty((_ROWS_AT_ONCE, *stepper.tallies.shape))
-        self._probed = np.empty((_ROWS_AT_ONCE, len(self._places[0]), self._domain.element.slots))
-        self._shared: list[tuple[float, ...]] = []
+        self._sums = np.zeros((_ROWS_AT_ONCE, len(Sum)))
+        slots = (self._domain.element(part).slots for part in job.parts)
+        self._probed = [np.empty((_ROWS_AT_ONCE, len(self._places[0]), count)) for count in slots]
+        self._clock: list[tuple[float, float, float]] = []
+        self._peaks: list[Peaks] = []
 
     def begin(self, last_step: int) -> None:
         """Start the file with its earlier rows up to `last_step`. Columns of probes that are gone are kept."""
@@ -78,30 +63,43 @@ class History:
 
     def record(self) -> bool:
         """Note the current state. Returns whether a flush is due, which is the same on every rank."""
-        stepper, row = self._stepper, len(self._shared)
+        stepper, row, state = self._stepper, len(self._clock), self._stepper.integrator.state
         self._tallies[row] = stepper.tallies
-        if self._probed.size:
-            self._probed[row] = stepper.integrator.state[self._cells]
-        self._shared.append((stepper.clock.step, stepper.clock.time, stepper.dt, *stepper.peaks[_MINIMA]))
+        if stepper.budget:
+            self._sums[row] = stepper.budget.measure(state, stepper.clock.time)
+        for probed, field in zip(self._probed, state, strict=True) if len(self._places[0]) else ():
+            probed[row] = field[self._cells]
+        self._clock.append((stepper.clock.step, stepper.clock.time, stepper.dt))
+        self._peaks.append(stepper.peaks)
         return row + 1 == _ROWS_AT_ONCE
+
+    def _probe_results(self, count: int) -> np.ndarray:
+        """Of shape (rows, probes, results), with 0 for other ranks' probes."""
+        basis, model = self._domain.basis, self._domain.job.model
+        found, unknowns = np.zeros((count, len(self._owned), len(model.sources))), []
+        for member, probed in zip(model.members, self._probed, strict=True):
+            by_slot = np.moveaxis(probed[:count], -1, 0)
+            modes = by_slot.reshape(len(basis.modes), member.system.size, *by_slot.shape[1:])
+            unknowns.append(basis.evaluate(modes, self._places))
+        found[:, self._owned] = np.stack([*model.results(unknowns).values()], axis=-1)
+        return found
+
+    def _take_rows(self) -> Rows:
+        count, systems = len(self._clock), len(self._domain.job.parts)
+        summed = self._tallies[:count], self._sums[:count], self._probe_results(count)
+        for each in summed:
+            self._domain.comm.Allreduce(MPI.IN_PLACE, each, MPI.SUM)
+        agreed = np.reshape(self._clock, (count, 3)), np.reshape(self._peaks, (count, systems, len(Peak)))
+        self._clock, self._peaks = [], []
+        return Rows(*(np.moveaxis(each, 0, -1) for each in (*agreed, *summed)))
 
     def flush(self, sync: bool = False) -> None:
         """With `sync`, the rows reach the disk, as they must before a restart point that follows them."""
-        domain, shared, self._shared = self._domain, self._shared, []
-        count, size = len(shared), domain.job.system.size
-        probes = np.zeros((count, len(self._owned), size))
-        modes = domain.element.states(np.moveaxis(self._probed[:count], -1, 0))
-        probes[:, self._owned] = np.stack([*primitive(domain.basis.evaluate(modes, self._places))], axis=-1)
-        sums = np.hstack([self._tallies[:count], probes.reshape(count, size * len(self._owned))])
-        domain.comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
-        means = slice(Tally.MEANS, Tally.MEANS + size)
-        sums[:, means] *= domain.job.mesh.cell_size
+        domain, rows = self._domain, self._take_rows()
 
         def append() -> None:
             with files.writing(self._path), self._path.open("a", encoding="utf-8") as file:
-                for (step, time, dt, *peaks), row in zip(shared, sums.tolist(), strict=True):
-                    totals, counts, probed = row[means], (row[Tally.LIMITED], row[Tally.TROUBLED]), row[means.stop :]
-                    cells = step, time, dt, *totals, *(-peak for peak in peaks), *map(int, counts), *probed
+                for cells in zip(*(each.tolist() for each in columns(domain.job, rows).values()), strict=True):
                     file.write(",".join(map(str, (*cells, *self._blanks))) + "\n")
                 if sync:
                     file.flush()

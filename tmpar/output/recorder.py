@@ -94,7 +94,7 @@ class Recorder:
     def _update_viewers(self, now: bool = False) -> None:
         if len(self._times) != self._listed and (now or time.monotonic() >= self._viewers_due):
             began, job = time.monotonic(), self._domain.job
-            write_viewer_files(self._directory, job.mesh, job.system.primitive_names, job.title, self._times)
+            write_viewer_files(self._directory, job.mesh, job.model.result_names, job.title, self._times)
             self._listed = len(self._times)
             if self._listed > 100:
                 self._viewers_due = began + _VIEWER_REST * (time.monotonic() - began)

@@ -15,9 +15,8 @@ from tmpar.job.record import to_json
 from tmpar.kernels.layout import pack, rows_of, unpack
 from tmpar.kernels.ledger import Peak
 from tmpar.output.parallel import Array, Box, write_together
-from tmpar.physics.state import primitive
-from tmpar.results.snapshot import DamagedFile, format_of, reading
-from tmpar.solver.domain import Domain
+from tmpar.results.snapshot import DamagedFile, format_of, reading, stored_of_equilibrium
+from tmpar.solver.domain import Domain, Solution
 from tmpar.solver.integrators import Level
 from tmpar.solver.step_control import Clock
 from tmpar.solver.stepper import Stepper
@@ -27,7 +26,8 @@ _BASIS = {  # by format
     2: "P_a(s) P_b(r) P_c(q): Legendre polynomials with P(1) = 1, where s, r and q go from -1 to 1 across a cell "
     "along x, y and z",
 }
-_PEAKS = {1: Peak.POINT_SPEED_Z, 2: len(Peak)}  # how many of them each format has
+_BASIS[3] = _BASIS[2]
+_PEAKS = {1: Peak.POINT_SPEED_Z, 2: Peak.LORENTZ_RATE, 3: len(Peak)}  # how many of them each format has
 
 
 def _array(domain: Domain, leading: tuple[int, ...], values: Callable[[Box], np.ndarray]) -> Array:
@@ -47,32 +47,43 @@ def _cells(domain: Domain, field: np.ndarray, slots: slice, box: Box) -> np.ndar
     return unpack(rows_of(field, domain.patch, tuple(rows))[..., slots, :], domain.patch.columns)[..., columns]
 
 
-def _coefficients(domain: Domain, field: np.ndarray, variables: Sequence[int]) -> Array:
+def _unknowns(domain: Domain) -> list[tuple[int, int]]:
+    """Of all systems in turn: the system's place in the job, and the unknown's place in the system."""
+    return [(n, variable) for n, part in enumerate(domain.job.parts) for variable in range(part.system.size)]
+
+
+def _coefficients(domain: Domain, solution: Solution, variables: Sequence[int]) -> Array:
+    unknowns = _unknowns(domain)
+
     def values(box: Box) -> np.ndarray:
-        element, modes = domain.element, box[1]
-        slots = (
-            slice(element.slot(modes.start, variable), element.slot(modes.stop, 0), element.system.size)
-            for variable in variables[box[0]]
-        )
-        return np.ascontiguousarray([_cells(domain, field, each, box) for each in slots])
+        found = []
+        for n, variable in (unknowns[each] for each in variables[box[0]]):
+            element = domain.element(domain.job.parts[n])
+            slots = slice(element.slot(box[1].start, variable), element.slot(box[1].stop, 0), element.system.size)
+            found.append(_cells(domain, solution[n], slots, box))
+        return np.ascontiguousarray(found)
 
     return _array(domain, (len(variables), len(domain.basis.modes)), values)
 
 
-def _mean(domain: Domain, field: np.ndarray, name: str, box: Box) -> np.ndarray:
-    system = domain.job.system
-    return np.ascontiguousarray(primitive(system.state(_cells(domain, field, slice(system.size), box))).by_name()[name])
+def _mean(domain: Domain, solution: Solution, name: str, box: Box) -> np.ndarray:
+    model = domain.job.model
+    means = [
+        _cells(domain, solution[n], slice(member.system.size), box) if n in model.sources[name] else None
+        for n, member in enumerate(model.members)
+    ]
+    return np.ascontiguousarray(model.results(means)[name])
 
 
-def _arrays(domain: Domain, state: np.ndarray, rest: np.ndarray | None, earlier: list[np.ndarray]) -> dict[str, Array]:
-    system = domain.job.system
-    every = range(system.size)
+def _arrays(domain: Domain, state: Solution, rest: Solution | None, earlier: list[Solution]) -> dict[str, Array]:
+    model = domain.job.model
+    every = range(len(model.conserved_names))
     arrays = {"coefficients": _coefficients(domain, state, every)}
-    for name in system.primitive_names:
+    for name in model.result_names:
         arrays[f"means/{name}"] = _array(domain, (), functools.partial(_mean, domain, state, name))
     if rest is not None:
-        arrays["equilibrium"] = _coefficients(domain, rest, system.at_rest)
-    return arrays | {f"restart/earlier_{n}": _coefficients(domain, field, every) for n, field in enumerate(earlier)}
+        arrays["equilibrium"] = _coefficients(domain, rest, stored_of_equilibrium(model))
+    return arrays | {f"restart/earlier_{n}": _coefficients(domain, each, every) for n, each in enumerate(earlier)}
 
 
 class _Checksum:
@@ -105,21 +116,29 @@ def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
     arrays = _arrays(domain, stepper.integrator.state, stepper.equilibrium, [level.state for level in levels])
 
     def describe(file: h5py.File) -> None:
-        basis, mesh, system = domain.basis, domain.job.mesh, domain.job.system
-        version = format_of(system)
+        basis, mesh, model = domain.basis, domain.job.mesh, domain.job.model
+        version = format_of(model)
+        peaks = np.array(stepper.peaks)[:, : _PEAKS[version]] + 0.0  # a maximum over ranks may pick either sign of zero
         file.attrs.update(format_version=version, time=clock.time, step=clock.step, degree=basis.degree)
         # HDF5 keeps a checksum of the other attributes, but not of a string's text.
         file.attrs.update(job=(text := to_json(domain.job)), job_crc32=zlib.crc32(text.encode()))
         file.create_group("mesh").attrs.update(bounds=mesh.bounds, cells=mesh.cells)
-        for name, variables in (("coefficients", range(system.size)), ("equilibrium", system.at_rest)):
+        if model.is_plasma:
+            file.create_group("systems").attrs.update(
+                charges=[member.charge for member in model.members],
+                masses=[member.mass for member in model.members],
+                has_equilibrium=[int(part.equilibrium is not None) for part in domain.job.parts],
+            )
+        every = range(len(model.conserved_names))
+        for name, variables in (("coefficients", every), ("equilibrium", stored_of_equilibrium(model))):
             if name in file:
                 file[name].attrs.update(basis=_BASIS[version], modes=basis.modes)
-                file[name].attrs["variables"] = " ".join(system.conserved_names[variable] for variable in variables)
+                file[name].attrs["variables"] = " ".join(model.conserved_names[variable] for variable in variables)
         file.require_group("restart").attrs.update(
             time_residue=clock.residue,
             retries=clock.retries,
             last_step=stepper.dt,
-            peaks=np.add(stepper.peaks[: _PEAKS[version]], 0.0),  # a maximum over ranks may pick either sign of zero
+            peaks=peaks if model.is_plasma else peaks[0],
             snapshot_count=snapshot_count,
             earlier_times=[level.time for level in levels],
             earlier_steps=[level.step for level in levels],
@@ -130,13 +149,15 @@ def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
     write_together(domain.comm, path, watched, describe, lambda: {"checksum": checksum.total(domain)})
 
 
-def _read(domain: Domain, dataset: h5py.Dataset, array: Array, checksum: _Checksum, field: np.ndarray | None) -> None:
+def _read(domain: Domain, dataset: h5py.Dataset, array: Array, checksum: _Checksum, into: Solution | None) -> None:
     if dataset.shape != array.shape:
         raise ValueError(f"{dataset.name} has the shape {dataset.shape}")
-    for box in array.pieces() if field is None else _planes(array):
+    unknowns = _unknowns(domain)
+    for box in array.pieces() if into is None else _planes(array):
         values = checksum.add(array, box, np.ascontiguousarray(dataset[array.place(box)], float))
-        if field is not None:
-            pack(field, values[0], domain.element.slot(box[1].start, box[0].start))
+        if into is not None:
+            n, variable = unknowns[box[0].start]
+            pack(into[n], values[0], domain.element(domain.job.parts[n]).slot(box[1].start, variable))
 
 
 def _planes(array: Array) -> list[Box]:
@@ -151,7 +172,7 @@ def restore(stepper: Stepper, path: Path) -> int:
     with together(domain.comm), reading(path) as file:
         header, saved = dict(file.attrs), dict(file["restart"].attrs)
         times = zip(saved["earlier_times"].tolist(), saved["earlier_steps"].tolist(), strict=True)
-        levels = [Level(domain.new_field(), time, step) for time, step in times]
+        levels = [Level(domain.new_solution(), time, step) for time, step in times]
         fields = {"coefficients": state} | {f"restart/earlier_{n}": level.state for n, level in enumerate(levels)}
         for name, array in _arrays(domain, state, stepper.equilibrium, [level.state for level in levels]).items():
             _read(domain, file[name], array, checksum, fields.get(name))
@@ -159,6 +180,6 @@ def restore(stepper: Stepper, path: Path) -> int:
         expected = header["checksum"]
     if checksum.total(domain) != expected:
         raise DamagedFile(f"{path} is damaged: its data does not match its checksum.")
-    peaks = saved["peaks"].tolist() + [-np.inf] * (len(Peak) - len(saved["peaks"]))
+    peaks = [own + [-np.inf] * (len(Peak) - len(own)) for own in np.atleast_2d(saved["peaks"]).tolist()]
     stepper.restore(clock, float(saved["last_step"]), peaks, levels)
     return int(saved["snapshot_count"])

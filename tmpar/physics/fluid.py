@@ -1,15 +1,16 @@
-"""The one description of a system's unknowns. Kernels, halos, files and plots ask it and never count them."""
+"""The system of one fluid."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from tmpar.physics import flux
-from tmpar.physics.state import Primitive, State
+from tmpar.physics.state import Primitive, State, conserved, primitive
+from tmpar.physics.system import System
 from tmpar.physics.tensor import Real, Symmetric
 
 
 @dataclass(frozen=True)
-class Fluid:
+class Fluid(System):
     """The Gaussian closure: six unknowns with two velocities, ten with three."""
 
     velocities: int
@@ -22,30 +23,19 @@ class Fluid:
     def primitive_names(self) -> tuple[str, ...]:
         return Primitive.names(self.velocities)
 
-    @property
-    def size(self) -> int:
-        return len(self.conserved_names)
-
     def state(self, values: Iterable[Real]) -> State:
         return State.of(values)
 
-    @property
-    def zero(self) -> State:
-        return self.state([0.0] * self.size)
+    def primitive(self, state: State) -> Primitive:
+        return primitive(state)
 
-    @property
-    def places(self) -> State:
-        """Each unknown's place in the stored order. `places.facing(axis)` is the order that turns a state."""
-        return self.state(range(self.size))
+    def conserved(self, primitives: Primitive) -> State:
+        return conserved(primitives)
 
     @property
     def at_rest(self) -> tuple[int, ...]:
         """The places of the unknowns that a state at rest has."""
         return self.places.rho, *self.places.e
-
-    def resting(self, values: Sequence[Real]) -> State:
-        """The state at rest with these values of the unknowns `at_rest`."""
-        return State(values[0], self.zero.m, Symmetric(values[1:]))
 
     def mirrored(self, state: State, tangential: Real) -> State:
         """Beyond a wall across x: the normal velocity is reversed, and the others are multiplied by +1 or -1."""

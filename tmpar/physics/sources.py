@@ -1,4 +1,4 @@
-"""The force of the potential, absorption and collisions."""
+"""The force of the potential, absorption, and relaxation by collisions and the local closure."""
 
 import numpy as np
 
@@ -31,8 +31,14 @@ def drain_rate(w: Primitive, g: Vector, heating: Real) -> Real:
     return sum(abs(each) * delta for each, delta in zip(g, deltas, strict=True)) + cooling
 
 
+def relaxation_rate(state: State, k0: Real, collision_rate: Real) -> Real:
+    """Of the anisotropy: that of the collisions, plus the local closure's k0 sqrt(p / rho). 0 without a temperature."""
+    temperature = primitive(state).p.trace * (1.0 / state.rho) * (1 / state.velocities)
+    return np.where((temperature > 0.0) & (state.rho > 0.0), collision_rate + k0 * np.sqrt(temperature), 0.0)
+
+
 def collisions(state: State, share: Real) -> State:
-    """The change of `state` when collisions remove `share` = 1 - exp(-dt / tau) of the pressure's anisotropy."""
+    """The change of `state` when it loses a `share` of the pressure's anisotropy; for a rate of loss, the source."""
     p, count = primitive(state).p, state.velocities
 
     def energy(i: int, j: int) -> Real:

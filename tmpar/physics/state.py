@@ -7,6 +7,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from tmpar.physics.system import Linear, Unknowns
 from tmpar.physics.tensor import Real, Symmetric, Vector, facing_order, pairs
 
 _VELOCITIES = {6: 2, 10: 3}  # by the number of unknowns
@@ -16,7 +17,6 @@ class Moments:
     """A scalar, a vector and a symmetric tensor. It iterates over them in that order."""
 
     __slots__ = ("_tensor", "_vector", "rho")
-    __array_ufunc__ = None  # so that array * Moments reaches __rmul__
     SYMBOLS: tuple[str, str]  # of the vector and the tensor
 
     def __init__(self, rho: Real, vector: Iterable[Real], tensor: Symmetric) -> None:
@@ -55,7 +55,7 @@ class Moments:
         return type(self)(self.rho, (self._vector[i] for i in order), self._tensor.picked(order)) if axis else self
 
 
-class State(Moments):
+class State(Moments, Linear):
     """Density, momentum m = rho u and energy tensor E = (p + rho u u^T) / 2; also a flux or a rate of these."""
 
     __slots__ = ()
@@ -68,18 +68,6 @@ class State(Moments):
     @property
     def e(self) -> Symmetric:
         return self._tensor
-
-    def __add__(self, other: State) -> State:
-        return State.of(a + b for a, b in zip(self, other, strict=True))
-
-    def __sub__(self, other: State) -> State:
-        return State.of(a - b for a, b in zip(self, other, strict=True))
-
-    def __rmul__(self, factor: Real) -> State:
-        return State.of(factor * a for a in self)
-
-    def __abs__(self) -> State:
-        return State.of(map(abs, self))
 
 
 class Primitive(Moments):
@@ -135,7 +123,8 @@ def choose(test: Real, yes: AnyMoments, no: AnyMoments) -> AnyMoments:
     return yes.of(np.where(test, a, b) for a, b in zip(yes, no, strict=True))
 
 
-def describe(w: Primitive) -> str:
-    """One state of NumPy's numbers, for messages."""
+def describe(w: Unknowns) -> str:
+    """One system's primitives, of NumPy's numbers, for messages."""
     with np.errstate(all="ignore"):
-        return ", ".join(f"{name} = {value:.6g}" for name, value in (w.by_name() | {"det p": w.p.det}).items())
+        values = w.by_name() | ({"det p": w.p.det} if isinstance(w, Primitive) else {})
+    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())

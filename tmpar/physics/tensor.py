@@ -30,6 +30,10 @@ def dot(a: Iterable[Real], b: Iterable[Real]) -> Real:
     return sum(x * y for x, y in zip(a, b, strict=True))
 
 
+def cross(a: Vector, b: Vector) -> list[Real]:
+    return [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+
+
 def largest(values: Iterable[Real]) -> Real:
     return functools.reduce(np.maximum, values)
 

@@ -37,7 +37,7 @@ class Balance:
         return unpack(rows_of(self._equilibrium, self._patch, rows), self._patch.columns)
 
     def _trace(self, slots: np.ndarray, axis: int, high: int) -> np.ndarray:
-        system = self._variant.system
+        system = self._variant.fluid
         energies = slots.reshape(-1, system.size, *slots.shape[1:])[:, system.places.e[0, 0] :]
         return np.array(self._basis.trace(energies, axis, high))
 
@@ -76,7 +76,7 @@ class Balance:
     def _pressures(self, traces: list[np.ndarray], axis: int) -> Symmetric:
         """From the energies at rest on consecutive faces along `axis`. The result faces that axis."""
         joined = 2.0 * np.concatenate(traces, -1 - axis)
-        return Symmetric(joined.swapaxes(0, 1)).picked(facing_order(self._variant.system.velocities, axis))
+        return Symmetric(joined.swapaxes(0, 1)).picked(facing_order(self._variant.fluid.velocities, axis))
 
     def _store_force(self, slots: np.ndarray, axis: int, terms: np.ndarray) -> None:
         """g = d(p_aa)/da / rho, added to what a moving potential has left there."""

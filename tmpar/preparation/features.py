@@ -131,6 +131,7 @@ class Subject(NamedTuple):
     formula: Formula
     fixed: dict[str, float]
     slopes: tuple[int, ...] = ()  # the axes along which its derivative is sampled too
+    heats: bool = False  # a potential that acts through its value too
 
 
 def _of_state(state: StateFormula, name: str, fixed: dict[str, float]) -> list[Subject]:
@@ -138,17 +139,23 @@ def _of_state(state: StateFormula, name: str, fixed: dict[str, float]) -> list[S
 
 
 def drivers(job: Job) -> list[Subject]:
-    """The potential and the prescribed boundaries."""
-    found = [Subject("potential.W", job.potential, {}, job.acts_along)] if job.acts_along or job.absorption else []
-    for (axis, high), kind in job.boundaries.items():
-        if isinstance(kind, StateFormula):
-            side = {AXES[axis]: job.mesh.bounds[axis][high]}
-            found += _of_state(kind, f"{{}} of the boundary {side_name((axis, high))}", side)
+    """The potentials, the applied field and the prescribed boundaries."""
+    found = [
+        Subject(each.potential_key, each.potential, {}, each.acts_along, heats=each.absorption != 0)
+        for each in job.species
+        if each.acts_along or each.absorption
+    ]
+    found += _of_state(job.applied, job.applied.key + ".{}", {}) if job.applied else []
+    for part in job.parts:
+        for (axis, high), kind in part.boundaries.items():
+            if isinstance(kind, StateFormula):
+                side = {AXES[axis]: job.mesh.bounds[axis][high]}
+                found += _of_state(kind, f"{part.member.prefix}{{}} of the boundary {side_name((axis, high))}", side)
     return found
 
 
 def _starting_states(job: Job) -> list[Subject]:
-    states = (job.equilibrium, job.initial) if job.equilibrium else (job.initial,)
+    states = [state for part in job.parts for state in (part.equilibrium, part.initial) if state]
     return [subject for state in states for subject in _of_state(state, state.key + ".{}", {})]
 
 
@@ -156,12 +163,12 @@ def _is_spatial(factor: Formula) -> bool:
     return not factor.names.isdisjoint(AXES)
 
 
-def _shapes(subject: Subject, heats: bool) -> Iterator[tuple[Formula, bool]]:
+def _shapes(subject: Subject) -> Iterator[tuple[Formula, bool]]:
     """The subject's terms in space and their slopes, and whether that term is the whole."""
     for n, term in enumerate(terms(subject.formula)):
         own = shape(term, _is_spatial)
         # A smooth potential acts through its slopes alone, unless it also heats.
-        felt = [own] if heats or not subject.slopes or switches([own]) else []
+        felt = [own] if subject.heats or not subject.slopes or switches([own]) else []
         felt += (shape(derivative(own, AXES[axis]), _is_spatial) for axis in subject.slopes)
         yield from ((each, n == 0) for each in felt if _is_spatial(each))
 
@@ -186,7 +193,7 @@ class Features:
                 self._is_sharp[part] = _is_sharp(part.field(), self._job.mesh)
         if not any(self._is_sharp[part] for part in parts):
             return None
-        for formula, is_whole in _shapes(subject, self._job.absorption != 0):
+        for formula, is_whole in _shapes(subject):
             if (sample := Sample.of(formula, fixed)) not in self._checked:
                 self._checked.add(sample)
                 field = sample.field()

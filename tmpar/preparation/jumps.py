@@ -1,14 +1,16 @@
 """Finds jumps of the potential and of the equilibrium's pressure, which derivatives do not see."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from tmpar.dg.mesh import AXES, Patch, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
+from tmpar.formulas.derivative import derivative
 from tmpar.formulas.formula import Formula, number, switches
 from tmpar.formulas.program import Program
-from tmpar.job.model import Job
+from tmpar.job.model import Setting, Species
 
 _HALVINGS = 44
 _OF_VARIATION, _OF_VALUE = 1e-4, 1e-9  # a smaller jump is a rounded constant, or rounding
@@ -53,20 +55,34 @@ class _Lines:
         return np.where(abs(near[1] - near[0]) > least, near[1] - near[0], 0.0)
 
 
-def times_to_check(job: Job) -> list[float]:
-    return [0.0, 0.382 * job.end, job.end]
+def times_to_check(setting: Setting) -> list[float]:
+    return [0.0, 0.382 * setting.end, setting.end]
 
 
-def check_jumps(job: Job, patch: Patch, times: Sequence[float]) -> None:
+def find_jumps(vector: Sequence[Formula], patch: Patch) -> list[float] | None:
+    """A place where a vector's component jumps along the normal of the surface on which it does so."""
+    axes = range(len(vector))
+    for switch in (each for each in switches(vector) if not each.names.isdisjoint(AXES)):
+        level = switch.arguments[0] - switch.arguments[1] if len(switch.arguments) > 1 else switch.arguments[0]
+        for (_, strip), axis in itertools.product(patch.strips(), axes):
+            lines = _Lines(strip, axis, 0.0)
+            points = lines.find(switch)
+            terms = np.array([lines.jump(vector[i]) * lines.sides(derivative(level, AXES[i]))[0] for i in axes])
+            if (off := abs(terms.sum(axis=0)) > _OF_VARIATION * abs(terms).sum(axis=0)).any():
+                return first_place(off, points)[1]
+    return None
+
+
+def check_jumps(species: Species, patch: Patch, times: Sequence[float]) -> None:
     with np.errstate(all="ignore"):
-        for axis in range(job.mesh.dimension):
-            _check_along(job, patch, axis, times)
+        for axis in range(species.mesh.dimension):
+            _check_along(species, patch, axis, times)
 
 
-def _check_along(job: Job, patch: Patch, axis: int, times: Sequence[float]) -> None:
+def _check_along(species: Species, patch: Patch, axis: int, times: Sequence[float]) -> None:
     """Only the well-balanced scheme feels a jump of W: through that of the pressure, which must then balance it."""
-    potential = job.potential if axis in job.acts_along else number(0)
-    rest = job.equilibrium.formulas if job.equilibrium and job.well_balanced else None
+    potential = species.potential if axis in species.acts_along else number(0)
+    rest = species.equilibrium.formulas if species.equilibrium and species.well_balanced else None
     rho, pressure = (rest.rho, rest.p[axis, axis]) if rest else (number(1), number(0))
     found = [switch for switch in switches([potential, pressure]) if not switch.names.isdisjoint(AXES)]
     for time in times if "t" in potential.names else times[:1]:
@@ -82,8 +98,10 @@ def _check_along(job: Job, patch: Patch, axis: int, times: Sequence[float]) -> N
                     place = place_in_words(point)
                     if rise[index]:
                         name = f"p{axis + 1}{axis + 1}"
-                        raise InputError(f"equilibrium.{name} jumps at {place}, and no jump of W balances that.")
+                        raise InputError(
+                            f"{species.prefix}equilibrium.{name} jumps at {place}, and no jump of W balances that."
+                        )
                     raise InputError(
-                        f"potential.W jumps at {place}, and the force of a jump cannot be computed. "
+                        f"{species.potential_key} jumps at {place}, and the force of a jump cannot be computed. "
                         "Smooth it, for instance with tanh."
                     )

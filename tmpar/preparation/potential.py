@@ -6,7 +6,7 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, by_axis, by_point, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.program import Program, split_off_parameters
-from tmpar.job.model import Job
+from tmpar.job.model import Species
 from tmpar.job.scope import AT_START
 from tmpar.kernels.layout import pack, rows_of
 from tmpar.kernels.variant import Variant
@@ -14,21 +14,22 @@ from tmpar.preparation.consistency import acceleration
 
 
 class Potential:
-    def __init__(self, job: Job) -> None:
-        basis = Basis(job.mesh.dimension, job.degree)
-        terms = *(acceleration(job, axis) for axis in basis.axes), job.absorption * job.potential
+    def __init__(self, species: Species) -> None:
+        basis = Basis(species.mesh.dimension, species.degree)
+        terms = *(acceleration(species, axis) for axis in basis.axes), species.absorption * species.potential
+        self._key = species.potential_key
         moves = any("t" in term.names for term in terms)
         moving, self._parameters = split_off_parameters(*terms) if moves else (None, Program.of())
         self._at_start = Program.of(*(term.substitute(AT_START) for term in terms))
         *has_fixed_force, has_fixed_heating = (not moves and term.constant != 0 for term in terms)
         self.variant = Variant(
             basis,
-            job.system,
-            balanced=job.well_balanced,
-            stored_force=job.well_balanced or any(has_fixed_force),
+            species.system,
+            balanced=species.well_balanced,
+            stored_force=species.well_balanced or any(has_fixed_force),
             stored_heating=has_fixed_heating,
             moving=moving,
-            provable=job.step_rule == "provable",
+            provable=species.step_rule == "provable",
         )
 
     def parameters(self, time: float) -> list[float]:
@@ -41,7 +42,7 @@ class Potential:
         *forces, heating = np.broadcast_arrays(*self._at_start.run(by_axis(points)), *points)[: -len(points)]
         if (undefined := ~np.logical_and.reduce(np.isfinite([*forces, heating]))).any():
             place = place_in_words(first_place(undefined, points)[1])
-            raise InputError(f"potential.W or its gradient is not finite at {place}.")
+            raise InputError(f"{self._key} or its gradient is not finite at {place}.")
         return forces, heating
 
     def store(self, patch: Patch, terms: np.ndarray) -> None:

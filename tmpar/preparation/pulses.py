@@ -214,8 +214,8 @@ class Cut(NamedTuple):
 class _Driver:
     """A formula that depends on t. Its terms are planned only in windows in which a nonlinear part is sharp."""
 
-    def __init__(self, subject: Subject, job: Job, signal: Callable[[Sample], _Signal]) -> None:
-        self.name, self._subject, self._heats, self._signal = subject.name, subject, job.absorption != 0, signal
+    def __init__(self, subject: Subject, signal: Callable[[Sample], _Signal]) -> None:
+        self.name, self._subject, self._signal = subject.name, subject, signal
         self.parts = self._signals(nonlinear_parts(subject.formula))
 
     def _signals(self, formulas: list[Formula]) -> list[_Signal]:
@@ -228,7 +228,7 @@ class _Driver:
         subject, felt = self._subject, []
         for term in terms(subject.formula):
             felt += [derivative(term, AXES[axis]) for axis in subject.slopes]
-            felt += [term] * (self._heats or not subject.slopes)
+            felt += [term] * (subject.heats or not subject.slopes)
         return self._signals([_in_time(each, subject.fixed) for each in felt])
 
 
@@ -237,7 +237,7 @@ class Pulses:
 
     def __init__(self, job: Job) -> None:
         signal = functools.cache(functools.partial(_Signal, mesh=job.mesh))
-        moving = (_Driver(subject, job, signal) for subject in drivers(job) if "t" in subject.formula.names)
+        moving = (_Driver(subject, signal) for subject in drivers(job) if "t" in subject.formula.names)
         self._drivers = [driver for driver in moving if driver.parts]
         self._sharp = functools.lru_cache(8)(self._find_sharp)
 

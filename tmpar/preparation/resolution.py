@@ -7,7 +7,7 @@ import numpy as np
 
 from tmpar.dg.basis import Basis, at_end
 from tmpar.dg.mesh import Patch
-from tmpar.job.model import Job
+from tmpar.job.model import Species
 from tmpar.physics.state import Primitive
 from tmpar.physics.waves import sound_speed
 from tmpar.preparation.cut_cells import Section, along
@@ -32,18 +32,19 @@ class Resolution(NamedTuple):
         is_off = stretch.score**2 > (_MISS if degree else _MISS_AT_DEGREE_0**2)
         return self.joined(Resolution(miss=stretch._replace(score=stretch.score**2))) if is_off else self
 
-    def warnings(self, job: Job) -> Iterator[str]:
+    def warnings(self, species: Species) -> Iterator[str]:
+        unresolved = f"the mesh does not resolve the equilibrium{species.whose} near"
         if self.miss.score:
             yield (
-                f"the mesh does not resolve the equilibrium near {self.miss.place}, where its polynomials are off by "
-                f"a factor of {self.miss.score:.3g}. Waves there are wrong, and may grow. Raise mesh.cells or "
-                "scheme.degree, or make the equilibrium less steep."
+                f"{unresolved} {self.miss.place}, where its polynomials are off by a factor of {self.miss.score:.3g}. "
+                "Waves there are wrong, and may grow. Raise mesh.cells or scheme.degree, or make the equilibrium less "
+                "steep."
             )
-        elif self.growth.score * job.end > _MOST_FOLDINGS:
+        elif self.growth.score * species.end > _MOST_FOLDINGS:
             yield (
-                f"the mesh does not resolve the equilibrium near {self.growth.place} for so long a run. Its "
-                "temperature rises with height there, and noise in the density can grow by a factor of e in every "
-                f"{1 / self.growth.score:.3g} of time. Raise mesh.cells: that time grows in step with it."
+                f"{unresolved} {self.growth.place} for so long a run. Its temperature rises with height there, and "
+                f"noise in the density can grow by a factor of e in every {1 / self.growth.score:.3g} of time. "
+                "Raise mesh.cells: that time grows in step with it."
             )
 
 
@@ -77,7 +78,7 @@ def _growth_rates(basis: Basis, w: Primitive, axis: int) -> np.ndarray:
     return _GROWTH * fall * warming * sound / 3  # g / c = fall c / (3 dx)
 
 
-def resolution(job: Job, basis: Basis, patch: Patch, values: Primitive, sections: list[Section]) -> Resolution:
+def resolution(species: Species, basis: Basis, patch: Patch, values: Primitive, sections: list[Section]) -> Resolution:
     """`values` are the equilibrium's at the Gauss points, as they are projected."""
     found = Resolution()
     with np.errstate(all="ignore"):
@@ -85,7 +86,7 @@ def resolution(job: Job, basis: Basis, patch: Patch, values: Primitive, sections
             miss = worst(_misses(basis, section), patch.centres_of(section.cells))
             found = found.joined(Resolution(miss=miss))
         flat = Primitive.of(each.reshape(*each.shape[: basis.dimension], -1) for each in values)
-        for axis in basis.axes if basis.degree and job.well_balanced else ():
+        for axis in basis.axes if basis.degree and species.well_balanced else ():
             rates = _growth_rates(basis, flat, axis).reshape(-1, *patch.shape) / patch.mesh.spacing[axis]
             found = found.joined(
                 Resolution(growth=worst(rates, patch.centres_of(np.indices(patch.shape, sparse=True))))

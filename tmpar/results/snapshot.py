@@ -6,7 +6,7 @@ import contextlib
 import json
 import os
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,11 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
 from tmpar.physics.fluid import Fluid, fluid_of
-from tmpar.physics.state import primitive
+from tmpar.physics.maxwell import Maxwell
+from tmpar.physics.model import Member, Model
 from tmpar.results import files
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VALUES_AT_ONCE = 2**22
 
 
@@ -29,9 +30,25 @@ class DamagedFile(InputError):
     """The file is not a whole snapshot."""
 
 
-def format_of(system: Fluid) -> int:
-    """A file gets the oldest format that can hold it. Format 2 adds the third velocity and the third axis."""
-    return 1 if system.velocities == 2 else 2
+def format_of(model: Model) -> int:
+    """The oldest format that can hold it. Format 2 adds the third velocity and axis, and 3 species and a field."""
+    return 3 if model.is_plasma else 1 if model.members[0].system == Fluid(2) else 2
+
+
+def stored_of_equilibrium(model: Model) -> Sequence[int]:
+    """The places of the unknowns in /equilibrium. Only a plasma's can flow."""
+    system = model.members[0].system
+    return system.at_rest if isinstance(system, Fluid) and not model.is_plasma else range(len(model.conserved_names))
+
+
+def _model(file: h5py.File, job: Mapping[str, Any]) -> tuple[Model, list[bool]]:
+    """Also whether each system has an equilibrium."""
+    if "systems" not in file:
+        return Model((Member(fluid_of(file["means"])),)), ["equilibrium" in file]
+    names, systems = job.get("species", {}), {key: each.tolist() for key, each in file["systems"].attrs.items()}
+    members = [Member(Fluid(3), *each) for each in zip(names, systems["charges"], systems["masses"], strict=False)]
+    members += [Member(Maxwell())] * (len(systems["charges"]) - len(names))
+    return Model(tuple(members)), [bool(each) for each in systems["has_equilibrium"]]
 
 
 @contextlib.contextmanager
@@ -57,7 +74,7 @@ def _identity(file: h5py.File) -> list[Any]:
 
 class _Means(Mapping[str, np.ndarray]):
     def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot, self._names = snapshot, snapshot._system.primitive_names
+        self._snapshot, self._names = snapshot, snapshot._model.result_names
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._names:
@@ -100,7 +117,7 @@ class Snapshot:
             self.bounds = tuple((low, high) for low, high in file["mesh"].attrs["bounds"].tolist())
             self.cells = tuple(file["mesh"].attrs["cells"].tolist())
             self.has_equilibrium = "equilibrium" in file
-            self._identity, self._system = _identity(file), fluid_of(file["means"])
+            self._identity, (self._model, self._have_equilibrium) = _identity(file), _model(file, self.job)
         self.means = _Means(self)
         self._mesh, self._basis = Mesh(self.bounds, self.cells), Basis(len(self.cells), self.degree)
 
@@ -121,13 +138,16 @@ class Snapshot:
 
     @property
     def coefficients(self) -> np.ndarray:
-        """Legendre coefficients of rho, m and E, of shape (6 or 10, modes), followed by the shape of the means."""
+        """Legendre coefficients of shape (unknowns, modes), followed by the shape of the means.
+
+        The unknowns are rho, m and E of each fluid, and then E, B and psi of the field.
+        """
         with self._reading() as file:
             return file["coefficients"][...]
 
     def sample(self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None) -> dict[str, np.ndarray]:
         """The primitive variables from the polynomials, at points that broadcast together. Give the mesh's axes."""
-        return primitive(self._system.state(self._evaluate("coefficients", self._points(x, y, z)))).by_name()
+        return self._model.results(self._model.split(self._evaluate("coefficients", self._points(x, y, z))))
 
     def sample_equilibrium(
         self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None
@@ -135,7 +155,11 @@ class Snapshot:
         """The same for the projected equilibrium, so that the difference from `sample` has no projection error."""
         if not self.has_equilibrium:
             raise InputError(f"the job of {self.path} has no [equilibrium].")
-        return primitive(self._system.resting(list(self._evaluate("equilibrium", self._points(x, y, z))))).by_name()
+        model, stored = self._model, self._evaluate("equilibrium", self._points(x, y, z))
+        unknowns = np.zeros((len(model.conserved_names), *stored.shape[1:]))
+        unknowns[list(stored_of_equilibrium(model))] = stored
+        by_system = zip(model.split(unknowns), self._have_equilibrium, strict=True)
+        return model.results([own if is_there else None for own, is_there in by_system])
 
     def to_xarray(self) -> Any:
         """The cell means as an `xarray.Dataset`. Needs the extra `tmpar[xarray]`."""
@@ -163,7 +187,7 @@ class Snapshot:
         """Points are grouped by tiles of whole rows of one plane. Only a tile's rows that have any are read."""
         cells, places = zip(*(self._mesh.locate(axis, each.ravel()) for axis, each in enumerate(points)), strict=True)
         columns, rows, planes = (*cells, 0 * cells[0], 0 * cells[0])[:3]
-        room = _VALUES_AT_ONCE // (self._system.size * len(self._basis.modes))
+        room = _VALUES_AT_ONCE // (len(self._model.conserved_names) * len(self._basis.modes))
         tiles = np.array([columns // room, rows // max(1, room // self.cells[0]), planes])
         order = np.lexsort(tiles)
         with self._reading() as file:

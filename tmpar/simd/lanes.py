@@ -84,6 +84,11 @@ def vector(value: Lanes | float) -> ir.Value:
     return written(_node(value))
 
 
+def rounded(value: Lanes | float) -> Lanes:
+    """The value as it would be stored. It is not fused with what follows, so it cancels its stored copy exactly."""
+    return Lanes(Node(lambda result: result, _node(value)))
+
+
 def _intrinsic(name: str, *operands: Node) -> Node:
     return Node(lambda *args: call(f"llvm.{name}.v{WIDTH}f64", VECTOR, *args), *operands)
 

@@ -13,7 +13,7 @@ from numba.core import cgutils
 
 from tmpar.simd.lanes import INT64, VECTOR, Lanes, Trace
 from tmpar.simd.memory import Record
-from tmpar.simd.tracing import scope
+from tmpar.simd.tracing import counting
 
 T = TypeVar("T")
 
@@ -74,15 +74,15 @@ def looped(function: Callable[..., T], *arguments: Iterable[Any], into: Record |
     columns = list(zip(*map(_leaves, rows), strict=True))
     homes = [None if _is_fixed(column) else _homes(column) for column in columns]
 
-    with cgutils.for_range(Trace.builder, INT64(len(rows))) as loop, scope():
+    with counting(len(rows)) as index:
         inputs = (
-            Record(home[0]).deferred()[_nth(home[1], loop.index)] if home else column[0]
+            Record(home[0]).deferred()[_nth(home[1], index)] if home else column[0]
             for home, column in zip(homes, columns, strict=True)
         )
         result = function(*_shaped_like(rows[0], inputs))
         outputs = _leaves(result)
         kept = into or Record(_scratch(len(rows) * len(outputs)))
-        own = kept.beyond(Trace.builder.mul(loop.index, INT64(len(outputs))))
+        own = kept.beyond(Trace.builder.mul(index, INT64(len(outputs))))
         for slot, value in enumerate(outputs):
             if into or isinstance(value, Lanes):
                 own[slot] = value

@@ -14,8 +14,8 @@ from tmpar.simd.lanes import INT32, INT64, VECTOR, Lanes, Node, Trace, call, kno
 Index = Any  # an int in a kernel, an LLVM integer in a traced function
 
 
-def _index(value: Index) -> ir.Value:
-    return INT64(value) if isinstance(value, int) else value
+def as_index(value: Index) -> ir.Value:
+    return INT64(int(value)) if isinstance(value, int) else value
 
 
 class Record:
@@ -33,7 +33,7 @@ class Record:
         return Record(self._address(slots))
 
     def _address(self, slot: Index) -> ir.Value:
-        return Trace.builder.gep(self._pointer, [_index(slot)])
+        return Trace.builder.gep(self._pointer, [as_index(slot)])
 
     def __getitem__(self, slot: Index) -> Any:
         def load() -> ir.Value:
@@ -76,11 +76,16 @@ class Records:
     def __init__(self, array: Any) -> None:
         self._array = array
 
+    @property
+    def count(self) -> Index:
+        """The length of the first axis."""
+        return cgutils.unpack_tuple(Trace.builder, self._array.shape)[0]
+
     def __getitem__(self, index: Any) -> Record:
         builder, offset = Trace.builder, INT64(0)
         positions = index if isinstance(index, tuple) else (index,)
         for position, extent in zip(positions, cgutils.unpack_tuple(builder, self._array.shape)[1:-1], strict=True):
-            offset = builder.mul(builder.add(offset, _index(position)), extent)
+            offset = builder.mul(builder.add(offset, as_index(position)), extent)
         return Record(builder.gep(builder.bitcast(self._array.data, VECTOR.as_pointer()), [offset]))
 
 

@@ -28,7 +28,7 @@ from numba.core.typing import templates
 from numba.extending import NativeValue, lower_builtin, models, register_model, unbox
 
 from tmpar.simd.lanes import DOUBLE, INT64, VECTOR, WIDTH, Lanes, Mask, Trace, known, vector
-from tmpar.simd.memory import Index, Numbers, Records
+from tmpar.simd.memory import Index, Numbers, Records, as_index
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -56,7 +56,7 @@ def cell_numbers(batch: Index) -> Any:
 
 
 def plus(index: Index, step: Index) -> Index:
-    return Trace.builder.add(index, INT64(step) if isinstance(step, int) else step)
+    return Trace.builder.add(index, as_index(step))
 
 
 def minus(index: Index, step: Index) -> Index:
@@ -83,7 +83,14 @@ def when(test: Any) -> Iterator[None]:
         yield
 
 
-def fold(count: int, step: Callable[..., Sequence[Any]], *initial: Any) -> list[Any]:
+@contextlib.contextmanager
+def counting(count: Index) -> Iterator[Index]:
+    """A run-time loop over range(count). Results must leave through memory."""
+    with cgutils.for_range(Trace.builder, as_index(count)) as loop, scope():
+        yield loop.index
+
+
+def fold(count: Index, step: Callable[..., Sequence[Any]], *initial: Any) -> list[Any]:
     """A run-time loop: `values = step(n, *values)` for n in range(count), starting from `initial`."""
     builder = Trace.builder
     cells = [cgutils.alloca_once(builder, VECTOR) for _ in initial]
@@ -96,8 +103,8 @@ def fold(count: int, step: Callable[..., Sequence[Any]], *initial: Any) -> list[
         return [Lanes(known(builder.load(cell))) for cell in cells]
 
     keep(initial)
-    with cgutils.for_range(builder, INT64(count)) as loop, scope():
-        keep(step(loop.index, *recall()))
+    with counting(count) as n:
+        keep(step(n, *recall()))
     return recall()
 
 

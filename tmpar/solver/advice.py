@@ -6,27 +6,62 @@ import numpy as np
 
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError
-from tmpar.job.model import Job
+from tmpar.job.model import Job, Species
+from tmpar.kernels.budget import Sum
+from tmpar.kernels.ledger import Peak
 from tmpar.preparation.features import Features
 from tmpar.preparation.jumps import check_jumps
-from tmpar.solver.domain import Domain
+from tmpar.solver.domain import Domain, Solution
 from tmpar.solver.fronts import Fronts, Shocks
-from tmpar.solver.integrators import INTEGRATORS
-from tmpar.solver.step_control import Clock, wave_step
+from tmpar.solver.imex import INTEGRATORS, Imex
+from tmpar.solver.step_control import STABLE_TURN, Clock, Peaks, fastest_source, limits
 
 STEPS_BETWEEN_LOOKS = 16
 _COLLISIONLESS = 10  # steps in a relaxation time
+_IMEX_COST, _SEVERAL = 2.5, 3.0  # of its step over an explicit one; the gain that is worth a warning
+_MOST_TURN = 0.7  # omega dt. SSP-RK3 then takes 8 % off an oscillation in each period.
+_MOST_GAUSS_ERROR = 0.05  # of the species' own charges
 
 
-def unstable_step(job: Job, wave_step: float) -> str | None:
-    """The limiter can hide an instability, so the run would finish with a wrong answer."""
-    method = INTEGRATORS[job.integrator]
-    stable = method.STABLE_CFL[job.degree] * wave_step / job.cfl
-    longest = job.max_step.constant if job.max_step else None
-    if min(job.fixed_step or method.steady_step(wave_step, np.inf), longest or np.inf) <= stable:
+def step_warnings(job: Job, peaks: Peaks) -> dict[str, str]:
+    """By kind. The limiter can hide an instability, so the run would finish with a wrong answer."""
+    method, is_explicit, plain = INTEGRATORS[job.integrator], job.integrator != "imex", [1.0] * len(peaks)
+    own, fastest = limits(job, peaks, plain, is_explicit), fastest_source(peaks) if is_explicit else 0.0
+    longest = (job.max_step.constant if job.max_step else None) or np.inf
+    stable = method.STABLE_CFL[job.degree] * own.waves / job.cfl
+    stable = min(stable, method.steady_step(STABLE_TURN / fastest, np.inf)) if fastest else stable
+    if min(job.fixed_step or method.steady_step(own.stable, np.inf), longest) > stable:
+        key = "time.dt" if job.fixed_step else "time.cfl"
+        return {
+            "unstable": f"{key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
+        }
+    if not (is_explicit and job.model.is_plasma):
+        return {}
+    found, dt = {}, min(job.fixed_step or method.steady_step(own.stable, own.euler), longest)
+    implicit = limits(job, peaks, plain, stiff=False)
+    gain = min(Imex.steady_step(implicit.stable, implicit.euler), longest) / (_IMEX_COST * min(own.stable, own.euler))
+    if gain > _SEVERAL and not job.fixed_step:
+        found["stiff"] = (
+            f"fast sources set the step, so time.integrator = 'imex' would make this run about {gain:.0f} times "
+            "faster. It damps the oscillations that its longer step does not resolve."
+        )
+    elif (frequency := max(each[Peak.FREQUENCY] for each in peaks)) * dt > _MOST_TURN:
+        found["damped"] = (
+            f"a step of {dt:.3g} barely resolves the plasma's highest frequency, {frequency:.3g}, so such oscillations "
+            f"are damped. If they matter, set time.max_dt = {0.2 / frequency:.2g} or less."
+        )
+    return found
+
+
+def gauss_warning(sums: Sequence[float]) -> str | None:
+    """From the `Sum`s of the whole mesh."""
+    error, charges = sums[Sum.GAUSS_ERROR_SQUARED], sums[Sum.CHARGES_SQUARED]
+    if not 0 < _MOST_GAUSS_ERROR**2 * charges < error:
         return None
-    key = "time.dt" if job.fixed_step else "time.cfl"
-    return f"{key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
+    return (
+        f"div E has drifted from the charge by {(error / charges) ** 0.5:.0%} of the species' own charges, as "
+        "gauss_error in the history shows. That acts as a false fixed charge. Raise mesh.cells or scheme.degree."
+    )
 
 
 class Adviser:
@@ -37,11 +72,12 @@ class Adviser:
         self._given: set[str] = set()
         self.lasting: dict[str, str] = {}  # by kind: what happened to the solution, and so holds after a resume too
         self._features = Features(self._job)
-        self._fronts = Fronts(domain) if self._job.degree else None
-        self._shocks: list[Shocks] = []
-        self._time, self._wants_limiter, self._minds_shape = 0.0, False, False  # of the latest look
+        self._watches = [_Watch(domain, species, self) for species in self._job.species if self._job.degree]
         self._pulse_steps = 0
         self.is_alarmed = False  # this rank has found something, and `report` is due once all know that
+
+    def has_given(self, kind: str) -> bool:
+        return kind in self._given
 
     def warn(self, kind: str, text: str, lasting: bool = True) -> None:
         if kind not in self._given:
@@ -60,9 +96,9 @@ class Adviser:
     def check_formulas(self) -> None:
         self.warn_of_all(on_root(self._domain.comm, lambda: self._features.before_the_run()))
 
-    def check_step(self, peaks: Sequence[float]) -> None:
-        if warning := unstable_step(self._job, wave_step(self._job, peaks)):
-            self.warn("unstable", warning, lasting=False)
+    def check_step(self, peaks: Peaks) -> None:
+        for kind, text in step_warnings(self._job, peaks).items():
+            self.warn(kind, text, lasting=False)
 
     def check_pulse(self, time: float) -> None:
         """A short pulse is not there at the times that the set-up checks. Its 1st, 2nd, 4th, ... step looks again."""
@@ -72,50 +108,72 @@ class Adviser:
         domain, jump = self._domain, ""
         self.warn_of_all(on_root(domain.comm, lambda: list(self._features.warnings(time))), lasting=True)
         try:
-            check_jumps(self._job, domain.patch, [time] * ("t" in self._job.potential.names))
+            for species in self._job.species:
+                check_jumps(species, domain.patch, [time] * ("t" in species.potential.names))
         except InputError as error:
             jump = f"at t = {time:.6g}, {error}"
         if jump := domain.comm.allreduce(jump, max):
             self.warn("jump", jump)
 
-    def look(self, field: np.ndarray, time: float, dt: float) -> None:
+    def look(self, state: Solution, time: float, dt: float) -> None:
         """Look for shocks, as long as one could still earn a warning."""
-        job = self._job
-        self._wants_limiter = not job.shock_limiter and "shock" not in self._given
-        is_collisionless = (job.relaxation_time or np.inf) > _COLLISIONLESS * dt
-        self._minds_shape = job.mesh.dimension > 1 and is_collisionless and "dents" not in self._given
-        if self._fronts and (self._wants_limiter or self._minds_shape):
-            self._shocks, self._time = self._fronts.find(field), time
-            self.is_alarmed = any(
-                (self._wants_limiter and each.strongest.score) or (self._minds_shape and each.coldest.score)
-                for each in self._shocks
-            )
+        self.is_alarmed = any([watch.look(field, time, dt) for watch, field in zip(self._watches, state, strict=False)])
 
     def report(self) -> None:
         """What the latest `look` found on any rank."""
-        by_axis = list(zip(*self._domain.comm.allgather(self._shocks), strict=True))
-        self._shocks, self.is_alarmed, time = [], False, self._time
-        strongest = max((each.strongest for ranks in by_axis for each in ranks), default=None)
-        if strongest and strongest.score and self._wants_limiter:
-            self.warn(
-                "shock",
-                f"there is a shock, or a front into near-vacuum, near {strongest.place} at t = {time:.6g}, and the "
-                "shock limiter is off. It will overshoot, and may run at a wrong speed. "
-                "Set scheme.shock_limiter = true.",
-            )
-        coldest = sorted(max(each.coldest for each in ranks) for ranks in by_axis)
-        if len(coldest) > 1 and coldest[-2].score and self._minds_shape:  # a front that is not along the mesh's lines
-            self.warn(
-                "dents",
-                f"a strong shock runs into cold gas near {coldest[-1].place} at t = {time:.6g}. Without collisions "
-                "such a front keeps every dent that the mesh gives it, most of all along the axes, and a finer mesh "
-                "does not help. Smooth its source over a few cells, warm the gas ahead, or set source.relaxation_time.",
-            )
+        self.is_alarmed = False
+        for watch in self._watches:
+            watch.report()
 
-    def finish(self, field: np.ndarray, clock: Clock, dt: float) -> None:
+    def finish(self, state: Solution, clock: Clock, dt: float) -> None:
         self.report()
-        self.look(field, clock.time, dt)
+        self.look(state, clock.time, dt)
         self.report()
         if clock.retries > 10 + clock.step / 4:
             text = f"{clock.retries} retries suggest a step that is too long. Distrust the result, or lower time.cfl."
             self.warn("retries", text, lasting=False)
+
+
+class _Watch:
+    """Warns of one species' shocks."""
+
+    def __init__(self, domain: Domain, species: Species, adviser: Adviser) -> None:
+        self._comm, self._species, self._adviser = domain.comm, species, adviser
+        self._fronts = Fronts(domain, domain.element(species))
+        self._shocks: list[Shocks] = []
+        self._time, self._wants_limiter, self._minds_shape = 0.0, False, False  # of the latest look
+
+    def look(self, field: np.ndarray, time: float, dt: float) -> bool:
+        """Whether this rank has found anything."""
+        species, has_given = self._species, self._adviser.has_given
+        self._wants_limiter = not species.shock_limiter and not has_given("shock" + species.whose)
+        is_collisionless = (species.relaxation_time or np.inf) > _COLLISIONLESS * dt and not species.k0
+        self._minds_shape = species.mesh.dimension > 1 and is_collisionless and not has_given("dents" + species.whose)
+        if not (self._wants_limiter or self._minds_shape):
+            return False
+        self._shocks, self._time = self._fronts.find(field), time
+        return any(
+            (self._wants_limiter and each.strongest.score) or (self._minds_shape and each.coldest.score)
+            for each in self._shocks
+        )
+
+    def report(self) -> None:
+        by_axis = list(zip(*self._comm.allgather(self._shocks), strict=True))
+        self._shocks, time, whose = [], self._time, self._species.whose
+        strongest = max((each.strongest for ranks in by_axis for each in ranks), default=None)
+        if strongest and strongest.score and self._wants_limiter:
+            self._adviser.warn(
+                "shock" + whose,
+                f"there is a shock{whose}, or a front into near-vacuum, near {strongest.place} at t = {time:.6g}, and "
+                "the shock limiter is off. It will overshoot, and may run at a wrong speed. "
+                "Set scheme.shock_limiter = true.",
+            )
+        coldest = sorted(max(each.coldest for each in ranks) for ranks in by_axis)
+        if len(coldest) > 1 and coldest[-2].score and self._minds_shape:  # a front that is not along the mesh's lines
+            self._adviser.warn(
+                "dents" + whose,
+                f"a strong shock{whose} runs into cold gas near {coldest[-1].place} at t = {time:.6g}. Without "
+                "collisions such a front keeps every dent that the mesh gives it, most of all along the axes, and a "
+                "finer mesh does not help. Smooth its source over a few cells, warm the gas ahead, or set "
+                "source.relaxation_time.",
+            )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.job.model import StateFormula
+from tmpar.job.model import Field, Part, StateFormula
 from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
 from tmpar.kernels.tiles import Tiling
 from tmpar.preparation.prescribed import Prescribed
@@ -12,34 +12,44 @@ from tmpar.solver.domain import Domain
 
 
 class PrescribedSides:
-    """Fills their ghosts in `traces`. The step must heed a fast inflow too, so their speeds are kept as `peaks`."""
+    """Fills their ghosts in `traces`. The step must heed a fast inflow too, so their speeds are kept as `peaks`.
+    A field's are the speed of light.
 
-    def __init__(self, domain: Domain, tiling: Tiling, traces: np.ndarray) -> None:
-        self._spacing = domain.job.mesh.spacing
+    With `instead`, all of them have that state.
+    """
+
+    def __init__(
+        self, domain: Domain, part: Part, tiling: Tiling, traces: np.ndarray, instead: StateFormula | None = None
+    ) -> None:
+        self._spacing, element = domain.job.mesh.spacing, domain.element(part)
         self._all = [
-            Prescribed(kind, domain.basis, domain.patch, side, tiling.edge(side).part_of(traces[side[1]]))
-            for side, kind in domain.boundaries.items()
+            Prescribed(instead or kind, element, domain.patch, side, tiling.edge(side).part_of(traces[side[1]]))
+            for side, kind in domain.boundaries(part).items()
             if isinstance(kind, StateFormula)
         ]
         self.moving = [side for side in self._all if side.moves]
         self.error: Exception | None = None
         self.peaks = np.full(len(Peak), -np.inf)
+        self._least = [np.full(domain.basis.dimension, part.light_speed)] if isinstance(part, Field) else []
         self._note_speeds()
 
     def _note_speeds(self) -> None:
-        for axis, speeds in enumerate(zip(*(side.speeds for side in self._all), strict=True)):
+        for axis, speeds in enumerate(zip(*self._least, *(side.speeds for side in self._all), strict=True)):
             self.peaks[POINT_SPEEDS[axis]] = self.peaks[MEAN_SPEEDS[axis]] = max(speeds)
 
-    def prepare(self, times: Sequence[float], runge_kutta: bool) -> None:
-        """For the times of the coming stages. An error is kept for later, as the neighbours are waiting."""
+    def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
+        """For the coming stages. An error is kept for later, as the neighbours are waiting."""
         for side in self.moving:
             try:
-                side.prepare(times)
-                if runge_kutta:
-                    side.match_runge_kutta()
+                side.prepare(time, dt, shares, lags)
             except Exception as error:
                 self.error = self.error or error
         self._note_speeds()
+
+    def restore(self) -> None:
+        """Fill the ghosts that never change again, after others have been there."""
+        for side in self._all:
+            side.impose(0)
 
     def impose(self, which: int) -> None:
         """At the time numbered `which`."""

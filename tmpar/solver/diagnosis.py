@@ -2,23 +2,26 @@
 
 import numpy as np
 
+from tmpar.dg.basis import total
 from tmpar.dg.mesh import place_in_words
 from tmpar.errors import InputError, RunError
-from tmpar.physics.state import describe, primitive
+from tmpar.job.model import Part, Species
+from tmpar.physics.state import State, describe, primitive
 from tmpar.physics.waves import fastest_wave
-from tmpar.solver.domain import Domain
+from tmpar.solver.domain import Domain, Solution
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.step_control import Clock
 
 
-def _first(domain: Domain, own: LostCell | None) -> tuple[str, bool]:
-    """The least of the ranks' cells in words, and whether its mean is finite."""
-    first = min((each for each in domain.comm.allgather(own) if each), key=lambda each: (each.stage, each.cell))
-    index = list(first.cell[::-1])
+def _first(domain: Domain, own: LostCell | None) -> tuple[str, bool, Part]:
+    """The least of the ranks' cells in words, whether its mean is finite, and its system."""
+    first = min((each for each in domain.comm.allgather(own) if each), key=LostCell.order)
+    index, part = list(first.cell[::-1]), domain.job.parts[first.part]
     centre = (domain.job.mesh.centres(axis, range(n, n + 1))[0] for axis, n in enumerate(index))
     with np.errstate(all="ignore"):
-        state = describe(primitive(first.mean))
-    return f"cell {index} at {place_in_words(centre)} has {state}", bool(np.isfinite([*first.mean]).all())
+        state = describe(part.system.primitive(part.system.state(first.mean)))
+    whose = f", in {part.prefix[:-1]}," * bool(part.prefix)
+    return f"cell {index} at {place_in_words(centre)} has{whose} {state}", bool(np.isfinite(first.mean).all()), part
 
 
 def lost_initial_cell(domain: Domain, own: LostCell | None) -> str:
@@ -27,11 +30,12 @@ def lost_initial_cell(domain: Domain, own: LostCell | None) -> str:
 
 
 def retries_spent(domain: Domain, own: LostCell | None, clock: Clock, dt: float, retries: int) -> str:
-    job, (cell, finite) = domain.job, _first(domain, own)
-    if not job.positivity:
+    job, (cell, finite, part) = domain.job, _first(domain, own)
+    if isinstance(part, Species) and not part.positivity:
         advice = "Try scheme.positivity = true."
     elif not finite:
-        advice = "Check that the potential and its gradient are finite there at this time."
+        given = "the applied field, the potential" if job.applied else "the potential"
+        advice = f"Check that {given} and its gradient are finite there at this time."
     elif job.fixed_step:
         advice = "Try a smaller time.dt, or leave the step to the CFL number."
     else:
@@ -42,19 +46,29 @@ def retries_spent(domain: Domain, own: LostCell | None, clock: Clock, dt: float,
     )
 
 
-def collapse(domain: Domain, field: np.ndarray, clock: Clock, dt: float) -> str:
+def _extreme_cell(domain: Domain, place: int, field: np.ndarray, coldest: bool) -> LostCell:
+    """One species' coldest or fastest cell, with minus its score as its stage."""
     means = domain.means(field)
-    w = primitive(means)
-    if domain.job.absorption < 0:
-        score, which = -1.0 / (w.rho * w.p.inverse_entry(0)), "coldest"
-    else:
-        score, which = sum(fastest_wave(w, axis) for axis in domain.basis.axes), "fastest"
-    place = int(np.argmax(score))
-    own = LostCell(-score.flat[place], domain.patch.global_index(place), means.of(each.flat[place] for each in means))
+    w = primitive(State.of(means))
+    score = -1.0 / (w.rho * w.p.inverse_entry(0)) if coldest else total(fastest_wave(w, a) for a in domain.basis.axes)
+    cell = int(np.argmax(score))
+    return LostCell(-score.flat[cell], place, domain.patch.global_index(cell), [each.flat[cell] for each in means])
+
+
+def collapse(domain: Domain, state: Solution, clock: Clock, dt: float) -> str:
+    job = domain.job
+    coldest = any(species.absorption < 0 for species in job.species)
+    cells = [_extreme_cell(domain, n, state[n], coldest) for n in range(len(job.species))]
+    where = (
+        f"The {'coldest' if coldest else 'fastest'} {_first(domain, min(cells, key=LostCell.order))[0]}.\n  "
+        if cells
+        else ""
+    )
+    stiff = " For fast sources, set time.integrator = 'imex'." * (job.model.is_plasma and job.integrator != "imex")
     return (
         f"the run cannot go on at t = {clock.time:.9g}, step {clock.step}: the step has collapsed to {dt:.3g}, too "
-        f"short to ever reach time.end = {domain.job.end:g}.\n  The {which} {_first(domain, own)[0]}.\n  Check the "
-        "units of time.end and time.dt, and whether the potential or a boundary state blows up at this time."
+        f"short to ever reach time.end = {job.end:g}.\n  {where}Check the units of time.end and time.dt, and whether "
+        f"the potential or a boundary state blows up at this time.{stiff}"
     )
 
 

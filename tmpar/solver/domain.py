@@ -13,10 +13,10 @@ from tmpar.decomposition.halo import Halo
 from tmpar.decomposition.maximum import Maximum
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, Rows, Side
-from tmpar.job.model import Job
+from tmpar.job.model import Job, Part, StateFormula
+from tmpar.kernels.coupling import Systems
 from tmpar.kernels.element import Element
-from tmpar.kernels.layout import new_field, rows_of, unpack
-from tmpar.physics.state import State
+from tmpar.kernels.layout import allocate, batches, rows_of, unpack
 from tmpar.simd import cache
 from tmpar.simd.kernel import Kernel
 from tmpar.simd.lanes import WIDTH
@@ -26,33 +26,53 @@ def rank_grid(job: Job, ranks: int) -> RankGrid:
     return choose_grid(job.mesh.cells, ranks, WIDTH)
 
 
+class Solution(list[np.ndarray]):
+    """A field for each of a job's systems. The fluids' are parts of one array, over which a kernel can loop."""
+
+    def __init__(self, systems: Systems) -> None:
+        super().__init__([*systems.fluids, systems.field] if systems.field.size else systems.fluids)
+        self.systems = systems
+
+
 class Domain:
     """`comm` has exactly the ranks of `grid`. `notify` takes lines for the user."""
 
     def __init__(self, job: Job, comm: MPI.Intracomm, grid: RankGrid, notify: Callable[[str], None]) -> None:
         self.job, self.comm, self.grid, self.notify = job, comm, grid, notify
         self.basis = Basis(job.mesh.dimension, job.degree)
-        self.element = Element(self.basis, job.system)
         self.patch = Patch(job.mesh, grid.spans(comm.rank))
-        ranks = {side: grid.neighbour(comm.rank, *side, job.is_periodic(side[0])) for side in job.boundaries}
+        self.sides = list(job.parts[0].boundaries)
+        ranks = {side: grid.neighbour(comm.rank, *side, job.is_periodic(side[0])) for side in self.sides}
         self.neighbours = {side: rank for side, rank in ranks.items() if rank is not None}
-        self.boundaries = {side: job.boundaries[side] for side, rank in ranks.items() if rank is None}
         self.remote = [side for side, rank in self.neighbours.items() if rank != comm.rank]
         self._requests = ExitStack()
         self._has_compiled = False
 
-    def new_field(self) -> np.ndarray:
-        return new_field(self.patch, self.element.slots)
+    def element(self, part: Part) -> Element:
+        return Element(self.basis, part.system)
+
+    def boundaries(self, part: Part) -> dict[Side, str | StateFormula]:
+        """On those of this block's sides that have no neighbour."""
+        return {side: kind for side, kind in part.boundaries.items() if side not in self.neighbours}
+
+    def new_solution(self) -> Solution:
+        job, cells = self.job, (self.patch.rows, batches(self.patch.columns))
+        fluids = allocate(len(job.species), *cells, self.element(job.parts[0]).slots)
+        return Solution(Systems(fluids, allocate(*cells, self.element(job.field).slots if job.field else 0)))
 
     def modes(self, field: np.ndarray, rows: Rows = ()) -> np.ndarray:
         """A copy of a field's coefficients, of shape (modes, unknowns, nz, ny, nx) or as much of it as the mesh has."""
         slots = np.array(unpack(rows_of(field, self.patch, rows), self.patch.columns))
-        return slots.reshape(-1, self.job.system.size, *slots.shape[1:])
+        return slots.reshape(len(self.basis.modes), -1, *slots.shape[1:])
 
-    def means(self, field: np.ndarray) -> State:
-        """A copy of the cells' means."""
-        slots = rows_of(field, self.patch)[..., : self.job.system.size, :]
-        return self.job.system.state(np.array(unpack(slots, self.patch.columns)))
+    def all_modes(self, solution: Solution, rows: Rows = ()) -> np.ndarray:
+        """The same with the unknowns of every system in turn."""
+        return np.concatenate([self.modes(field, rows) for field in solution], axis=1)
+
+    def means(self, field: np.ndarray, rows: Rows = ()) -> np.ndarray:
+        """The means of a field's unknowns, of shape (unknowns, nz, ny, nx). It may be a view."""
+        size = field.shape[-2] // len(self.basis.modes)
+        return unpack(rows_of(field, self.patch, rows)[..., :size, :], self.patch.columns)
 
     def new_halo(self, outgoing: Mapping[Side, np.ndarray], incoming: Mapping[Side, np.ndarray]) -> Halo:
         """For those sides in `outgoing` that have a neighbour."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.dg.basis import at_end
+from tmpar.kernels.element import Element
 from tmpar.kernels.layout import layer_of, places_of, rows_of, unpack
 from tmpar.preparation.findings import Finding, worst
 from tmpar.solver.domain import Domain
@@ -51,17 +52,17 @@ def _strength(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndar
 class Fronts:
     """Each rank looks at the high faces of its cells."""
 
-    def __init__(self, domain: Domain) -> None:
-        self._domain, patch, places = domain, domain.patch, domain.job.system.places
+    def __init__(self, domain: Domain, element: Element) -> None:
+        self._domain, patch, places = domain, domain.patch, element.system.places
         self._slots = []  # for each axis: of the modes along it, of the density and the normal momentum and energy
         for axis in domain.basis.axes:
             variables = places.rho, places.m[axis], places.e[axis, axis]
             modes = domain.basis.strands(axis)[0]
-            self._slots.append(np.array([[domain.element.slot(mode, each) for each in variables] for mode in modes]))
+            self._slots.append(np.array([[element.slot(mode, each) for each in variables] for mode in modes]))
         layers = [
             (*slots.shape, math.prod(patch.shape) // len(patch.spans[axis])) for axis, slots in enumerate(self._slots)
         ]
-        self._own = {side: np.full(layers[side[0]], np.nan) for side in domain.job.boundaries}
+        self._own = {side: np.full(layers[side[0]], np.nan) for side in domain.sides}
         self._beyond = {side: layer.copy() for side, layer in self._own.items()}
         self._halo = domain.new_halo(self._own, self._beyond)
 

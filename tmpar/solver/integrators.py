@@ -3,22 +3,21 @@
 from collections import deque
 from dataclasses import dataclass
 
-import numpy as np
-
 from tmpar.kernels.cellwise import blend, euler_step
-from tmpar.kernels.ledger import Peak
-from tmpar.kernels.stage import Fields
-from tmpar.solver.operator import Operator
+from tmpar.solver.domain import Solution
+from tmpar.solver.equations import Equations, Stages
+
+_RK3_STAGES = Stages(shares=(0.0, 1.0, 0.5), lags=(0.0, -2.0, 0.5))
 
 
 @dataclass
 class Level:
     """An earlier solution that the multistep method still needs."""
 
-    state: np.ndarray
+    state: Solution
     time: float
     step: float  # the step that was taken from it
-    rate: np.ndarray | None = None  # L(state)
+    rate: Solution | None = None  # L(state)
     provable_rate: float = 0.0  # on this rank
 
 
@@ -34,12 +33,13 @@ class RungeKutta:
     """
 
     STABLE_CFL = 1.256, 0.409, 0.209, 0.130  # by degree, for linear advection in 1D
+    RETRIES_BEFORE_EXPLICIT: int | None = None  # of a method that is not
 
-    def __init__(self, operator: Operator, state: np.ndarray) -> None:
-        self.state, self.trial = state, operator.domain.new_field()
+    def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
+        self.state, self.trial = state, equations.domain.new_solution()
         self.levels: deque[Level] = deque()
-        self._operator = operator
-        self._spare = operator.domain.new_field() if operator.collisions else state
+        self._equations = equations
+        self._spare = equations.domain.new_solution() if equations.splits else state
 
     @classmethod
     def steady_step(cls, wave_step: float, euler_limit: float) -> float:
@@ -51,23 +51,15 @@ class RungeKutta:
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
         """Put the solution at time + dt in `trial`. Returns the largest Euler step times its provable rate."""
-        operator, start, trial = self._operator, self.state, self.trial
-        if operator.collisions:
-            start = self._spare
-            operator.collisions.apply(self.state, start, 0.5 * dt, measure=False)
-        operator.set_times((time, time + dt, time + 0.5 * dt), runge_kutta=True)
-        in_place = Fields(cells=trial, base=start, out=trial)
-        operator.stage(0, Fields(cells=start, base=start, out=trial), 1.0, dt, last=False)
-        operator.stage(1, in_place, 1 / 4, dt, last=False)
-        operator.stage(2, in_place, 2 / 3, dt, last=True)
-        if operator.collisions:
-            operator.collisions.apply(trial, trial, 0.5 * dt, measure=True)
-        return dt * self._provable_rate()
-
-    def _provable_rate(self) -> float:
-        if self._operator.domain.job.step_rule != "provable":
-            return 0.0
-        return float(self._operator.positivity.ledger.peaks[0, Peak.PROVABLE_RATE].max())
+        equations, trial = self._equations, self.trial
+        start = equations.collide(self.state, self._spare, 0.5 * dt, measure=False) if equations.splits else self.state
+        equations.set_times(time, dt, _RK3_STAGES)
+        equations.stage(0, cells=start, base=start, out=trial, weight=1.0, dt=dt, last=False)
+        equations.stage(1, cells=trial, base=start, out=trial, weight=1 / 4, dt=dt, last=False)
+        equations.stage(2, cells=trial, base=start, out=trial, weight=2 / 3, dt=dt, last=True)
+        if equations.splits:
+            equations.collide(trial, trial, 0.5 * dt, measure=True)
+        return dt * equations.provable_rate()
 
     def accept(self, time: float, dt: float) -> None:
         self.state, self.trial = self.trial, self.state
@@ -91,11 +83,11 @@ class Multistep(RungeKutta):
     _SHARE_OF_RK_STEP = 0.25  # its stability region is smaller than its SSP coefficient of 1/3 suggests
     _LEAST_OMEGA = 2.2  # the weights are positive above 2
 
-    def __init__(self, operator: Operator, state: np.ndarray) -> None:
-        super().__init__(operator, state)
-        domain, flat = operator.domain, state.reshape(-1)
-        self._spare, self._rate = domain.new_field(), domain.new_field()
-        self._unused = [domain.new_field() for _ in range(6)]
+    def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
+        super().__init__(equations, state, equilibrium)
+        domain, flat = equations.domain, state[0].reshape(-1)
+        self._spare, self._rate = domain.new_solution(), domain.new_solution()
+        self._unused = [domain.new_solution() for _ in range(6)]
         self._euler_step = domain.kernel(euler_step, None, flat, flat, flat, 0.0)
         self._blend = domain.kernel(blend, None, flat, flat, 0.0)
 
@@ -112,17 +104,18 @@ class Multistep(RungeKutta):
             return euler / 3
         return euler / (1 + 2 * euler / self._span())  # the dt whose Euler step from U(n) is `euler`
 
-    def _euler(self, out: np.ndarray, state: np.ndarray, rate: np.ndarray | None, dt: float, age: float) -> None:
+    def _euler(self, out: Solution, state: Solution, rate: Solution | None, dt: float, age: float) -> None:
         """One of the two parts. With collisions it relaxes for its whole `age` (an integrating factor)."""
         assert rate is not None
-        self._euler_step(out.reshape(-1), state.reshape(-1), rate.reshape(-1), dt)
-        if collisions := self._operator.collisions:
-            self._operator.positivity.apply(out, measure=False)
-            collisions.apply(out, out, age, measure=False)
+        for operator, new, old, own_rate in zip(self._equations.operators, out, state, rate, strict=True):
+            self._euler_step(new.reshape(-1), old.reshape(-1), own_rate.reshape(-1), dt)
+            if operator.collisions:
+                operator.guard.apply(new, measure=False)
+                operator.collisions.apply(new, new, age, measure=False)
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
-        self._operator.rate(time, self.state, self._rate)
-        self._latest_provable_rate = self._provable_rate()
+        self._equations.rate(time, self.state, self._rate)
+        self._latest_provable_rate = self._equations.provable_rate()
         omega = self._span() / dt
         if again or len(self.levels) < 3 or omega < self._LEAST_OMEGA:
             return super().attempt(time, dt, again)
@@ -130,8 +123,9 @@ class Multistep(RungeKutta):
         new_dt, old_dt = dt * omega / (omega - 2), dt * omega * (omega + 1) / (3 * omega + 2)
         self._euler(self.trial, self.state, self._rate, new_dt, dt)
         self._euler(self._spare, old.state, old.rate, old_dt, (omega + 1) * dt)
-        self._blend(self.trial.reshape(-1), self._spare.reshape(-1), (3 * omega + 2) / (omega * omega * omega))
-        self._operator.limit(self.trial, measure=True)
+        for new, older in zip(self.trial, self._spare, strict=True):
+            self._blend(new.reshape(-1), older.reshape(-1), (3 * omega + 2) / (omega * omega * omega))
+        self._equations.limit(self.trial, measure=True)
         return max(new_dt * self._latest_provable_rate, old_dt * old.provable_rate)
 
     def accept(self, time: float, dt: float) -> None:
@@ -151,10 +145,7 @@ class Multistep(RungeKutta):
         for level in levels:
             del self._unused[-1]
             level.rate = self._unused.pop()
-            self._operator.positivity.reset()
-            self._operator.rate(level.time, level.state, level.rate)
-            level.provable_rate = self._provable_rate()
+            self._equations.reset()
+            self._equations.rate(level.time, level.state, level.rate)
+            level.provable_rate = self._equations.provable_rate()
             self.levels.append(level)
-
-
-INTEGRATORS = {"ssp-rk3": RungeKutta, "ssp-ms3": Multistep}

@@ -11,11 +11,15 @@ from mpi4py import MPI
 
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.decomposition.collective import together
+from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.errors import InputError
-from tmpar.job.model import Job
+from tmpar.job.model import Job, Species
+from tmpar.kernels.budget import FACE_SLOTS
 from tmpar.kernels.layout import batches
+from tmpar.kernels.variant import Variant
 from tmpar.preparation.potential import Potential
+from tmpar.preparation.sampling import applied_sampler
 from tmpar.simd.lanes import WIDTH
 
 PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI
@@ -27,14 +31,31 @@ def readable(size: float) -> str:
     return f"{size / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB', 'PB', 'EB')[power]}"
 
 
+def _copies(job: Job) -> int:
+    """Of the solution."""
+    own = {"ssp-rk3": 2, "ssp-ms3": 10, "imex": 6}[job.integrator]
+    spare = job.integrator != "ssp-ms3" and any(species.splits_collisions for species in job.species)
+    return own + spare + any(part.equilibrium for part in job.parts)
+
+
 def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
-    variant, patch = Potential(job).variant, Patch(job.mesh, grid.spans(rank))
-    fields = 10 if job.integrator == "ssp-ms3" else 2 + bool(job.relaxation_time)
-    slots = (fields + bool(job.equilibrium)) * variant.slots + variant.term_slots + job.system.size * job.shock_limiter
+    basis, patch = Basis(job.mesh.dimension, job.degree), Patch(job.mesh, grid.spans(rank))
     # Each cell on the block's surface has two traces, a flux and a stretch, and perhaps an outflow's factors.
     surface = 2 * sum(patch.rows * patch.columns / count for count in patch.shape)
-    on_seams = surface * (4 * variant.trace_slots + variant.flux_slots + variant.stretch_slots)
-    return 8.0 * (WIDTH * batches(patch.columns) * (patch.rows * slots + _SET_UP_COPIES * variant.slots) + on_seams)
+    in_cells = basis.point_count * sum(applied_sampler(job, basis).given.is_stored)
+    in_row = on_seams = 0
+    for part in job.parts:
+        if isinstance(part, Species):
+            variant = Potential(part).variant
+            in_cells += part.system.size * part.shock_limiter
+            in_cells += basis.point_count * (part.has_potential and job.model.is_plasma)
+        else:
+            variant = Variant(basis, part.system)
+            in_cells += 3 * len(basis.modes) + FACE_SLOTS * basis.dimension + 1  # the current, and the budget's
+        in_cells += (_copies(job) + part.steady) * variant.slots + variant.term_slots
+        in_row = max(in_row, _SET_UP_COPIES * variant.slots)
+        on_seams += 4 * variant.trace_slots + variant.flux_slots + variant.stretch_slots
+    return 8.0 * (WIDTH * batches(patch.columns) * (patch.rows * in_cells + in_row) + surface * on_seams)
 
 
 def _cgroup_limits() -> list[float]:

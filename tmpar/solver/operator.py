@@ -1,70 +1,104 @@
-"""The discrete right-hand side L(U) across ranks: halo of traces, stage kernel, limiters."""
+"""One system's discrete right-hand side L(U) across ranks: halo of traces, stage kernel, limiters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.decomposition.collective import together
 from tmpar.decomposition.halo import Halo
 from tmpar.dg.mesh import Side
-from tmpar.job.model import StateFormula
+from tmpar.job.model import Part, Species, StateFormula
 from tmpar.kernels.layout import allocate, layer_of, new_field, pack
 from tmpar.kernels.seams import Ghost, collect_traces, new_collector
 from tmpar.kernels.stage import Fields, sweep
 from tmpar.kernels.tiles import Tiling
-from tmpar.kernels.variant import Operands, Stage
+from tmpar.kernels.variant import Operands, Stage, Variant
 from tmpar.preparation.balance import Balance
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.potential import Potential
 from tmpar.solver.boundaries import PrescribedSides
+from tmpar.solver.coupling import Coupling
 from tmpar.solver.domain import Domain
-from tmpar.solver.limiters import Collisions, Positivity, ShockLimiter
+from tmpar.solver.limiters import Collisions, Guard, Positivity, ShockLimiter
 
 _RATE_ALONE = Stage(keep=0.0, weight=0.0, dt=1.0, screen=False, measure=False, drain=True)
 
 
-class Operator:
-    """Collective throughout. `equilibrium` is the projected one, if the job has any; it is limited in place."""
+class _Sweep(NamedTuple):
+    kernel: Callable[..., int]
+    operands: Operands
 
-    def __init__(self, domain: Domain, example: np.ndarray, equilibrium: np.ndarray | None) -> None:
-        self.domain, job = domain, domain.job
-        self._potential = Potential(job)
+
+class Operator:
+    """Collective throughout. `equilibrium` is the projected one, if the system has any; it is limited in place.
+
+    After construction, call `choose`.
+    """
+
+    def __init__(
+        self, domain: Domain, part: Part, coupling: Coupling, example: np.ndarray, equilibrium: np.ndarray | None
+    ) -> None:
+        self.domain, self._part, self._coupling, self._example = domain, part, coupling, example
+        self._potential = Potential(part) if isinstance(part, Species) else None
+        self.variant = self._potential.variant if self._potential else Variant(domain.basis, part.system)
         self._tiling = Tiling(domain.patch, domain.remote)
         self._operands = self._new_operands()
-        self._has_parameters = len(self._operands.parameters) > 0
-        self._collector = new_collector(domain.element, self._tiling, domain.patch, self._ghost_kinds())
+        self._sweeps: dict[bool, _Sweep] = {}
+        self._collector = new_collector(domain.element(part), self._tiling, domain.patch, self._ghost_kinds())
         self._halo = self._new_halo()
         with together(domain.comm):
-            self._potential.store(domain.patch, self._operands.terms)
-            self.sides = PrescribedSides(domain, self._tiling, self._operands.traces)
+            if self._potential:
+                self._potential.store(domain.patch, self._operands.terms)
+            self.sides = PrescribedSides(domain, part, self._tiling, self._operands.traces)
+            self._freeze_into_conductors(part.initial)
 
-        self.positivity = Positivity(domain, example)
+        self.guard = Positivity(domain, part, example) if isinstance(part, Species) else Guard(domain, part, example)
         self.stretch = Finding(1.0)  # the largest t1 of any face
-        if job.equilibrium and equilibrium is not None:
-            self._hold(job.equilibrium, equilibrium)
-        self._shocks = None
-        if job.shock_limiter and job.degree > 0:
-            self._shocks = ShockLimiter(domain, self.positivity, example, equilibrium if job.well_balanced else None)
-        self.collisions = None
-        if job.relaxation_time:
-            self.collisions = Collisions(domain, self.positivity, example, job.relaxation_time)
-        self._load_kernels(example)
+        self._shocks: ShockLimiter | None = None
+        self.collisions: Collisions | None = None
+        if isinstance(part, Species):
+            self._set_up_fluid(part, equilibrium)
+        traces = self._operands.traces
+        self._collect = domain.kernel(collect_traces, domain.element(part), self._collector, example, traces)
+
+    def _set_up_fluid(self, species: Species, equilibrium: np.ndarray | None) -> None:
+        domain, guard, example = self.domain, self.guard, self._example
+        if species.equilibrium and equilibrium is not None:
+            self._hold(species, species.equilibrium, equilibrium)
+        if species.shock_limiter and species.degree > 0:
+            held = equilibrium if species.well_balanced or species.steady else None
+            self._shocks = ShockLimiter(domain, species, guard, example, held)
+        if species.relaxation_time and species.splits_collisions:
+            self.collisions = Collisions(domain, species, guard, example, species.relaxation_time)
 
     def _new_operands(self) -> Operands:
-        variant, tiling = self._potential.variant, self._tiling
+        variant, tiling, patch, coupling = self.variant, self._tiling, self.domain.patch, self._coupling
+        place = self.domain.job.parts.index(self._part)
         return Operands(
-            terms=new_field(self.domain.patch, variant.term_slots),
+            terms=new_field(patch, variant.term_slots),
             traces=allocate(2, tiling.seam_records, variant.trace_slots),
             seam_stretch=allocate(tiling.seam_records, variant.stretch_slots),
             fluxes=allocate(tiling.flux_records, variant.flux_slots),
             previous=allocate(1, variant.trace_slots),
-            parameters=np.array(self._potential.parameters(0.0), float),
+            parameters=np.array(self._potential.parameters(0.0) if self._potential else [], float),
+            constants=coupling.constants[place : place + 1],
+            applied=coupling.applied,
+            current=coupling.current,
+            steady=new_field(patch, 0),
         )
 
     def _ghost_kinds(self) -> dict[Side, Ghost]:
-        domain = self.domain
-        kinds = {side: Ghost[kind.upper()] for side, kind in domain.boundaries.items() if isinstance(kind, str)}
+        domain, sides = self.domain, self.domain.boundaries(self._part)
+        kinds = {side: Ghost[kind.upper()] for side, kind in sides.items() if isinstance(kind, str)}
         return kinds | {side: Ghost.PERIODIC for side in domain.neighbours if side not in domain.remote}
+
+    def _freeze_into_conductors(self, state: StateFormula) -> None:
+        for side, kind in self.domain.boundaries(self._part).items():
+            if kind == "conductor":
+                field = state.admissible_at(self.domain.patch.boundary_points(self.domain.basis, *side))
+                pack(self._tiling.edge(side).part_of(self._collector.carry), field.facing(side[0]).b[0])
 
     def _new_halo(self) -> Halo:
         traces, edges = self._operands.traces, {side: self._tiling.edge(side).records for side in self.domain.remote}
@@ -72,33 +106,33 @@ class Operator:
         ghosts = {side: traces[side[1], records] for side, records in edges.items()}
         return self.domain.new_halo(own, ghosts)
 
-    def _hold(self, rest: StateFormula, equilibrium: np.ndarray) -> None:
+    def _hold(self, species: Species, rest: StateFormula, equilibrium: np.ndarray) -> None:
         """Make outflow sides follow the equilibrium, and the well-balanced scheme hold it."""
         domain = self.domain
-        self.positivity.apply(equilibrium, measure=False, always=True)
-        balance = Balance(self._potential.variant, domain.patch, equilibrium)
+        self.guard.apply(equilibrium, measure=False, always=True)
+        balance = Balance(self.variant, domain.patch, equilibrium)
         with together(domain.comm):
-            for side, kind in domain.boundaries.items():
+            for side, kind in domain.boundaries(species).items():
                 if kind == "outflow":
                     pack(self._tiling.edge(side).part_of(self._collector.carry), balance.outflow_factors(rest, side))
-        if domain.job.well_balanced:
+        if species.well_balanced:
             self._store_balance(balance, self._equilibrium_ghosts(balance, rest))
 
     def _equilibrium_ghosts(self, balance: Balance, rest: StateFormula) -> dict[Side, np.ndarray]:
         domain = self.domain
-        own = {side: np.ascontiguousarray(balance.own_trace(side)) for side in domain.job.boundaries}
+        own = {side: np.ascontiguousarray(balance.own_trace(side)) for side in domain.sides}
         ghosts = {side: trace.copy() for side, trace in own.items()}  # right as it is for walls and outflow
         halo = domain.new_halo(own, ghosts)
         halo.start()
         halo.finish()
         with together(domain.comm):
-            for side, kind in domain.boundaries.items():
+            for side, kind in domain.boundaries(self._part).items():
                 if isinstance(kind, StateFormula):
                     ghosts[side] = balance.exact_trace(rest, side)
         return ghosts
 
     def _store_balance(self, balance: Balance, ghosts: dict[Side, np.ndarray]) -> None:
-        patch, variant, terms = self.domain.patch, self._potential.variant, self._operands.terms
+        patch, variant, terms = self.domain.patch, self.variant, self._operands.terms
         with together(self.domain.comm):
             stretches = balance.store(ghosts, terms)
         for seam in self._tiling.seams.values():
@@ -109,46 +143,64 @@ class Operator:
             pack(seam.part_of(self._operands.seam_stretch), slots)
         self.stretch = self.domain.comm.allreduce(stretches.largest, max)
 
-    def _load_kernels(self, example: np.ndarray) -> None:
-        domain, operands, work = self.domain, self._operands, self._tiling.early or self._tiling.late
-        self._collect = domain.kernel(collect_traces, domain.element, self._collector, example, operands.traces)
-        fields, ledger = Fields(example, example, example), self.positivity.ledger
-        self._sweep = domain.kernel(sweep, self._potential.variant, operands, ledger, _RATE_ALONE, fields, work, 0)
+    def _with_stiff_sources(self, variant: Variant) -> Variant:
+        part, coupling = self._part, self._coupling
+        if not isinstance(part, Species):
+            return replace(variant, has_current=coupling.has_current)
+        relaxes = bool(part.k0 or (part.relaxation_time and not part.splits_collisions))
+        return replace(variant, exposure=coupling.exposure if part.member.charge else None, relaxes=relaxes)
 
-    def set_times(self, times: Sequence[float], runge_kutta: bool = False) -> None:
-        """The times of the coming stages."""
-        self._times = times
-        if self.sides.moving:
-            self.sides.prepare(times, runge_kutta)
+    def choose(self, explicit: bool) -> None:
+        """Whether the right-hand side has the stiff sources."""
+        if explicit not in self._sweeps:
+            variant = replace(
+                self._with_stiff_sources(self.variant) if explicit else self.variant, steady=self._part.steady
+            )
+            operands = self._operands._replace(steady=new_field(self.domain.patch, variant.slots * variant.steady))
+            fields, work = Fields(*[self._example] * len(Fields._fields)), self._tiling.early or self._tiling.late
+            kernel = self.domain.kernel(sweep, variant, operands, self.guard.ledger, _RATE_ALONE, fields, work, 0)
+            self._sweeps[explicit] = _Sweep(kernel, operands)
+        self._sweep, self._operands = self._sweeps[explicit]
 
-    def evaluate(self, which: int, stage: Stage, fields: Fields) -> int:
-        """Run the stage kernel at the time numbered `which`. Returns the number of suspect batches."""
-        operands, ledger = self._operands, self.positivity.ledger
+    def store_steady_rate(self, equilibrium: np.ndarray, electromagnetic: np.ndarray) -> None:
+        """Once for each choice. The sides have the equilibrium meanwhile, so that what drives them is not cancelled."""
+        domain, part, sides = self.domain, self._part, self.sides
+        if part.steady and part.equilibrium:
+            with together(domain.comm):
+                self.sides = PrescribedSides(domain, part, self._tiling, self._operands.traces, part.equilibrium)
+                self._freeze_into_conductors(part.equilibrium)
+            self.rate(0, 0.0, Fields(equilibrium, equilibrium, self._operands.steady, electromagnetic))
+            self.sides = sides
+            sides.restore()
+            self._freeze_into_conductors(part.initial)
+
+    def _evaluate(self, which: int, time: float, stage: Stage, fields: Fields) -> int:
+        """Run the stage kernel for the stage numbered `which`. Returns the number of suspect batches."""
+        operands, ledger = self._operands, self.guard.ledger
         self._collect(self._collector, fields.cells, operands.traces)
         self._halo.start()
         if self.sides.moving:
             self.sides.impose(which)
-        if self._has_parameters:
-            operands.parameters[:] = self._potential.parameters(self._times[which])
+        if self._potential and self.variant.moving:
+            operands.parameters[:] = self._potential.parameters(time)
         early, late = self._tiling.early, self._tiling.late
         suspects = self._sweep(operands, ledger, stage, fields, early, 0) if early else 0
         self._halo.finish()
         return self._sweep(operands, ledger, stage, fields, late, suspects) if late else suspects
 
-    def stage(self, which: int, fields: Fields, weight: float, dt: float, last: bool) -> None:
+    def stage(self, which: int, time: float, fields: Fields, weight: float, dt: float, last: bool) -> None:
         """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
         measure = last and self.collisions is None  # or else the collisions do, which follow
         stage = Stage(keep=1.0, weight=weight, dt=weight * dt, screen=self._shocks is None, measure=measure, drain=last)
-        suspects = self.evaluate(which, stage, fields)
+        suspects = self._evaluate(which, time, stage, fields)
         if self._shocks:
             self._shocks.apply(fields.out, measure)
         else:
-            self.positivity.visit(fields.out, suspects, measure)
+            self.guard.visit(fields.out, suspects, measure)
 
-    def rate(self, time: float, cells: np.ndarray, out: np.ndarray) -> None:
-        """out = L(cells). Notes the drain rate and, under the provable rule, the theorems' rate."""
-        self.set_times([time])
-        self.evaluate(0, _RATE_ALONE, Fields(cells, cells, out))
+    def rate(self, which: int, time: float, fields: Fields) -> None:
+        """out = L(cells)."""
+        self._evaluate(which, time, _RATE_ALONE, fields)
 
     def limit(self, field: np.ndarray, measure: bool) -> None:
-        (self._shocks or self.positivity).apply(field, measure)
+        (self._shocks or self.guard).apply(field, measure)

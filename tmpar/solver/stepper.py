@@ -9,28 +9,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.decomposition.collective import raise_first, together
+from tmpar.decomposition.collective import on_root, raise_first, together
 from tmpar.errors import InputError, RunError
 from tmpar.kernels.ledger import Peak, close_ledger
-from tmpar.preparation.consistency import check_consistency
+from tmpar.preparation.inspection import Findings, inspect
 from tmpar.preparation.projection import project
 from tmpar.preparation.resolution import Resolution
 from tmpar.solver import diagnosis
-from tmpar.solver.advice import STEPS_BETWEEN_LOOKS, Adviser
-from tmpar.solver.domain import Domain
-from tmpar.solver.integrators import INTEGRATORS, Level
-from tmpar.solver.operator import Operator
+from tmpar.solver.advice import STEPS_BETWEEN_LOOKS, Adviser, gauss_warning
+from tmpar.solver.budget import Budget
+from tmpar.solver.domain import Domain, Solution
+from tmpar.solver.equations import Equations
+from tmpar.solver.imex import INTEGRATORS
+from tmpar.solver.integrators import Level
 from tmpar.solver.pace import Pace, Stop
-from tmpar.solver.step_control import Clock, fitted, mean_step, source_step, wave_step
+from tmpar.solver.step_control import STABLE_TURN, Clock, Peaks, fastest_source, fitted, limits, mean_step
 
 MAX_RETRIES = 12
 _MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed
 _MAX_PROVABLE_COLLAPSES = 10_000  # near the limiter's floors that rule dips so low, and recovers
 _PROVABLE_SHARE = 0.9
 _BOUNDARY_SURGE = 2  # times the CFL step: an attempt that a boundary's new speeds exceed so far is made again
-_LOST, _BOUNDARY, _LOAD, _ALARM, _REQUESTS = range(len(Peak), len(Peak) + 5)
 REQUEST_COUNT = 3
-_FLAGS = struct.Struct(f"{4 + REQUEST_COUNT}d")  # much quicker than assigning a tuple to an array
+_LOST, _BOUNDARY, _LOAD, _ALARM, _REQUESTS = range(5)  # places among the flags
+_FLAGS = struct.Struct(f"{_REQUESTS + REQUEST_COUNT}d")  # much quicker than assigning a tuple to an array
 
 
 class Stepper:
@@ -38,70 +40,101 @@ class Stepper:
 
     def __init__(self, domain: Domain) -> None:
         self.domain, job = domain, domain.job
-        state, self.equilibrium = domain.new_field(), domain.new_field() if job.equilibrium else None
+        state = domain.new_solution()
+        self.equilibrium = domain.new_solution() if any(part.equilibrium for part in job.parts) else None
         with together(domain.comm):  # before any kernel is compiled, so that bad input is refused at once
-            resolution = project(job, domain.element, domain.patch, state, self.equilibrium)
-            check_consistency(job, domain.basis, domain.patch)
+            findings = inspect(job, domain.basis, domain.patch, self._project(state, self.equilibrium))
+        findings = domain.comm.allreduce(findings, Findings.joined)
+        with together(domain.comm):
+            findings.refuse(job)
         self.adviser = Adviser(domain)
         self.adviser.check_formulas()
         self._pace = Pace(job, self.adviser.warn)
-        self.operator = Operator(domain, state, self.equilibrium)
-        resolution = domain.comm.allreduce(resolution, Resolution.joined)
-        self.adviser.warn_of_all(resolution.with_stretch(self.operator.stretch, job.degree).warnings(job))
-        self.integrator = INTEGRATORS[job.integrator](self.operator, state)
+        self.equations = equations = Equations(domain, state, self.equilibrium)
+        findings = findings.with_stretches([operator.stretch for operator in equations.operators], job.degree)
+        self.adviser.warn_of_all(on_root(domain.comm, lambda: list(findings.warnings(job))))
+        self.budget = Budget(domain, state) if job.model.is_plasma else None
+        self.integrator = INTEGRATORS[job.integrator](equations, state, self.equilibrium)
         self.clock, self.dt, self._collapses = Clock(), 0.0, 0
         self._was_in_pulse = self._is_alarmed = False
-        self.peaks: Sequence[float] = ()  # of the current state, over all ranks
-        self._shared = np.zeros(_REQUESTS + REQUEST_COUNT)
-        self._maximum = domain.new_maximum(self._shared)
-        ledger = self.operator.positivity.ledger
-        self.tallies = np.zeros(ledger.tallies.shape[1])  # this rank's, for the latest step
-        arrays = ledger.peaks, ledger.tallies, self.operator.sides.peaks, self._shared, self.tallies
-        self._close_ledger = functools.partial(domain.kernel(close_ledger, None, *arrays), *arrays)
+        self.peaks: Peaks = ()  # of the current state
+        self._set_up_reduction()
 
-    def restore(self, clock: Clock, dt: float, peaks: Sequence[float], levels: list[Level]) -> None:
+    def _project(self, state: Solution, rest: Solution | None) -> list[Resolution]:
+        domain, parts = self.domain, enumerate(self.domain.job.parts)
+        return [project(part, domain.basis, domain.patch, state[n], rest[n] if rest else None) for n, part in parts]
+
+    def _set_up_reduction(self) -> None:
+        """The values that the ranks share are the flags, and then each system's peaks."""
+        domain, operators, first = self.domain, self.equations.operators, _REQUESTS + REQUEST_COUNT
+        self._places = [slice(first + n * len(Peak), first + (n + 1) * len(Peak)) for n in range(len(operators))]
+        self._shared = np.zeros(self._places[-1].stop)
+        self._maximum = domain.new_maximum(self._shared)
+        # This rank's, for the latest step.
+        self.tallies = np.zeros((len(operators), max(each.guard.ledger.tallies.shape[1] for each in operators)))
+        self._closers = []
+        for operator, place, tallies in zip(operators, self._places, self.tallies, strict=True):
+            ledger = operator.guard.ledger
+            arrays = ledger.peaks, ledger.tallies, operator.sides.peaks, self._shared[place], tallies
+            self._closers.append(functools.partial(domain.kernel(close_ledger, None, *arrays), *arrays))
+
+    def restore(self, clock: Clock, dt: float, peaks: Peaks, levels: list[Level]) -> None:
         """Continue from a stored state, which is already in `integrator.state`. Limiting it again could change it."""
         self.clock, self.dt, self.peaks = clock, dt, peaks
         self.integrator.restore(levels)
-        self.operator.positivity.reset()
+        self.equations.reset()
         self.adviser.check_step(self.peaks)
 
     def start(self, project_again: bool = False) -> None:
         """Limit and measure the initial state. `project_again` undoes a failed attempt to restore."""
         if project_again:
             with together(self.domain.comm):
-                project(self.domain.job, self.domain.element, self.domain.patch, self.integrator.state, None)
-        self.operator.positivity.reset()
-        self.operator.limit(self.integrator.state, measure=True)
-        self.operator.rate(0.0, self.integrator.state, self.integrator.trial)
-        shared = self._agree()
-        if shared[_LOST]:
-            raise InputError(diagnosis.lost_initial_cell(self.domain, self.operator.positivity.lost))
-        self.peaks = shared[:_LOST]
+                self._project(self.integrator.state, None)
+        self.equations.reset()
+        self.equations.limit(self.integrator.state, measure=True)
+        flags, self.peaks = self._measure_sources()
+        if flags[_LOST]:
+            raise InputError(diagnosis.lost_initial_cell(self.domain, self.equations.lost))
         self.adviser.check_step(self.peaks)
 
-    def _agree(self, load: float = 0.0, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[float]:
-        """Close the ledger, and take the maxima over all ranks."""
-        operator, shared = self.operator, self._shared
-        self._close_ledger()
-        lost, failed = operator.positivity.lost is not None, operator.sides.error is not None
-        _FLAGS.pack_into(shared.data, 8 * _LOST, lost, failed, load, self.adviser.is_alarmed, *requests)
+    def _measure_sources(self) -> tuple[list[float], Peaks]:
+        """Of the current state."""
+        self.equations.rate(self.clock.time, self.integrator.state, self.integrator.trial)
+        self.equations.note_frequency(self.integrator.state, self.clock.time)
+        return self._agree()
+
+    def _agree(
+        self, load: float = 0.0, requests: Sequence[bool] = (False,) * REQUEST_COUNT
+    ) -> tuple[list[float], Peaks]:
+        """Close the ledgers, and take the maxima over all ranks: of the flags, and of the peaks."""
+        for close in self._closers:
+            close()
+        errors = [sides.error for sides in self.equations.moving_sides if sides.error]
+        is_lost = self.equations.lost is not None
+        _FLAGS.pack_into(self._shared.data, 0, is_lost, bool(errors), load, self.adviser.is_alarmed, *requests)
         self._maximum()
-        if (values := shared.tolist())[_BOUNDARY]:
-            raise_first(self.domain.comm, diagnosis.boundary_failure(operator.sides.error))
-        return values
+        if (values := self._shared.tolist())[_BOUNDARY]:
+            raise_first(self.domain.comm, diagnosis.boundary_failure(errors[0] if errors else None))
+        return values[: _REQUESTS + REQUEST_COUNT], [values[place] for place in self._places]
 
     def _proposal(self, in_pulse: bool) -> float:
         job = self.domain.job
         if job.fixed_step:
             return self._uncollapsed(job.fixed_step)
-        waves, euler_limit = wave_step(job, self.peaks, self.operator.stretch.score), source_step(job, self.peaks)
+        _, stable, euler_limit = limits(job, self.peaks, self.equations.stretches, self.equations.is_explicit)
         if job.step_rule == "provable":
-            self.operator.rate(self.clock.time, self.integrator.state, self.integrator.trial)
-            euler_limit = _PROVABLE_SHARE / self._agree()[Peak.PROVABLE_RATE]
-        self._uncollapsed(waves)
-        self._uncollapsed(self.integrator.steady_step(waves, euler_limit), will_recover=in_pulse)
-        return self.integrator.step_size(waves, euler_limit)
+            rate = max(own[Peak.PROVABLE_RATE] for own in self._measure_sources()[1])
+            euler_limit = _PROVABLE_SHARE / rate if rate > 0 else math.inf
+        self._uncollapsed(stable)
+        self._uncollapsed(self.integrator.steady_step(stable, euler_limit), will_recover=in_pulse)
+        return self.integrator.step_size(stable, euler_limit)
+
+    def _turn_explicit(self) -> float:
+        """Let SSP-RK3 take this one step. Returns its size."""
+        job, equations = self.domain.job, self.equations
+        equations.choose(explicit=True)
+        peaks = np.maximum(self.peaks, self._measure_sources()[1]).tolist()
+        return self._uncollapsed(min(limits(job, peaks, equations.stretches, stiff=True)), will_recover=True)
 
     def _uncollapsed(self, dt: float, will_recover: bool = False) -> float:
         """A step that `will_recover` may be as short as the clock can count."""
@@ -129,34 +162,45 @@ class Stepper:
     def _load(self, dt: float, provable_load: float) -> float:
         """Above 1 if the attempt was too long: for a later stage's provable bound, or for a boundary's speeds."""
         job = self.domain.job
-        if job.fixed_step or not self.operator.sides.moving:
+        if job.fixed_step or not self.equations.moving_sides:
             return provable_load
-        return max(provable_load, dt * self.operator.sides.rate() / (_BOUNDARY_SURGE * job.cfl))
+        rate = max(sides.rate() for sides in self.equations.moving_sides)
+        return max(provable_load, dt * rate / (_BOUNDARY_SURGE * job.cfl))
+
+    def _source_load(self, dt: float, peaks: Peaks) -> float:
+        """Above 1 if the sources have become too fast within the attempt, as when dense plasma flows in."""
+        if not (self.budget and self.equations.is_explicit) or self.domain.job.fixed_step:
+            return 0.0
+        return dt * fastest_source(peaks) / (STABLE_TURN * min(1.0, 2 * self.integrator.steady_step(1.0, math.inf)))
 
     def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
         """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""
-        clock, retries = self.clock, 0
-        dt, target, in_pulse = self._plan(target)
+        clock, equations, retries = self.clock, self.equations, 0
+        planned, target, in_pulse = self._plan(target)
+        dt = planned
         for attempt in itertools.count():
-            self.operator.positivity.forget_losses()
+            equations.forget_losses()
             load = self._load(dt, self.integrator.attempt(clock.time, dt, again=attempt > 0))
-            shared = self._agree(load, requests)
-            if shared[_LOAD] > 1:
-                dt = self._uncollapsed(dt * max(_PROVABLE_SHARE / shared[_LOAD], 0.25), will_recover=in_pulse)
-            elif not shared[_LOST]:
+            equations.note_frequency(self.integrator.trial, clock.time + dt)
+            flags, peaks = self._agree(load, requests)
+            if (load := max(flags[_LOAD], 0.0 if flags[_LOST] else self._source_load(dt, peaks))) > 1:
+                dt = self._uncollapsed(dt * max(_PROVABLE_SHARE / load, 0.25), will_recover=in_pulse)
+            elif not flags[_LOST]:
                 break
             elif retries == MAX_RETRIES:
-                raise RunError(diagnosis.retries_spent(self.domain, self.operator.positivity.lost, clock, dt, retries))
+                raise RunError(diagnosis.retries_spent(self.domain, equations.lost, clock, dt, retries))
             else:
-                dt, retries = 0.5 * dt, retries + 1
+                retries += 1
+                is_last_resort = retries == self.integrator.RETRIES_BEFORE_EXPLICIT
+                dt = min(planned, self._turn_explicit()) if is_last_resort else 0.5 * dt
         self.integrator.accept(clock.time, dt)
         clock.advance(dt, target)
         clock.retries += retries
-        self.dt, self.peaks = dt, shared[:_LOST]
+        self.dt, self.peaks = dt, peaks
         if in_pulse:
             self.integrator.forget()
-        self._was_in_pulse, self._is_alarmed = in_pulse, shared[_ALARM] > 0
-        return [request > 0 for request in shared[_REQUESTS:]]
+        self._was_in_pulse, self._is_alarmed = in_pulse, flags[_ALARM] > 0
+        return [request > 0 for request in flags[_REQUESTS:]]
 
     def review(self) -> None:
         """After a step: give the warnings that it has earned."""
@@ -167,3 +211,11 @@ class Stepper:
         if self.clock.step % STEPS_BETWEEN_LOOKS == 0:
             self.adviser.check_step(self.peaks)  # the waves may have grown too fast for a fixed step
             self.adviser.look(self.integrator.state, self.clock.time, self.dt)
+
+    def finish(self) -> None:
+        """After the last step: give the warnings that are still due."""
+        self.adviser.finish(self.integrator.state, self.clock, self.dt)
+        if self.budget:
+            sums = self.domain.comm.allreduce(self.budget.measure(self.integrator.state, self.clock.time))
+            if warning := self.domain.comm.bcast(gauss_warning(sums)):
+                self.adviser.warn("gauss", warning, lasting=False)

@@ -1,0 +1,1 @@
+"""Compares the jobs in jobs/plasmas with linear theory and with other codes."""

@@ -1,0 +1,52 @@
+"""Runs the nonlinear cases, and reduces each to the numbers that other codes give."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import tmpar
+from benchmarks.plasmas.waves import JOBS
+
+# The order of Gkeyll's smooth result: the upper triangle of [[rho, m], [m, 2 E]] for each species, then E and B.
+_AS_GKEYLL = np.array([1, 1, 1, 1, 2, 2, 2, 2, 2, 2] * 2 + [1] * 6)[:, None, None]
+
+
+def solved(name: str, settings: Mapping[str, Any], output: Path | None = None) -> tmpar.Result:
+    return tmpar.solve(tmpar.load_job(JOBS / f"{name}.toml", settings), output=output or False, overwrite=True)
+
+
+def coarsened(means: np.ndarray, cells: int) -> np.ndarray:
+    """Means over square blocks, for the last two axes."""
+    ratio = means.shape[-1] // cells
+    return means.reshape(*means.shape[:-2], cells, ratio, cells, ratio).mean(axis=(-3, -1))
+
+
+def smooth_flow(cells: int, integrator: str = "ssp-rk3", degree: int = 2) -> np.ndarray:
+    """The final means of the 26 unknowns, indexed [unknown, x, y]."""
+    settings = {"mesh.cells": [cells, cells], "time.integrator": integrator, "scheme.degree": degree}
+    block = solved("smooth-flow", settings).block
+    assert block is not None
+    return _AS_GKEYLL * block.coefficients[: len(_AS_GKEYLL), 0].swapaxes(1, 2)
+
+
+def reconnected_flux(snapshot: tmpar.Snapshot) -> float:
+    """The range of the vector potential along y = 0, over the far field of 0.1."""
+    (low, high), count = snapshot.bounds[0], 16 * snapshot.cells[0]
+    x = low + (np.arange(count) + 0.5) * (high - low) / count
+    across = snapshot.sample(x, np.array([[-1e-9], [1e-9]]))["B2"].mean(axis=0)  # y = 0 is a face
+    return float(np.ptp(np.cumsum(across)) * (high - low) / count / 0.1)
+
+
+def history(directory: Path) -> np.ndarray:
+    return np.genfromtxt(directory / "history.csv", delimiter=",", names=True, deletechars="")
+
+
+def reconnection(cells: int, end: float, directory: Path) -> dict[float, tuple[float, float]]:
+    """At each output time: the reconnected flux, and the share of the energy that has been lost."""
+    solved("reconnection", {"mesh.cells": [cells, cells // 2], "time.end": end}, directory)
+    rows, snapshots = history(directory), map(tmpar.open_snapshot, sorted(directory.glob("snapshot-*.h5")))
+    return {
+        each.time: (reconnected_flux(each), 1 - rows["energy"][each.step] / rows["energy"][0]) for each in snapshots
+    }

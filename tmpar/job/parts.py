@@ -1,0 +1,186 @@
+"""From the checked tables to a job's fluids and its field."""
+
+import functools
+import re
+from dataclasses import replace
+from typing import Any
+
+from tmpar.dg.mesh import AXES, Side, side_name
+from tmpar.errors import InputError
+from tmpar.formulas.formula import number
+from tmpar.job.model import Field, Part, Setting, Species, StateFormula
+from tmpar.job.scope import Scope, refuse_functions
+from tmpar.job.states import (
+    STATE_TABLES,
+    Table,
+    boundaries,
+    choices,
+    field_state,
+    fluid_state,
+    states_of,
+)
+from tmpar.physics.maxwell import Electromagnetic, Maxwell
+from tmpar.physics.model import Member
+
+MAX_SPECIES = 32
+_SI = {"epsilon0": 8.8541878188e-12, "mu0": 1.25663706127e-6}  # CODATA 2022
+_NAME = re.compile(r"\w[\w+-]{0,39}")  # it goes into paths of HDF5 and XDMF, dotted keys, and lists with commas
+
+
+def _acts_along(key: str, potential: dict[str, Any], dimension: int) -> tuple[int, ...]:
+    for axis in potential.setdefault("acts_along", list(AXES[:dimension])):
+        if axis in AXES[dimension:]:
+            raise InputError(f"{key}.acts_along has {axis}, but the mesh has none.")
+    return tuple(map(AXES.index, potential["acts_along"]))
+
+
+def _fluid(setting: Setting, scope: Scope, table: Table, member: Member, own: Table) -> Species:
+    """`own` is the species' table, or else the job's. What a species leaves out comes from the job."""
+    prefix, mesh = member.name and f"species.{member.name}.", setting.mesh
+    read = functools.partial(fluid_state, scope, mesh)
+    if not (states := states_of(prefix, own, read)):
+        raise InputError(
+            f"{prefix[:-1] or 'the job'} needs an [{prefix}initial] table, or an [{prefix}exact] or "
+            f"[{prefix}equilibrium] to start from."
+        )
+    rest = states.get("equilibrium")
+    moving = [n for n, velocity in enumerate(rest.formulas.u if rest else (), 1) if velocity.constant != 0]
+    if moving and "field" not in table:
+        raise InputError(f"{prefix}equilibrium.u{moving[0]} must be 0: only a state at rest can be held.")
+    is_hydrostatic, holds = (
+        bool(rest and not (moving or member.charge)),
+        bool(rest and table["scheme"]["well_balanced"]),
+    )
+
+    def setting_of(section: str, name: str) -> tuple[str, Any]:
+        return (prefix + name, own[name]) if name in own else (f"{section}.{name}", table[section].get(name))
+
+    if (k0 := scope.number(prefix + "k0", own.get("k0", 0))) < 0:
+        raise InputError(f"{prefix}k0 must not be negative, but is {k0:g}.")
+    potential_key = prefix * ("potential" in own) + "potential"
+    chosen = choices(mesh, table["boundary"], prefix, own.get("boundary") if member.name else None)
+    return Species(
+        **vars(setting),
+        member=member,
+        prefix=prefix,
+        equilibrium=rest,
+        initial=list(states.values())[-1],
+        exact=states.get("exact"),
+        boundaries=boundaries(prefix, chosen, states, read),
+        steady=holds and not is_hydrostatic,
+        is_hydrostatic=is_hydrostatic,
+        well_balanced=holds and is_hydrostatic,
+        potential_key=f"{potential_key}.W",
+        potential=scope.formula(f"{potential_key}.W", "W"),
+        acts_along=_acts_along(potential_key, own.get("potential", table["potential"]), mesh.dimension),
+        absorption=scope.number(*setting_of("source", "absorption")),
+        relaxation_time=scope.positive(*setting_of("source", "relaxation_time")),
+        k0=k0,
+        positivity=setting_of("scheme", "positivity")[1],
+        shock_limiter=setting_of("scheme", "shock_limiter")[1],
+    )
+
+
+def _members(scope: Scope, table: Table) -> list[Member]:
+    if len(table) > MAX_SPECIES:
+        raise InputError(f"the job has {len(table)} species, and the limit is {MAX_SPECIES}.")
+    members = []
+    for name, own in table.items():
+        if not _NAME.fullmatch(name):
+            raise InputError(f"species: the name {name[:60]!r} must be up to 40 letters, digits, _, + and -.")
+        charge = scope.number(f"species.{name}.charge", own["charge"])
+        if charge and "mass" not in own:
+            raise InputError(f"species.{name}.mass is required, as the species has a charge.")
+        mass = scope.positive(f"species.{name}.mass", own.get("mass")) or 1.0
+        members.append(Member(scope.system, name, charge, mass))
+    return members
+
+
+def fluids(setting: Setting, scope: Scope, table: dict[str, Any]) -> tuple[Species, ...]:
+    """A charged species brings a [field] with it, if the job has none."""
+    if "species" not in table and "field" not in table:
+        return (_fluid(setting, scope, table, Member(scope.system), table),)
+    if stray := [key for key in STATE_TABLES if key in table]:
+        raise InputError(f"a job with species or a field has no [{stray[0]}]. Move it to [species.NAME.{stray[0]}].")
+    members = _members(scope, table.get("species", {}))
+    if any(member.charge for member in members):
+        table.setdefault("field", {"evolve": True})
+    if not (members or table.get("field", {}).get("evolve")):
+        raise InputError("the job has nothing to solve: no species, and no field that is evolved.")
+    return tuple(
+        _fluid(setting, scope.of_species(member, table), table, member, table["species"][member.name])
+        for member in members
+    )
+
+
+def _constants(scope: Scope, own: dict[str, Any]) -> list[float]:
+    if "units" not in own:
+        return [scope.positive(f"field.{name}", own.setdefault(name, 1)) or 1.0 for name in _SI]
+    if given := [name for name in _SI if name in own]:
+        raise InputError(f"field.units sets {given[0]}, so give only one of the two.")
+    return list(_SI.values())
+
+
+def _with_frozen_normal(kind: str | StateFormula, side: Side, initial: StateFormula) -> str | StateFormula:
+    """A side's table that leaves out the normal B keeps the initial one. Any other would be a divergence."""
+    name = f"B{side[0] + 1}"
+    if isinstance(kind, str) or "boundary" not in kind.key or name in kind.given:
+        return kind
+    formulas = kind.formulas.by_name() | {name: initial.formulas.b[side[0]]}
+    return replace(kind, formulas=Electromagnetic.of([*formulas.values(), number(0)]))
+
+
+def evolved_field(setting: Setting, scope: Scope, table: dict[str, Any], species: tuple[Species, ...]) -> Field | None:
+    if (own := table.get("field")) is None:
+        return None
+    epsilon0, mu0 = _constants(scope, own)
+    if not own["evolve"]:
+        if idle := [key for key in (*STATE_TABLES, "boundary", "background_charge") if key in own]:
+            raise InputError(f"field.{idle[0]} needs field.evolve = true. A field that is given goes in field.applied.")
+        return None
+    refuse_functions("field.equilibrium", own.get("equilibrium", {}), "its derivatives are needed")
+    read = functools.partial(field_state, scope, setting.mesh)
+    # Where charged species have an equilibrium, the field is part of it, even if it is 0.
+    implied: Table = {"equilibrium": {}} if any(each.equilibrium and each.member.charge for each in species) else {}
+    states = states_of("field.", {**implied, **own}, read)
+    initial = [read("field.initial", {}, None), *states.values()][-1]
+    chosen = choices(setting.mesh, table["boundary"], "field.", own.get("boundary"))
+    for side, (key, kind) in chosen.items():
+        if key.startswith("boundary") and not isinstance(kind, str):
+            raise InputError(f"{key} is a fluid's state, so the field needs its own field.boundary.{side_name(side)}.")
+    sides = boundaries("field.", chosen, states, read)
+    return Field(
+        **vars(setting),
+        member=Member(Maxwell()),
+        prefix="field.",
+        equilibrium=states.get("equilibrium"),
+        initial=initial,
+        exact=states.get("exact"),
+        boundaries={
+            side: "conductor" if kind in ("slip", "no_slip") else _with_frozen_normal(kind, side, initial)
+            for side, kind in sides.items()
+        },
+        steady="equilibrium" in states and table["scheme"]["well_balanced"],
+        epsilon0=epsilon0,
+        mu0=mu0,
+        background_charge=scope.formula("field.background_charge", own.get("background_charge", 0)),
+    )
+
+
+def applied_field(setting: Setting, scope: Scope, table: Table) -> StateFormula[Electromagnetic] | None:
+    """None if the job has no [field]."""
+    if "field" not in table:
+        return None
+    given = table["field"].get("applied", {})
+    refuse_functions("field.applied", given, "it is compiled")
+    return field_state(scope, setting.mesh, "field.applied", given, None)
+
+
+def check_periodic(parts: tuple[Part, ...]) -> None:
+    first, *others = parts
+    for part, axis in ((part, axis) for part in others for axis in range(first.mesh.dimension)):
+        if part.is_periodic(axis) != first.is_periodic(axis):
+            raise InputError(
+                f"only one of {first.prefix[:-1]} and {part.prefix[:-1]} is periodic along {AXES[axis]}. "
+                "Make all so, or none."
+            )

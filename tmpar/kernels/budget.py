@@ -1,0 +1,133 @@
+"""Sums over a block for the history: the field's energy, the errors of its divergences, and the potential energy."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.dg.basis import Basis, at_end, total, weighted_sum
+from tmpar.kernels.coupling import Systems
+from tmpar.kernels.element import Element
+from tmpar.kernels.exposure import Constant
+from tmpar.kernels.given import Array, Given, Samples
+from tmpar.kernels.layout import Geometry
+from tmpar.kernels.shell import Shell
+from tmpar.physics.tensor import Real, dot
+from tmpar.simd.memory import Index, Records
+from tmpar.simd.tracing import fold, traced, when
+
+FACE_SLOTS = 4  # for each axis: the normal E, and then B, averaged over the low face and over the high face
+
+
+class Sum(IntEnum):
+    """Each is a sum of the cells' means."""
+
+    E_SQUARED = 0
+    B_SQUARED = 1
+    DIV_B_SQUARED = 2
+    GAUSS_ERROR_SQUARED = 3
+    CHARGES_SQUARED = 4  # of the sum over the species of |charge density| / epsilon0
+    RHO_W = 5
+
+
+class Accounts(NamedTuple):
+    geometry: Geometry
+    sums: Array  # one record of `Sum`s, kept lane by lane
+
+    def add(self, slot: Sum, batch: Index, value: Real) -> None:
+        self.sums[0][slot] += np.where(self.geometry.is_real(batch), value, 0.0)
+
+
+class Gauss(NamedTuple):
+    faces: Shell
+    constants: Array  # a record for each species
+    background: Array  # a field of one slot: div E - charge / epsilon0 at the start
+
+
+@dataclass(frozen=True)
+class InPotential(Element):
+    potential: Given
+
+
+def _mean_square(basis: Basis, vectors: list[list[Real]]) -> Real:
+    weights = (1 / math.prod(2 * degree + 1 for degree in mode) for mode in basis.modes)
+    return weighted_sum(weights, (dot(each, each) for each in vectors))
+
+
+@traced
+def survey_batch(
+    element: Element, accounts: Accounts, faces: Shell, field: Records, row: Index, batch: Index, shell_row: Index
+) -> None:
+    basis, modes = element.basis, element.modes(field[row, batch].deferred())
+    vectors = [mode.e for mode in modes], [mode.b for mode in modes]
+    for slot, each in zip((Sum.E_SQUARED, Sum.B_SQUARED), vectors, strict=True):
+        accounts.add(slot, batch, _mean_square(basis, each))
+    places = itertools.product(basis.axes, vectors, (0, 1))
+    normal = (at_end([each[m][axis] for m in basis.strands(axis)[0]], side) for axis, each, side in places)
+    faces.own(shell_row, batch).write(0, normal)
+
+
+def survey_field(element: Element, accounts: Accounts, faces: Shell, field: np.ndarray) -> None:
+    """Kernel: add the field's squares, and fill the inside of `faces`."""
+    for row in range(field.shape[0]):
+        for batch in range(field.shape[1]):
+            survey_batch(element, accounts, faces, field, row, batch, faces.rows[row])
+
+
+def _divergence(accounts: Accounts, faces: Shell, shell_row: Index, batch: Index, first: int) -> Real:
+    """The flux out of each cell over its volume. A face has the mean of its two traces, or the one that there is."""
+    outflows, spacing = [], accounts.geometry.spacing
+    for axis, width in enumerate(spacing):
+        low, high = FACE_SLOTS * axis + first, FACE_SLOTS * axis + first + 1
+        below, own, above = faces.around(shell_row, batch, axis, FACE_SLOTS * len(spacing))
+        pairs = (own[low], below[high]), (own[high], above[low])
+        into, out = (np.where(abs(outer) < np.inf, 0.5 * (inner + outer), inner) for inner, outer in pairs)
+        outflows.append((out - into) * (1.0 / width))
+    return total(outflows)
+
+
+@traced
+def check_batch(
+    _: None, accounts: Accounts, gauss: Gauss, cells: Systems, row: Index, batch: Index, shell_row: Index, start: Index
+) -> None:
+    def with_species(species: Index, net: Real, gross: Real) -> list[Real]:
+        own = gauss.constants[species]
+        charge = own[Constant.CHARGE_PER_MASS] * own[Constant.PER_EPSILON0] * cells.fluids[species, row, batch][0]
+        return [net + charge, gross + abs(charge)]
+
+    net, gross = fold(cells.fluids.count, with_species, 0.0, 0.0)
+    div_e, div_b = (_divergence(accounts, gauss.faces, shell_row, batch, first) for first in (0, 2))
+    background, excess = gauss.background[row, batch], div_e - net
+    with when(start):
+        background[0] = excess
+    error = excess - background[0]
+    for slot, value in ((Sum.DIV_B_SQUARED, div_b), (Sum.GAUSS_ERROR_SQUARED, error), (Sum.CHARGES_SQUARED, gross)):
+        accounts.add(slot, batch, value * value)
+
+
+def check_divergences(_: None, accounts: Accounts, gauss: Gauss, cells: Systems, is_start: bool) -> None:
+    """Kernel: add the errors' squares. The state that `is_start` sets the background."""
+    for row in range(cells.field.shape[0]):
+        for batch in range(cells.field.shape[1]):
+            check_batch(_, accounts, gauss, cells, row, batch, gauss.faces.rows[row], is_start)
+
+
+@traced
+def weigh_batch(
+    element: InPotential, accounts: Accounts, samples: Samples, cells: Records, row: Index, batch: Index
+) -> None:
+    basis = element.basis
+    density = basis.at_points([mode.rho for mode in element.modes(cells[row, batch].deferred())])
+    potential = element.potential.at_points(element, samples, accounts.geometry, (row, batch))
+    [mean] = basis.project([rho * w for rho, [w] in zip(density, potential, strict=True)], degree=0)
+    accounts.add(Sum.RHO_W, batch, mean)
+
+
+def weigh(element: InPotential, accounts: Accounts, samples: Samples, cells: np.ndarray) -> None:
+    """Kernel: add one species' rho W."""
+    for row in range(cells.shape[0]):
+        for batch in range(cells.shape[1]):
+            weigh_batch(element, accounts, samples, cells, row, batch)

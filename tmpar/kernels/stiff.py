@@ -1,0 +1,244 @@
+"""One stage of the IMEX integrator, once its transport is known: the implicit solve at the Gauss points.
+
+For each batch, and for every system:
+
+    R = start + pending + weight transport                          the known terms
+    out = R + change,  with change = tau sources(out)               `physics/implicit.py`, then projected
+    pending of each later stage += its weights times the transport and the change
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.kernels.coupling import Mixture, Systems
+from tmpar.kernels.element import Element
+from tmpar.kernels.exposure import Constant
+from tmpar.kernels.given import Array, Samples
+from tmpar.kernels.layout import Geometry, allocate
+from tmpar.physics.implicit import Axis, Gyrotropic, Push, energy_change
+from tmpar.physics.lorentz import lorentz
+from tmpar.physics.maxwell import Electromagnetic, Maxwell
+from tmpar.physics.sources import collisions, relaxation_rate
+from tmpar.physics.state import State, choose
+from tmpar.physics.system import Unknowns
+from tmpar.physics.tensor import Real, Symmetric, Vector
+from tmpar.simd.loops import looped
+from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.tracing import counting, plus, traced
+
+At = tuple[Index, Index]  # a row, and a batch in it
+
+
+@dataclass(frozen=True)
+class Stiff(Mixture):
+    relaxes: bool = False
+    steady: bool = False
+    has_field: bool = False  # an evolved one, even if no species feels it
+
+    @property
+    def is_unrolled(self) -> bool:
+        """The work at one point is long enough to hide a loop's cost."""
+        return False
+
+
+class Fixtures(NamedTuple):
+    """What does not change from stage to stage."""
+
+    geometry: Geometry
+    constants: Array  # a record for each species
+    applied: Samples
+    equilibrium: Systems
+    applied_at_start: Samples
+    sums: Array  # scratch: at each Gauss point, the matrix and the right side for the change of E
+
+
+class Terms(NamedTuple):
+    start: Systems
+    transport: Systems
+    pending: Systems  # with a leading axis for the stages after the first
+    out: Systems
+
+
+class Weights(NamedTuple):
+    dt: Real
+    tau: Real
+    own: Index  # the stage's place in `Terms.pending`. The first stage has none, and takes any.
+    is_first: Real  # 1 if nothing is pending yet
+    transport: Real  # in this stage's own known terms. Weights of the transport are per unit of dt.
+    first_later: Index  # the place in `Terms.pending` of the next stage
+    later: Array  # a record for each later stage: its weights of the transport and of the change
+
+
+_SUMS = 6
+
+
+def new_sums(element: Element) -> np.ndarray:
+    return allocate(1, _SUMS * element.basis.point_count)
+
+
+class _Records(NamedTuple):
+    """One system's records in one batch."""
+
+    element: Element
+    terms: Terms
+    weights: Weights
+    which: int  # 0 for the fluids, 1 for the field
+    at: tuple[Index, ...]
+
+    def _modes(self, systems: Systems, *leading: Index) -> list[Unknowns]:
+        return self.element.modes(systems[self.which][*leading, *self.at].deferred())
+
+    def _so_far(self, pending: Unknowns) -> Unknowns:
+        return pending.of(np.where(self.weights.is_first > 0.0, 0.0, each) for each in pending)
+
+    @property
+    def out(self) -> list[Unknowns]:
+        return self._modes(self.terms.out)
+
+    def store_known(self) -> None:
+        def known(start: Unknowns, pending: Unknowns, transport: Unknowns) -> Unknowns:
+            return start + (self._so_far(pending) + (self.weights.transport * self.weights.dt) * transport)
+
+        terms = self.terms
+        modes = self._modes(terms.start), self._modes(terms.pending, self.weights.own), self._modes(terms.transport)
+        looped(known, *modes, into=terms.out[self.which][self.at])
+
+    def add(self, changes: Sequence[Unknowns]) -> None:
+        terms, weights = self.terms, self.weights
+        looped(lambda known, change: known + change, self.out, changes, into=terms.out[self.which][self.at])
+        with counting(weights.later.count) as n:
+            (of_transport, of_change), stage = weights.later[n].read(0, 2), plus(weights.first_later, n)
+
+            def more(pending: Unknowns, transport: Unknowns, change: Unknowns) -> Unknowns:
+                return self._so_far(pending) + (of_transport * weights.dt) * transport + of_change * change
+
+            modes = self._modes(terms.pending, stage), self._modes(terms.transport), changes
+            looped(more, *modes, into=terms.pending[self.which][stage, *self.at])
+
+
+class _Felt(NamedTuple):
+    """The field at one Gauss point."""
+
+    field: Electromagnetic
+    steady: Electromagnetic  # that of the steady state
+    strength: Real
+    n: Vector
+
+
+class _Species:
+    """One species in one batch."""
+
+    def __init__(self, stiff: Stiff, fixtures: Fixtures, records: _Records) -> None:
+        self._stiff, self._tau = stiff, records.weights.tau
+        self._constants = fixtures.constants[records.at[0]].read(0, len(Constant))
+        self.values = stiff.by_variable(stiff.basis.at_points, records.out)
+        self.steady_values = [stiff.system.zero] * stiff.basis.point_count
+        if stiff.steady:
+            modes = stiff.modes(fixtures.equilibrium.fluids[records.at].deferred())
+            self.steady_values = stiff.by_variable(stiff.basis.at_points, modes)
+
+    def _if_steady(self, of_equilibrium: State) -> State:
+        zero = self._stiff.system.zero
+        return choose(self._constants[Constant.IS_STEADY] > 0.0, of_equilibrium, zero) if self._stiff.steady else zero
+
+    def _push(self, felt: _Felt, rest: State) -> tuple[Push, State]:
+        """The force, and its source in the steady state."""
+        push = Push(self._constants[Constant.CHARGE_PER_MASS], self._tau, Axis(felt.strength, felt.n))
+        return push, self._if_steady(lorentz(rest, felt.steady, push.r))
+
+    def _relaxing(self, state: State) -> tuple[Real, State]:
+        rate = relaxation_rate(state, self._constants[Constant.K0], self._constants[Constant.COLLISION_RATE])
+        return rate, choose(rate > 0.0, collisions(state, rate), self._stiff.system.zero)
+
+    def add_to(self, sums: Vector, state: State, rest: State, felt: Sequence[Real]) -> list[Real]:
+        """Add this species' terms to the matrix and the right side for the change of E."""
+        (push, steady), per_epsilon0 = self._push(_Felt(*felt), rest), self._constants[Constant.PER_EPSILON0]
+        change = push.momentum_change(state, _Felt(*felt).field, steady)
+        momenta = (a + b for a, b in zip((state - self._if_steady(rest)).m, change, strict=True))
+        drive = (-self._tau * push.r * per_epsilon0 * each for each in momenta)
+        return [a + b for a, b in zip(sums, (*push.susceptibility(state.rho, per_epsilon0), *drive), strict=True)]
+
+    def change(self, state: State, rest: State, felt: Sequence[Real]) -> State:
+        """`felt` has the final E, and is empty without a field."""
+        zero, push = self._stiff.system.zero, None
+        moved, driven = zero, zero
+        if felt:
+            (push, steady), field = self._push(_Felt(*felt), rest), _Felt(*felt).field
+            moved = State(0.0, push.momentum_change(state, field, steady), zero.e)
+            driven = lorentz(state + moved, field, push.r) - steady
+
+        def relaxing(heated: State) -> tuple[Real, Symmetric]:
+            if not self._stiff.relaxes:
+                return 0.0, zero.e
+            rate, source = self._relaxing(heated)
+            return rate, (source - self._if_steady(self._relaxing(rest)[1]) if self._stiff.steady else source).e
+
+        return State(0.0, moved.m, energy_change(state + moved, self._tau, driven.e, relaxing, push))
+
+
+def _felt(stiff: Stiff, fixtures: Fixtures, field: Records, at: At) -> list[list[Real]]:
+    """A `_Felt` for each Gauss point."""
+    if stiff.exposure is None:
+        return [[]] * stiff.basis.point_count
+    fields = stiff.exposure.at_points(stiff, field, fixtures.applied, fixtures.geometry, at)
+    steady = [Maxwell().zero] * len(fields)
+    if stiff.steady:
+        equilibrium = fixtures.equilibrium.field
+        steady = stiff.exposure.at_points(stiff, equilibrium, fixtures.applied_at_start, fixtures.geometry, at)
+    return stiff.each(lambda own, at_rest: [own, at_rest, *Axis.along(own.b)], fields, steady)
+
+
+def _by_point(record: Record, count: int) -> list[list[Real]]:
+    deferred = record.deferred()
+    return [deferred.read(_SUMS * point, _SUMS) for point in range(count)]
+
+
+def _solve_field(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights, at: At) -> list[list[Real]]:
+    """Returns what the species feel, with the final E."""
+    field = _Records(Element(stiff.basis, Maxwell()), terms, weights, 1, at)
+    count, sums = stiff.basis.point_count, fixtures.sums[0]
+    field.store_known()
+    felt = _felt(stiff, fixtures, terms.out.field, at)
+    if stiff.exposure is None:
+        field.add([Maxwell().zero] * len(stiff.basis.modes))
+        return felt
+    sums.write(0, [*Gyrotropic(1.0, 1.0, 0.0), 0.0, 0.0, 0.0] * count)
+    with counting(terms.out.fluids.count) as n:
+        species = _Species(stiff, fixtures, _Records(stiff, terms, weights, 0, (n, *at)))
+        looped(species.add_to, _by_point(sums, count), species.values, species.steady_values, felt, into=sums)
+
+    def solved(own: Vector, before: Sequence[Real]) -> list[Real]:
+        at_point = _Felt(*before)
+        change = Gyrotropic.of(own[:3]).inverse().times(own[3:], at_point.n)
+        return [change, [at_point.field + Electromagnetic(change, [0.0] * 3), *at_point[1:]]]
+
+    changes, final = zip(*stiff.each(solved, _by_point(sums, count), felt), strict=True)
+    coefficients = zip(*stiff.each(stiff.basis.project, zip(*changes, strict=True)), strict=True)
+    field.add([Electromagnetic(e, [0.0] * 3) for e in coefficients])
+    return list(final)
+
+
+@traced
+def solve_batch(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights, row: Index, batch: Index) -> None:
+    at = row, batch
+    with counting(terms.out.fluids.count) as n:
+        _Records(stiff, terms, weights, 0, (n, *at)).store_known()
+    if stiff.has_field:
+        felt = _solve_field(stiff, fixtures, terms, weights, at)
+    else:
+        felt = _felt(stiff, fixtures, terms.out.field, at)
+    with counting(terms.out.fluids.count) as n:
+        records = _Records(stiff, terms, weights, 0, (n, *at))
+        species = _Species(stiff, fixtures, records)
+        changes = stiff.each(species.change, species.values, species.steady_values, felt)
+        records.add(stiff.by_variable(stiff.basis.project, changes))
+
+
+def solve_stage(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights) -> None:
+    """Kernel: fill `terms.out`, and add to `terms.pending`."""
+    for row in range(terms.out.field.shape[0]):
+        for batch in range(terms.out.field.shape[1]):
+            solve_batch(stiff, fixtures, terms, weights, row, batch)

@@ -1,0 +1,67 @@
+"""The columns of history.csv, from what the ranks have summed."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.job.model import Job
+from tmpar.kernels.budget import Sum
+from tmpar.kernels.ledger import Peak, Tally
+from tmpar.physics.model import Member
+from tmpar.physics.state import State
+from tmpar.solver.budget import divergence_errors, energies
+
+Columns = dict[str, np.ndarray]
+_MINIMA = {"min_rho": Peak.MINUS_RHO, "min_p11": Peak.MINUS_P11, "min_det_p": Peak.MINUS_DET}
+_COUNTS = {"limited_cells": Tally.LIMITED, "troubled_cells": Tally.TROUBLED}
+
+
+class Rows(NamedTuple):
+    """Of the whole mesh. Each array has the rows along its last axis."""
+
+    clock: np.ndarray  # the step, the time and dt
+    peaks: np.ndarray  # (systems, `Peak`s)
+    tallies: np.ndarray  # (systems, `Tally`s)
+    sums: np.ndarray  # the budget's `Sum`s
+    probed: np.ndarray  # (probes, results)
+
+    @classmethod
+    def none(cls, job: Job) -> "Rows":
+        systems, tallies = len(job.parts), Tally.MEANS + job.parts[0].system.size
+        shapes = (3,), (systems, len(Peak)), (systems, tallies), (len(Sum),), (len(job.probes), len(job.model.sources))
+        return cls(*(np.empty((*shape, 0)) for shape in shapes))
+
+
+def _of_fluids(job: Job, member: Member, peaks: np.ndarray, tallies: np.ndarray) -> Columns:
+    """Of one fluid or of several together, along the arrays' first axis."""
+    names, summed = member.system.conserved_names, tallies.sum(axis=0)
+    columns = {f"total_{name}": summed[Tally.MEANS + n] * job.mesh.cell_size for n, name in enumerate(names)}
+    columns |= {name: -peaks[:, slot].max(axis=0) for name, slot in _MINIMA.items()}
+    return columns | {name: summed[slot].astype(int) for name, slot in _COUNTS.items()}
+
+
+def _of_plasma(job: Job, rows: Rows, fluids: Sequence[Member]) -> Columns:
+    parts = {
+        f"{member.prefix}energy": State.of(own[Tally.MEANS :]).e.trace * job.mesh.cell_size
+        for member, own in zip(fluids, rows.tallies, strict=False)
+    }
+    parts |= energies(job, rows.sums)
+    columns = {"energy": np.sum([*parts.values()], axis=0)} | parts | divergence_errors(job, rows.sums)
+    for n, member in enumerate(fluids):
+        own = _of_fluids(job, member, rows.peaks[n : n + 1], rows.tallies[n : n + 1])
+        columns |= {member.prefix + name: values for name, values in own.items()}
+    return columns
+
+
+def columns(job: Job, rows: Rows) -> Columns:
+    (step, time, dt), fluids = rows.clock, job.model.fluids
+    found = {"step": step.astype(int), "time": time, "dt": dt}
+    if fluids:
+        found |= _of_fluids(job, fluids[0], rows.peaks[: len(fluids)], rows.tallies[: len(fluids)])
+    if job.model.is_plasma:
+        found |= _of_plasma(job, rows, fluids)
+    for probe, results in zip(job.probes, rows.probed, strict=True):
+        # The prefix also keeps a spreadsheet from reading a name as a formula.
+        found |= {f"probe:{probe}:{name}": each for name, each in zip(job.model.result_names, results, strict=True)}
+    return found

@@ -1,0 +1,124 @@
+"""A backward Euler step of the stiff sources at one point: U = R + tau (sources(U) - steady).
+
+rho and B do not change, so the solve is direct: first E, then each species' momentum, then its energy tensor. It is
+written for the change U - R, which is exactly 0 in a steady state. `steady` is that state's sources, or 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.physics.lorentz import lorentz
+from tmpar.physics.maxwell import Electromagnetic
+from tmpar.physics.state import State
+from tmpar.physics.tensor import Real, Symmetric, Vector, cross, dot, symmetric_product
+
+
+class Axis(NamedTuple):
+    """B as a strength and a unit vector n, which is 0 where B is."""
+
+    strength: Real
+    n: Vector
+
+    @classmethod
+    def along(cls, b: Vector) -> Axis:
+        strength = np.sqrt(dot(b, b))
+        inverse = np.where(strength > 0.0, 1.0 / strength, 0.0)
+        return cls(strength, [inverse * each for each in b])
+
+
+class Gyrotropic(NamedTuple):
+    """A matrix that commutes with turns about n. It scales v `along` n, and maps the rest to across v + twist v x n."""
+
+    along: Real
+    across: Real
+    twist: Real
+
+    @classmethod
+    def of(cls, values: Iterable[Real]) -> Gyrotropic:
+        return cls(*values)
+
+    @classmethod
+    def response(cls, turn: Real) -> Gyrotropic:
+        """The matrix K that solves v = given + turn v x n."""
+        return cls(1.0, 1.0, -turn).inverse()
+
+    def inverse(self) -> Gyrotropic:
+        scale = 1.0 / (self.across * self.across + self.twist * self.twist)
+        return Gyrotropic(1.0 / self.along, self.across * scale, -self.twist * scale)
+
+    def times(self, v: Vector, n: Vector) -> list[Real]:
+        parallel = (self.along - self.across) * dot(v, n)
+        return [self.across * a + self.twist * b + parallel * c for a, b, c in zip(v, cross(v, n), n, strict=True)]
+
+
+def _tensor_response(given: Symmetric, turn: Real, n: Vector) -> Symmetric:
+    """The T that solves T = given + turn (W T + T W^T), where W v = v x n.
+
+    Of its parts, the shear between n and the plane across it turns like a vector. The anisotropy within that plane
+    turns twice as fast. The rest stays.
+    """
+    row = [dot(given.row(i), n) for i in range(3)]
+    parallel = dot(row, n)
+    shear = [each - parallel * unit for each, unit in zip(row, n, strict=True)]
+    across = 0.5 * (given.trace - parallel)
+
+    def anisotropy(i: int, j: int) -> Real:
+        gyrotropic = across * (i == j) + (parallel - across) * n[i] * n[j]
+        return given[i, j] - gyrotropic - 2.0 * symmetric_product(shear, n, i, j)
+
+    flat, twice = Symmetric.by_entry(3, anisotropy), Gyrotropic.response(2.0 * turn)
+    turned = [cross(flat.row(i), n) for i in range(3)]
+    change = [new - old for new, old in zip(Gyrotropic.response(turn).times(shear, n), shear, strict=True)]
+
+    def entry(i: int, j: int) -> Real:
+        in_plane = (twice.across - 1.0) * flat[i, j] + twice.twist * turned[i][j]
+        return given[i, j] + 2.0 * symmetric_product(change, n, i, j) + in_plane
+
+    return Symmetric.by_entry(3, entry)
+
+
+class Push(NamedTuple):
+    """The Lorentz force on one species, during the step `tau`."""
+
+    r: Real
+    tau: Real
+    axis: Axis
+
+    @property
+    def turn(self) -> Real:
+        return self.tau * self.r * self.axis.strength
+
+    def momentum_change(self, state: State, field: Electromagnetic, steady: State) -> list[Real]:
+        rate = (lorentz(state, field, self.r) - steady).m
+        return Gyrotropic.response(self.turn).times([self.tau * each for each in rate], self.axis.n)
+
+    def susceptibility(self, rho: Real, per_epsilon0: Real) -> Gyrotropic:
+        """This species' term in the matrix for the change of E, which is the identity plus all such terms."""
+        weight = self.tau * self.r * self.tau * self.r * per_epsilon0 * rho
+        return Gyrotropic.of(weight * each for each in Gyrotropic.response(self.turn))
+
+
+def energy_change(
+    state: State,
+    tau: Real,
+    driven: Symmetric,
+    relaxing: Callable[[State], tuple[Real, Symmetric]],
+    push: Push | None,
+) -> Symmetric:
+    """`state` has its final momentum, and `driven` is the rate of its energy tensor by the Lorentz force.
+
+    `relaxing(state)` gives the relaxation's rate, and its source of the energy tensor.
+    """
+    count = state.velocities
+    heating = tau / count * driven.trace  # relaxation and gyration keep the trace, so this fixes p and the rate
+    heated = Symmetric.by_entry(count, lambda i, j: state.e[i, j] + heating * (i == j))
+    rate, relaxed = relaxing(State(state.rho, state.m, heated))
+    damping = 1.0 / (1.0 + tau * rate)
+    rest = Symmetric.by_entry(count, lambda i, j: damping * (tau * (driven[i, j] + relaxed[i, j]) - heating * (i == j)))
+    if push:
+        rest = _tensor_response(rest, damping * push.turn, push.axis.n)
+    return Symmetric.by_entry(count, lambda i, j: rest[i, j] + heating * (i == j))

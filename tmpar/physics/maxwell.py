@@ -1,0 +1,87 @@
+"""Maxwell's equations, with a potential psi that carries errors of div B away at the speed of light c:
+
+dE/dt = c^2 curl B - J / epsilon0        dB/dt = -curl E - grad psi        dpsi/dt = -c^2 div B
+
+Gauss's law has no such potential: it would be unstable where the Debye length is not resolved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from tmpar.physics.system import Linear, System
+from tmpar.physics.tensor import Real, Vector, facing_order
+
+COMPONENTS = ("E1", "E2", "E3", "B1", "B2", "B3")
+
+
+class Electromagnetic(Linear):
+    """E, B and psi; also a flux or a rate of these."""
+
+    __slots__ = ("b", "e", "psi")
+
+    def __init__(self, e: Iterable[Real], b: Iterable[Real], psi: Real = 0.0) -> None:
+        self.e, self.b, self.psi = tuple(e), tuple(b), psi
+
+    @classmethod
+    def of(cls, values: Iterable[Real]) -> Self:
+        """From the `COMPONENTS`, with or without psi after them."""
+        given = list(values)
+        return cls(given[:3], given[3:6], *given[6:])
+
+    def __iter__(self) -> Iterator[Real]:
+        return iter((*self.e, *self.b, self.psi))
+
+    def __eq__(self, other: object) -> bool:
+        """For fields of numbers or formulas."""
+        return isinstance(other, Electromagnetic) and [*self] == [*other]
+
+    def by_name(self) -> dict[str, Real]:
+        return dict(zip(COMPONENTS, (*self.e, *self.b), strict=True))
+
+    def facing(self, axis: int) -> Electromagnetic:
+        """The same field with `axis` as its first direction. That is a reflection, so B and psi change sign."""
+        order = facing_order(3, axis)
+        return Electromagnetic((self.e[i] for i in order), (-self.b[i] for i in order), -self.psi) if axis else self
+
+
+@dataclass(frozen=True)
+class Maxwell(System):
+    conserved_names = (*COMPONENTS, "psi")
+    primitive_names = COMPONENTS
+
+    def state(self, values: Iterable[Real]) -> Electromagnetic:
+        return Electromagnetic.of(values)
+
+    def primitive(self, state: Electromagnetic) -> Electromagnetic:
+        return state
+
+    def conserved(self, primitives: Electromagnetic) -> Electromagnetic:
+        return primitives
+
+
+def flux(field: Electromagnetic, light_speed: Real, axis: int = 0) -> Electromagnetic:
+    """It is linear, so it applies to coefficients too."""
+    turned, squared = field.facing(axis), light_speed * light_speed
+    e, b = turned.e, turned.b
+    along_x = Electromagnetic((0.0, squared * b[2], -squared * b[1]), (turned.psi, -e[2], e[1]), squared * b[0])
+    return along_x.facing(axis)
+
+
+def upwind(left: Electromagnetic, right: Electromagnetic, light_speed: Real) -> Electromagnetic:
+    """Along x. Everything but the normal E travels at the speed of light."""
+    jump = right - left
+    travelling = Electromagnetic((0.0, *jump.e[1:]), jump.b, jump.psi)
+    return 0.5 * (flux(left + right, light_speed) - light_speed * travelling)
+
+
+def in_conductor(field: Electromagnetic, frozen: Real) -> Electromagnetic:
+    """Beyond a wall across x, on which the tangential E is 0 and the normal B keeps the value `frozen`."""
+    return Electromagnetic((field.e[0], -field.e[1], -field.e[2]), (2.0 * frozen - field.b[0], *field.b[1:]), field.psi)
+
+
+def source(current: Vector) -> Electromagnetic:
+    """Of a `current` that is J / epsilon0."""
+    return Electromagnetic((-each for each in current), [0.0] * 3)

@@ -1,0 +1,134 @@
+"""Holds the field at t = 0 to div B = 0 and to Gauss's law."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.dg.basis import Basis, total
+from tmpar.dg.mesh import AXES, Patch, by_axis, place_in_words, side_name
+from tmpar.errors import InputError
+from tmpar.formulas.derivative import derivative
+from tmpar.formulas.formula import Formula, apply, name
+from tmpar.formulas.program import Program
+from tmpar.job.model import Field, Job, StateFormula
+from tmpar.job.scope import AT_START
+from tmpar.preparation.consistency import ROUNDING, nudged_points
+from tmpar.preparation.findings import Finding, worst
+from tmpar.preparation.jumps import find_jumps
+
+_TOLERANCE = 1e-5  # of the derivatives that must cancel. Constants are often typed to a few digits.
+_STEP = 1e-4  # in cells, of a Python function's difference quotient
+
+
+class Divergences(NamedTuple):
+    """Each score is the largest error that counts."""
+
+    b: Finding = Finding()
+    applied_b: Finding = Finding()
+    charge: Finding = Finding()  # epsilon0 div E - charge
+
+    def joined(self, other: "Divergences") -> "Divergences":
+        return Divergences(*map(max, self, other))
+
+    def refuse(self, job: Job) -> None:
+        if job.field and self.b.score:
+            raise InputError(
+                f"B of [{job.field.initial.key}] is not free of divergence: {_error(self.b, 'div B')}. "
+                "Take B as the curl of a vector potential, and check that it fits any periodic sides."
+            )
+
+    def warnings(self) -> Iterator[str]:
+        if self.applied_b.score:
+            yield (
+                f"the applied B is not free of divergence: {_error(self.applied_b, 'div B')}. No real field has these "
+                "forces. Take B as the curl of a vector potential."
+            )
+        if self.charge.score:
+            yield (
+                f"the initial charge does not match div E: {_error(self.charge, 'epsilon0 div E - charge')}. The "
+                "difference acts as a fixed background charge. If that is meant, give it as field.background_charge. "
+                "If not, add the E that the charge makes to field.initial."
+            )
+
+
+def _error(found: Finding, what: str) -> str:
+    size = (
+        "is infinite, as the normal component jumps" if np.isinf(found.score) else f"reaches {found.score:.3g} in size"
+    )
+    return f"near {found.place}, {what} {size}"
+
+
+def _slope(formula: Formula, axis: int, width: float) -> Formula:
+    if not Program.of(formula).calls_python:
+        return derivative(formula, AXES[axis])
+    above, below = (formula.substitute({AXES[axis]: name(AXES[axis]) + step * width}) for step in (_STEP, -_STEP))
+    return (above - below) / (2 * _STEP * width)
+
+
+def _periodic_jump(job: Job, vector: Sequence[Formula], basis: Basis, patch: Patch) -> tuple[float, ...] | None:
+    program = Program.of(*vector)
+    for axis in filter(job.is_periodic, basis.axes):
+        sides = [patch.boundary_points(basis, axis, high) for high in (0, 1)]
+        low, high = (program.run(by_axis(points))[axis] for points in sides)
+        inside = program.run(by_axis(Patch.coarse(job.mesh).gauss_points(basis)))
+        excess = abs(high - low) - _TOLERANCE * max(np.max(abs(each)) for each in inside)
+        if (found := worst(np.broadcast_to(excess, sides[1][0].shape), sides[1])).score:
+            return found.point
+    return None
+
+
+def _mismatch(job: Job, vector: Sequence[Formula], charges: Sequence[Formula], basis: Basis, patch: Patch) -> Finding:
+    """Where the divergence of `vector` differs most from the sum of the `charges`."""
+    vector, mesh = [each.substitute(AT_START) for each in vector], job.mesh
+    if place := find_jumps(vector[: mesh.dimension], patch) or _periodic_jump(job, vector, basis, patch):
+        return Finding(np.inf, tuple(place))
+    slopes = [_slope(vector[axis], axis, width) for axis, width in enumerate(mesh.spacing)]
+    rounded = [each / width for each, width in zip(vector, mesh.spacing, strict=False)] + list(charges)
+    allowed = total(apply("abs", each) for each in slopes) * _TOLERANCE
+    allowed += total(apply("abs", each) for each in rounded) * ROUNDING
+    program, found = Program.of(total(slopes) - sum(charges), allowed), Finding()
+    for _, strip in patch.strips():
+        points = nudged_points(basis, strip)
+        error, limit, *_ = np.broadcast_arrays(*program.run(by_axis(points)), *points)
+        found = max(found, worst(np.where(abs(error) > limit, abs(error), 0.0), points))
+    return found
+
+
+def divergences(job: Job, basis: Basis, patch: Patch) -> Divergences:
+    found = Divergences()
+    with np.errstate(all="ignore"):
+        if job.applied:
+            found = found._replace(applied_b=_mismatch(job, job.applied.formulas.b, [], basis, patch))
+        if field := job.field:
+            initial = field.initial.formulas
+            charges = [each.charge_per_mass * each.initial.formulas.rho for each in job.species]
+            charges = [each.substitute(AT_START) for each in (*charges, field.background_charge)]
+            charge = _mismatch(job, [field.epsilon0 * each for each in initial.e], charges, basis, patch)
+            found = found._replace(b=_mismatch(job, initial.b, [], basis, patch), charge=charge)
+    return found
+
+
+def side_warnings(field: Field, basis: Basis) -> Iterator[str]:
+    """Of prescribed sides that would silently switch off a part of the initial field."""
+    patch = Patch.coarse(field.mesh)
+    largest = max(
+        abs(each).max() * weight for each, weight in _weighted(field, field.initial, patch.gauss_points(basis))
+    )
+    for side, kind in field.boundaries.items():
+        if isinstance(kind, StateFormula) and "boundary" in kind.key:
+            points = patch.boundary_points(basis, *side)
+            pairs = zip(_weighted(field, field.initial, points), _weighted(field, kind, points), strict=True)
+            for component, ((inside, weight), (beyond, _)) in zip(field.system.primitive_names, pairs, strict=True):
+                is_free = component in kind.given or component == f"E{side[0] + 1}"
+                if not is_free and (found := worst(abs(inside - beyond), points)).score * weight > 1e-3 * largest:
+                    yield (
+                        f"[{kind.key}] leaves out {component}, so the side {side_name(side)} does not keep the initial "
+                        f"{component} near {place_in_words(found.point)}, and launches a wave. Give {component} there."
+                    )
+
+
+def _weighted(field: Field, state: StateFormula, points: Sequence[np.ndarray]) -> list[tuple[np.ndarray, float]]:
+    """Each component, with the factor that gives it the units of E."""
+    values = state.at(points)
+    return [*((each, 1.0) for each in values.e), *((each, field.light_speed) for each in values.b)]

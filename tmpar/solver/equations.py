@@ -1,0 +1,127 @@
+"""The right-hand side of a whole job: an operator for each system, and the sources that couple them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.kernels.ledger import Peak
+from tmpar.kernels.stage import Fields
+from tmpar.solver.coupling import Coupling
+from tmpar.solver.domain import Domain, Solution
+from tmpar.solver.limiters import LostCell
+from tmpar.solver.operator import Operator
+
+Arrays = Sequence[np.ndarray]  # one field for each system
+
+
+class Stages(NamedTuple):
+    """When a method's stages are evaluated, as shares of the step.
+
+    A stage's value lags behind or runs ahead of the exact one at its time, by `lags` times dt^2 U'' / 4.
+    """
+
+    shares: tuple[float, ...]
+    lags: tuple[float, ...]
+
+
+_ONE_STAGE = Stages((0.0,), (0.0,))
+
+
+class Equations:
+    """Collective throughout. The species go first in each stage, while the field still has its old values."""
+
+    def __init__(self, domain: Domain, example: Solution, equilibrium: Solution | None) -> None:
+        self.domain, self._example, self._equilibrium = domain, example, equilibrium
+        self.coupling = Coupling(domain)
+        self.operators = [
+            Operator(
+                domain, part, self.coupling, example[n], equilibrium[n] if equilibrium and part.equilibrium else None
+            )
+            for n, part in enumerate(domain.job.parts)
+        ]
+        self.stretches = [operator.stretch.score for operator in self.operators]
+        self.moving_sides = [operator.sides for operator in self.operators if operator.sides.moving]
+        self.splits = any(operator.collisions for operator in self.operators)
+        self._modes: set[bool] = set()
+        self.choose(explicit=domain.job.integrator != "imex")
+
+    def choose(self, explicit: bool) -> None:
+        """Whether the right-hand side has the stiff sources. The first use of either kind compiles it."""
+        self.is_explicit, is_new = explicit, explicit not in self._modes
+        self._is_coupled = explicit and self.coupling.exposure is not None
+        self._modes.add(explicit)
+        for operator in self.operators:
+            operator.choose(explicit)
+        if is_new and explicit:
+            self.coupling.load_kernels(self.operators[0].guard.ledger, self._example)
+        if is_new and (rest := self._equilibrium):
+            self._couple(0.0, rest)
+            for operator, own in zip(self.operators, rest, strict=True):
+                operator.store_steady_rate(own, rest[-1])
+
+    def _couple(self, time: float, cells: Arrays) -> None:
+        if self._is_coupled:
+            self.coupling.set_time(time)
+            self.coupling.gather_current(cells)
+
+    def set_times(self, time: float, dt: float, stages: Stages) -> None:
+        """Of the coming stages."""
+        self._times = [time + share * dt for share in stages.shares]
+        for sides in self.moving_sides:
+            sides.prepare(time, dt, *stages)
+
+    def stage(
+        self, which: int, cells: Arrays, base: Arrays, out: Solution, weight: float, dt: float, last: bool
+    ) -> None:
+        """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
+        time = self._times[which]
+        self._couple(time, cells)
+        for n, operator in enumerate(self.operators):
+            operator.stage(which, time, Fields(cells[n], base[n], out[n], cells[-1]), weight, dt, last)
+
+    def stage_rate(self, which: int, cells: Arrays, out: Arrays) -> None:
+        """out = L(cells). Notes the drain rates and, under the provable rule, the theorems' rate."""
+        time = self._times[which]
+        self._couple(time, cells)
+        for n, operator in enumerate(self.operators):
+            operator.rate(which, time, Fields(cells[n], cells[n], out[n], cells[-1]))
+
+    def rate(self, time: float, cells: Arrays, out: Arrays) -> None:
+        self.set_times(time, 0.0, _ONE_STAGE)
+        self.stage_rate(0, cells, out)
+
+    def note_frequency(self, cells: Solution, time: float) -> None:
+        if self._is_coupled:
+            self.coupling.note_frequency(cells, time)
+
+    def limit(self, cells: Arrays, measure: bool) -> None:
+        for operator, own in zip(self.operators, cells, strict=True):
+            operator.limit(own, measure)
+
+    def collide(self, cells: Arrays, out: Arrays, duration: float, measure: bool) -> Arrays:
+        """Relax the species whose collisions are split off. Returns theirs of `out`, and the others' of `cells`."""
+        for operator, old, new in zip(self.operators, cells, out, strict=True):
+            if operator.collisions:
+                operator.collisions.apply(old, new, duration, measure)
+        return [new if each.collisions else old for each, old, new in zip(self.operators, cells, out, strict=True)]
+
+    def provable_rate(self) -> float:
+        """The largest that this rank has noted."""
+        if self.domain.job.step_rule != "provable":
+            return 0.0
+        return max(0.0, *(float(each.guard.ledger.peaks[0, Peak.PROVABLE_RATE].max()) for each in self.operators))
+
+    @property
+    def lost(self) -> LostCell | None:
+        """This rank's earliest."""
+        found = [operator.guard.lost for operator in self.operators if operator.guard.lost]
+        return min(found, key=LostCell.order) if found else None
+
+    def forget_losses(self) -> None:
+        for operator in self.operators:
+            operator.guard.forget_losses()
+
+    def reset(self) -> None:
+        for operator in self.operators:
+            operator.guard.reset()

@@ -1,0 +1,101 @@
+"""The integrator for sources that are far faster than the waves."""
+
+import numpy as np
+
+from tmpar.kernels.coupling import Systems
+from tmpar.kernels.layout import Geometry, allocate
+from tmpar.kernels.stiff import Fixtures, Stiff, Terms, Weights, new_sums, solve_stage
+from tmpar.physics.fluid import Fluid
+from tmpar.solver.coupling import constants
+from tmpar.solver.domain import Solution
+from tmpar.solver.equations import Equations, Stages
+from tmpar.solver.integrators import Multistep, RungeKutta
+
+_OF_TRANSPORT = (1 / 2,), (11 / 18, 1 / 18), (5 / 6, -5 / 6, 1 / 2), (1 / 4, 7 / 4, 3 / 4, -7 / 4)
+_OF_SOURCES = (1 / 2,), (1 / 6, 1 / 2), (-1 / 2, 1 / 2, 1 / 2), (3 / 2, -3 / 2, 1 / 2, 1 / 2)
+_DIAGONAL = 1 / 2
+_STAGES = Stages(shares=(0.0, 1 / 2, 2 / 3, 1 / 2), lags=(0.0, -1 / 2, -7 / 9, -5 / 6))
+
+
+class Imex(RungeKutta):
+    """ARS(4,4,3) (Ascher, Ruuth and Spiteri, 1997). With U(0) = U(n), and the limiters after each stage i = 1 ... 4:
+
+        U(i) = U(n) + dt (sum over j < i of a[i][j] T(U(j)) + sum over 1 <= j <= i of b[i][j] S(U(j)))
+
+    and U(n+1) = U(4). T is the transport with the potential, and a is `_OF_TRANSPORT`. S is the Lorentz force, the
+    currents, the closure and the collisions, and b is `_OF_SOURCES`. `trial` holds each U(i) in turn, and `_pending`
+    the sums so far of the stages after the first.
+
+    The method is not SSP. Where retries do not help, SSP-RK3 takes the step at its own size.
+    """
+
+    STABLE_CFL = 1.071, 0.348, 0.178, 0.111
+    RETRIES_BEFORE_EXPLICIT = 4
+    _SHARE_OF_RK_STEP = 0.7
+
+    def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
+        super().__init__(equations, state, equilibrium)
+        domain, job, coupling = equations.domain, equations.domain.job, equations.coupling
+        self._transport = domain.new_solution()
+        self._pending = Systems(*(allocate(len(_OF_SOURCES) - 1, *each.shape[:-1]) for each in state.systems))
+        system = job.species[0].system if job.species else Fluid(3)
+        relaxes = any(each.k0 or each.relaxation_time for each in job.species)
+        steady = any(each.steady for each in job.species)
+        stiff = Stiff(domain.basis, system, coupling.exposure, relaxes, steady, has_field=job.field is not None)
+        self._fixtures = Fixtures(
+            geometry=Geometry.of(domain.patch),
+            constants=constants(job, split=False),
+            applied=coupling.applied,
+            equilibrium=(equilibrium or state).systems,
+            applied_at_start=coupling.applied._replace(parameters=coupling.applied.parameters.copy()),
+            sums=new_sums(stiff),
+        )
+        self._later = [self._later_weights(stage) for stage in range(len(_OF_SOURCES))]
+        self._solve = domain.kernel(solve_stage, stiff, self._fixtures, self._terms(), self._weights(0, 0.0))
+
+    @staticmethod
+    def _later_weights(stage: int) -> np.ndarray:
+        """Of a stage's transport, per unit of dt, and of its change, which is its source times dt `_DIAGONAL`."""
+        later = range(stage + 1, len(_OF_SOURCES))
+        weights = allocate(len(later), 2)
+        for record, n in zip(weights, later, strict=True):
+            record[0], record[1] = _OF_TRANSPORT[n][stage], _OF_SOURCES[n][stage] / _DIAGONAL
+        return weights
+
+    def _weights(self, stage: int, dt: float) -> Weights:
+        return Weights(
+            dt=dt,
+            tau=_DIAGONAL * dt,
+            own=max(stage - 1, 0),
+            is_first=float(stage == 0),
+            transport=_OF_TRANSPORT[stage][stage],
+            first_later=stage,
+            later=self._later[stage],
+        )
+
+    def _terms(self) -> Terms:
+        return Terms(self.state.systems, self._transport.systems, self._pending, self.trial.systems)
+
+    @classmethod
+    def steady_step(cls, wave_step: float, euler_limit: float) -> float:
+        return min(cls._SHARE_OF_RK_STEP * wave_step, euler_limit)
+
+    def attempt(self, time: float, dt: float, again: bool) -> float:
+        equations = self._equations
+        if equations.is_explicit:
+            return super().attempt(time, dt, again)
+        equations.set_times(time, dt, _STAGES)
+        for stage, sources in enumerate(_OF_SOURCES):
+            equations.stage_rate(stage, self.trial if stage else self.state, self._transport)
+            equations.coupling.set_time(time + sum(sources) * dt)
+            self._solve(self._fixtures, self._terms(), self._weights(stage, dt))
+            equations.limit(self.trial, measure=sources is _OF_SOURCES[-1])
+        return 0.0
+
+    def accept(self, time: float, dt: float) -> None:
+        super().accept(time, dt)
+        if self._equations.is_explicit:
+            self._equations.choose(explicit=False)
+
+
+INTEGRATORS: dict[str, type[RungeKutta]] = {"ssp-rk3": RungeKutta, "ssp-ms3": Multistep, "imex": Imex}
