@@ -22,7 +22,9 @@ def frequencies(samples: np.ndarray, interval: float, least: float = 1e-7) -> np
     left, sizes, _ = np.linalg.svd(hankel, full_matrices=False)
     basis = left[:, sizes > least * sizes[0]]
     factors = np.linalg.eigvals(np.linalg.pinv(basis[:-1]) @ basis[1:]).astype(complex)
-    at_end = np.linalg.lstsq(factors ** np.arange(1 - len(samples), 1)[:, None], samples.astype(complex))[0]
+    terms = factors ** np.arange(len(samples))[:, None]
+    terms /= abs(terms).max(axis=0)
+    at_end = np.linalg.lstsq(terms, samples.astype(complex))[0] * terms[-1]
     return 1j * np.log(factors[np.argsort(-abs(at_end))]) / interval
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from plasmas import HARRIS, SMOOTH, STORM_3D
 from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL_3D, history, solve
 
 from tmpar.decomposition.blocks import RankGrid
@@ -46,6 +47,41 @@ def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypa
         def part(comm, last=last):
             return solve(
                 table, output="parts", resume=True, comm=comm, callback=lambda block: block.step == last, **settings
+            ).status
+
+        assert on_ranks(ranks, part) == ("stopped" if last else "finished")
+    assert Path("parts/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("source", "settings"),
+    [
+        (STORM_3D, {"time__end": 0.004}),
+        (SMOOTH, {"mesh__cells": [4, 3], "time__integrator": "imex", "species__ion__k0": 1}),
+        (
+            HARRIS,
+            {
+                "time": {"end": 0.05, "integrator": "imex"},
+                "species__ion__initial": {"u1": "where(x < 0, 1, -1) / 99"},
+                "scheme__shock_limiter": True,
+            },
+        ),
+    ],
+    ids=["3d", "one-cell blocks", "steady and limited"],
+)
+def test_same_bits_of_a_plasma_and_across_a_resume(source, settings, on_ranks, monkeypatch):
+    monkeypatch.setattr(RankGrid, "cost", lambda grid: max(grid.shape))
+    for ranks in (1, 2, 12):
+        summary = on_ranks(ranks, lambda comm: solve(source, output=str(comm.size), comm=comm, **settings).summary)
+        assert summary["ranks"] == ranks
+        assert Path(f"{ranks}/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
+        for name in ("energy", "div_B", "gauss_error"):
+            assert history(str(ranks))[name] == pytest.approx(history("1")[name], rel=1e-12, abs=1e-30)
+    for ranks, last in ((12, 1), (3, None)):
+
+        def part(comm, last=last):
+            return solve(
+                source, output="parts", resume=True, comm=comm, callback=lambda block: block.step == last, **settings
             ).status
 
         assert on_ranks(ranks, part) == ("stopped" if last else "finished")

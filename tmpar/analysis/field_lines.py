@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from tmpar.results.snapshot import Snapshot
 
-_LINES = 24
+_LINES = 10
 _NOISE = 1e-9  # of the whole field
 
 
@@ -29,4 +29,4 @@ def vector_potential(snapshot: Snapshot, x: np.ndarray, y: np.ndarray) -> np.nda
 
 def draw_field_lines(axes: Axes, x: np.ndarray, y: np.ndarray, potential: np.ndarray, colour: str) -> None:
     levels = np.linspace(potential.min(), potential.max(), _LINES + 2)[1:-1]
-    axes.contour(x, y, potential, levels, colors=colour, linewidths=0.5, linestyles="solid")
+    axes.contour(x, y, potential, levels, colors=colour, linewidths=0.45, alpha=0.7, linestyles="solid")

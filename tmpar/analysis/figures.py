@@ -1,6 +1,7 @@
 """Maps, profiles and animations of snapshots, drawn from the polynomials."""
 
 import io
+import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -68,18 +69,21 @@ def _aspect(snapshot: Snapshot, plane: Plane) -> float:
 
 
 def usual_fields(snapshot: Snapshot, planes: Sequence[Plane]) -> list[str]:
-    """One fluid's primitives, or a plasma's main results. Fewer where several planes share the picture."""
+    """One fluid's primitives, or a plasma's main results that are not 0. Fewer if planes share the picture."""
     model = snapshot._model
     if not model.is_plasma:
         return list(_ON_SEVERAL_PLANES if len(planes) > 1 else snapshot.means)
     fluids = [member.prefix for member in model.fluids[:_MOST_SPECIES]]
     if len(planes) > 1:
-        names = [*(prefix + "n" for prefix in fluids[:1]), "J3", "E3", "B3"]
+        names = [*(prefix + "n" for prefix in fluids[:1]), "J2", "E2", "B3"]
     elif model.has_field:
         names = [*COMPONENTS, *(prefix + name for name in ("n", "anisotropy") for prefix in fluids[:2]), "J2", "J3"]
     else:
         names = [prefix + name for prefix in fluids for name in ("n", "u1", "anisotropy")]
-    return [name for name in names if name in with_derived(snapshot.means)]
+    names = [name for name in names if name in with_derived(snapshot.means)]
+    shown = [plane.points(snapshot) for plane in planes] or [Cut.usual(snapshot).points(_CUT_POINTS)[2]]
+    is_seen = np.any([[each.any() for each in Selection(names).sample(snapshot, *points)] for points in shown], axis=0)
+    return list(itertools.compress(names, is_seen)) or names
 
 
 def maps(

@@ -34,12 +34,12 @@ from tmpar.preparation.resolution import Resolution
 from tmpar.preparation.sampling import applied_sampler
 from tmpar.results import files
 from tmpar.results.snapshot import stored_of_equilibrium
-from tmpar.solver import advice
 from tmpar.solver.domain import rank_grid
 from tmpar.solver.imex import INTEGRATORS
 from tmpar.solver.memory import PROCESS_BYTES, array_bytes, check_memory, readable
 from tmpar.solver.pace import Pace
 from tmpar.solver.step_control import Peaks, limits
+from tmpar.solver.verdicts import step_warnings
 
 _MOST_SAMPLED = {1: 2**18, 2: 512, 3: 48}  # cells along each axis, by dimension
 _MOST_PLANNED_STEPS = 50_000
@@ -105,7 +105,7 @@ def _first_step(job: Job, peaks: Peaks) -> float:
 
 def _snapshot_bytes(job: Job) -> int:
     model, modes = job.model, len(Basis(job.mesh.dimension, job.degree).modes)
-    stored = len(model.conserved_names) * (4 if job.integrator == "ssp-ms3" else 1)
+    stored = len(model.conserved_names) * {"ssp-rk3": 1, "ssp-ms3": 4, "imex": 2}[job.integrator]
     stored += len(stored_of_equilibrium(model)) * any(part.equilibrium for part in job.parts)
     return 8 * math.prod(job.mesh.cells) * (len(model.result_names) + modes * stored)
 
@@ -148,7 +148,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     per_rank = array_bytes(job, grid) + PROCESS_BYTES
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
     block = " x ".join(str(len(span)) for span in grid.spans(0))
-    about_step = *advice.step_warnings(job, peaks).values(), *_pulse_warnings(job, dt)
+    about_step = *step_warnings(job, peaks).values(), *_pulse_warnings(job, dt)
     warnings = [f"warning: {each}" for each in (*job.warnings, *about_directory, *about_formulas, *about_step) if each]
     warnings += ["warning: the snapshots will not fit on that disk."] * (count * snapshot > free)
     warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")

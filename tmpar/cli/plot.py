@@ -80,6 +80,9 @@ def _names(options: argparse.Namespace, runs: Sequence[Snapshot], planes: Sequen
     shared = with_derived(name for name in runs[0].means if all(name in run.means for run in runs))
     if options.fields:
         return field_names(options.fields, shared)
+    if options.departure:
+        at_rest = with_derived(runs[0].sample_equilibrium(*(low for low, _ in runs[0].bounds)))
+        shared = [name for name in shared if name in at_rest]
     if (
         not (names := [name for name in figures.usual_fields(runs[0], planes) if name in shared])
         and not options.history

@@ -2,12 +2,10 @@
 
 import functools
 import re
-from dataclasses import replace
 from typing import Any
 
-from tmpar.dg.mesh import AXES, Side, side_name
+from tmpar.dg.mesh import AXES, side_name
 from tmpar.errors import InputError
-from tmpar.formulas.formula import number
 from tmpar.job.model import Field, Part, Setting, Species, StateFormula
 from tmpar.job.scope import Scope, refuse_functions
 from tmpar.job.states import (
@@ -121,15 +119,6 @@ def _constants(scope: Scope, own: dict[str, Any]) -> list[float]:
     return list(_SI.values())
 
 
-def _with_frozen_normal(kind: str | StateFormula, side: Side, initial: StateFormula) -> str | StateFormula:
-    """A side's table that leaves out the normal B keeps the initial one. Any other would be a divergence."""
-    name = f"B{side[0] + 1}"
-    if isinstance(kind, str) or "boundary" not in kind.key or name in kind.given:
-        return kind
-    formulas = kind.formulas.by_name() | {name: initial.formulas.b[side[0]]}
-    return replace(kind, formulas=Electromagnetic.of([*formulas.values(), number(0)]))
-
-
 def evolved_field(setting: Setting, scope: Scope, table: dict[str, Any], species: tuple[Species, ...]) -> Field | None:
     if (own := table.get("field")) is None:
         return None
@@ -156,10 +145,7 @@ def evolved_field(setting: Setting, scope: Scope, table: dict[str, Any], species
         equilibrium=states.get("equilibrium"),
         initial=initial,
         exact=states.get("exact"),
-        boundaries={
-            side: "conductor" if kind in ("slip", "no_slip") else _with_frozen_normal(kind, side, initial)
-            for side, kind in sides.items()
-        },
+        boundaries={side: "conductor" if kind in ("slip", "no_slip") else kind for side, kind in sides.items()},
         steady="equilibrium" in states and table["scheme"]["well_balanced"],
         epsilon0=epsilon0,
         mu0=mu0,

@@ -11,7 +11,7 @@ from tmpar.kernels.element import Element
 from tmpar.kernels.given import Array
 from tmpar.kernels.layout import allocate, batches
 from tmpar.kernels.tiles import Seam, Tiling
-from tmpar.physics.maxwell import Maxwell, in_conductor
+from tmpar.physics.maxwell import Maxwell, beyond_open_side, in_conductor
 from tmpar.physics.outflow import Carry, carried
 from tmpar.physics.state import State, primitive
 from tmpar.physics.tensor import Real, Vector
@@ -23,11 +23,12 @@ from tmpar.simd.tracing import traced
 class Ghost(IntEnum):
     """How the trace beyond a seam follows from the cells before it."""
 
-    GIVEN = 0  # by another tile, a halo or a prescribed state
+    GIVEN = 0  # by another tile or a halo
     OUTFLOW = 1
     SLIP = CONDUCTOR = 2
     NO_SLIP = 3
     PERIODIC = 4  # within this one block: the trace is the ghost of the opposite side
+    PRESCRIBED = 5  # it is in place already
 
 
 class _Line(NamedTuple):
@@ -128,6 +129,14 @@ def outflow_ghost(element: Element, collector: Collector, traces: Records, side:
 
 
 @traced
+def open_ghost(element: Element, traces: Records, inner: Index, side: Index, record: Index) -> None:
+    """Completes the ghost of an outflow or prescribed side."""
+    if isinstance(element.system, Maxwell):
+        own, ghost = (element.on_face(traces[each, record].deferred()) for each in (inner, side))
+        element.store_each(traces[side, record], beyond_open_side, own, ghost)
+
+
+@traced
 def wall_ghost(
     element: Element, collector: Collector, traces: Records, inner: Index, side: Index, record: Index, tangential: Real
 ) -> None:
@@ -159,6 +168,8 @@ def collect_traces(element: Element, collector: Collector, cells: np.ndarray, tr
                 low_trace(element, collector, traces, record)
             if ghost == Ghost.OUTFLOW.value:
                 outflow_ghost(element, collector, traces, side, record)
+            if ghost == Ghost.OUTFLOW.value or ghost == Ghost.PRESCRIBED.value:
+                open_ghost(element, traces, 1 - side, side, record)
             elif ghost == Ghost.PERIODIC.value:
                 copy_trace(element, traces, 1 - side, record, opposite + batch)
             elif ghost != Ghost.GIVEN.value:

@@ -2,8 +2,8 @@
 
 For each batch, and for every system:
 
-    R = start + pending + weight transport                          the known terms
-    out = R + change,  with change = tau sources(out)               `physics/implicit.py`, then projected
+    R = start + pending + weight transport + lag (start - unlimited)   the known terms
+    out = R + change,  with change = tau sources(out)                  `physics/implicit.py`, then projected
     pending of each later stage += its weights times the transport and the change
 """
 
@@ -57,6 +57,7 @@ class Fixtures(NamedTuple):
 
 class Terms(NamedTuple):
     start: Systems
+    unlimited: Systems  # `start` before the limiters
     transport: Systems
     pending: Systems  # with a leading axis for the stages after the first
     out: Systems
@@ -65,6 +66,7 @@ class Terms(NamedTuple):
 class Weights(NamedTuple):
     dt: Real
     tau: Real
+    lag: Real
     own: Index  # the stage's place in `Terms.pending`. The first stage has none, and takes any.
     is_first: Real  # 1 if nothing is pending yet
     transport: Real  # in this stage's own known terms. Weights of the transport are per unit of dt.
@@ -99,12 +101,14 @@ class _Records(NamedTuple):
         return self._modes(self.terms.out)
 
     def store_known(self) -> None:
-        def known(start: Unknowns, pending: Unknowns, transport: Unknowns) -> Unknowns:
-            return start + (self._so_far(pending) + (self.weights.transport * self.weights.dt) * transport)
+        terms, weights = self.terms, self.weights
 
-        terms = self.terms
-        modes = self._modes(terms.start), self._modes(terms.pending, self.weights.own), self._modes(terms.transport)
-        looped(known, *modes, into=terms.out[self.which][self.at])
+        def known(start: Unknowns, unlimited: Unknowns, pending: Unknowns, transport: Unknowns) -> Unknowns:
+            moved = self._so_far(pending) + (weights.transport * weights.dt) * transport
+            return start + (moved + weights.lag * (start - unlimited))
+
+        starts, pending = map(self._modes, (terms.start, terms.unlimited)), self._modes(terms.pending, weights.own)
+        looped(known, *starts, pending, self._modes(terms.transport), into=terms.out[self.which][self.at])
 
     def add(self, changes: Sequence[Unknowns]) -> None:
         terms, weights = self.terms, self.weights
@@ -134,7 +138,9 @@ class _Species:
     def __init__(self, stiff: Stiff, fixtures: Fixtures, records: _Records) -> None:
         self._stiff, self._tau = stiff, records.weights.tau
         self._constants = fixtures.constants[records.at[0]].read(0, len(Constant))
-        self.values = stiff.by_variable(stiff.basis.at_points, records.out)
+        # The known terms are not limited. A negative density would make the matrix for E singular.
+        values = stiff.by_variable(stiff.basis.at_points, records.out)
+        self.values = [State(np.maximum(each.rho, 0.0), each.m, each.e) for each in values]
         self.steady_values = [stiff.system.zero] * stiff.basis.point_count
         if stiff.steady:
             modes = stiff.modes(fixtures.equilibrium.fluids[records.at].deferred())

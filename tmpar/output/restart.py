@@ -112,7 +112,7 @@ class _Checksum:
 
 def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
     """Collective. `snapshot_count` is the number of the next snapshot. Nothing here depends on the rank count."""
-    domain, clock, levels = stepper.domain, stepper.clock, stepper.integrator.levels
+    domain, clock, levels = stepper.domain, stepper.clock, stepper.integrator.earlier_levels()
     arrays = _arrays(domain, stepper.integrator.state, stepper.equilibrium, [level.state for level in levels])
 
     def describe(file: h5py.File) -> None:

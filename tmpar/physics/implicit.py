@@ -26,7 +26,7 @@ class Axis(NamedTuple):
     @classmethod
     def along(cls, b: Vector) -> Axis:
         strength = np.sqrt(dot(b, b))
-        inverse = np.where(strength > 0.0, 1.0 / strength, 0.0)
+        inverse = 1.0 / np.where(strength > 0.0, strength, 1.0)
         return cls(strength, [inverse * each for each in b])
 
 

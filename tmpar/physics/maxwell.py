@@ -82,6 +82,14 @@ def in_conductor(field: Electromagnetic, frozen: Real) -> Electromagnetic:
     return Electromagnetic((field.e[0], -field.e[1], -field.e[2]), (2.0 * frozen - field.b[0], *field.b[1:]), field.psi)
 
 
+def beyond_open_side(inner: Electromagnetic, outer: Electromagnetic) -> Electromagnetic:
+    """Across x: `outer`, but with psi = 0 on the side and the normal B left to Faraday's law.
+
+    Any condition on that B would give it a divergence wherever a wave meets the side at an angle.
+    """
+    return Electromagnetic(outer.e, (inner.b[0], *outer.b[1:]), -inner.psi)
+
+
 def source(current: Vector) -> Electromagnetic:
     """Of a `current` that is J / epsilon0."""
     return Electromagnetic((-each for each in current), [0.0] * 3)

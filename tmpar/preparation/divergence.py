@@ -120,7 +120,7 @@ def side_warnings(field: Field, basis: Basis) -> Iterator[str]:
             points = patch.boundary_points(basis, *side)
             pairs = zip(_weighted(field, field.initial, points), _weighted(field, kind, points), strict=True)
             for component, ((inside, weight), (beyond, _)) in zip(field.system.primitive_names, pairs, strict=True):
-                is_free = component in kind.given or component == f"E{side[0] + 1}"
+                is_free = component in kind.given or component[1] == str(side[0] + 1)  # a normal one
                 if not is_free and (found := worst(abs(inside - beyond), points)).score * weight > 1e-3 * largest:
                     yield (
                         f"[{kind.key}] leaves out {component}, so the side {side_name(side)} does not keep the initial "

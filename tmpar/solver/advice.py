@@ -1,67 +1,21 @@
 """Warnings about a run that may give a poor answer without failing. Each names the cause, the place and a remedy."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError
-from tmpar.job.model import Job, Species
-from tmpar.kernels.budget import Sum
-from tmpar.kernels.ledger import Peak
+from tmpar.job.model import Species
 from tmpar.preparation.features import Features
 from tmpar.preparation.jumps import check_jumps
 from tmpar.solver.domain import Domain, Solution
 from tmpar.solver.fronts import Fronts, Shocks
-from tmpar.solver.imex import INTEGRATORS, Imex
-from tmpar.solver.step_control import STABLE_TURN, Clock, Peaks, fastest_source, limits
+from tmpar.solver.step_control import Clock, Peaks
+from tmpar.solver.verdicts import step_warnings
 
 STEPS_BETWEEN_LOOKS = 16
 _COLLISIONLESS = 10  # steps in a relaxation time
-_IMEX_COST, _SEVERAL = 2.5, 3.0  # of its step over an explicit one; the gain that is worth a warning
-_MOST_TURN = 0.7  # omega dt. SSP-RK3 then takes 8 % off an oscillation in each period.
-_MOST_GAUSS_ERROR = 0.05  # of the species' own charges
-
-
-def step_warnings(job: Job, peaks: Peaks) -> dict[str, str]:
-    """By kind. The limiter can hide an instability, so the run would finish with a wrong answer."""
-    method, is_explicit, plain = INTEGRATORS[job.integrator], job.integrator != "imex", [1.0] * len(peaks)
-    own, fastest = limits(job, peaks, plain, is_explicit), fastest_source(peaks) if is_explicit else 0.0
-    longest = (job.max_step.constant if job.max_step else None) or np.inf
-    stable = method.STABLE_CFL[job.degree] * own.waves / job.cfl
-    stable = min(stable, method.steady_step(STABLE_TURN / fastest, np.inf)) if fastest else stable
-    if min(job.fixed_step or method.steady_step(own.stable, np.inf), longest) > stable:
-        key = "time.dt" if job.fixed_step else "time.cfl"
-        return {
-            "unstable": f"{key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
-        }
-    if not (is_explicit and job.model.is_plasma):
-        return {}
-    found, dt = {}, min(job.fixed_step or method.steady_step(own.stable, own.euler), longest)
-    implicit = limits(job, peaks, plain, stiff=False)
-    gain = min(Imex.steady_step(implicit.stable, implicit.euler), longest) / (_IMEX_COST * min(own.stable, own.euler))
-    if gain > _SEVERAL and not job.fixed_step:
-        found["stiff"] = (
-            f"fast sources set the step, so time.integrator = 'imex' would make this run about {gain:.0f} times "
-            "faster. It damps the oscillations that its longer step does not resolve."
-        )
-    elif (frequency := max(each[Peak.FREQUENCY] for each in peaks)) * dt > _MOST_TURN:
-        found["damped"] = (
-            f"a step of {dt:.3g} barely resolves the plasma's highest frequency, {frequency:.3g}, so such oscillations "
-            f"are damped. If they matter, set time.max_dt = {0.2 / frequency:.2g} or less."
-        )
-    return found
-
-
-def gauss_warning(sums: Sequence[float]) -> str | None:
-    """From the `Sum`s of the whole mesh."""
-    error, charges = sums[Sum.GAUSS_ERROR_SQUARED], sums[Sum.CHARGES_SQUARED]
-    if not 0 < _MOST_GAUSS_ERROR**2 * charges < error:
-        return None
-    return (
-        f"div E has drifted from the charge by {(error / charges) ** 0.5:.0%} of the species' own charges, as "
-        "gauss_error in the history shows. That acts as a false fixed charge. Raise mesh.cells or scheme.degree."
-    )
 
 
 class Adviser:

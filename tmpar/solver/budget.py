@@ -8,6 +8,7 @@ from tmpar.decomposition.collective import together
 from tmpar.job.model import Job
 from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, check_divergences, survey_field, weigh
 from tmpar.kernels.layout import Geometry, allocate, new_field
+from tmpar.physics.state import State
 from tmpar.preparation.sampling import Sampler
 from tmpar.solver.coupling import constants
 from tmpar.solver.domain import Domain, Solution
@@ -54,6 +55,15 @@ class Budget:
             )
             self._check = domain.kernel(check_divergences, None, accounts, self._gauss, start.systems, True)
             self._of_field(start, is_start=True)
+        self._domain = domain
+        self.energy_at_start = self.whole(start, 0.0)[0]
+
+    def whole(self, cells: Solution, time: float) -> tuple[float, np.ndarray]:
+        """The energy and the `Sum`s of the whole mesh, the same on every rank."""
+        domain, job = self._domain, self._domain.job
+        fluids = sum(State.of(domain.means(own)).e.trace.sum() for own in cells[: len(job.species)])
+        summed = domain.comm.bcast(domain.comm.reduce(np.append(self.measure(cells, time), fluids)))
+        return float(summed[-1] * job.mesh.cell_size + sum(energies(job, summed).values())), summed[:-1]
 
     def _of_field(self, cells: Solution, is_start: bool) -> None:
         self._survey(self._accounts, self._faces.shell, cells[-1])

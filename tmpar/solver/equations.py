@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.kernels.ledger import Peak
+from tmpar.kernels.ledger import Peak, Tally
 from tmpar.kernels.stage import Fields
 from tmpar.solver.coupling import Coupling
 from tmpar.solver.domain import Domain, Solution
@@ -111,6 +111,10 @@ class Equations:
         if self.domain.job.step_rule != "provable":
             return 0.0
         return max(0.0, *(float(each.guard.ledger.peaks[0, Peak.PROVABLE_RATE].max()) for each in self.operators))
+
+    def has_limited(self) -> bool:
+        """Whether a limiter has changed one of this rank's cells since the ledgers were closed."""
+        return any(operator.guard.ledger.tallies[0, : Tally.MEANS].any() for operator in self.operators)
 
     @property
     def lost(self) -> LostCell | None:

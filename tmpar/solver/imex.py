@@ -1,6 +1,7 @@
 """The integrator for sources that are far faster than the waves."""
 
 import numpy as np
+from mpi4py import MPI
 
 from tmpar.kernels.coupling import Systems
 from tmpar.kernels.layout import Geometry, allocate
@@ -9,7 +10,7 @@ from tmpar.physics.fluid import Fluid
 from tmpar.solver.coupling import constants
 from tmpar.solver.domain import Solution
 from tmpar.solver.equations import Equations, Stages
-from tmpar.solver.integrators import Multistep, RungeKutta
+from tmpar.solver.integrators import Level, Multistep, RungeKutta
 
 _OF_TRANSPORT = (1 / 2,), (11 / 18, 1 / 18), (5 / 6, -5 / 6, 1 / 2), (1 / 4, 7 / 4, 3 / 4, -7 / 4)
 _OF_SOURCES = (1 / 2,), (1 / 6, 1 / 2), (-1 / 2, 1 / 2, 1 / 2), (3 / 2, -3 / 2, 1 / 2, 1 / 2)
@@ -26,6 +27,9 @@ class Imex(RungeKutta):
     currents, the closure and the collisions, and b is `_OF_SOURCES`. `trial` holds each U(i) in turn, and `_pending`
     the sums so far of the stages after the first.
 
+    What the limiters take from U(n) is fed in over the next step, like a transport. As a jump it would leave the
+    current out of balance with B, and the method's negative weights turn that into a negative resistance.
+
     The method is not SSP. Where retries do not help, SSP-RK3 takes the step at its own size.
     """
 
@@ -36,7 +40,8 @@ class Imex(RungeKutta):
     def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
         super().__init__(equations, state, equilibrium)
         domain, job, coupling = equations.domain, equations.domain.job, equations.coupling
-        self._transport = domain.new_solution()
+        self._transport, self._unlimited = domain.new_solution(), domain.new_solution()
+        self._was_limited = self._is_limited = False  # in this rank's part of `state`, and of `trial`
         self._pending = Systems(*(allocate(len(_OF_SOURCES) - 1, *each.shape[:-1]) for each in state.systems))
         system = job.species[0].system if job.species else Fluid(3)
         relaxes = any(each.k0 or each.relaxation_time for each in job.species)
@@ -66,6 +71,7 @@ class Imex(RungeKutta):
         return Weights(
             dt=dt,
             tau=_DIAGONAL * dt,
+            lag=sum(_OF_TRANSPORT[stage]) - 1,
             own=max(stage - 1, 0),
             is_first=float(stage == 0),
             transport=_OF_TRANSPORT[stage][stage],
@@ -74,7 +80,8 @@ class Imex(RungeKutta):
         )
 
     def _terms(self) -> Terms:
-        return Terms(self.state.systems, self._transport.systems, self._pending, self.trial.systems)
+        unlimited = self._unlimited if self._was_limited else self.state
+        return Terms(self.state.systems, unlimited.systems, self._transport.systems, self._pending, self.trial.systems)
 
     @classmethod
     def steady_step(cls, wave_step: float, euler_limit: float) -> float:
@@ -83,19 +90,33 @@ class Imex(RungeKutta):
     def attempt(self, time: float, dt: float, again: bool) -> float:
         equations = self._equations
         if equations.is_explicit:
+            self._is_limited = False
             return super().attempt(time, dt, again)
         equations.set_times(time, dt, _STAGES)
         for stage, sources in enumerate(_OF_SOURCES):
             equations.stage_rate(stage, self.trial if stage else self.state, self._transport)
             equations.coupling.set_time(time + sum(sources) * dt)
             self._solve(self._fixtures, self._terms(), self._weights(stage, dt))
-            equations.limit(self.trial, measure=sources is _OF_SOURCES[-1])
+            if is_last := sources is _OF_SOURCES[-1]:
+                for spare, own in zip(self._transport.systems, self.trial.systems, strict=True):
+                    spare[...] = own
+            equations.limit(self.trial, measure=is_last)
+        self._is_limited = equations.has_limited()
         return 0.0
 
     def accept(self, time: float, dt: float) -> None:
         super().accept(time, dt)
+        self._unlimited, self._transport, self._was_limited = self._transport, self._unlimited, self._is_limited
         if self._equations.is_explicit:
             self._equations.choose(explicit=False)
+
+    def earlier_levels(self) -> list[Level]:
+        """The unlimited state, if it differs anywhere."""
+        return [Level(self._unlimited, 0.0, 0.0)] * self._equations.domain.comm.allreduce(self._was_limited, MPI.LOR)
+
+    def restore(self, levels: list[Level]) -> None:
+        for level in levels:
+            self._unlimited, self._was_limited = level.state, True
 
 
 INTEGRATORS: dict[str, type[RungeKutta]] = {"ssp-rk3": RungeKutta, "ssp-ms3": Multistep, "imex": Imex}

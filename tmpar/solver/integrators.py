@@ -12,7 +12,7 @@ _RK3_STAGES = Stages(shares=(0.0, 1.0, 0.5), lags=(0.0, -2.0, 0.5))
 
 @dataclass
 class Level:
-    """An earlier solution that the multistep method still needs."""
+    """An earlier solution that a method still needs."""
 
     state: Solution
     time: float
@@ -67,8 +67,12 @@ class RungeKutta:
     def forget(self) -> None:
         """Drop the earlier solutions, which say nothing about a driver that changes within a few steps."""
 
+    def earlier_levels(self) -> list[Level]:
+        """Collective. What a restart point needs besides `state`."""
+        return list(self.levels)
+
     def restore(self, levels: list[Level]) -> None:
-        """Take up the earlier solutions of a restart point. This method has none."""
+        """Take up the `earlier_levels` of a restart point. This method has none."""
 
 
 class Multistep(RungeKutta):

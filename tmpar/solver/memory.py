@@ -33,7 +33,7 @@ def readable(size: float) -> str:
 
 def _copies(job: Job) -> int:
     """Of the solution."""
-    own = {"ssp-rk3": 2, "ssp-ms3": 10, "imex": 6}[job.integrator]
+    own = {"ssp-rk3": 2, "ssp-ms3": 10, "imex": 7}[job.integrator]
     spare = job.integrator != "ssp-ms3" and any(species.splits_collisions for species in job.species)
     return own + spare + any(part.equilibrium for part in job.parts)
 

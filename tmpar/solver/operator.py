@@ -91,7 +91,9 @@ class Operator:
 
     def _ghost_kinds(self) -> dict[Side, Ghost]:
         domain, sides = self.domain, self.domain.boundaries(self._part)
-        kinds = {side: Ghost[kind.upper()] for side, kind in sides.items() if isinstance(kind, str)}
+        kinds = {
+            side: Ghost[kind.upper()] if isinstance(kind, str) else Ghost.PRESCRIBED for side, kind in sides.items()
+        }
         return kinds | {side: Ghost.PERIODIC for side in domain.neighbours if side not in domain.remote}
 
     def _freeze_into_conductors(self, state: StateFormula) -> None:
@@ -177,10 +179,10 @@ class Operator:
     def _evaluate(self, which: int, time: float, stage: Stage, fields: Fields) -> int:
         """Run the stage kernel for the stage numbered `which`. Returns the number of suspect batches."""
         operands, ledger = self._operands, self.guard.ledger
-        self._collect(self._collector, fields.cells, operands.traces)
-        self._halo.start()
         if self.sides.moving:
             self.sides.impose(which)
+        self._collect(self._collector, fields.cells, operands.traces)
+        self._halo.start()
         if self._potential and self.variant.moving:
             operands.parameters[:] = self._potential.parameters(time)
         early, late = self._tiling.early, self._tiling.late

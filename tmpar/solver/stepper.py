@@ -16,7 +16,7 @@ from tmpar.preparation.inspection import Findings, inspect
 from tmpar.preparation.projection import project
 from tmpar.preparation.resolution import Resolution
 from tmpar.solver import diagnosis
-from tmpar.solver.advice import STEPS_BETWEEN_LOOKS, Adviser, gauss_warning
+from tmpar.solver.advice import STEPS_BETWEEN_LOOKS, Adviser
 from tmpar.solver.budget import Budget
 from tmpar.solver.domain import Domain, Solution
 from tmpar.solver.equations import Equations
@@ -24,6 +24,7 @@ from tmpar.solver.imex import INTEGRATORS
 from tmpar.solver.integrators import Level
 from tmpar.solver.pace import Pace, Stop
 from tmpar.solver.step_control import STABLE_TURN, Clock, Peaks, fastest_source, fitted, limits, mean_step
+from tmpar.solver.verdicts import budget_warnings
 
 MAX_RETRIES = 12
 _MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed
@@ -216,6 +217,6 @@ class Stepper:
         """After the last step: give the warnings that are still due."""
         self.adviser.finish(self.integrator.state, self.clock, self.dt)
         if self.budget:
-            sums = self.domain.comm.allreduce(self.budget.measure(self.integrator.state, self.clock.time))
-            if warning := self.domain.comm.bcast(gauss_warning(sums)):
-                self.adviser.warn("gauss", warning, lasting=False)
+            energy, sums = self.budget.whole(self.integrator.state, self.clock.time)
+            for kind, text in budget_warnings(self.domain.job, self.budget.energy_at_start, energy, sums).items():
+                self.adviser.warn(kind, text, lasting=False)

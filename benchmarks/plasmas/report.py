@@ -1,0 +1,86 @@
+"""Prints the tables of docs/plasmas.md and draws its pictures. It takes about five minutes on two cores.
+
+Other codes' results are not ours to ship. With --reference DIR it also compares with these two files there:
+gkeyll-smooth.npy, the means [unknown, x, y] of the smooth flow on 16 x 16 cells; and hakim-riemann.csv, whose first
+two columns are the centres of 256 equal cells and the ion density for charges of 1, under a line of headings.
+"""
+
+import argparse
+import multiprocessing
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import tmpar
+from benchmarks.plasmas.cases import coarsened, history, reconnection, smooth_flow, solved
+from benchmarks.plasmas.waves import WAVES
+from tmpar.analysis import figures
+from tmpar.analysis.canvas import save
+from tmpar.analysis.fields import Selection
+from tmpar.analysis.views import Plane
+
+Section = Callable[[argparse.Namespace], Iterator[str]]
+_DPI = 80
+
+
+def smooth(options: argparse.Namespace) -> Iterator[str]:
+    for integrator in ("ssp-rk3", "imex"):
+        means = {cells: smooth_flow(cells, integrator) for cells in (16, 32, 64, 128)}
+        changes = [abs(means[cells] - coarsened(means[2 * cells], cells)).mean() for cells in (16, 32, 64)]
+        yield f"| {integrator}: change to twice the cells | {' | '.join(f'{each:.1e}' for each in changes)} |"
+        if options.reference:
+            gkeyll = np.load(options.reference / "gkeyll-smooth.npy")
+            errors = (abs(coarsened(means[cells], 16) - gkeyll).mean() for cells in (16, 32, 64))
+            yield f"| {integrator}: difference from Gkeyll | {' | '.join(f'{each:.1e}' for each in errors)} |"
+
+
+def waves(options: argparse.Namespace) -> Iterator[str]:
+    for name, wave in WAVES.items():
+        integrators = ["imex"] if name == "firehose" else ["ssp-rk3", "imex"]
+        errors = (
+            f"{each} {abs(wave.measured({'time.integrator': each}) / wave.omega - 1):.0e}" for each in integrators
+        )
+        yield f"| {name} | {wave.omega:.5g} | {', '.join(errors)} |"
+
+
+def riemann(options: argparse.Namespace) -> Iterator[str]:
+    stiff = {"define.q": 1000, "time.integrator": "imex", "mesh.cells": 512}
+    runs = {}
+    for label, settings in {"charges of 1": {}, "charges of 1000": stiff}.items():
+        result = solved("riemann", settings, folder := options.folder / label.replace(" ", "-"))
+        runs[label], energy = tmpar.open_snapshot(folder), history(folder)["energy"]
+        yield f"Riemann, {label}: {result.steps} steps, {result.retries} retries, {energy[-1] / energy[0]:.4f} of the energy"
+    if options.reference:
+        hakim = np.loadtxt(options.reference / "hakim-riemann.csv", delimiter=",", skiprows=1)[:, 1]
+        ours = runs["charges of 1"].means["ion.rho"].reshape(len(hakim), -1).mean(axis=1)
+        yield f"Riemann, mean difference from Hakim's ion density: {abs(ours - hakim).mean():.4f}"
+    save(figures.profiles(runs, Selection(["ion.n", "ion.p11", "B3"])), options.folder / "riemann.png", _DPI)
+
+
+def gem(options: argparse.Namespace) -> Iterator[str]:
+    for cells in (32, 64, *[128] * options.fine):
+        found = reconnection(cells, 300, options.folder / f"reconnection-{cells}")
+        fluxes = " | ".join(f"{found[time][0]:.4g}" for time in (100, 200, 250, 300))
+        yield f"| {cells} x {cells // 2} | {fluxes} | {found[200][1]:.1e} |"
+    late = tmpar.open_snapshot(options.folder / f"reconnection-{cells}" / "snapshot-00025.h5")
+    selection = Selection(["J3", "B3", "ion.n", "electron.anisotropy"])
+    save(figures.maps(late, selection, [Plane()]), options.folder / "reconnection.png")
+
+
+def _lines(section: Section, options: argparse.Namespace) -> str:
+    return "\n".join(section(options))
+
+
+def main() -> None:
+    sections: dict[str, Section] = {section.__name__: section for section in (gem, riemann, smooth, waves)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=sections, action="append", help="run this section; it may be repeated")
+    parser.add_argument("--folder", type=Path, default=Path("out/plasmas"), help="for the runs and the pictures")
+    parser.add_argument("--reference", type=Path, metavar="DIR", help="other codes' results")
+    parser.add_argument("--fine", action="store_true", help="also reconnect on 128 x 64 cells: ten minutes more")
+    options = parser.parse_args()
+    chosen = [sections[name] for name in options.only or sections]
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        print(*pool.map(_lines, chosen, [options] * len(chosen)), sep="\n\n")
