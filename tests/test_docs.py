@@ -9,8 +9,10 @@ import tomllib
 from pathlib import Path
 
 import jsonschema
+import numpy as np
 import pytest
-from support import ENVIRONMENT, ROOT, WAVE, summary
+from numpy.testing import assert_allclose
+from support import ENVIRONMENT, ROOT, WAVE, history, summary
 
 import tmpar
 from tmpar.cli.arguments import parser
@@ -41,6 +43,14 @@ def test_the_tutorial():
         tmpar.open_snapshot(f"out/{name}/snapshot-00005.h5") for name in ("trap", "collisional")
     )
     assert abs(with_shear_wave.sample(0, -0.2)["p12"]) > 10 * abs(without.sample(0, -0.2)["p12"])
+
+
+def test_the_worked_example_of_a_plasma():
+    Path("ring.toml").write_text(blocks("docs/plasmas.md", "toml")[0])
+    assert "warning" not in run("bash", "-e", "-c", "exec 2>&1\n" + "".join(blocks("docs/plasmas.md", "sh")))
+    rows = history("out/ring")
+    assert_allclose(rows["probe:0:E1"], -2e-3 * np.sin(0.5) * np.cos(1.75**0.5 * rows["time"]), atol=3e-5)
+    assert abs(history("out/damped")["probe:0:E1"][-50:]).max() < 2e-4
 
 
 def test_the_api_page():

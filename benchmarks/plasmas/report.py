@@ -1,4 +1,4 @@
-"""Prints the tables of docs/plasmas.md and draws its pictures. It takes about five minutes on two cores.
+"""Prints the tables of docs/plasmas.md and draws its pictures. It takes about three minutes on two cores.
 
 Other codes' results are not ours to ship. With --reference DIR it also compares with these two files there:
 gkeyll-smooth.npy, the means [unknown, x, y] of the smooth flow on 16 x 16 cells; and hakim-riemann.csv, whose first
@@ -51,7 +51,7 @@ def riemann(options: argparse.Namespace) -> Iterator[str]:
     for label, settings in {"charges of 1": {}, "charges of 1000": stiff}.items():
         result = solved("riemann", settings, folder := options.folder / label.replace(" ", "-"))
         runs[label], energy = tmpar.open_snapshot(folder), history(folder)["energy"]
-        yield f"Riemann, {label}: {result.steps} steps, {result.retries} retries, {energy[-1] / energy[0]:.4f} of the energy"
+        yield f"Riemann, {label}: {result.retries} retries, {energy[-1] / energy[0]:.4f} of the energy is left"
     if options.reference:
         hakim = np.loadtxt(options.reference / "hakim-riemann.csv", delimiter=",", skiprows=1)[:, 1]
         ours = runs["charges of 1"].means["ion.rho"].reshape(len(hakim), -1).mean(axis=1)

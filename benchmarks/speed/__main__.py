@@ -64,6 +64,21 @@ def variants(folder: Path) -> Rows:
         yield f"{name}: cost per cell over the smooth run", f"{ratio(times, name, 'smooth'):.2f}"
 
 
+def models(folder: Path) -> Rows:
+    plasma, settings = problems.PLASMA
+    jobs = {
+        "smooth": tmpar.load_job(problems.SMOOTH),
+        "3D, one fluid, 48^3": tmpar.load_job(problems.CUBE),
+        "2D plasma, 128^2": tmpar.load_job(plasma, settings),
+        "imex": tmpar.load_job(plasma, settings | {"time.integrator": "imex"}),
+    }
+    with contextlib.ExitStack() as stack:
+        times = in_turns({name: timer(stack.enter_context(started(job)), 2) for name, job in jobs.items()}, 7)
+    for name in list(times)[1:3]:
+        yield f"{name}: cost per cell over the smooth run", f"{ratio(times, name, 'smooth'):.1f}"
+    yield "an imex step over an explicit one", f"{ratio(times, 'imex', '2D plasma, 128^2'):.1f}"
+
+
 def _smooth(folder: Path) -> Path:
     (folder / "smooth.toml").write_text(tomli_w.dumps(problems.SMOOTH))
     return folder / "smooth.toml"
@@ -116,7 +131,7 @@ def degrees(folder: Path) -> Rows:
 
 
 def main(names: list[str]) -> None:
-    sections = {section.__name__: section for section in (kernels, limit, variants, ranks, start, degrees)}
+    sections = {section.__name__: section for section in (kernels, limit, variants, models, ranks, start, degrees)}
     if not set(names) <= set(sections):
         sys.exit(f"The sections are: {', '.join(sections)}")
     print(f"{processor()[1]}, Python {platform.python_version()}. Times in ns are per cell and stage.\n")

@@ -26,6 +26,14 @@ MOVING_GAUSSIAN = {"potential.W": "exp(-200 * ((x - 0.5 - t)^2 + (y - 0.5)^2))"}
 NO_EQUILIBRIUM = {"equilibrium": None}
 NO_POTENTIAL = {"equilibrium": None, "potential": None}
 
+# Two species, Maxwell's equations and the closure; and one fluid in 3D.
+PLASMA = JOBS / "plasmas/smooth-flow.toml", {"mesh.cells": [128, 128], "species.electron.k0": 1, "species.ion.k0": 1}
+CUBE: dict[str, Any] = SMOOTH | {
+    "mesh": SMOOTH["mesh"] | {"z": [0, 1], "cells": [48, 48, 48]},
+    "equilibrium": SMOOTH["equilibrium"] | {"p33": "rho_e"},
+    "initial": SMOOTH["initial"] | {"u3": "0.1 * sin(2 * pi * z)", "p33": 1},
+}
+
 # A density wave that crosses the mesh obliquely.
 WAVE: dict[str, Any] = {
     "mesh": SMOOTH["mesh"],
