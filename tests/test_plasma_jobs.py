@@ -139,7 +139,7 @@ def test_a_b_without_one_is_not(initial):
         (
             ELECTRONS,
             {"species__electron__mass": 1e-6, "species__electron__initial__p": 1e-8},
-            "'imex' would make this run about 7 times",
+            "'imex' would make this run about 8 times",
         ),
         (ELECTRONS, {"time__integrator": "imex", "time__cfl": 0.3}, "probably unstable"),
         (VACUUM, {"field__initial": {"E2": "sin(40 * pi * x)"}}, r"energy has changed by -\d\d"),

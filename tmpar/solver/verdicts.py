@@ -8,7 +8,7 @@ from tmpar.kernels.ledger import Peak
 from tmpar.solver.imex import INTEGRATORS, Imex
 from tmpar.solver.step_control import STABLE_TURN, Peaks, fastest_source, limits
 
-_IMEX_COST, _SEVERAL = 2.5, 3.0  # of its step over an explicit one; the gain that is worth a warning
+_IMEX_COST, _SEVERAL = 2.1, 3.0  # of its step over an explicit one; the gain that is worth a warning
 _MOST_TURN = 0.7  # omega dt. SSP-RK3 then takes 7 % off an oscillation in each period.
 _MOST_GAUSS_ERROR = 0.05  # of the species' own charges
 _MOST_GAIN, _MOST_LOSS = 0.01, 0.05  # of a closed run's energy
