@@ -179,14 +179,16 @@ def test_a_kink_on_a_gauss_point_is_no_imbalance():
     ],
 )
 def test_a_job_has_three_velocities_if_it_has_z_or_names_the_third(source, settings, velocities):
-    assert load(source, **settings).system.velocities == velocities
+    assert load(source, **settings).species[0].system.velocities == velocities
 
 
 def test_p_fills_the_diagonal_and_entries_may_use_their_density():
     job = load(SWIRL_3D, potential__W=0, initial={"rho": "3 * rho_e", "p": "2 * rho", "p22": "p33_e * rho", "u3": "dz"})
     w = job.species[0].initial.at([0.1, 0.2, 0.3]).by_name()
     assert list(w.values()) == pytest.approx([3, 0, 0, 0.125, 6, 0.2, -0.1, 3.3, 0.15, 6])
-    assert load(SWIRL_3D, potential__W=0, initial={"p": "5 * rho"}).initial.at([0.1, 0.2, 0.3]).p.diagonal == [5, 5, 5]
+    assert load(SWIRL_3D, potential__W=0, initial={"p": "5 * rho"}).species[0].initial.at(
+        [0.1, 0.2, 0.3]
+    ).p.diagonal == [5, 5, 5]
 
 
 def test_a_defined_name_wins_over_one_that_was_built_in_later():

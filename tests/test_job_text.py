@@ -19,7 +19,8 @@ def loaded(content):
 
 
 def meaning(job):
-    return {name: value for name, value in vars(job).items() if name != "resolved"}
+    skipped = "resolved", "species", "parts", "quantities"
+    return {name: value for name, value in vars(job).items() if name not in skipped} | vars(job.species[0])
 
 
 SAVED = {

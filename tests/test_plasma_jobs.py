@@ -57,12 +57,13 @@ def test_a_species_can_be_removed():
         ({"species__electron__carge": 1}, "Did you mean 'charge'"),
         ({"species__electron__boundary": {"x": "slip"}}, "only one of species.electron and field is periodic along x"),
         ({"species__electron__boundary": {"y": "slip"}}, "species.electron.boundary.y is given, but the mesh has no y"),
-        ({"species__electron__boundary": {"x": "conductor"}}, "expected one of periodic"),
+        ({"species__electron__boundary": {"x": "conductor"}}, "belongs in field.boundary"),
         ({"species": {"a.b": ION}}, "the name 'a.b' must be"),
         ({"species": {f"s{n}": ION for n in range(33)}}, "33 species, and the limit is 32"),
         ({"species": [ION]}, "species must be a table"),
         ({"initial": WAVE["exact"]}, r"has no \[initial\]. Move it"),
         ({"field__units": "SI", "field__mu0": 1}, "field.units sets mu0"),
+        ({"field__background_charge": "1 + t"}, "cannot depend on t"),
         ({"field__units": "cgs"}, "expected one of SI"),
         ({"field__epsilon0": 0}, "field.epsilon0 must be positive"),
         ({"field": {"evolve": False, "initial": {"B1": 1}}}, "field.initial needs field.evolve = true"),
@@ -141,6 +142,13 @@ def test_a_b_without_one_is_not(initial):
             {"species__electron__mass": 1e-6, "species__electron__initial__p": 1e-8},
             "'imex' would make this run about 8 times",
         ),
+        (ELECTRONS, {"field__applied": {"B1": "sin(2 * pi * x) * t"}}, "applied B is not free of divergence"),
+        (PLANE, {"field__initial": {"B2": "tanh(x)"}, "time__end": 0.1}, "varies across the outflow side x_low"),
+        (
+            VACUUM,
+            {"boundary__all": "outflow", "field__boundary": {"x_high": {"E3": "sin(150 * t)"}}},
+            "x_high launches has about 1.7 cells",
+        ),
         (ELECTRONS, {"time__integrator": "imex", "time__cfl": 0.3}, "probably unstable"),
         (VACUUM, {"field__initial": {"E2": "sin(40 * pi * x)"}}, r"energy has changed by -\d\d"),
     ],
@@ -154,7 +162,8 @@ def test_a_shock_names_its_species():
     warnings = solve(PLASMAS / "riemann.toml", mesh__cells=64, species__ion__shock_limiter=False, time__end=1).summary[
         "warnings"
     ]
-    assert [warning.partition(",")[0] for warning in warnings] == ["there is a shock of ion"]
+    assert [warning.partition(",")[0] for warning in warnings if "a shock" in warning] == ["there is a shock of ion"]
+    assert warnings[0].endswith("Set species.ion.shock_limiter = true.")
 
 
 def test_a_drift_from_gausss_law_gets_a_warning():
@@ -168,3 +177,24 @@ def test_a_drift_from_gausss_law_gets_a_warning():
 def test_a_field_that_blows_up_ends_the_run():
     with pytest.raises(tmpar.RunError, match=r"not finite.*\n.* in field, E1 ="):
         solve(VACUUM, field__initial={"E2": "sin(2 * pi * x)"}, time={"end": 1e9, "dt": 1e6})
+
+
+def test_a_longest_step_that_varies_silences_the_advice_on_the_step():
+    dense = {"species__electron__initial__n": 900, "field__background_charge": 900}
+    assert solve(ELECTRONS, time__max_dt="0.005 + 1e-9 * t", **dense).summary["warnings"] == []
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_noise_in_very_cold_ions_gets_a_warning(degree):
+    """A period of an ion-acoustic wave, whose ions have no pressure to damp their slopes."""
+    define = {"k": "2 * pi / 100", "cs": "sqrt(3e-2 / 1.01)", "s": "1e-3 * cos(k * (x - cs * t))"}
+    flow = {"n": "1 + s", "u1": "cs * s"}
+    species = {
+        "e": {"charge": -10, "mass": 0.01, "exact": flow | {"p": "0.01 * n", "p11": "0.01 * (1 + 3 * s)"}},
+        "i": {"charge": 10, "mass": 1, "exact": flow | {"p": 1e-8}},
+    }
+    settings = {"mesh": {"x": [0, 100], "cells": 32}, "time": {"end": "100 / cs", "integrator": "imex"}}
+    field = {"initial": {"E1": "3e-6 * k * sin(k * x) / 1.01"}}
+    result = solve(ELECTRONS | settings, define=define, species=species, field=field, scheme__degree=degree)
+    is_noisy = any("density of i varies more within" in warning for warning in result.summary["warnings"])
+    assert is_noisy == (result.errors["i.n"]["linf"] > 1e-3) == (degree == 1)

@@ -89,6 +89,12 @@ def test_a_resume_gives_the_same_bytes_with_the_limiters_at_work(integrator):
         assert Path("parts", name).read_bytes() == Path("whole", name).read_bytes()
 
 
+def test_a_resume_notices_a_side_that_only_absorbed():
+    solve(VACUUM, output="out", boundary__all="slip", field__boundary={"x_high": {}})
+    with pytest.raises(tmpar.InputError, match="field.boundary.x_high was {} and is now not set"):
+        solve(VACUUM, output="out", boundary__all="slip", resume=True)
+
+
 def test_a_resume_notices_other_species():
     ion = {"charge": 1, "mass": 1, "initial": {"n": 1, "p": 1}}
     solve(ELECTRONS, output="out", species={"a": ion, "b": ion})

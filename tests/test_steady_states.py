@@ -110,3 +110,12 @@ def test_the_provable_rule_says_that_it_proves_nothing_there():
 def test_a_sheet_that_the_mesh_does_not_resolve_gets_a_warning():
     warnings = solve(HARRIS, mesh__cells=4, time__end=0.1).summary["warnings"]
     assert any("does not resolve the equilibrium of electron" in warning for warning in warnings)
+
+
+THIN = {"species__background_ion": None, "species__background_electron": None, "mesh__x": [-1, 1], "mesh__cells": 16}
+
+
+def test_a_sheet_whose_current_reaches_an_outflow_side_does_not_run_away():
+    nudge = {"u1": "1e-7 * exp(-4 * x^2)"}
+    means = solve(HARRIS, boundary__all="outflow", species__ion__initial=nudge, time__end=150, **THIN).block.means
+    assert abs(means["ion.u1"]).max() < 1e-7

@@ -38,8 +38,8 @@ from tmpar.solver.domain import rank_grid
 from tmpar.solver.imex import INTEGRATORS
 from tmpar.solver.memory import PROCESS_BYTES, array_bytes, check_memory, readable
 from tmpar.solver.pace import Pace
+from tmpar.solver.step_advice import step_warnings
 from tmpar.solver.step_control import Peaks, limits
-from tmpar.solver.verdicts import step_warnings
 
 _MOST_SAMPLED = {1: 2**18, 2: 512, 3: 48}  # cells along each axis, by dimension
 _MOST_PLANNED_STEPS = 50_000
@@ -59,7 +59,7 @@ def _note_speeds(peaks: np.ndarray, w: Primitive, basis: Basis) -> None:
 
 def _note_sources(peaks: np.ndarray, species: Species, w: Primitive, field: Electromagnetic, strip: Patch) -> None:
     rates = {Peak.DRAIN_RATE: drain_rate(w, *Potential(species).at_start(strip))}
-    if species.member.charge:
+    if species.member.charge and species.integrator != "imex":
         rates[Peak.LORENTZ_RATE] = lorentz_drain_rate(w, field, species.charge_per_mass)
     if species.member.name:
         collision_rate = 0.0 if species.splits_collisions else species.collision_rate
@@ -97,10 +97,14 @@ def _sampled(job: Job) -> _Sampled:
     return _Sampled(peaks.tolist(), [*Features(job).before_the_run(), *findings.warnings(job)], largest)
 
 
+def _longest(job: Job) -> float:
+    return Pace(job, lambda kind, text: None).capped(0.0, job.end)
+
+
 def _first_step(job: Job, peaks: Peaks) -> float:
     _, stable, euler = limits(job, peaks, [1.0] * len(peaks), stiff=job.integrator != "imex")
     dt = job.fixed_step or INTEGRATORS[job.integrator].steady_step(stable, euler)
-    return min(dt, (job.max_step and job.max_step.constant) or math.inf)
+    return min(dt, _longest(job))
 
 
 def _snapshot_bytes(job: Job) -> int:
@@ -148,7 +152,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     per_rank = array_bytes(job, grid) + PROCESS_BYTES
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
     block = " x ".join(str(len(span)) for span in grid.spans(0))
-    about_step = *step_warnings(job, peaks).values(), *_pulse_warnings(job, dt)
+    about_step = *step_warnings(job, peaks, _longest(job)).values(), *_pulse_warnings(job, dt)
     warnings = [f"warning: {each}" for each in (*job.warnings, *about_directory, *about_formulas, *about_step) if each]
     warnings += ["warning: the snapshots will not fit on that disk."] * (count * snapshot > free)
     warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")

@@ -112,6 +112,11 @@ class Basis:
         return sorted((mode for mode in modes if sum(mode) <= self.degree), key=lambda mode: (sum(mode), mode[::-1]))
 
     @property
+    def mean_squares(self) -> list[float]:
+        """Of each mode over the cell."""
+        return [1 / math.prod(2 * degree + 1 for degree in mode) for mode in self.modes]
+
+    @property
     def point_count(self) -> int:
         return self.line.size**self.dimension
 

@@ -4,7 +4,7 @@ import functools
 import re
 from typing import Any
 
-from tmpar.dg.mesh import AXES, side_name
+from tmpar.dg.mesh import AXES, Side, side_name
 from tmpar.errors import InputError
 from tmpar.job.model import Field, Part, Setting, Species, StateFormula
 from tmpar.job.scope import Scope, refuse_functions
@@ -119,6 +119,13 @@ def _constants(scope: Scope, own: dict[str, Any]) -> list[float]:
     return list(_SI.values())
 
 
+def _for_a_field(kind: str | StateFormula, side: Side, rest: StateFormula | None) -> str | StateFormula:
+    """A wall conducts. An equilibrium that varies across an outflow side lies beyond it too, or it could run away."""
+    if kind == "outflow" and rest and any(AXES[side[0]] in each.names for each in rest.formulas):
+        return rest
+    return "conductor" if kind in ("slip", "no_slip") else kind
+
+
 def evolved_field(setting: Setting, scope: Scope, table: dict[str, Any], species: tuple[Species, ...]) -> Field | None:
     if (own := table.get("field")) is None:
         return None
@@ -137,6 +144,8 @@ def evolved_field(setting: Setting, scope: Scope, table: dict[str, Any], species
     for side, (key, kind) in chosen.items():
         if key.startswith("boundary") and not isinstance(kind, str):
             raise InputError(f"{key} is a fluid's state, so the field needs its own field.boundary.{side_name(side)}.")
+    if "t" in (background := scope.formula("field.background_charge", own.get("background_charge", 0))).names:
+        raise InputError("field.background_charge is fixed, so it cannot depend on t.")
     sides = boundaries("field.", chosen, states, read)
     return Field(
         **vars(setting),
@@ -145,11 +154,11 @@ def evolved_field(setting: Setting, scope: Scope, table: dict[str, Any], species
         equilibrium=states.get("equilibrium"),
         initial=initial,
         exact=states.get("exact"),
-        boundaries={side: "conductor" if kind in ("slip", "no_slip") else kind for side, kind in sides.items()},
+        boundaries={side: _for_a_field(kind, side, states.get("equilibrium")) for side, kind in sides.items()},
         steady="equilibrium" in states and table["scheme"]["well_balanced"],
         epsilon0=epsilon0,
         mu0=mu0,
-        background_charge=scope.formula("field.background_charge", own.get("background_charge", 0)),
+        background_charge=background,
     )
 
 

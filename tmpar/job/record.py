@@ -20,6 +20,8 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+        if value == {} and (prefix.endswith("boundary.") or key in ("equilibrium", "initial", "exact")):
+            flat[prefix + key] = "{}"  # a state of defaults
     return flat
 
 

@@ -50,9 +50,9 @@ class Table(BaseModel):
 
 class StateTable(Table):
     rho: kind.FormulaOrFunction = _key("Density.", otherwise="the equilibrium's")
-    u1: kind.FormulaOrFunction = _key("Velocity along x.", otherwise="0")
-    u2: kind.FormulaOrFunction = _key("Velocity along y.", otherwise="0")
-    u3: kind.FormulaOrFunction = _key("Velocity along z.", otherwise="0")
+    u1: kind.FormulaOrFunction = _key("Velocity along x.", otherwise=_SHEAR)
+    u2: kind.FormulaOrFunction = _key("Velocity along y.", otherwise=_SHEAR)
+    u3: kind.FormulaOrFunction = _key("Velocity along z.", otherwise=_SHEAR)
     p: kind.FormulaOrFunction = _key("The entries on the pressure's diagonal that are not given.")
     p11: kind.FormulaOrFunction = _key("Pressure along x.", otherwise=_DIAGONAL)
     p12: kind.FormulaOrFunction = _key("Shear entry of the pressure, of x and y.", otherwise=_SHEAR)
@@ -79,6 +79,8 @@ def _boundary_table(name: str, state: type[Table], kinds: tuple[str, ...]) -> An
     """A table whose sides each take one of the `kinds`, or a `state` table."""
 
     def side(value: Any, _: Any) -> Any:
+        if value == "conductor" and value not in kinds:
+            raise ValueError("'conductor' belongs in field.boundary. For the field, slip and no_slip mean the same.")
         return state.model_validate(value) if isinstance(value, Mapping) else kind.one_of(kinds, value)
 
     keys = {"all": "Every side that no narrower key names."} | {axis: f"Both sides along {axis}." for axis in AXES}
@@ -200,7 +202,7 @@ class JobFile(Table):
 
 def tables() -> dict[str, type[Table]]:
     kinds = {name: field.annotation for name, field in JobFile.model_fields.items()}
-    kinds |= {"species.NAME": SpeciesTable, "field.initial": FieldState}
+    kinds |= {"species.NAME": SpeciesTable, "field.initial": FieldState, "field.boundary": FieldState}
     return {name: each for name, each in kinds.items() if isinstance(each, type) and issubclass(each, Table)}
 
 

@@ -1,14 +1,13 @@
 """Sums over a block for the history: the field's energy, the errors of its divergences, and the potential energy."""
 
 import itertools
-import math
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.basis import Basis, at_end, total, weighted_sum
+from tmpar.dg.basis import at_end, total, weighted_sum
 from tmpar.kernels.coupling import Systems
 from tmpar.kernels.element import Element
 from tmpar.kernels.exposure import Constant
@@ -29,8 +28,7 @@ class Sum(IntEnum):
     B_SQUARED = 1
     DIV_B_SQUARED = 2
     GAUSS_ERROR_SQUARED = 3
-    CHARGES_SQUARED = 4  # of the sum over the species of |charge density| / epsilon0
-    RHO_W = 5
+    RHO_W = 4
 
 
 class Accounts(NamedTuple):
@@ -44,17 +42,12 @@ class Accounts(NamedTuple):
 class Gauss(NamedTuple):
     faces: Shell
     constants: Array  # a record for each species
-    background: Array  # a field of one slot: div E - charge / epsilon0 at the start
+    cells: Array  # a field: div E - charge / epsilon0 at the start, and its change over the species' own charges
 
 
 @dataclass(frozen=True)
 class InPotential(Element):
     potential: Given
-
-
-def _mean_square(basis: Basis, vectors: list[list[Real]]) -> Real:
-    weights = (1 / math.prod(2 * degree + 1 for degree in mode) for mode in basis.modes)
-    return weighted_sum(weights, (dot(each, each) for each in vectors))
 
 
 @traced
@@ -64,7 +57,7 @@ def survey_batch(
     basis, modes = element.basis, element.modes(field[row, batch].deferred())
     vectors = [mode.e for mode in modes], [mode.b for mode in modes]
     for slot, each in zip((Sum.E_SQUARED, Sum.B_SQUARED), vectors, strict=True):
-        accounts.add(slot, batch, _mean_square(basis, each))
+        accounts.add(slot, batch, weighted_sum(basis.mean_squares, (dot(vector, vector) for vector in each)))
     places = itertools.product(basis.axes, vectors, (0, 1))
     normal = (at_end([each[m][axis] for m in basis.strands(axis)[0]], side) for axis, each, side in places)
     faces.own(shell_row, batch).write(0, normal)
@@ -100,11 +93,12 @@ def check_batch(
 
     net, gross = fold(cells.fluids.count, with_species, 0.0, 0.0)
     div_e, div_b = (_divergence(accounts, gauss.faces, shell_row, batch, first) for first in (0, 2))
-    background, excess = gauss.background[row, batch], div_e - net
+    own, excess = gauss.cells[row, batch], div_e - net
     with when(start):
-        background[0] = excess
-    error = excess - background[0]
-    for slot, value in ((Sum.DIV_B_SQUARED, div_b), (Sum.GAUSS_ERROR_SQUARED, error), (Sum.CHARGES_SQUARED, gross)):
+        own[0] = excess
+    error = excess - own[0]
+    own[1] = abs(error) / gross
+    for slot, value in ((Sum.DIV_B_SQUARED, div_b), (Sum.GAUSS_ERROR_SQUARED, error)):
         accounts.add(slot, batch, value * value)
 
 

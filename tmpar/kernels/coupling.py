@@ -1,4 +1,4 @@
-"""What the explicit step needs from all species together: their current, and the highest frequency of the sources."""
+"""What a step needs to know of the charged species: their current, and how fast their sources act."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from tmpar.kernels.exposure import Constant, Exposure
 from tmpar.kernels.given import Array, Samples
 from tmpar.kernels.ledger import Ledger, Peak, raise_peak
 from tmpar.physics.lorentz import highest_frequency
+from tmpar.physics.state import primitive
 from tmpar.physics.tensor import Real, dot, largest
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import fold, traced
@@ -74,3 +75,20 @@ def note_frequency(mixture: Mixture, ledger: Ledger, cells: Systems, constants: 
     for row in range(cells.fluids.shape[1]):
         for batch in range(cells.fluids.shape[2]):
             note_batch_frequency(mixture, ledger, cells, constants, applied, row, batch)
+
+
+@traced
+def note_batch_kick(
+    element: Element, ledger: Ledger, old: Records, new: Records, row: Index, batch: Index, per_dt: Real
+) -> None:
+    before, after = (primitive(element.mean(each[row, batch])) for each in (old, new))
+    change = [b - a for a, b in zip(before.u, after.u, strict=True)]
+    rate = per_dt * np.sqrt(after.rho * dot(change, after.p.solve(change)))
+    raise_peak(ledger, Peak.LORENTZ_RATE, ledger.geometry.is_real(batch), rate)
+
+
+def note_kick(element: Element, ledger: Ledger, old: np.ndarray, new: np.ndarray, per_dt: float) -> None:
+    """Kernel: raise the Lorentz rate to the change of a mean's velocity in a step, in thermal speeds."""
+    for row in range(old.shape[0]):
+        for batch in range(old.shape[1]):
+            note_batch_kick(element, ledger, old, new, row, batch, per_dt)

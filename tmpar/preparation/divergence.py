@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.dg.basis import Basis, total
-from tmpar.dg.mesh import AXES, Patch, by_axis, place_in_words, side_name
+from tmpar.dg.mesh import AXES, Patch, by_axis
 from tmpar.errors import InputError
 from tmpar.formulas.derivative import derivative
-from tmpar.formulas.formula import Formula, apply, name
+from tmpar.formulas.formula import Formula, apply, name, number
 from tmpar.formulas.program import Program
-from tmpar.job.model import Field, Job, StateFormula
+from tmpar.job.model import Job
 from tmpar.job.scope import AT_START
 from tmpar.preparation.consistency import ROUNDING, nudged_points
 from tmpar.preparation.findings import Finding, worst
-from tmpar.preparation.jumps import find_jumps
+from tmpar.preparation.jumps import find_jumps, times_to_check
 
 _TOLERANCE = 1e-5  # of the derivatives that must cancel. Constants are often typed to a few digits.
 _STEP = 1e-4  # in cells, of a Python function's difference quotient
@@ -99,7 +99,9 @@ def divergences(job: Job, basis: Basis, patch: Patch) -> Divergences:
     found = Divergences()
     with np.errstate(all="ignore"):
         if job.applied:
-            found = found._replace(applied_b=_mismatch(job, job.applied.formulas.b, [], basis, patch))
+            times = times_to_check(job)[: None if job.applied.moves else 1]
+            moments = ([each.substitute({"t": number(time)}) for each in job.applied.formulas.b] for time in times)
+            found = found._replace(applied_b=max(_mismatch(job, b, [], basis, patch) for b in moments))
         if field := job.field:
             initial = field.initial.formulas
             charges = [each.charge_per_mass * each.initial.formulas.rho for each in job.species]
@@ -107,28 +109,3 @@ def divergences(job: Job, basis: Basis, patch: Patch) -> Divergences:
             charge = _mismatch(job, [field.epsilon0 * each for each in initial.e], charges, basis, patch)
             found = found._replace(b=_mismatch(job, initial.b, [], basis, patch), charge=charge)
     return found
-
-
-def side_warnings(field: Field, basis: Basis) -> Iterator[str]:
-    """Of prescribed sides that would silently switch off a part of the initial field."""
-    patch = Patch.coarse(field.mesh)
-    largest = max(
-        abs(each).max() * weight for each, weight in _weighted(field, field.initial, patch.gauss_points(basis))
-    )
-    for side, kind in field.boundaries.items():
-        if isinstance(kind, StateFormula) and "boundary" in kind.key:
-            points = patch.boundary_points(basis, *side)
-            pairs = zip(_weighted(field, field.initial, points), _weighted(field, kind, points), strict=True)
-            for component, ((inside, weight), (beyond, _)) in zip(field.system.primitive_names, pairs, strict=True):
-                is_free = component in kind.given or component[1] == str(side[0] + 1)  # a normal one
-                if not is_free and (found := worst(abs(inside - beyond), points)).score * weight > 1e-3 * largest:
-                    yield (
-                        f"[{kind.key}] leaves out {component}, so the side {side_name(side)} does not keep the initial "
-                        f"{component} near {place_in_words(found.point)}, and launches a wave. Give {component} there."
-                    )
-
-
-def _weighted(field: Field, state: StateFormula, points: Sequence[np.ndarray]) -> list[tuple[np.ndarray, float]]:
-    """Each component, with the factor that gives it the units of E."""
-    values = state.at(points)
-    return [*((each, 1.0) for each in values.e), *((each, field.light_speed) for each in values.b)]

@@ -7,7 +7,8 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.job.model import Job
 from tmpar.preparation.consistency import check_consistency
-from tmpar.preparation.divergence import Divergences, divergences, side_warnings
+from tmpar.preparation.divergence import Divergences, divergences
+from tmpar.preparation.field_sides import side_warnings
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.resolution import Resolution
 from tmpar.preparation.steady import check_steady

@@ -11,8 +11,8 @@ from tmpar.preparation.features import Features
 from tmpar.preparation.jumps import check_jumps
 from tmpar.solver.domain import Domain, Solution
 from tmpar.solver.fronts import Fronts, Shocks
+from tmpar.solver.step_advice import step_warnings
 from tmpar.solver.step_control import Clock, Peaks
-from tmpar.solver.verdicts import step_warnings
 
 STEPS_BETWEEN_LOOKS = 16
 _COLLISIONLESS = 10  # steps in a relaxation time
@@ -50,8 +50,8 @@ class Adviser:
     def check_formulas(self) -> None:
         self.warn_of_all(on_root(self._domain.comm, lambda: self._features.before_the_run()))
 
-    def check_step(self, peaks: Peaks) -> None:
-        for kind, text in step_warnings(self._job, peaks).items():
+    def check_step(self, peaks: Peaks, longest: float) -> None:
+        for kind, text in step_warnings(self._job, peaks, longest).items():
             self.warn(kind, text, lasting=False)
 
     def check_pulse(self, time: float) -> None:
@@ -120,7 +120,7 @@ class _Watch:
                 "shock" + whose,
                 f"there is a shock{whose}, or a front into near-vacuum, near {strongest.place} at t = {time:.6g}, and "
                 "the shock limiter is off. It will overshoot, and may run at a wrong speed. "
-                "Set scheme.shock_limiter = true.",
+                f"Set {self._species.prefix or 'scheme.'}shock_limiter = true.",
             )
         coldest = sorted(max(each.coldest for each in ranks) for ranks in by_axis)
         if len(coldest) > 1 and coldest[-2].score and self._minds_shape:  # a front that is not along the mesh's lines
@@ -129,5 +129,5 @@ class _Watch:
                 f"a strong shock{whose} runs into cold gas near {coldest[-1].place} at t = {time:.6g}. Without "
                 "collisions such a front keeps every dent that the mesh gives it, most of all along the axes, and a "
                 "finer mesh does not help. Smooth its source over a few cells, warm the gas ahead, or set "
-                "source.relaxation_time.",
+                f"{self._species.prefix or 'source.'}relaxation_time.",
             )

@@ -7,7 +7,7 @@ import numpy as np
 from tmpar.decomposition.collective import together
 from tmpar.job.model import Job
 from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, check_divergences, survey_field, weigh
-from tmpar.kernels.layout import Geometry, allocate, new_field
+from tmpar.kernels.layout import Geometry, allocate, new_field, rows_of, unpack
 from tmpar.physics.state import State
 from tmpar.preparation.sampling import Sampler
 from tmpar.solver.coupling import constants
@@ -49,21 +49,26 @@ class Budget:
         self._has_field = job.field is not None
         if job.field:
             self._faces = ShellExchange(domain, FACE_SLOTS * job.mesh.dimension)
-            self._gauss = Gauss(self._faces.shell, constants(job, split=False), new_field(patch, 1))
+            self._gauss = Gauss(self._faces.shell, constants(job, split=False), new_field(patch, 2))
             self._survey = domain.kernel(
                 survey_field, domain.element(job.field), accounts, self._faces.shell, start[-1]
             )
             self._check = domain.kernel(check_divergences, None, accounts, self._gauss, start.systems, True)
             self._of_field(start, is_start=True)
         self._domain = domain
-        self.energy_at_start = self.whole(start, 0.0)[0]
+        self.energy_at_start = self.energy(start, 0.0)
 
-    def whole(self, cells: Solution, time: float) -> tuple[float, np.ndarray]:
-        """The energy and the `Sum`s of the whole mesh, the same on every rank."""
+    def energy(self, cells: Solution, time: float) -> float:
+        """Of the whole mesh, with the same bits on every rank."""
         domain, job = self._domain, self._domain.job
         fluids = sum(State.of(domain.means(own)).e.trace.sum() for own in cells[: len(job.species)])
         summed = domain.comm.bcast(domain.comm.reduce(np.append(self.measure(cells, time), fluids)))
-        return float(summed[-1] * job.mesh.cell_size + sum(energies(job, summed).values())), summed[:-1]
+        return float(summed[-1] * job.mesh.cell_size + sum(energies(job, summed).values()))
+
+    def gauss_errors(self) -> np.ndarray:
+        """Of the state last measured: each cell's, as a share of the species' own charges."""
+        patch = self._domain.patch
+        return unpack(rows_of(self._gauss.cells, patch), patch.columns)[1]
 
     def _of_field(self, cells: Solution, is_start: bool) -> None:
         self._survey(self._accounts, self._faces.shell, cells[-1])

@@ -3,7 +3,8 @@
 import numpy as np
 from mpi4py import MPI
 
-from tmpar.kernels.coupling import Systems
+from tmpar.kernels.coupling import Systems, note_kick
+from tmpar.kernels.element import Element
 from tmpar.kernels.layout import Geometry, allocate
 from tmpar.kernels.stiff import Fixtures, Stiff, Terms, Weights, new_sums, solve_stage
 from tmpar.physics.fluid import Fluid
@@ -30,6 +31,9 @@ class Imex(RungeKutta):
     What the limiters take from U(n) is fed in over the next step, like a transport. As a jump it would leave the
     current out of balance with B, and the method's negative weights turn that into a negative resistance.
 
+    A gyration or oscillation that is not resolved turns into heat. So a step may change a charged species' mean
+    velocity by only a part of its thermal speed, and a motion that is faster than that stays resolved.
+
     The method is not SSP. Where retries do not help, SSP-RK3 takes the step at its own size.
     """
 
@@ -55,6 +59,11 @@ class Imex(RungeKutta):
             applied_at_start=coupling.applied._replace(parameters=coupling.applied.parameters.copy()),
             sums=new_sums(stiff),
         )
+        self._charged = [
+            (n, equations.operators[n].guard.ledger) for n, each in enumerate(job.species) if each.member.charge
+        ]
+        for n, ledger in self._charged[:1]:
+            self._note_kick = domain.kernel(note_kick, Element(domain.basis, system), ledger, state[n], state[n], 0.0)
         self._later = [self._later_weights(stage) for stage in range(len(_OF_SOURCES))]
         self._solve = domain.kernel(solve_stage, stiff, self._fixtures, self._terms(), self._weights(0, 0.0))
 
@@ -102,6 +111,8 @@ class Imex(RungeKutta):
                     spare[...] = own
             equations.limit(self.trial, measure=is_last)
         self._is_limited = equations.has_limited()
+        for n, ledger in self._charged:
+            self._note_kick(ledger, self.state[n], self.trial[n], 1 / dt)
         return 0.0
 
     def accept(self, time: float, dt: float) -> None:

@@ -51,7 +51,7 @@ def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
             in_cells += basis.point_count * (part.has_potential and job.model.is_plasma)
         else:
             variant = Variant(basis, part.system)
-            in_cells += 3 * len(basis.modes) + FACE_SLOTS * basis.dimension + 1  # the current, and the budget's
+            in_cells += 3 * len(basis.modes) + FACE_SLOTS * basis.dimension + 2  # the current, and the budget's
         in_cells += (_copies(job) + part.steady) * variant.slots + variant.term_slots
         in_row = max(in_row, _SET_UP_COPIES * variant.slots)
         on_seams += 4 * variant.trace_slots + variant.flux_slots + variant.stretch_slots

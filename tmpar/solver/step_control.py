@@ -68,18 +68,18 @@ class Limits(NamedTuple):
 
 
 def limits(job: Setting, peaks: Peaks, stretches: Sequence[float], stiff: bool) -> Limits:
-    """With `stiff`, the Lorentz force, the currents and the relaxation count too."""
+    """With `stiff`, the sources' frequency and the relaxation count too."""
     caution = min(1.0, job.cfl / DEFAULT_CFL[job.degree])  # a lower CFL number shortens the step for every reason
     waves = stable = euler = math.inf
     frequency = 0.0
     for own, stretch in zip(peaks, stretches, strict=True):
         step, drain = _of_one_system(job, own, stretch), own[_DRAIN_RATE]
         waves = min(waves, step)
+        if own[_LORENTZ_RATE] > 0:
+            drain = max(drain, 0.0) + own[_LORENTZ_RATE]
         if stiff:
             if own[_RELAXATION_RATE] > 0:
                 step = 1 / (1 / step + own[_RELAXATION_RATE] / caution)
-            if own[_LORENTZ_RATE] > 0:
-                drain = max(drain, 0.0) + own[_LORENTZ_RATE]
             frequency = max(frequency, own[_FREQUENCY])
         stable = min(stable, step)
         if drain > 0 and job.step_rule != "means":

@@ -23,14 +23,15 @@ from tmpar.solver.equations import Equations
 from tmpar.solver.imex import INTEGRATORS
 from tmpar.solver.integrators import Level
 from tmpar.solver.pace import Pace, Stop
+from tmpar.solver.plasma_advice import PlasmaAdviser
 from tmpar.solver.step_control import STABLE_TURN, Clock, Peaks, fastest_source, fitted, limits, mean_step
-from tmpar.solver.verdicts import budget_warnings
 
 MAX_RETRIES = 12
 _MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed
 _MAX_PROVABLE_COLLAPSES = 10_000  # near the limiter's floors that rule dips so low, and recovers
 _PROVABLE_SHARE = 0.9
 _BOUNDARY_SURGE = 2  # times the CFL step: an attempt that a boundary's new speeds exceed so far is made again
+_MOST_KICK = 0.75  # thermal speeds in one step of imex
 REQUEST_COUNT = 3
 _LOST, _BOUNDARY, _LOAD, _ALARM, _REQUESTS = range(5)  # places among the flags
 _FLAGS = struct.Struct(f"{_REQUESTS + REQUEST_COUNT}d")  # much quicker than assigning a tuple to an array
@@ -55,6 +56,7 @@ class Stepper:
         findings = findings.with_stretches([operator.stretch for operator in equations.operators], job.degree)
         self.adviser.warn_of_all(on_root(domain.comm, lambda: list(findings.warnings(job))))
         self.budget = Budget(domain, state) if job.model.is_plasma else None
+        self._plasma = PlasmaAdviser(domain, self.budget, self.adviser.warn) if self.budget else None
         self.integrator = INTEGRATORS[job.integrator](equations, state, self.equilibrium)
         self.clock, self.dt, self._collapses = Clock(), 0.0, 0
         self._was_in_pulse = self._is_alarmed = False
@@ -84,7 +86,7 @@ class Stepper:
         self.clock, self.dt, self.peaks = clock, dt, peaks
         self.integrator.restore(levels)
         self.equations.reset()
-        self.adviser.check_step(self.peaks)
+        self._check_step()
 
     def start(self, project_again: bool = False) -> None:
         """Limit and measure the initial state. `project_again` undoes a failed attempt to restore."""
@@ -96,7 +98,17 @@ class Stepper:
         flags, self.peaks = self._measure_sources()
         if flags[_LOST]:
             raise InputError(diagnosis.lost_initial_cell(self.domain, self.equations.lost))
-        self.adviser.check_step(self.peaks)
+        if self._plasma:
+            self._plasma.look(self.integrator.state, self.clock)
+        self._check_step()
+
+    def _check_step(self) -> None:
+        job = self.domain.job
+        self.adviser.check_step(self.peaks, self._capped(job.end) if job.max_step else math.inf)
+
+    def _capped(self, dt: float) -> float:
+        with together(self.domain.comm) if self._pace.calls_python else contextlib.nullcontext():
+            return self._pace.capped(self.clock.time, dt)
 
     def _measure_sources(self) -> tuple[list[float], Peaks]:
         """Of the current state."""
@@ -134,6 +146,7 @@ class Stepper:
         """Let SSP-RK3 take this one step. Returns its size."""
         job, equations = self.domain.job, self.equations
         equations.choose(explicit=True)
+        equations.reset()  # of what the first choice notes about the equilibrium
         peaks = np.maximum(self.peaks, self._measure_sources()[1]).tolist()
         return self._uncollapsed(min(limits(job, peaks, equations.stretches, stiff=True)), will_recover=True)
 
@@ -155,8 +168,7 @@ class Stepper:
             self.integrator.forget()
         dt, target = self._proposal(stop.near), min(target, stop.time)
         if job.max_step:
-            with together(self.domain.comm) if self._pace.calls_python else contextlib.nullcontext():
-                dt = self._pace.capped(clock.time, dt)
+            dt = self._capped(dt)
             self._uncollapsed(dt, will_recover=stop.near or job.max_step.constant is None)
         return fitted(dt, clock.remaining(target), even_out=not job.fixed_step), target, stop.near
 
@@ -170,8 +182,10 @@ class Stepper:
 
     def _source_load(self, dt: float, peaks: Peaks) -> float:
         """Above 1 if the sources have become too fast within the attempt, as when dense plasma flows in."""
-        if not (self.budget and self.equations.is_explicit) or self.domain.job.fixed_step:
+        if not self.budget or self.domain.job.fixed_step:
             return 0.0
+        if not self.equations.is_explicit:
+            return dt * max(own[Peak.LORENTZ_RATE] for own in peaks) / _MOST_KICK
         return dt * fastest_source(peaks) / (STABLE_TURN * min(1.0, 2 * self.integrator.steady_step(1.0, math.inf)))
 
     def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
@@ -207,16 +221,16 @@ class Stepper:
         """After a step: give the warnings that it has earned."""
         if self._was_in_pulse:
             self.adviser.check_pulse(self.clock.time)
+        if self._plasma:
+            self._plasma.look(self.integrator.state, self.clock)
         if self._is_alarmed:
             self.adviser.report()
         if self.clock.step % STEPS_BETWEEN_LOOKS == 0:
-            self.adviser.check_step(self.peaks)  # the waves may have grown too fast for a fixed step
+            self._check_step()  # the waves may have grown too fast for a fixed step
             self.adviser.look(self.integrator.state, self.clock.time, self.dt)
 
     def finish(self) -> None:
         """After the last step: give the warnings that are still due."""
         self.adviser.finish(self.integrator.state, self.clock, self.dt)
-        if self.budget:
-            energy, sums = self.budget.whole(self.integrator.state, self.clock.time)
-            for kind, text in budget_warnings(self.domain.job, self.budget.energy_at_start, energy, sums).items():
-                self.adviser.warn(kind, text, lasting=False)
+        if self._plasma:
+            self._plasma.finish(self.integrator.state, self.clock)
