@@ -8,7 +8,9 @@ from support import ROOT
 LAYERS = [
     {"errors", "version"},
     {"dg", "physics", "simd"},
-    {"formulas", "results", "decomposition"},
+    {"formulas", "decomposition", "control"},
+    {"language"},
+    {"results"},
     {"kernels", "job", "analysis"},
     {"preparation"},
     {"solver"},

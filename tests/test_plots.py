@@ -10,7 +10,7 @@ from PIL import Image
 from support import BALANCED_SWIRL, NAMES, SWIRL, SWIRL_3D, WAVE, solve
 
 import tmpar
-from tmpar.analysis import figures, series, views
+from tmpar.analysis import figures, views
 from tmpar.analysis.fields import Selection
 from tmpar.analysis.views import Cut, Plane
 from tmpar.cli.arguments import parser
@@ -92,7 +92,7 @@ def test_curves_are_the_polynomials_and_text_stays_text(runs):
     x, drawn = figure.axes[0].lines[0].get_data()
     assert_allclose(drawn, 1.7 + 0.3 * np.cos(2 * np.pi * x) - 2, atol=0.02)  # W is 0 along this line
     assert figure.get_suptitle().startswith(TITLE)
-    legend = series.probes("", {"": series.read_history(runs / "flat")}, Selection(NAMES)).legends[0]
+    legend = tmpar.plot(runs / "flat", probes=True, fields=NAMES).legends[0]
     assert [text.get_text().strip() for text in legend.get_texts()] == [f"probe _{TITLE}", "probe b"]
 
 
@@ -101,7 +101,7 @@ def test_a_map_needs_far_less_memory_than_its_snapshot(monkeypatch):
     monkeypatch.setattr(snapshot, "_VALUES_AT_ONCE", 36 * 2**12)
     solve(SWIRL, output="out", mesh__cells=[400, 400], time__end=1e-6)
     tracemalloc.start()
-    figures.maps(tmpar.open_snapshot("out"), Selection(["rho"]), [Plane()])
+    figures.maps({"": tmpar.open_snapshot("out")}, Selection(["rho"]), [Plane()])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < Path("out/snapshot-00001.h5").stat().st_size / 10
@@ -118,7 +118,7 @@ def test_a_slice_shows_its_plane(runs):
         x, y, z = phases(*np.meshgrid(*plane.sides(first)))
         [drawn] = Selection(["u3"]).sample(first, *plane.points(first))
         assert_allclose(drawn, 0.2 * np.sin(2 * np.pi * x + 4 * np.pi * z) + 0.1 * np.cos(np.pi * y), atol=0.05)
-        [axes] = figures.maps(first, Selection(["u3"]), [plane]).axes
+        [axes] = figures.maps({"": first}, Selection(["u3"]), [plane]).axes
         assert sorted(axes.get_xlabel() + axes.get_ylabel() + text[0]) == ["x", "y", "z"]
 
 

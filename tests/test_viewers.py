@@ -1,5 +1,6 @@
 """The viewer files, read by VTK's own readers."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -21,12 +22,13 @@ TITLE = '<a href="x">&amp; \x07 \u00e9'
 
 def check(directory, name, times):
     reader = vtkHDFReader() if name.endswith("vtkhdf") else vtkXdmfReader()
+    run = tmpar.open_run(directory)
     reader.SetFileName(f"{directory}/{name}")
     reader.UpdateInformation()
     assert list(reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())) == times
     for n, time in enumerate(times):
         reader.UpdateTimeStep(time)
-        image, snapshot = reader.GetOutputDataObject(0), tmpar.open_snapshot(f"{directory}/snapshot-{n:05d}.h5")
+        image, snapshot = reader.GetOutputDataObject(0), (run if name.startswith("frames") else run.snapshots)[n]
         centres = np.array(
             [np.reshape(image.GetCell(c).GetBounds(), (3, 2)).mean(1) for c in range(image.GetNumberOfCells())]
         )
@@ -34,6 +36,9 @@ def check(directory, name, times):
             np.testing.assert_allclose(centres[:, axis], expected.ravel(), atol=1e-14)
         for field in snapshot.means:
             assert np.array_equal(vtk_to_numpy(image.GetCellData().GetArray(field)), snapshot.means[field].ravel())
+        for vector in (field[:-1] for field in snapshot.means if re.fullmatch(r"(\w+\.)?[uEBJ]2", field)):
+            parts = [snapshot.means.get(f"{vector}{i}", 0 * snapshot.means[f"{vector}1"]).ravel() for i in (1, 2, 3)]
+            assert np.array_equal(vtk_to_numpy(image.GetCellData().GetArray(vector)), np.transpose(parts))
 
 
 @pytest.mark.parametrize("name", ["solution.vtkhdf", "solution.xdmf"])
@@ -64,10 +69,12 @@ def test_memory_does_not_grow_with_the_number_of_snapshots():
     script = """
 import pathlib, re
 from tmpar.dg.mesh import Mesh
-from tmpar.output.viewers import write_viewer_files
+from tmpar.output.viewers import Series
 for count in (200, 3200):
     times = {f"snapshot-{n:05d}.h5": n for n in range(count)}
-    write_viewer_files(pathlib.Path(), Mesh(((0, 1),), (16,)), "abcdef", "", times)
+    series = Series(pathlib.Path(), "solution", Mesh(((0, 1),), (16,)), "abcdef", "")
+    series.times = times
+    series.update()
     print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
     few, many = map(int, subprocess.check_output([sys.executable, "-c", script]).split())

@@ -11,28 +11,38 @@ from tmpar.errors import InputError, RunError, TmparError, TmparWarning
 from tmpar.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from tmpar.analysis.plotting import plot
     from tmpar.api import Block, Result, solve
     from tmpar.job.load import load_job
     from tmpar.job.model import Job
+    from tmpar.results.frame import Frame
+    from tmpar.results.run import Run, open_run
     from tmpar.results.snapshot import Snapshot, open_snapshot
 
 __all__ = [
     "Block",
+    "Frame",
     "InputError",
     "Job",
     "Result",
+    "Run",
     "RunError",
     "Snapshot",
     "TmparError",
     "TmparWarning",
     "load_job",
+    "open_run",
     "open_snapshot",
+    "plot",
     "solve",
 ]
 
 _HOMES = {
     **dict.fromkeys(("Block", "Result", "solve"), "api"),
     **dict.fromkeys(("Snapshot", "open_snapshot"), "results.snapshot"),
+    **dict.fromkeys(("Run", "open_run"), "results.run"),
+    "Frame": "results.frame",
+    "plot": "analysis.plotting",
     "Job": "job.model",
     "load_job": "job.load",
 }

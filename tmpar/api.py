@@ -1,10 +1,13 @@
 """Running a job from Python."""
 
+import contextlib
 import os
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 from types import FrameType
 from typing import Any, Literal
@@ -12,11 +15,16 @@ from typing import Any, Literal
 import numpy as np
 from mpi4py import MPI
 
+from tmpar.control.progress import Progress
+from tmpar.control.stopping import Deadlines, deferred_interrupt, seconds_in
 from tmpar.decomposition.collective import raise_first
 from tmpar.errors import InputError, TmparWarning
 from tmpar.job.model import Job
+from tmpar.language.quantities import Place, Values
 from tmpar.simulation import Simulation, Watcher, simulate
 from tmpar.solver.stepper import Stepper
+
+Duration = float | str | timedelta
 
 
 class Block:
@@ -40,10 +48,18 @@ class Block:
 
     @property
     def means(self) -> dict[str, np.ndarray]:
-        """The primitives of each cell's mean state, by name. As in a snapshot, x is the arrays' last axis."""
-        return self._domain.job.model.results(
-            [np.array(self._domain.means(each)) for each in self._stepper.integrator.state]
+        """The results of each cell's mean state, and any derived field that is asked for. x is the last axis."""
+        domain, state = self._domain, self._stepper.integrator.state
+        quantities, results = (
+            domain.job.quantities,
+            domain.job.model.results([np.array(domain.means(each)) for each in state]),
         )
+        centres = domain.patch.centres_of(np.indices(domain.patch.shape, sparse=True))
+
+        def slopes(axis: int) -> np.ndarray:
+            return domain.basis.slope(domain.all_modes(state), axis)[0] / domain.job.mesh.spacing[axis]
+
+        return Values(quantities, Place(results, centres, self.time, slopes))
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -69,26 +85,81 @@ class Result:
 
 
 class _Caller(Watcher):
-    """Speaks to the code that has called `solve`."""
+    """Speaks to the code that has called `solve`. What it sets up for the run's length goes on `stack`."""
 
-    def __init__(self, callback: Callable[[Block], object] | None, frame: FrameType) -> None:
-        self._callback, self._frame = callback, frame
+    def __init__(
+        self,
+        callback: Callable[[Block], object] | None,
+        frame: FrameType,
+        deadlines: Deadlines,
+        progress: Progress | None,
+        stack: contextlib.ExitStack,
+    ) -> None:
+        self._callback, self._frame, self._deadlines, self._progress, self._stack = (
+            callback,
+            frame,
+            deadlines,
+            progress,
+            stack,
+        )
+        self.interrupts: list[bool] = []
+
+    def notify(self, line: str) -> None:
+        if self._progress:
+            self._progress.say(line)
 
     def warn(self, text: str) -> None:
+        if self._progress:
+            self._progress.clear()
         # With no registry, a second run from the same line is warned too.
         code, module = self._frame.f_code, self._frame.f_globals.get("__name__", "<string>")
         warnings.warn_explicit(text, TmparWarning, code.co_filename, self._frame.f_lineno, module)
 
+    def started(self, simulation: Simulation) -> None:
+        self.interrupts = self._stack.enter_context(deferred_interrupt())
+        self._deadlines.restart_clock()
+        if self._progress:
+            self._progress.begin(simulation.stepper.clock.time)
+            self._stack.callback(self._progress.clear)
+
+    def wishes(self, simulation: Simulation) -> tuple[bool, bool]:
+        recorder = simulation.recorder
+        stop, save = self._deadlines.wishes(*((recorder.saved_step, recorder.save_seconds) if recorder else (-1, 0.0)))
+        return stop or bool(self.interrupts), save
+
     def stepped(self, simulation: Simulation) -> bool:
+        if self._progress:
+            self._progress.update(simulation.stepper.clock.time, simulation.stepper.clock.step)
         if self._callback is None:
             return False
         stop, error = False, None
         try:
             stop = bool(self._callback(Block(simulation.stepper)))
+        except KeyboardInterrupt:
+            stop = True
+            self.interrupts.append(True)
         except Exception as caught:
             error = caught
         raise_first(simulation.comm, error)
         return simulation.comm.allreduce(stop, MPI.LOR)
+
+
+def _seconds(name: str, given: Duration | None) -> float | None:
+    if given is None:
+        return None
+    try:
+        value = (
+            given.total_seconds()
+            if isinstance(given, timedelta)
+            else seconds_in(given)
+            if isinstance(given, str)
+            else given
+        )
+    except InputError as error:
+        raise InputError(f"{name}: {error}.") from None
+    if not value > 0:
+        raise InputError(f"{name} must be a positive number of seconds, not {given!r}.")
+    return value
 
 
 def solve(
@@ -99,6 +170,9 @@ def solve(
     overwrite: bool = False,
     resume: bool = False,
     callback: Callable[[Block], object] | None = None,
+    checkpoint_every: Duration | None = None,
+    wall_time: Duration | None = None,
+    progress: bool = False,
 ) -> Result:
     """Run a job. Every rank of `comm` (by default all) must call this, with the same job.
 
@@ -107,7 +181,8 @@ def solve(
     returns true on any rank, the run saves a restart point and stops.
 
     Raises InputError or RunError on every rank, and gives a TmparWarning where the answer may be wrong. It prints
-    nothing else and installs no signal handlers.
+    nothing else, unless asked for `progress`. `checkpoint_every` and `wall_time` are seconds, or text such as "90m".
+    A KeyboardInterrupt waits for the step to end and be saved; a second one does not wait.
     """
     if not isinstance(job, Job):
         raise TypeError(f"solve needs a Job from tmpar.load_job, not a {type(job).__name__}")
@@ -116,8 +191,21 @@ def solve(
     directory = job.directory if output is None else None if output is False else Path(os.path.expanduser(output))
     if resume and (overwrite or directory is None):
         raise InputError("resume needs an output directory, and cannot go with overwrite.")
-    watcher = _Caller(callback, sys._getframe(1))
-    summary, stepper = simulate(job, MPI.COMM_WORLD if comm is None else comm, directory, overwrite, resume, watcher)
+    if checkpoint_every is not None and directory is None:
+        raise InputError("checkpoint_every needs an output directory.")
+    deadlines = Deadlines(
+        _seconds("wall_time", wall_time), _seconds("checkpoint_every", checkpoint_every), time.monotonic()
+    )
+    comm = MPI.COMM_WORLD if comm is None else comm
+    bar = Progress(job.start, job.end) if progress and comm.rank == 0 else None
+    with contextlib.ExitStack() as stack:
+        watcher = _Caller(callback, sys._getframe(1), deadlines, bar, stack)
+        summary, stepper = simulate(job, comm, directory, overwrite, resume, watcher)
+        is_interrupted = comm.allreduce(bool(watcher.interrupts), MPI.LOR)
+    watcher.notify("{} at t = {time:.9g}: {steps} steps.".format(summary["status"].capitalize(), **summary))
+    if is_interrupted:
+        saved = f" It is saved in {directory}: go on with resume=True." if directory else ""
+        raise KeyboardInterrupt(f"the run has stopped at t = {summary['time']:.9g}.{saved}")
     counts = {key: summary[key] for key in ("status", "time", "steps", "retries")}
     block = Block(stepper) if stepper else None
     return Result(**counts, errors=summary.get("errors"), directory=directory, summary=summary, block=block)

@@ -26,7 +26,7 @@ class TmparWarning(UserWarning):
 
 def option(name: str) -> str:
     """An option as its user gives it: a flag of a command, or an argument in Python."""
-    return f"--{name}" if _uses_flags.get() else _ARGUMENTS[name]
+    return f"--{name}" if _uses_flags.get() else _ARGUMENTS.get(name, f"{name}=...")
 
 
 @contextlib.contextmanager

@@ -13,9 +13,10 @@ from tmpar.analysis import norms
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.decomposition.collective import is_shared, on_root, raise_first, sleep_until_all_arrive, together
 from tmpar.errors import RunError
-from tmpar.job.model import Job
+from tmpar.job.model import Job, Part, StateFormula
+from tmpar.language.quantities import Place, Values
 from tmpar.output import parallel, provenance
-from tmpar.output.directory import claimed
+from tmpar.output.directory import claimed, refuse_own_source
 from tmpar.output.recorder import Recorder
 from tmpar.output.resume import survey
 from tmpar.solver.domain import Domain, Solution, rank_grid
@@ -90,6 +91,7 @@ class Simulation:
             self.notify(f"warning: {warning}")
         found = None
         if directory:
+            refuse_own_source(self.job, directory)
             on_root(self.comm, parallel.hints)
             on_root(self.comm, lambda: cleanup.enter_context(claimed(directory, overwrite or resume)))
             found = on_root(self.comm, lambda: survey(directory, self.job)) if resume else None
@@ -108,13 +110,16 @@ class Simulation:
             recorder.summarise(self._summary("running"))
             if not resumed:
                 recorder.history.record()
+                if recorder.frames:
+                    recorder.frames.write()
                 recorder.snapshot()
 
     def _advance(self) -> str:
         stepper, clock, recorder, watcher = self.stepper, self.stepper.clock, self.recorder, self._watcher
         watcher.started(self)
         stop, refreshed = False, time.perf_counter()
-        for target in (t for t in self.job.output_times if t >= clock.time):
+        snapshots, frames = set(self.job.output_times), set(self.job.frames.times if self.job.frames else ())
+        for target in sorted(t for t in snapshots | frames if t >= clock.time):
             while clock.time < target:
                 if stop:
                     if recorder:
@@ -133,10 +138,13 @@ class Simulation:
                     refreshed = began
                 if recorder and refresh:
                     recorder.refresh()
-                if recorder and checkpoint and clock.time < target:
+                if recorder and checkpoint and (clock.time < target or target not in snapshots):
                     recorder.checkpoint()
                 stop = watcher.stepped(self) or stop
-            if recorder:
+            # The frame goes first, so that a run which resumes from the snapshot has it.
+            if recorder and recorder.frames and target in frames:
+                recorder.frames.write()
+            if recorder and target in snapshots:
                 recorder.snapshot()
         return "finished"
 
@@ -176,17 +184,21 @@ class Simulation:
         basis, exact, references = domain.basis, [part.exact for part in job.parts], {}
 
         def exact_results(points: list[np.ndarray]) -> norms.Results:
-            return model.named([each and each.at(points, stepper.clock.time) for each in exact])
+            results = model.named([each and each.at(points, stepper.clock.time) for each in exact])
+            return Values(job.quantities, Place(results, points, stepper.clock.time))
 
         def of_solution(solution: Solution) -> norms.Values:
-            return norms.of_polynomials(basis, model, functools.partial(domain.all_modes, solution))
+            return norms.of_polynomials(
+                basis, job.quantities, stepper.clock.time, functools.partial(domain.all_modes, solution)
+            )
 
         if any(exact):
-            references["errors"] = norms.of_function(basis, exact_results), model.names_from(exact)
+            references["errors"] = (
+                norms.of_function(basis, exact_results),
+                list(dict.fromkeys([*model.names_from(exact), *job.measured])),
+            )
         rests = [part.equilibrium for part in job.parts]
-        if stepper.equilibrium and all(
-            each.formulas == part.initial.formulas for part in job.parts if (each := part.equilibrium)
-        ):
+        if stepper.equilibrium and all(_starts_at_rest(part) for part in job.parts if part.equilibrium):
             references["drift"] = of_solution(stepper.equilibrium), model.names_from(rests)
         values = of_solution(stepper.integrator.state)
         with together(self.comm):
@@ -195,6 +207,14 @@ class Simulation:
             key: norms.norms(self.comm.allreduce(own, lambda *two: norms.combined(two)), references[key][1])
             for key, own in sums.items()
         }
+
+
+def _starts_at_rest(part: Part) -> bool:
+    return (
+        isinstance(part.initial, StateFormula)
+        and part.equilibrium is not None
+        and part.initial.formulas == part.equilibrium.formulas
+    )
 
 
 def simulate(

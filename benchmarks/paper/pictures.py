@@ -9,7 +9,8 @@ from benchmarks.paper.cases import example
 from benchmarks.paper.perturbations import distance
 from tmpar import Snapshot
 from tmpar.analysis import figures
-from tmpar.analysis.canvas import legend, panels, save, value_range
+from tmpar.analysis.canvas import Style, legend, panels, save
+from tmpar.analysis.colours import Scale
 from tmpar.analysis.fields import Selection
 from tmpar.analysis.views import Cut, Plane
 from tmpar.physics.fluid import Fluid
@@ -41,11 +42,12 @@ class Pictures:
     def _maps(self, number: int, rows: Mapping[str, Sequence[tuple[Snapshot, str]]], departure: bool = False) -> None:
         cells = [(label, *cell) for label, row in rows.items() for cell in row]
         figure, axes = panels(len(cells), cells[0][1].job["title"], height=3.5)
-        for each, (label, snapshot, field) in zip(axes, cells, strict=True):
-            selection = Selection([field], departure)
-            [values] = selection.sample(snapshot, *Plane().points(snapshot))
-            figures.draw_map(each, snapshot, Plane(), values, value_range([values]))
-            each.set_title(f"{selection.labels[0]}\n{label}, t = {snapshot.time:g}", fontsize=10)
+        drawn = [Selection([field], departure).sample(run, *Plane().points(run))[0] for _, run, field in cells]
+        width = len(cells) // len(rows)
+        scales = [Scale.of(drawn[column::width], Style()) for column in range(width)]  # one for each comparison
+        for n, (each, (label, snapshot, field)) in enumerate(zip(axes, cells, strict=True)):
+            figures.draw_map(each, snapshot, Plane(), drawn[n], scales[n % width])
+            each.set_title(f"{Selection([field], departure).labels[0]}\n{label}, t = {snapshot.time:g}", fontsize=10)
         self._save(figure, number)
 
     @staticmethod
@@ -107,7 +109,7 @@ class Pictures:
 
     def example_10(self) -> Iterator[str]:
         run = self._run(10)
-        self._save(figures.maps(run, Selection(["rho", "p11", "p12", "p22", "trace", "det"]), [Plane()]), 10)
+        self._save(figures.maps({"": run}, Selection(["rho", "p11", "p12", "p22", "trace", "det"]), [Plane()]), 10)
         yield self._least("Example 10", run)
 
     def example_11(self) -> Iterator[str]:

@@ -66,7 +66,7 @@ def gem(options: argparse.Namespace) -> Iterator[str]:
         yield f"| {cells} x {cells // 2} | {fluxes} | {found[200][1]:.1e} |"
     late = tmpar.open_snapshot(options.folder / f"reconnection-{cells}" / "snapshot-00025.h5")
     selection = Selection(["J3", "B3", "ion.n", "electron.anisotropy"])
-    save(figures.maps(late, selection, [Plane()]), options.folder / "reconnection.png")
+    save(figures.maps({"": late}, selection, [Plane()]), options.folder / "reconnection.png")
 
 
 def _lines(section: Section, options: argparse.Namespace) -> str:

@@ -4,37 +4,114 @@ import contextlib
 import io
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmpar.errors import InputError
+from tmpar.errors import InputError, option
+from tmpar.formulas.parser import suggestion
+from tmpar.language.quantities import field_names
 from tmpar.results import files
 
 Range = tuple[float, float]
 _FORMATS = (".png", ".pdf", ".svg", ".jpg")
+_DPI, _MOST_PIXELS = 110, 16_000
+_LETTERS_PER_INCH = 11
 
 
-def panels(count: int, title: str, height: float = 2.9, columns: int | None = None) -> tuple[Figure, list[Axes]]:
+def _is_range(pair: object) -> bool:
+    try:
+        low, high = map(float, pair)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        return False
+    return -np.inf < low < high < np.inf
+
+
+class Style(NamedTuple):
+    """How a figure is to look. `log` is None where the values decide."""
+
+    log: bool | None = None
+    zoom: Mapping[str, Range] = {}
+    limits: Range | Mapping[str, Range] | None = None
+    cmap: str | None = None
+    size: tuple[float, float] | None = None
+    dpi: float | None = None
+
+    @classmethod
+    def checked(cls, *values: Any) -> "Style":
+        style = cls(*values)
+        for pair in (
+            style.limits.values() if isinstance(style.limits, Mapping) else [style.limits] * (style.limits is not None)
+        ):
+            if not _is_range(pair):
+                raise InputError(f"{option('limits')} must be two numbers, the lower first, not {pair}.")
+        if isinstance(style.cmap, str) and style.cmap not in matplotlib.colormaps:
+            raise InputError(f"unknown colour map {style.cmap!r}.{suggestion(style.cmap, matplotlib.colormaps)}")
+        if style.size is not None and not (len(style.size) == 2 and all(1 <= side <= 100 for side in style.size)):
+            raise InputError(f"{option('size')} must be a width and a height in inches, from 1 to 100.")
+        if style.dpi is not None and not 10 <= style.dpi <= _MOST_PIXELS / max(style.size or [12]):
+            raise InputError(
+                f"{option('dpi')} must be at least 10, and give at most {_MOST_PIXELS} pixels along a side."
+            )
+        return style
+
+    def limits_of(self, names: Sequence[str]) -> list[Range | None]:
+        """For each of these fields."""
+        if not isinstance(self.limits, Mapping):
+            return [self.limits] * len(names)
+        given = dict(zip(field_names(self.limits, names), self.limits.values(), strict=True))
+        return [given.get(name) for name in names]
+
+
+PLAIN = Style()
+
+
+class _Figure(Figure):
+    """Journals refuse Type 3 fonts, so it embeds TrueType ones, whoever saves it. A notebook shows it unasked."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), _any_letters():
+            self.draw_without_rendering()  # panels of a fixed shape need a second pass of the layout
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return render(self)
+
+
+def panels(
+    count: int, title: str, height: float = 2.9, columns: int | None = None, style: Style = PLAIN
+) -> tuple[Figure, list[Axes]]:
     columns = columns or (2 if count == 4 else 4 if count > 9 else min(count, 3))
     rows = -(-count // columns)
-    width = 4.2 * columns + 1.8 * (count == 1)
-    figure = Figure(figsize=(width, (height * rows + 0.4) * (1.4 if count == 1 else 1)))
-    figure.set_layout_engine("constrained", w_pad=0.1)  # room for the labels of colour bars
-    figure.suptitle(textwrap.fill(title[:300], int(10 * width)), parse_math=False)  # users' text stays text
+    size = style.size or (4.2 * columns + 1.8 * (count == 1), (height * rows + 0.4) * (1.4 if count == 1 else 1))
+    figure = _Figure(figsize=size, dpi=style.dpi or _DPI)
+    figure.set_layout_engine("compressed", w_pad=0.1)
+    figure.suptitle(textwrap.fill(title[:300], int(9.5 * size[0])), parse_math=False)  # users' text stays text
     axes = [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
     for each in axes:
         each.ticklabel_format(scilimits=(-3, 4))
+        each.locator_params(axis="x", nbins=max(2, min(5, int(1.3 * size[0] / columns))), steps=[1, 2, 5, 10])
     return figure, axes
 
 
+def _shortened(text: str, most: int) -> str:
+    """The end tells paths apart."""
+    return text if len(text) <= most else "\u2026" + text[-max(most, 8) :]
+
+
 def legend(figure: Figure, axes: Axes, labels: Sequence[str]) -> None:
-    """One for the whole figure, from the lines of one panel."""
-    shown = [" " + label[-80:] for label in labels]  # matplotlib hides a label that starts with _
-    made = figure.legend(axes.get_lines(), shown, loc="outside lower center", ncols=min(len(shown), 4), frameon=False)
+    """One for the whole figure, from the lines of one panel, in as many columns as fit."""
+    room = int(_LETTERS_PER_INCH * (figure.get_figwidth() - 0.3))
+    shown = [
+        " " + textwrap.fill(_shortened(label, 2 * room - 24), max(room - 10, 8)) for label in labels
+    ]  # or a leading _ would hide it
+    columns = max(1, min(len(shown), 4, room // (max(map(len, shown)) + 10)))
+    made = figure.legend(axes.get_lines(), shown, loc="outside lower center", ncols=columns, frameon=False)
     for text in made.get_texts():
         text.set_parse_math(False)
 
@@ -56,13 +133,12 @@ def _any_letters() -> Iterator[None]:
         yield
 
 
-def render(figure: Figure, suffix: str = ".png", dpi: int = 110) -> bytes:
-    with _any_letters():
-        figure.savefig(image := io.BytesIO(), format=suffix[1:], dpi=dpi)
+def render(figure: Figure, suffix: str = ".png", dpi: float | None = None) -> bytes:
+    figure.savefig(image := io.BytesIO(), format=suffix[1:], dpi=dpi or "figure")
     return image.getvalue()
 
 
-def save(figure: Figure, path: Path, dpi: int = 110) -> Path:
+def save(figure: Figure, path: Path, dpi: float | None = None) -> Path:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"the picture's name must end in one of {', '.join(_FORMATS)}, unlike {path}.")
     return store(path, render(figure, path.suffix.lower(), dpi))
@@ -74,5 +150,7 @@ def store(path: Path, content: bytes) -> Path:
         files.partial(path).write_bytes(content)
         files.publish(path)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}. Choose another place with --output.") from None
+        raise InputError(
+            f"cannot write {path}: {error.strerror}. Choose another place with {option('output')}."
+        ) from None
     return path

@@ -8,10 +8,11 @@ import numpy as np
 from tmpar.analysis.norms import NORMS, Norms, error_sums, norms, of_function, of_polynomials
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Mesh, Patch, Rows
-from tmpar.results.snapshot import Snapshot, reading
+from tmpar.results.snapshot import Snapshot
+from tmpar.results.stored import reading
 
 
-def difference(snapshot: Snapshot, reference: Snapshot) -> Norms:
+def difference(snapshot: Snapshot, reference: Snapshot, names: Sequence[str]) -> Norms:
     """The norms of `snapshot` minus `reference`, by the quadrature of the former's mesh."""
 
     def coefficients(rows: Rows) -> np.ndarray:
@@ -20,7 +21,7 @@ def difference(snapshot: Snapshot, reference: Snapshot) -> Norms:
 
     basis, patch = Basis(len(snapshot.cells), snapshot.degree), Patch.whole(Mesh(snapshot.bounds, snapshot.cells))
     finer = of_function(basis, lambda points: reference.sample(*points))
-    names, coarser = list(snapshot.means), of_polynomials(basis, snapshot._model, coefficients)
+    coarser = of_polynomials(basis, snapshot._quantities, snapshot.time, coefficients)
     return norms(error_sums(basis, patch, coarser, finer, names), names)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from tmpar.results.snapshot import Snapshot
+from tmpar.results.stored import Stored
 
 _LINES = 10
 _NOISE = 1e-9  # of the whole field
@@ -16,13 +16,13 @@ def _integral(values: np.ndarray, along: np.ndarray) -> np.ndarray:
     return summed - summed[len(summed) // 2]
 
 
-def vector_potential(snapshot: Snapshot, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+def vector_potential(stored: Stored, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
     """On the grid of these positions, of shape (y, x). None unless B has a part in the plane of a 2D mesh."""
-    if len(snapshot.cells) != 2 or "B1" not in snapshot.means:
+    if len(stored.cells) != 2 or not {"B1", "B2"} <= set(stored.fields):
         return None
-    field = snapshot.sample(x, y[:, None])
+    field = stored.sample(x, y[:, None])
     in_plane = np.hypot(field["B1"], field["B2"]).max()
-    if not in_plane > _NOISE * abs(field["B3"]).max():
+    if not in_plane > _NOISE * abs(field.get("B3", np.zeros(1))).max():
         return None
     return _integral(field["B1"], y) - _integral(field["B2"][len(y) // 2], x)
 

@@ -1,70 +1,29 @@
-"""The quantities that can be plotted."""
+"""The fields that a figure shows, and their labels."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.errors import InputError
-from tmpar.formulas.parser import suggestion
-from tmpar.physics.fluid import fluid_of
-from tmpar.physics.state import Primitive
+from tmpar.errors import InputError, option
 from tmpar.results.snapshot import Snapshot
+from tmpar.results.stored import Stored
 
-
-def _anisotropy(w: Primitive) -> np.ndarray:
-    """p's greatest eigenvalue less its least, over their sum: 0 if isotropic, 1 at the edge of admissibility."""
-    tensors = np.moveaxis(np.array([w.p.row(i) for i in range(w.velocities)]), (0, 1), (-2, -1))
-    is_finite = np.isfinite(tensors.sum(axis=(-2, -1)))
-    eigenvalues = np.linalg.eigvalsh(np.where(is_finite[..., None, None], tensors, 0.0))
-    least, greatest = eigenvalues[..., 0], eigenvalues[..., -1]
-    return (greatest - least) / np.where(is_finite, greatest + least, np.nan)
-
-
-class Derived(NamedTuple):
-    label: str
-    value: Callable[[Primitive], np.ndarray]
-
-
-DERIVED = {
-    "trace": Derived("trace $p$", lambda w: w.p.trace),
-    "det": Derived("det $p$", lambda w: w.p.det),
-    "anisotropy": Derived("anisotropy", _anisotropy),
+_LABELS = {
+    "rho": r"$\rho$",
+    "trace": "trace $p$",
+    "det": "det $p$",
+    "mach": "Mach number",
+    "p_parallel": r"$p_\parallel$",
+    "p_perpendicular": r"$p_\perp$",
 }
 
 
 def label(name: str) -> str:
     species, _, own = name.rpartition(".")
-    symbol = DERIVED[own].label if own in DERIVED else r"$\rho$" if own == "rho" else f"${own[0]}_{{{own[1:]}}}$"
-    return f"{species} {symbol}".lstrip()
-
-
-def with_derived(names: Iterable[str]) -> list[str]:
-    """A run's results, and what can be derived for each of its fluids."""
-    names = list(names)
-    prefixes = [name.removesuffix("rho") for name in names if name.rpartition(".")[2] == "rho"]
-    return names + [prefix + name for prefix in prefixes for name in DERIVED]
-
-
-def field_names(text: str, known: Iterable[str]) -> list[str]:
-    """Case matters only where it tells two names apart."""
-    known = list(known)
-    spellings = {name.lower(): name for name in known} | {name: name for name in known}
-    names = []
-    for name in map(str.strip, text.split(",")):
-        if (found := spellings.get(name, spellings.get(name.lower()))) is None:
-            raise InputError(f"unknown field {name!r}.{suggestion(name, known)} Choose from {', '.join(known)}.")
-        names.append(found)
-    return list(dict.fromkeys(names))
-
-
-def _value(name: str, results: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Raises KeyError."""
-    if (own := name.rpartition(".")[2]) not in DERIVED:
-        return results[name]
-    prefix = name.removesuffix(own)
-    system = fluid_of(each.removeprefix(prefix) for each in results)
-    return DERIVED[own].value(Primitive.of(results[prefix + each] for each in system.primitive_names))
+    indexed = re.fullmatch("([A-Za-z])([0-9]{0,2})", own)
+    return f"{species} {_LABELS.get(own, f'${indexed[1]}_{{{indexed[2]}}}$' if indexed else own)}".lstrip()
 
 
 class Selection(NamedTuple):
@@ -77,16 +36,16 @@ class Selection(NamedTuple):
     def labels(self) -> list[str]:
         return [label(name) + " minus equilibrium" * self.departure for name in self.names]
 
-    def of(self, results: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+    def sample(self, stored: Stored, *points: np.ndarray) -> list[np.ndarray]:
         with np.errstate(all="ignore"):
-            return [_value(name, results) for name in self.names]
-
-    def sample(self, snapshot: Snapshot, *points: np.ndarray) -> list[np.ndarray]:
-        with np.errstate(all="ignore"):
-            values = self.of(snapshot.sample(*points))
+            values = stored.sample(*points)
             if not self.departure:
-                return values
-            rest = snapshot.sample_equilibrium(*points)
-            if missing := [name for name in self.names if name not in with_derived(rest)]:
-                raise InputError(f"{missing[0]} has no equilibrium in {snapshot.path}. Choose others with --fields.")
-            return [value - at_rest for value, at_rest in zip(values, self.of(rest), strict=True)]
+                return [values[name] for name in self.names]
+            if not isinstance(stored, Snapshot):
+                raise InputError(f"{option('departure')} needs a snapshot, as a frame has no equilibrium.")
+            if missing := [name for name in self.names if not stored._has_at_rest(name)]:
+                raise InputError(
+                    f"{missing[0]} has no equilibrium in {stored.path}. Choose others with {option('fields')}."
+                )
+            rest = stored.sample_equilibrium(*points)
+            return [values[name] - rest[name] for name in self.names]

@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from tmpar.analysis.local import values_of
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, Rows
-from tmpar.physics.model import Model
+from tmpar.language.quantities import Quantities
 
 Norms = dict[str, dict[str, float]]
 Results = Mapping[str, np.ndarray]
@@ -35,18 +36,25 @@ def _on_grid(values: list[float], basis: Basis) -> list[np.ndarray]:
     return [np.reshape(values, (-1, *[1] * (axis + basis.dimension))) for axis in basis.axes]
 
 
-def of_polynomials(basis: Basis, model: Model, coefficients: Callable[[Rows], np.ndarray]) -> Values:
-    """`coefficients(rows)` has the shape (modes, unknowns), followed by that of the cells."""
+def _points(basis: Basis, strip: Patch) -> list[np.ndarray]:
+    return strip.points([_rule(basis)[0]] * basis.dimension)
 
-    def values(rows: Rows, _: Patch) -> Results:
+
+def of_polynomials(
+    basis: Basis, quantities: Quantities, time: float, coefficients: Callable[[Rows], np.ndarray]
+) -> Values:
+    """`coefficients(rows)` has the shape (modes, unknowns), followed by that of the cells."""
+    take = functools.partial(basis.evaluate, point=_on_grid(_rule(basis)[0], basis))
+
+    def values(rows: Rows, strip: Patch) -> Results:
         modes = np.expand_dims(coefficients(rows), tuple(2 + axis for axis in basis.axes))
-        return model.results(model.split(basis.evaluate(modes, _on_grid(_rule(basis)[0], basis))))
+        return values_of(quantities, basis, modes, take, _points(basis, strip), time)
 
     return values
 
 
 def of_function(basis: Basis, function: Callable[[list[np.ndarray]], Results]) -> Values:
-    return lambda _, strip: function(strip.points([_rule(basis)[0]] * basis.dimension))
+    return lambda _, strip: function(_points(basis, strip))
 
 
 def error_sums(basis: Basis, patch: Patch, values: Values, reference: Values, names: Sequence[str]) -> np.ndarray:

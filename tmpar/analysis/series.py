@@ -1,18 +1,20 @@
 """Plots of history.csv: the run's course and its probes."""
 
-import csv
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from tmpar.analysis.canvas import legend, panels, value_range
-from tmpar.analysis.fields import Selection
-from tmpar.errors import InputError
-from tmpar.results import files
+from tmpar.analysis.canvas import Style, legend, panels
+from tmpar.analysis.colours import Scale
+from tmpar.analysis.fields import Selection, label
+from tmpar.analysis.figures import set_scale
+from tmpar.errors import InputError, option
+from tmpar.language.quantities import Place, Values
+from tmpar.results.history import Columns, read_history
+from tmpar.results.snapshot import open_snapshot
+from tmpar.results.stored import Stored
 
-Columns = dict[str, np.ndarray]
 _MOST_ROWS = 50_000
 _MOST_SPECIES = 4
 _OF_PLASMA = {
@@ -24,30 +26,17 @@ _OF_PLASMA = {
 }
 
 
-def read_history(directory: Path) -> Columns:
-    """Long histories are thinned evenly. A last row that is still being written is left out."""
-    path, stride = directory / files.HISTORY, 1
-    rows: list[list[float]] = []
-    try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            reader = csv.reader(line for line in file if line.endswith(("\n", "\r")))
-            names = next(reader)
-            for n, row in enumerate(filter(None, reader)):
-                if n % stride == 0:
-                    rows.append([float(value or "nan") for value in row])
-                if len(rows) > _MOST_ROWS:
-                    rows, stride = rows[::2], 2 * stride
-        columns = dict(zip(names, np.array(rows).T, strict=True))
-        if "time" not in columns:
-            raise ValueError("it has no column of times")
-    except (OSError, ValueError, StopIteration, csv.Error) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error) or 'it is empty'}.") from None
-    return columns
+def _relative_change(values: np.ndarray) -> np.ndarray:
+    """From the first."""
+    return values / values[0] - 1
 
 
 def _course(columns: Columns) -> dict[str, np.ndarray]:
-    step = {"step size": np.where(columns["dt"] > 0, columns["dt"], np.nan)}
-    return step | (_of_plasma(columns) if "energy" in columns else _of_fluid(columns))
+    found = {"step size": np.where(columns["dt"] > 0, columns["dt"], np.nan)}
+    is_plasma = "div_B" in columns or any(name.endswith(".energy") and ":" not in name for name in columns)
+    found |= _of_plasma(columns) if is_plasma else _of_fluid(columns)
+    integrals = (name for name in columns if name.startswith("integral:"))
+    return found | {f"integral of {label(name.removeprefix('integral:'))}": columns[name] for name in integrals}
 
 
 def _of_plasma(columns: Columns) -> dict[str, np.ndarray]:
@@ -70,46 +59,69 @@ def _of_limiters(columns: Columns) -> dict[str, np.ndarray]:
 
 def _of_fluid(columns: Columns) -> dict[str, np.ndarray]:
     directions = [i for i in (1, 2, 3) if f"total_m{i}" in columns]
-    energy = np.sum([columns[f"total_E{i}{i}"] for i in directions], axis=0)
+    trace = np.sum([columns[f"total_E{i}{i}"] for i in directions], axis=0)
+    energy = {"relative change of trace $E$": _relative_change(trace)}
+    if "energy" in columns:  # its own zero is arbitrary
+        first = np.isfinite(columns["energy"]).argmax()
+        energy = {"change of energy / trace $E$": (columns["energy"] - columns["energy"][first]) / trace[0]}
     return {
-        "relative change of mass": columns["total_rho"] / columns["total_rho"][0] - 1,
-        "relative change of trace $E$": energy / energy[0] - 1,
+        "relative change of mass": _relative_change(columns["total_rho"]),
+        **energy,
         **{f"total $m_{i}$": columns[f"total_m{i}"] for i in directions},
         **_of_limiters(columns),
     }
 
 
-def _against_time(title: str, curves: Mapping[str, tuple[np.ndarray, Mapping[str, np.ndarray]]], named: bool) -> Figure:
+Curves = Mapping[str, tuple[np.ndarray, Mapping[str, np.ndarray]]]  # by label: the times, and each panel's values
+
+
+def _against_time(title: str, curves: Curves, style: Style, names: Sequence[str] | None = None) -> Figure:
+    """`names` are those of the panels' fields. Only such figures need a legend for one curve."""
     labels = [label for label in next(iter(curves.values()))[1] if all(label in each for _, each in curves.values())]
-    figure, axes = panels(len(labels), title, height=2.5)
-    for each, label in zip(axes, labels, strict=True):
-        for times, values in curves.values():
-            each.plot(times, values[label], linewidth=1.3)
-        low, high = value_range(values[label] for _, values in curves.values())
-        each.set(xlabel="t", ylabel=label)
-        if low > 0 and high > 100 * low:
-            each.set_yscale("log")
-        else:
-            each.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-    if named:
+    figure, axes = panels(len(labels), title, height=2.5, style=style)
+    first, last = style.zoom.get("t", (-np.inf, np.inf))
+    shown = [(times, values, (first <= times) & (times <= last)) for times, values in curves.values()]
+    if not any(inside.any() for _, _, inside in shown):
+        raise InputError(f"{option('zoom')} lies outside the run's time.")
+    for each, name, limits in zip(axes, labels, style.limits_of(names or labels), strict=True):
+        for times, values, inside in shown:
+            each.plot(times[inside], values[name][inside], linewidth=1.3)
+        each.set(xlabel="t", ylabel=name)
+        set_scale(each, Scale.of((values[name][inside] for _, values, inside in shown), style, limits, is_map=False))
+        each.set_ylim(limits)
+    if names or len(curves) > 1:
         legend(figure, axes[0], list(curves))
     return figure
 
 
-def history(title: str, runs: Mapping[str, Columns]) -> Figure:
-    return _against_time(title, {label: (run["time"], _course(run)) for label, run in runs.items()}, len(runs) > 1)
+def _histories(runs: Mapping[str, Stored]) -> tuple[str, dict[str, Columns]]:
+    title = next(iter(runs.values())).job["title"]
+    return title, {label: read_history(run._absolute.parent, _MOST_ROWS) for label, run in runs.items()}
 
 
-def probes(title: str, runs: Mapping[str, Columns], selection: Selection) -> Figure:
-    curves = {}
-    for label, run in runs.items():
-        by_probe: dict[str, Columns] = {}
-        for column in (name for name in run if name.startswith("probe:")):
+def history(runs: Mapping[str, Stored], style: Style) -> Figure:
+    title, histories = _histories(runs)
+    return _against_time(title, {label: (run["time"], _course(run)) for label, run in histories.items()}, style)
+
+
+def probes(runs: Mapping[str, Stored], selection: Selection, style: Style) -> Figure:
+    (title, histories), curves = _histories(runs), {}
+    for label_of_run, columns in histories.items():
+        latest, by_probe = open_snapshot(runs[label_of_run]._absolute.parent), dict[str, Columns]()
+        for column in (name for name in columns if name.startswith("probe:")):
             probe, _, result = column.removeprefix("probe:").rpartition(":")
-            by_probe.setdefault(probe, {})[result] = run[column]
+            by_probe.setdefault(probe, {})[result] = columns[column]
         for probe, results in by_probe.items():
-            values, name = selection.of(results), f"{label}, " * (len(runs) > 1) + f"probe {probe}"
-            curves[name] = run["time"], dict(zip(selection.labels, values, strict=True))
+            # The place of a probe that a resume has dropped is no longer known.
+            given = latest.job["output"].get("probes", {}).get(probe)
+            point = (
+                [latest._quantities.scope.number("output.probes", each) for each in given]
+                if given
+                else [np.nan] * len(latest.cells)
+            )
+            values = Values(latest._quantities, Place(results, point, columns["time"]))
+            shown = {text: values[name] for text, name in zip(selection.labels, selection.names, strict=True)}
+            curves[f"{label_of_run}, " * (len(runs) > 1) + f"probe {probe}"] = columns["time"], shown
     if not curves:
         raise InputError("the run has no probes. Add output.probes to its job.")
-    return _against_time(title, curves, named=True)
+    return _against_time(title, curves, style, selection.names)

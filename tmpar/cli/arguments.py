@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import NoReturn
 
+from tmpar.control.stopping import seconds_in
 from tmpar.errors import InputError
 from tmpar.version import __version__
 
@@ -18,16 +19,18 @@ class _Parser(argparse.ArgumentParser):
 
 
 def duration(text: str) -> float:
-    """Seconds. Two fields are refused, because Slurm reads 10:00 as minutes and people read it as hours."""
-    if clock := re.fullmatch(r"(?:([0-9]{1,6})-)?([0-9]{1,9}):([0-5]?[0-9]):([0-5]?[0-9](?:\.[0-9]*)?)", text.strip()):
-        seconds = sum(float(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
-    elif amount := re.fullmatch(r"([0-9]*\.?[0-9]+) *([smh])", text.strip()):
-        seconds = float(amount[1]) * {"s": 1, "m": 60, "h": 3600}[amount[2]]
-    else:
-        seconds = 0
-    if not seconds:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive time such as 01:30:00, 2-00:00:00, 90m or 45s")
-    return seconds
+    try:
+        return seconds_in(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def pair(text: str) -> tuple[float, float]:
+    try:
+        first, second = map(float, re.split("[,:x]", text.replace("\u2212", "-")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not two numbers such as 0.5,2") from None
+    return first, second
 
 
 def count(text: str) -> int:
@@ -64,16 +67,25 @@ def _run(run: argparse.ArgumentParser) -> None:
 
 
 def _plot(plot: argparse.ArgumentParser) -> None:
-    plot.add_argument("runs", type=path, nargs="+", metavar="DIR", help="output directories or snapshot files")
+    plot.add_argument("runs", type=path, nargs="+", metavar="DIR", help="output directories, snapshots or frames")
     plot.add_argument("--fields", metavar="A,B", help="such as rho, p12, trace, anisotropy, ion.n or B3")
     plot.add_argument("--departure", action="store_true", help="subtract the equilibrium")
     plot.add_argument("--time", type=float, metavar="T", help="the snapshot nearest this time (default: the latest)")
     plot.add_argument("--cut", metavar="LINE", help="profiles along x=A, y=B or x0,y0:x1,y1; in 3D, as y=B,z=C")
     plot.add_argument("--slice", action="append", metavar="PLANE", help="in 3D: maps on x=A, y=B or z=C; repeatable")
+    plot.add_argument("--maps", action="store_true", help="several runs side by side, on one colour scale")
+    scale = plot.add_mutually_exclusive_group()
+    scale.add_argument("--log", action="store_true", default=None, help="a logarithmic scale (default: where it helps)")
+    scale.add_argument("--linear", action="store_false", dest="log", default=None, help="a linear scale")
+    plot.add_argument("--zoom", metavar="x=A:B,y=C:D", help="only this part; t=A:B for the history and probes")
+    plot.add_argument("--limits", type=pair, metavar="LOW,HIGH", help="of the colours, or of the curves")
+    plot.add_argument("--cmap", metavar="NAME", help="a Matplotlib colour map")
+    plot.add_argument("--size", type=pair, metavar="W,H", help="of the picture, in inches")
+    plot.add_argument("--dpi", type=float, metavar="N", help="dots per inch (default: 110)")
     kind = plot.add_mutually_exclusive_group()
     kind.add_argument("--history", action="store_true", help="the step, totals, minima and limiter activity")
     kind.add_argument("--probes", action="store_true", help="the probes against time")
-    kind.add_argument("--animate", action="store_true", help="a GIF of the snapshots")
+    kind.add_argument("--animate", action="store_true", help="a GIF of the frames, or else of the snapshots")
     plot.add_argument("--output", type=path, metavar="FILE", help="a .png, .pdf or .svg (default: in the first DIR)")
 
 

@@ -17,19 +17,21 @@ from tmpar.decomposition.collective import on_root
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.errors import InputError
-from tmpar.job.model import Job, Species, StateFormula
+from tmpar.job.model import Job, Part, Source, Species, StateFormula
 from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
-from tmpar.output.directory import occupied
+from tmpar.output.directory import occupied, refuse_own_source
 from tmpar.output.resume import survey
 from tmpar.physics.lorentz import lorentz_drain_rate
 from tmpar.physics.maxwell import Electromagnetic
 from tmpar.physics.sources import drain_rate, relaxation_rate
 from tmpar.physics.state import Primitive, conserved
+from tmpar.physics.system import Unknowns
 from tmpar.physics.waves import fastest_wave
 from tmpar.preparation.features import Features
 from tmpar.preparation.inspection import inspect
 from tmpar.preparation.potential import Potential
 from tmpar.preparation.projection import sample
+from tmpar.preparation.remap import remapped
 from tmpar.preparation.resolution import Resolution
 from tmpar.preparation.sampling import applied_sampler
 from tmpar.results import files
@@ -68,19 +70,30 @@ def _note_sources(peaks: np.ndarray, species: Species, w: Primitive, field: Elec
         peaks[slot] = max(peaks[slot], values.max())
 
 
+def _stored_means(part: Part, patch: Patch) -> Unknowns:
+    assert isinstance(part.initial, Source)
+    [means] = remapped(part, part.initial, Basis(patch.mesh.dimension, 0), patch)
+    return part.system.primitive(part.system.state(means))
+
+
 def _sampled(job: Job) -> _Sampled:
     """Make the run's own checks of the formulas, on a coarser mesh if it is large."""
     basis, patch = Basis(job.mesh.dimension, job.degree), Patch.coarse(job.mesh, _MOST_SAMPLED[job.mesh.dimension])
     peaks, resolutions, scales = np.zeros((len(job.parts), len(Peak))), [Resolution()] * len(job.parts), []
     for own, part in zip(peaks, job.parts, strict=True):
         for side, kind in part.boundaries.items():
-            state = kind.admissible_at(patch.boundary_points(basis, *side)) if isinstance(kind, StateFormula) else None
+            state = (
+                kind.admissible_at(patch.boundary_points(basis, *side), job.start)
+                if isinstance(kind, StateFormula)
+                else None
+            )
             if isinstance(state, Primitive):
                 _note_speeds(own, state, basis)
     for _, strip in patch.strips():
         states, _, found = zip(*(sample(part, basis, strip) for part in job.parts), strict=True)
+        states = tuple(own or _stored_means(part, strip) for own, part in zip(states, job.parts, strict=True))
         resolutions = list(map(Resolution.joined, resolutions, found))
-        field = Electromagnetic.of(applied_sampler(job, basis).at_start(strip))
+        field = Electromagnetic.of(applied_sampler(job, basis).finite_at(strip, job.start))
         field, fluids = field + states[-1] if job.field else field, states[: len(job.species)]
         for own, species, w in zip(peaks, job.species, fluids, strict=False):
             _note_speeds(own, w, basis)
@@ -98,7 +111,7 @@ def _sampled(job: Job) -> _Sampled:
 
 
 def _longest(job: Job) -> float:
-    return Pace(job, lambda kind, text: None).capped(0.0, job.end)
+    return Pace(job, lambda kind, text: None).capped(job.start, job.end - job.start)
 
 
 def _first_step(job: Job, peaks: Peaks) -> float:
@@ -117,7 +130,7 @@ def _snapshot_bytes(job: Job) -> int:
 def _pulse_warnings(job: Job, wave_step: float) -> list[str]:
     """What the run would say about pulses, from its first windows of time."""
     found: dict[str, str] = {}
-    pace, time = Pace(job, found.setdefault), 0.0
+    pace, time = Pace(job, found.setdefault), job.start
     for _ in range(_MOST_PLANNED_STEPS if pace.has_pulses and job.fixed_step else 0):
         if time < job.end and not found:
             pace.next_stop(time, wave_step)
@@ -127,6 +140,7 @@ def _pulse_warnings(job: Job, wave_step: float) -> list[str]:
 
 def _directory_warnings(job: Job, directory: Path, options: argparse.Namespace) -> list[str]:
     """What the run would say about its directory, found without touching it."""
+    refuse_own_source(job, directory)
     nearest = next(folder for folder in (directory, *directory.absolute().parents) if os.path.exists(folder))
     if not (nearest.is_dir() and os.access(nearest, os.R_OK | os.W_OK | os.X_OK)):
         raise InputError(f"cannot use {directory} for output: {nearest} is not a writable directory.")
@@ -146,15 +160,18 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     about_directory = on_root(world, lambda: _directory_warnings(job, directory, options))
     peaks, about_formulas, scales = on_root(world, lambda: _sampled(job))
     dt = _first_step(job, peaks)
-    steps = math.ceil(min(job.end / dt, 1e300)) if dt > 0 else math.inf
+    steps = math.ceil(min((job.end - job.start) / dt, 1e300)) if dt > 0 else math.inf
     cells, snapshot = math.prod(job.mesh.cells), _snapshot_bytes(job)
     count = len(job.output_times) + 1
+    frames = len(job.frames.times) + 1 if job.frames else 0
+    frame = cells * len(job.frames.fields) * np.dtype(job.frames.dtype).itemsize if job.frames else 0
+    stored, of_frames = count * snapshot + frames * frame, f" and {frames} frames of {readable(frame)}" * bool(frames)
     per_rank = array_bytes(job, grid) + PROCESS_BYTES
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
     block = " x ".join(str(len(span)) for span in grid.spans(0))
     about_step = *step_warnings(job, peaks, _longest(job)).values(), *_pulse_warnings(job, dt)
     warnings = [f"warning: {each}" for each in (*job.warnings, *about_directory, *about_formulas, *about_step) if each]
-    warnings += ["warning: the snapshots will not fit on that disk."] * (count * snapshot > free)
+    warnings += ["warning: the snapshots will not fit on that disk."] * (stored > free)
     warnings += ["warning: the provable rule will take shorter steps than this."] * (job.step_rule == "provable")
     return "\n".join([
         f"The job is valid: {outline(job)}.",
@@ -162,7 +179,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
         f"  memory         {readable(per_rank)} per rank, {readable(per_rank * grid.size)} in all",
         f"  step           about {dt:.3g} at first, so about {steps:.3g} steps of {cells:.3g} cells",
         *(f"  {name:<14} {text}" for name, text in scales.lines(job, dt)),
-        f"  disk           {count} snapshots of {readable(snapshot)}: {readable(count * snapshot)} "
+        f"  disk           {count} snapshots of {readable(snapshot)}{of_frames}: {readable(stored)} "
         f"of {readable(free)} free",
         *warnings,
     ])  # fmt: skip

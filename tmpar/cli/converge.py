@@ -2,18 +2,19 @@
 
 import argparse
 import contextlib
+from dataclasses import replace
 from pathlib import Path
 
 from mpi4py import MPI
 
 from tmpar.analysis.convergence import difference, table
-from tmpar.analysis.fields import field_names
 from tmpar.analysis.norms import Norms
 from tmpar.cli.jobs import JobSource, scratch_folder
 from tmpar.cli.text import printable
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError
 from tmpar.job.model import Job
+from tmpar.language.quantities import field_names
 from tmpar.results.snapshot import open_snapshot
 from tmpar.simulation import Watcher, simulate
 
@@ -23,7 +24,7 @@ class _Warnings(Watcher):
         print(line, flush=True)
 
 
-def _errors(jobs: dict[int, Job], folder: Path | None) -> dict[int, Norms]:
+def _errors(jobs: dict[int, Job], folder: Path | None, names: list[str]) -> dict[int, Norms]:
     world, errors = MPI.COMM_WORLD, {}
     for cells, job in jobs.items():
         summary, _ = simulate(job, world, folder and folder / str(cells), False, False, _Warnings())
@@ -32,7 +33,9 @@ def _errors(jobs: dict[int, Job], folder: Path | None) -> dict[int, Norms]:
     if folder is None:
         return errors
     *coarse, finest = ((cells, folder / str(cells)) for cells in jobs)
-    return on_root(world, lambda: {n: difference(open_snapshot(run), open_snapshot(finest[1])) for n, run in coarse})
+    return on_root(
+        world, lambda: {n: difference(open_snapshot(run), open_snapshot(finest[1]), names) for n, run in coarse}
+    )
 
 
 def main(options: argparse.Namespace) -> int:
@@ -40,15 +43,19 @@ def main(options: argparse.Namespace) -> int:
     base = source.job()
     exact = [part.exact for part in base.parts]
     known = base.model.names_from(exact) if any(exact) else base.model.result_names
+    if all(exact) or not any(exact):  # the derived ones too, but an exact solution has no slopes
+        known = [name for name in base.quantities.names if not (any(exact) and "vorticity" in name)]
     usual = [name for name in known if name.rpartition(".")[2] in ("rho", "p11", "E2", "B3")]
-    names = field_names(options.fields, known) if options.fields is not None else usual
+    names = field_names(options.fields.split(","), known) if options.fields is not None else usual
     if not any(exact) and len(options.cells) < 2:
         raise InputError("without [exact] the finest mesh is the reference, so --cells needs at least two meshes.")
-    quiet = dict.fromkeys(("output.every", "output.times", "output.probes"))
+    quiet = dict.fromkeys(("output.every", "output.times", "output.probes", "output.frames", "output.integrals"))
     shapes = {n: [max(1, round(n * count / base.mesh.cells[0])) for count in base.mesh.cells] for n in options.cells}
-    jobs = {n: source.job({"mesh.cells": shape, **quiet}) for n, shape in shapes.items()}
+    jobs = {
+        n: replace(source.job({"mesh.cells": shape, **quiet}), measured=tuple(names)) for n, shape in shapes.items()
+    }
     reference = "[exact]" if any(exact) else f"the mesh of {options.cells[-1]}"
     print(printable(f"{base.title or options.job}: P{base.degree}, errors at t = {base.end:g} against {reference}"))
     with contextlib.nullcontext() if any(exact) else scratch_folder(Path()) as folder:
-        print("\n" + table(_errors(jobs, folder), names))
+        print("\n" + table(_errors(jobs, folder, names), names))
     return 0

@@ -9,14 +9,15 @@ import numpy as np
 
 from tmpar.cli.text import norm_lines, printable
 from tmpar.results import files
-from tmpar.results.snapshot import Snapshot, open_snapshot, reading, snapshots_in
+from tmpar.results.snapshot import Snapshot, open_snapshot, snapshots_in
+from tmpar.results.stored import reading
 
 _VALUES_AT_ONCE = 2**22
 
 
 def _ranges(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
     with reading(snapshot.path) as file:
-        for name in snapshot.means:
+        for name in snapshot._model.result_names:
             dataset = file["means"][name]
             rows = max(1, _VALUES_AT_ONCE * len(dataset) // dataset.size)
             pieces = (dataset[first : first + rows] for first in range(0, len(dataset), rows))
@@ -40,7 +41,8 @@ def _of_snapshot(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
 def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
     yield (
         "files",
-        f"{len(snapshots_in(directory))} snapshots, {len(files.numbered(directory, 'checkpoint'))} checkpoints",
+        f"{len(snapshots_in(directory))} snapshots, {len(files.numbered(directory, 'checkpoint'))} checkpoints"
+        + (f", {frames} frames" if (frames := len(files.numbered(directory, "frame"))) else ""),
     )
     try:
         summary = json.loads((directory / files.SUMMARY).read_bytes())

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -10,12 +11,13 @@ from typing import Any
 
 from mpi4py import MPI
 
-from tmpar.decomposition.collective import on_root
+from tmpar.decomposition.collective import on_root, together
 from tmpar.decomposition.launcher import check_launcher
 from tmpar.errors import RunError
 from tmpar.job.load import job_from_table
 from tmpar.job.model import Job
 from tmpar.job.text import parse_setting, read_table
+from tmpar.language import samples
 
 
 class JobSource:
@@ -27,7 +29,18 @@ class JobSource:
         self._table = on_root(MPI.COMM_WORLD, lambda: read_table(options.job))
 
     def job(self, overrides: Mapping[str, Any] | None = None) -> Job:
-        return job_from_table(self._table, {**self._settings, **(overrides or {})}, self._path)
+        load = functools.partial(job_from_table, self._table, {**self._settings, **(overrides or {})}, self._path)
+        world = MPI.COMM_WORLD
+
+        def checksums() -> dict[tuple[Any, ...], str]:
+            load()
+            return samples.checksums
+
+        if world.size > 1 and "data" in self._table:  # only rank 0 reads the whole of each table, to check it
+            samples.checksums.update(on_root(world, checksums))
+        with together(world):  # the job's files might not be there on every node
+            job = load()
+        return job
 
 
 def _contents(job: Job) -> list[str]:
@@ -40,7 +53,14 @@ def _contents(job: Job) -> list[str]:
 def outline(job: Job) -> str:
     is_held = any(part.steady for part in job.parts) or any(each.well_balanced for each in job.species)
     words = [f"{' x '.join(map(str, job.mesh.cells))} cells", f"P{job.degree}", *_contents(job)]
-    return ", ".join([*words, "well-balanced" if is_held else "plain", job.integrator, f"to t = {job.end:g}"])
+    return ", ".join(
+        [
+            *words,
+            "well-balanced" if is_held else "plain",
+            job.integrator,
+            f"from t = {job.start:g} " * bool(job.start) + f"to t = {job.end:g}",
+        ]
+    )
 
 
 @contextlib.contextmanager

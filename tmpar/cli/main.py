@@ -11,9 +11,9 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 
-from tmpar.cli import stopping
 from tmpar.cli.arguments import COLLECTIVE, parser
 from tmpar.cli.sentinel import sentinel
+from tmpar.control import stopping
 from tmpar.errors import InputError, TmparError, naming_flags
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

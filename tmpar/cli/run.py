@@ -7,9 +7,9 @@ from typing import Any
 from mpi4py import MPI
 
 from tmpar.cli.jobs import JobSource, outline
-from tmpar.cli.progress import Progress
-from tmpar.cli.stopping import Deadlines
 from tmpar.cli.text import norm_lines, printable
+from tmpar.control.progress import Progress
+from tmpar.control.stopping import LAUNCHED, Deadlines
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError, TmparError
 from tmpar.job.model import Job
@@ -22,7 +22,10 @@ STOPPED = 75  # EX_TEMPFAIL
 class _Console(Watcher):
     def __init__(self, job: Job, options: argparse.Namespace) -> None:
         self._speaks = MPI.COMM_WORLD.rank == 0
-        self.progress, self.deadlines = Progress(job.end), Deadlines(options.wall_time, options.checkpoint_every)
+        self.progress, self.deadlines = (
+            Progress(job.start, job.end),
+            Deadlines(options.wall_time, options.checkpoint_every, LAUNCHED),
+        )
 
     def notify(self, line: str) -> None:
         if self._speaks:
@@ -59,12 +62,11 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
 
 
 def _draw(directory: Path) -> str:
-    from tmpar.analysis.canvas import save
-    from tmpar.analysis.figures import overview
-    from tmpar.results.snapshot import open_snapshot
+    from tmpar.analysis.plotting import plot
 
     try:
-        return f"Picture: {save(overview(open_snapshot(directory)), directory / files.OVERVIEW)}"
+        plot(directory, output=directory / files.OVERVIEW)
+        return f"Picture: {directory / files.OVERVIEW}"
     except TmparError as error:  # the run itself has succeeded
         return f"warning: no picture: {error}"
 

@@ -105,7 +105,7 @@ def enclose(program: Program, variables: Mapping[str, Bounds]) -> Bounds:
             elif operation == "name":
                 result = variables[value]
             elif operation == "call":
-                result = Bounds(*map(np.float64, _ANYTHING))
+                result = Bounds(*value.bounds(*arguments))
             elif operation == "where":
                 result = _where(*arguments)
             elif operation in _RISING:

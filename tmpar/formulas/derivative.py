@@ -39,6 +39,9 @@ def _chain(inner: Formula, outer: Formula) -> Formula:
 def _rule(f: Formula, slopes: list[Formula]) -> Formula:
     (a, b), (da, db) = (f.arguments[0], f.arguments[-1]), (slopes[0], slopes[-1])
     match f.operation:
+        case "call":
+            varying = ((place, slope) for place, slope in enumerate(slopes) if slope.constant != 0)
+            return sum((slope * f.value.slope(f.arguments, place) for place, slope in varying), number(0))
         case "+" | "-":
             return apply(f.operation, da, db)
         case "*":

@@ -53,7 +53,7 @@ def _arithmetic(symbol: str) -> tuple[Callable[[Formula, Any], Formula], Callabl
 
 
 class Formula:
-    """`operation` is "number", "name", "call" (of a Python function), each with a `value`, or one of OPERATIONS."""
+    """`operation` is "number", "name", "call" (of an `External`), each with a `value`, or one of OPERATIONS."""
 
     __slots__ = ("__weakref__", "arguments", "names", "operation", "value")
 

@@ -5,7 +5,7 @@ import functools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from tmpar.errors import InputError
 from tmpar.formulas.formula import FUNCTIONS, Formula, apply, name, number
@@ -13,7 +13,7 @@ from tmpar.formulas.formula import FUNCTIONS, Formula, apply, name, number
 MAX_LENGTH = 10_000
 MAX_NESTING = 64
 
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|[<>=!]=|\S")
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|[^\W\d]\w*(?:\.[^\W\d]\w*)?|\*\*|[<>=!]=|\S")
 _SUPERSCRIPT = re.compile("\u207b?[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 MINUS_SIGNS = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), "-")
 _TYPOGRAPHY = MINUS_SIGNS | str.maketrans(
@@ -55,7 +55,8 @@ def _binary(symbol: str, a: Formula, b: Formula) -> Formula:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, functions: Mapping[str, Callable[..., Formula]]) -> None:
+        self._functions = functions
         self._pending = ["", *reversed(tokens(text))]  # the empty token marks the end
         self.names: set[str] = set()
 
@@ -104,20 +105,24 @@ class _Parser:
             return number(float(token.lower().replace("d", "e")))
         if token in ("pi", "\u03c0"):
             return number(math.pi)
-        if not token.isidentifier() or token in RESERVED:
+        if not token.replace(".", "_").isidentifier() or token == "." or token in RESERVED:
             raise InputError(f"expected a number, a name or '(' but found {_shown(token)}.")
         if self._take("("):
-            return self._call(_SPELLINGS.get(token.lower(), token.lower()), depth)
+            return self._call(
+                token if token in self._functions else _SPELLINGS.get(token.lower(), token.lower()), depth
+            )
         self.names.add(token)
         return name(token)
 
     def _call(self, function: str, depth: int) -> Formula:
-        if function not in FUNCTIONS:
-            raise InputError(f"unknown function '{function}'.{suggestion(function, FUNCTIONS)}")
+        if function not in (known := [*FUNCTIONS, *self._functions]):
+            raise InputError(f"unknown function '{function}'.{suggestion(function, known)}")
         arguments = [self.expression(depth + 1)]
         while self._take(","):
             arguments.append(self.expression(depth + 1))
         self.expect(")")
+        if function in self._functions:
+            return self._functions[function](*arguments)
         if function in ("min", "max") and len(arguments) > 2:
             return functools.reduce(functools.partial(apply, function), arguments)
         if len(arguments) != (count := FUNCTIONS[function][0]):
@@ -129,11 +134,14 @@ def _shown(token: str) -> str:
     return repr(token) if token else "the end"
 
 
-def parse(text: str) -> tuple[Formula, set[str]]:
-    """The formula, and every name in its text, including those that simplification removed."""
+def parse(text: str, functions: Mapping[str, Callable[..., Formula]] | None = None) -> tuple[Formula, set[str]]:
+    """The formula, and every name in its text, including those that simplification removed.
+
+    `functions` are the job's own. Each makes a formula of its arguments.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"it is longer than {MAX_LENGTH} characters.")
-    parser = _Parser(text)
+    parser = _Parser(text, functions or {})
     formula = parser.expression(0)
     parser.expect("")
     return formula, parser.names

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from tmpar.dg.mesh import AXES
 from tmpar.formulas.formula import OPERATIONS, Formula, name, parts, rebuilt
 
 
@@ -26,7 +25,8 @@ class Program:
 
     @property
     def calls_python(self) -> bool:
-        return any(operation == "call" for operation, _, _ in self.instructions)
+        """Whether it calls something that has no bounds."""
+        return any(operation == "call" and not value.is_bounded for operation, _, value in self.instructions)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"instructions": self.instructions, "outputs": self.outputs}
@@ -46,29 +46,39 @@ class Program:
             if places
         ]
 
-    def run(self, variables: Mapping[str, Any], parameters: Any = None) -> list[Any]:
-        """The outputs. A name that is a number is an index into `parameters`. Undefined results are NaN."""
+    def run(self, variables: Mapping[str, Any], parameters: Any = None, strict: bool = True) -> list[Any]:
+        """The outputs. A name that is a number is an index into `parameters`. Undefined results are NaN.
+
+        If `strict`, one that comes from a point outside a table raises an InputError.
+        """
         values = [
             value if operation != "name" else parameters[int(value)] if value.isdigit() else variables[value]
             for operation, _, value in self.instructions
         ]
+        calls = []
         with np.errstate(all="ignore"):
             for n, function, places, spent in self._plan:
-                values[n] = function(*[values[place] for place in places])
+                values[n] = function(*(arguments := [values[place] for place in places]))
+                if self.instructions[n][0] == "call":
+                    calls.append((self.instructions[n][2], arguments))
                 for place in spent:
                     values[place] = None
-        return [values[place] for place in self.outputs]
+        outputs = [values[place] for place in self.outputs]
+        for undefined in map(np.isnan, outputs if calls and strict else ()):
+            for external, arguments in calls if undefined.any() else ():
+                external.explain(arguments, undefined)
+        return outputs
 
 
 def split_off_parameters(*formulas: Formula) -> tuple[Program, Program]:
-    """A program of x, y, z and parameters, and a program of t that gives those parameters.
+    """A program of parameters and of every name but t, and a program of t that gives those parameters.
 
     The first holds no number of the job's, so one compiled kernel serves a whole parameter sweep.
     """
     spatial: set[Formula] = set()
     parameters: dict[Formula, Formula] = {}
     for part in parts(formulas):
-        if part in map(name, AXES) or not spatial.isdisjoint(part.arguments):
+        if (part.operation == "name" and part.value != "t") or not spatial.isdisjoint(part.arguments):
             spatial.add(part)
     inputs = [argument for part in parts(formulas) if part in spatial for argument in part.arguments]
     for part in (*inputs, *formulas):

@@ -9,6 +9,7 @@ from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.job.resolve import resolve
 from tmpar.job.schema import checked
+from tmpar.job.sources import anchor_paths
 from tmpar.job.text import read_table
 
 
@@ -26,11 +27,13 @@ def _overridden(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any
 
 
 def job_from_table(table: Mapping[str, Any], overrides: Mapping[str, Any], path: Path | None = None) -> Job:
-    """`path` is the file that the table came from, which names the default output directory."""
+    """`path` is the file that the table came from, which anchors its paths and names the output directory."""
     original = table.get("define")
     for key, value in overrides.items():
         table = _overridden(table, key, value)
-    job, used = resolve(checked(table), Path("out", path.stem) if path else None)
+    table = checked(table)
+    anchor_paths(table, path.parent if path else Path(), overrides)
+    job, used = resolve(table, Path("out", path.stem) if path else None)
     known = list(original) if isinstance(original, Mapping) else []
     for name in (key.removeprefix("define.") for key in overrides if key.startswith("define.")):
         if name not in (*known, *used):
@@ -43,7 +46,8 @@ def load_job(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapp
     """Read and check a job: a TOML file, or a dict of the same tables.
 
     `overrides` maps dotted keys to values, as in {"mesh.cells": [50, 50]}; None removes a key. In a dict or an
-    override, an entry of [initial], [exact] or a boundary's table may be a function of NumPy arrays. Raises InputError.
+    override, W or an entry of [initial], [exact] or a boundary's table may be a function of NumPy arrays, and a table
+    of [data] may have an array as its `values`. Raises InputError.
     """
     if isinstance(source, Mapping):
         return job_from_table(source, overrides or {})

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from tmpar.dg.mesh import Mesh, Side, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
+from tmpar.language.quantities import Quantities
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.maxwell import Electromagnetic
 from tmpar.physics.model import Member, Model
 from tmpar.physics.state import Primitive, admissible, describe
 from tmpar.physics.system import System
 from tmpar.physics.tensor import dot
+from tmpar.results.snapshot import Snapshot
 
 Values = TypeVar("Values", Primitive, Electromagnetic)
 
@@ -71,6 +73,19 @@ class StateFormula(Generic[Values]):
         return w
 
 
+class Source(NamedTuple):
+    """A system's `unknowns` in the snapshot that it starts from."""
+
+    snapshot: Snapshot
+    unknowns: slice
+
+
+class Frames(NamedTuple):
+    times: tuple[float, ...]  # after the start, up to and including the end
+    fields: tuple[str, ...]
+    dtype: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Setting:
     """What all of a job's systems share."""
@@ -82,7 +97,9 @@ class Setting:
     cfl: float
     fixed_step: float | None
     max_step: Formula | None
-    output_times: tuple[float, ...]  # after 0, up to and including the end
+    start: float
+    rest_time: float  # at which the equilibrium balances the potential and the applied field
+    output_times: tuple[float, ...]  # of the snapshots after the start, up to and including the end
 
     @property
     def end(self) -> float:
@@ -96,7 +113,7 @@ class Part(Setting):
     member: Member
     prefix: str  # of its keys, such as "species.ion."
     equilibrium: StateFormula | None
-    initial: StateFormula
+    initial: StateFormula | Source
     exact: StateFormula | None
     boundaries: dict[Side, str | StateFormula]
     steady: bool  # its equilibrium is held by subtracting that state's right-hand side
@@ -177,7 +194,11 @@ class Job(Setting):
     applied: StateFormula[Electromagnetic] | None
     directory: Path | None
     probes: dict[str, tuple[float, ...]]
+    quantities: Quantities
+    frames: Frames | None
+    integrals: tuple[str, ...]
     warnings: tuple[str, ...]
+    measured: tuple[str, ...] = ()  # derived quantities that get error norms too
 
     def __repr__(self) -> str:
         return f"<Job {self.title!r}: {' x '.join(map(str, self.mesh.cells))} cells, P{self.degree}>"

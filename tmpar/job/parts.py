@@ -7,7 +7,7 @@ from typing import Any
 from tmpar.dg.mesh import AXES, Side, side_name
 from tmpar.errors import InputError
 from tmpar.job.model import Field, Part, Setting, Species, StateFormula
-from tmpar.job.scope import Scope, refuse_functions
+from tmpar.job.sources import source_of, source_warnings
 from tmpar.job.states import (
     STATE_TABLES,
     Table,
@@ -15,10 +15,13 @@ from tmpar.job.states import (
     choices,
     field_state,
     fluid_state,
+    starting_state,
     states_of,
 )
+from tmpar.language.scope import Scope, has_noise, refuse_functions
 from tmpar.physics.maxwell import Electromagnetic, Maxwell
 from tmpar.physics.model import Member
+from tmpar.results.snapshot import Snapshot
 
 MAX_SPECIES = 32
 _SI = {"epsilon0": 8.8541878188e-12, "mu0": 1.25663706127e-6}  # CODATA 2022
@@ -32,11 +35,16 @@ def _acts_along(key: str, potential: dict[str, Any], dimension: int) -> tuple[in
     return tuple(map(AXES.index, potential["acts_along"]))
 
 
-def _fluid(setting: Setting, scope: Scope, table: Table, member: Member, own: Table) -> Species:
+def _fluid(
+    setting: Setting, scope: Scope, table: Table, member: Member, own: Table, earlier: Snapshot | None
+) -> Species:
     """`own` is the species' table, or else the job's. What a species leaves out comes from the job."""
     prefix, mesh = member.name and f"species.{member.name}.", setting.mesh
     read = functools.partial(fluid_state, scope, mesh)
-    if not (states := states_of(prefix, own, read)):
+    states, source = states_of(prefix, own, read), source_of(earlier, mesh, member)
+    if earlier and not (source or member.name):
+        list(source_warnings(earlier, (member,)))  # which says what the snapshot has instead
+    if not (states or source):
         raise InputError(
             f"{prefix[:-1] or 'the job'} needs an [{prefix}initial] table, or an [{prefix}exact] or "
             f"[{prefix}equilibrium] to start from."
@@ -56,20 +64,22 @@ def _fluid(setting: Setting, scope: Scope, table: Table, member: Member, own: Ta
     if (k0 := scope.number(prefix + "k0", own.get("k0", 0))) < 0:
         raise InputError(f"{prefix}k0 must not be negative, but is {k0:g}.")
     potential_key = prefix * ("potential" in own) + "potential"
+    if has_noise([potential := scope.formula(f"{potential_key}.W", "W")]):
+        raise InputError(f"{potential_key}.W cannot have noise, whose force lies in its jumps. Use a table of data.")
     chosen = choices(mesh, table["boundary"], prefix, own.get("boundary") if member.name else None)
     return Species(
         **vars(setting),
         member=member,
         prefix=prefix,
         equilibrium=rest,
-        initial=list(states.values())[-1],
+        initial=source or starting_state(states, setting.start),
         exact=states.get("exact"),
         boundaries=boundaries(prefix, chosen, states, read),
         steady=holds and not is_hydrostatic,
         is_hydrostatic=is_hydrostatic,
         well_balanced=holds and is_hydrostatic,
         potential_key=f"{potential_key}.W",
-        potential=scope.formula(f"{potential_key}.W", "W"),
+        potential=potential,
         acts_along=_acts_along(potential_key, own.get("potential", table["potential"]), mesh.dimension),
         absorption=scope.number(*setting_of("source", "absorption")),
         relaxation_time=scope.positive(*setting_of("source", "relaxation_time")),
@@ -94,11 +104,11 @@ def _members(scope: Scope, table: Table) -> list[Member]:
     return members
 
 
-def fluids(setting: Setting, scope: Scope, table: dict[str, Any]) -> tuple[Species, ...]:
+def fluids(setting: Setting, scope: Scope, table: dict[str, Any], earlier: Snapshot | None) -> tuple[Species, ...]:
     """A charged species brings a [field] with it, if the job has none."""
     if "species" not in table and "field" not in table:
-        return (_fluid(setting, scope, table, Member(scope.system), table),)
-    if stray := [key for key in STATE_TABLES if key in table]:
+        return (_fluid(setting, scope, table, Member(scope.system), table, earlier),)
+    if stray := [key for key in STATE_TABLES if key in table and list(table[key]) != ["from"]]:
         raise InputError(f"a job with species or a field has no [{stray[0]}]. Move it to [species.NAME.{stray[0]}].")
     members = _members(scope, table.get("species", {}))
     if any(member.charge for member in members):
@@ -106,7 +116,7 @@ def fluids(setting: Setting, scope: Scope, table: dict[str, Any]) -> tuple[Speci
     if not (members or table.get("field", {}).get("evolve")):
         raise InputError("the job has nothing to solve: no species, and no field that is evolved.")
     return tuple(
-        _fluid(setting, scope.of_species(member, table), table, member, table["species"][member.name])
+        _fluid(setting, scope.of_species(member, table), table, member, table["species"][member.name], earlier)
         for member in members
     )
 
@@ -126,7 +136,9 @@ def _for_a_field(kind: str | StateFormula, side: Side, rest: StateFormula | None
     return "conductor" if kind in ("slip", "no_slip") else kind
 
 
-def evolved_field(setting: Setting, scope: Scope, table: dict[str, Any], species: tuple[Species, ...]) -> Field | None:
+def evolved_field(
+    setting: Setting, scope: Scope, table: dict[str, Any], species: tuple[Species, ...], earlier: Snapshot | None
+) -> Field | None:
     if (own := table.get("field")) is None:
         return None
     epsilon0, mu0 = _constants(scope, own)
@@ -139,7 +151,7 @@ def evolved_field(setting: Setting, scope: Scope, table: dict[str, Any], species
     # Where charged species have an equilibrium, the field is part of it, even if it is 0.
     implied: Table = {"equilibrium": {}} if any(each.equilibrium and each.member.charge for each in species) else {}
     states = states_of("field.", {**implied, **own}, read)
-    initial = [read("field.initial", {}, None), *states.values()][-1]
+    initial = starting_state(states, setting.start) if states else read("field.initial", {}, None)
     chosen = choices(setting.mesh, table["boundary"], "field.", own.get("boundary"))
     for side, (key, kind) in chosen.items():
         if key.startswith("boundary") and not isinstance(kind, str):
@@ -152,7 +164,7 @@ def evolved_field(setting: Setting, scope: Scope, table: dict[str, Any], species
         member=Member(Maxwell()),
         prefix="field.",
         equilibrium=states.get("equilibrium"),
-        initial=initial,
+        initial=source_of(earlier, setting.mesh, Member(Maxwell())) or initial,
         exact=states.get("exact"),
         boundaries={side: _for_a_field(kind, side, states.get("equilibrium")) for side, kind in sides.items()},
         steady="equilibrium" in states and table["scheme"]["well_balanced"],
@@ -167,7 +179,6 @@ def applied_field(setting: Setting, scope: Scope, table: Table) -> StateFormula[
     if "field" not in table:
         return None
     given = table["field"].get("applied", {})
-    refuse_functions("field.applied", given, "it is compiled")
     return field_state(scope, setting.mesh, "field.applied", given, None)
 
 

@@ -8,12 +8,27 @@ from tmpar.errors import InputError, option
 from tmpar.formulas.parser import parse, tokens
 from tmpar.job.model import Job
 
-_FREE_ON_RESUME = ("title", "output.", "time.end", "time.cfl", "time.dt", "time.max_dt", "time.step_rule")
+_FREE_ON_RESUME = (
+    "title",
+    "output.",
+    "derived.",
+    "initial.from",
+    "time.end",
+    "time.cfl",
+    "time.dt",
+    "time.max_dt",
+    "time.step_rule",
+)
+_WHERE_DATA_LIES = (".file", ".dataset", ".values")  # only its checksum matters
 
 
 def to_json(job: Job) -> str:
-    """A Python function is recorded by its name alone."""
-    return json.dumps(job.resolved, default=lambda function: f"<function {getattr(function, '__name__', '')}>")
+    """A Python function is recorded by its name alone, and an array by its shape."""
+
+    def described(value: Any) -> str:
+        return f"<function {getattr(value, '__name__', '')}>" if callable(value) else f"<array {value.shape}>"
+
+    return json.dumps(job.resolved, default=described)
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -42,6 +57,7 @@ def _text(value: Any) -> str:
 def _fixed(flat: Mapping[str, Any]) -> set[str]:
     """The keys that decide the problem, with the defined names that they use."""
     keys = {key for key in flat if not key.startswith((*_FREE_ON_RESUME, "define."))}
+    keys -= {key for key in keys if key.startswith("data.") and key.endswith(_WHERE_DATA_LIES)}
     pending = list(keys)
     while pending:
         used = {f"define.{word}" for word in tokens(_text(flat[pending.pop()]))}

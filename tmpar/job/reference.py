@@ -13,8 +13,9 @@ from tmpar.formulas.parser import MAX_LENGTH, MAX_NESTING
 from tmpar.job.parts import MAX_SPECIES
 from tmpar.job.resolve import MAX_PROBES, MAX_SNAPSHOTS
 from tmpar.job.schema import JobFile
-from tmpar.job.scope import MAX_OPERATIONS
 from tmpar.job.text import MAX_BYTES
+from tmpar.language.samples import MAX_TEXT_BYTES
+from tmpar.language.scope import MAX_OPERATIONS
 
 
 def json_schema() -> dict[str, Any]:
@@ -28,7 +29,12 @@ def _default(table: dict[str, Any], key: str) -> str:
     return entry.get("x-default") or ("none" if entry["default"] == {} else f"`{json.dumps(entry['default'])}`")
 
 
-_STATES = {"StateTable": "state table", "SpeciesState": "state table", "FieldState": "field table"}
+_STATES = {
+    "StateTable": "state table",
+    "SpeciesState": "state table",
+    "InitialTable": "state table",
+    "FieldState": "field table",
+}
 _HEAD = ["| key | value | meaning | default |", "| --- | --- | --- | --- |"]
 
 
@@ -47,11 +53,15 @@ def _row(name: str, table: dict[str, Any], key: str) -> str:
 def _keys(schema: dict[str, Any]) -> str:
     rows = list(_HEAD)
     for key, entry in schema["properties"].items():
-        name = f"{key}.NAME" if key == "species" else key
+        name = f"{key}.NAME" if key in ("species", "data") else key
         rows.append(_row(f"`{name}`" if "x-kind" in entry else f"**`[{name}]`**", schema, key))
         if (model := _model(entry)) and model not in _STATES:
             table = schema["$defs"][model]
             rows += (_row(f"`{name}.{inner}`", table, inner) for inner in table["properties"])
+        if key == "initial":
+            rows.append(_row("`initial.from`", schema["$defs"]["InitialTable"], "from"))
+    frames = schema["$defs"]["FramesTable"]
+    rows += (_row(f"`output.frames.{key}`", frames, key) for key in frames["properties"])
     for model in ("SpeciesState", "FieldState"):
         table = schema["$defs"][model]
         rows += ["", f"A **{_STATES[model]}** has these keys.", "", *_HEAD]
@@ -67,8 +77,9 @@ def _limits() -> str:
         f"| length of a formula | {MAX_LENGTH:,} characters |",
         f"| nesting of a formula | {MAX_NESTING} levels |",
         f"| a formula with its names expanded | {MAX_OPERATIONS:,} distinct operations, and no cycle |",
+        f"| a table of data as text | {MAX_TEXT_BYTES >> 20} MB |",
         f"| species | {MAX_SPECIES} |",
-        f"| snapshots | {MAX_SNAPSHOTS:,} |",
+        f"| snapshots, and frames | {MAX_SNAPSHOTS:,} |",
         f"| probes | {MAX_PROBES:,} |",
     ])  # fmt: skip
 

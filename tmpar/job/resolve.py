@@ -1,5 +1,6 @@
 """From the checked tables to a Job: the rules that tie one key to another."""
 
+import bisect
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,12 +11,17 @@ from typing import Any
 from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
-from tmpar.job.model import Job, Setting, Species
+from tmpar.formulas.program import Program
+from tmpar.job.model import Frames, Job, Setting, Species
 from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids
 from tmpar.job.schema import DEFAULT_CFL, checked
-from tmpar.job.scope import AT_START, Scope
+from tmpar.job.sources import earlier_run, source_warnings
 from tmpar.job.states import STATE_TABLES
+from tmpar.language.quantities import Quantities, field_names
+from tmpar.language.scope import Scope
 from tmpar.physics.fluid import Fluid, fluid_of
+from tmpar.physics.model import Model
+from tmpar.results.snapshot import Snapshot
 
 MAX_SNAPSHOTS = 100_000
 MAX_PROBES = 1_000
@@ -36,9 +42,9 @@ def _dimension(mesh: Mapping[str, Any]) -> int:
     return sum(axis in mesh for axis in AXES)
 
 
-def _system(table: Mapping[str, Any]) -> Fluid:
+def _system(table: Mapping[str, Any], earlier: Snapshot | None) -> Fluid:
     """Three velocities if the job has z, species or a field, or any state table names a variable that needs them."""
-    if "z" in table["mesh"] or "species" in table or "field" in table:
+    if "z" in table["mesh"] or "species" in table or "field" in table or (earlier and "u3" in earlier.means):
         return Fluid(3)
     tables = [*(table.get(key, {}) for key in STATE_TABLES), *table["boundary"].values()]
     return fluid_of(key for each in tables if isinstance(each, Mapping) for key in each)
@@ -69,24 +75,57 @@ def _max_step(scope: Scope, table: Mapping[str, Any]) -> Formula | None:
     formula = scope.formula("time.max_dt", table["max_dt"], variables=("t",))
     if others := sorted(formula.names - {"t"}):
         raise InputError(f"time.max_dt may depend on t alone, not on {', '.join(others)}.")
-    if not callable(table["max_dt"]) and not (at_start := formula.substitute(AT_START).value) > 0:
-        raise InputError(f"time.max_dt must be positive, but is {at_start:g} at t = 0.")
+    if not callable(table["max_dt"]) and not (at_start := Program.of(formula).run({"t": scope.start})[0]) > 0:
+        raise InputError(f"time.max_dt must be positive, but is {at_start:g} at t = {scope.start:g}.")
     return formula
 
 
-def _output_times(every: float | None, listed: list[float], end: float) -> tuple[float, ...]:
-    if listed and min(listed) < 0:
-        raise InputError(f"output.times must not be negative, but has {min(listed):g}.")
-    regular = min(end / every, MAX_SNAPSHOTS + 1) if every else 0
-    # In decimal, so that three times 0.1 is the 0.3 that a user would type.
-    candidates = [*listed, *(float(n * Decimal(repr(every))) for n in range(1, int(regular) + 1))]
+def _times(key: str, every: float | None, listed: list[float], start: float, end: float) -> tuple[float, ...]:
+    """The multiples of `every`, and the `listed` times, after the start. The end comes last."""
+    if every and (end - start) / every >= MAX_SNAPSHOTS:
+        listed = [start + (end - start) * n / MAX_SNAPSHOTS for n in range(MAX_SNAPSHOTS + 1)]
+    elif every:  # in decimal, so that three times 0.1 is the 0.3 that a user would type
+        multiples = range(math.floor(start / every), math.floor(end / every) + 1)
+        listed = [*listed, *(float(n * Decimal(repr(every))) for n in multiples)]
     times = [end]
-    for time in sorted(candidates, reverse=True):
-        if 0 < time < times[-1] * (1 - _SAME_TIME):
+    for time in sorted(listed, reverse=True):
+        if start + _SAME_TIME * abs(start) < time < times[-1] - _SAME_TIME * abs(times[-1]):
             times.append(time)
     if len(times) >= MAX_SNAPSHOTS:
-        raise InputError(f"output.every and output.times ask for more than {MAX_SNAPSHOTS} snapshots, the limit.")
+        raise InputError(
+            f"{key} for more than {MAX_SNAPSHOTS} {'frames' if 'frames' in key else 'snapshots'}, the limit."
+        )
     return tuple(reversed(times))
+
+
+def _fields(key: str, given: Sequence[str], quantities: Quantities) -> tuple[str, ...]:
+    try:
+        return tuple(field_names(given, quantities.names))
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _snapped(time: float, others: Sequence[float]) -> float:
+    """One of the rising `others`, if it differs only by rounding. That would cost a sliver of a step."""
+    place = bisect.bisect_left(others, time - _SAME_TIME * abs(time))
+    return others[place] if place < len(others) and others[place] <= time + _SAME_TIME * abs(time) else time
+
+
+def _frames(scope: Scope, setting: Setting, table: Mapping[str, Any] | None, quantities: Quantities) -> Frames | None:
+    if table is None:
+        return None
+    regular = _times(
+        "output.frames.every asks",
+        scope.positive("output.frames.every", table["every"]),
+        [],
+        setting.start,
+        setting.end,
+    )
+    times = tuple(_snapped(time, setting.output_times) for time in regular)
+    usual = [name for name in quantities.names if quantities.is_result(name) or name in quantities.own]
+    if not (fields := _fields("output.frames.fields", table.get("fields", usual), quantities)):
+        raise InputError("output.frames.fields is empty. Leave it out to store all results.")
+    return Frames(times, fields, {"single": "<f4", "double": "<f8"}[table["precision"]])
 
 
 def _probes(scope: Scope, mesh: Mesh, table: Mapping[str, list[Any]]) -> dict[str, tuple[float, ...]]:
@@ -104,12 +143,18 @@ def _probes(scope: Scope, mesh: Mesh, table: Mapping[str, list[Any]]) -> dict[st
 
 def _setting(scope: Scope, table: dict[str, Any]) -> Setting:
     mesh = _mesh(scope, table["mesh"])
-    scope.set_spacing(mesh.spacing)
+    scope.set_mesh(mesh)
     scheme, time, output = table["scheme"], table["time"], table["output"]
     scheme["degree"] = _whole(scope, "scheme.degree", scheme["degree"], 0, 3)
     time.setdefault("cfl", DEFAULT_CFL[scheme["degree"]])
-    end, cfl = (scope.positive(f"time.{name}", time[name]) for name in ("end", "cfl"))
-    assert end and cfl
+    end, cfl = scope.number("time.end", time["end"]), scope.positive("time.cfl", time["cfl"])
+    if not end > scope.start:
+        bound = f"after the start, t = {scope.start:.9g}" if "start" in time else "positive"
+        raise InputError(f"time.end must be {bound}, not {end:.9g}.")
+    if (earliest := min(listed := _listed(scope, table), default=0)) < min(scope.start, 0):
+        raise InputError(f"output.times must not be negative, or before a negative start, but has {earliest:g}.")
+    every = scope.positive("output.every", output.get("every"))
+    assert cfl
     return Setting(
         mesh=mesh,
         degree=scheme["degree"],
@@ -118,7 +163,9 @@ def _setting(scope: Scope, table: dict[str, Any]) -> Setting:
         cfl=cfl,
         fixed_step=scope.positive("time.dt", time.get("dt")),
         max_step=_max_step(scope, time),
-        output_times=_output_times(scope.positive("output.every", output.get("every")), _listed(scope, table), end),
+        start=scope.start,
+        rest_time=scope.rest_time,
+        output_times=_times("output.every and output.times ask", every, listed, scope.start, end),
     )
 
 
@@ -136,7 +183,7 @@ def _check_step_rule(setting: Setting, species: Sequence[Species]) -> None:
 
 
 def _warnings(scope: Scope, table: Mapping[str, Any], setting: Setting, species: Sequence[Species]) -> Iterator[str]:
-    if late := [t for t in _listed(scope, table) if t > setting.end * (1 + _SAME_TIME)]:
+    if late := [t for t in _listed(scope, table) if t > setting.end + _SAME_TIME * abs(setting.end)]:
         yield f"output.times from {min(late):g} on lie after time.end, so they are not reached."
     if setting.mesh.dimension == 3 and "z" in table.get("define", {}):
         yield "define.z hides the coordinate z from every formula. Rename it if the job should vary along z."
@@ -152,27 +199,38 @@ def _warnings(scope: Scope, table: Mapping[str, Any], setting: Setting, species:
 
 def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job, set[str]]:
     """The job, and the names that its formulas use. Fills the defaults that depend on other keys into `table`."""
-    scope = Scope(table, _dimension(table["mesh"]), _system(table))
+    earlier = earlier_run(table)
+    scope = Scope(table, _dimension(table["mesh"]), _system(table, earlier))
+    for name, data in scope.tables.items():
+        table["data"][name]["checksum"] = data.checked()
     setting, output = _setting(scope, table), table["output"]
     has_equilibrium = any(
         "equilibrium" in each for each in (table, table.get("field", {}), *table.get("species", {}).values())
     )
     if table["scheme"].setdefault("well_balanced", has_equilibrium) and not has_equilibrium:
         raise InputError("scheme.well_balanced is true, but the job has no [equilibrium] to hold.")
-    species = fluids(setting, scope, table)
+    species = fluids(setting, scope, table, earlier)
     _check_step_rule(setting, species)
     if output.get("directory") == "":
         raise InputError("output.directory is empty.")
+    field = evolved_field(setting, scope, table, species, earlier)
+    members = tuple(part.member for part in (*species, field) if part)
+    quantities = Quantities(table, Model(members), setting.mesh, scope)
+    quantities.check()
+    about_source = source_warnings(earlier, members) if earlier else ()
     job = Job(
         **vars(setting),
         title=table["title"],
         species=species,
-        field=evolved_field(setting, scope, table, species),
+        field=field,
         applied=applied_field(setting, scope, table),
         resolved=checked(table),  # which puts the added keys in their usual order
         directory=Path(os.path.expanduser(output["directory"])) if "directory" in output else default_directory,
         probes=_probes(scope, setting.mesh, output.get("probes", {})),
-        warnings=tuple(_warnings(scope, table, setting, species)),
+        quantities=quantities,
+        frames=_frames(scope, setting, output.get("frames"), quantities),
+        integrals=_fields("output.integrals", output.get("integrals", []), quantities),
+        warnings=(*_warnings(scope, table, setting, species), *about_source, *quantities.warnings()),
     )
     check_periodic(job.parts)
     return job, scope.used

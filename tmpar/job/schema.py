@@ -18,6 +18,7 @@ from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
+from tmpar.language.tables import TABLE_AXES
 
 BOUNDARY_KINDS = ("periodic", "outflow", "slip", "no_slip", "equilibrium", "exact")
 DEFAULT_CFL = (0.4, 0.3, 0.2, 0.125)
@@ -34,17 +35,23 @@ def _key(description: str, default: Any = None, otherwise: str = "none") -> Any:
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
+    @classmethod
+    def keys_in_file(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
-            raise ValueError(f"expected a table with the keys {', '.join(cls.model_fields)}.")
+            raise ValueError(f"expected a table with the keys {', '.join(cls.keys_in_file())}.")
         for key in given:
-            if key not in cls.model_fields:
-                homes = [f"[{name}]" for name, table in tables().items() if key in table.model_fields]
-                hint = suggestion(str(key), cls.model_fields)
+            if key not in cls.keys_in_file():
+                homes = [f"[{name}]" for name, table in tables().items() if key in table.keys_in_file()]
+                hint = suggestion(str(key), cls.keys_in_file())
                 hint = hint or (f" It belongs under {' or '.join(homes)}." if homes else "")
-                raise ValueError(f"unknown key {str(key)[:60]!r}.{hint} The keys here: {', '.join(cls.model_fields)}.")
+                raise ValueError(
+                    f"unknown key {str(key)[:60]!r}.{hint} The keys here: {', '.join(cls.keys_in_file())}."
+                )
         return {key: value for key, value in given.items() if value is not None}
 
 
@@ -60,6 +67,15 @@ class StateTable(Table):
     p22: kind.FormulaOrFunction = _key("Pressure along y.", otherwise=_DIAGONAL)
     p23: kind.FormulaOrFunction = _key("Shear entry of y and z.", otherwise=_SHEAR)
     p33: kind.FormulaOrFunction = _key("Pressure along z.", otherwise=_DIAGONAL)
+
+
+class InitialTable(StateTable):
+    from_: kind.Text = Field(
+        None,
+        alias="from",
+        description="In [initial]: a snapshot or a run's directory to start from, in place of any formulas.",
+        json_schema_extra={"x-default": "none"},
+    )
 
 
 class SpeciesState(StateTable):
@@ -94,6 +110,8 @@ def _boundary_table(name: str, state: type[Table], kinds: tuple[str, ...]) -> An
 BoundaryTable: Any = _boundary_table("BoundaryTable", StateTable, BOUNDARY_KINDS)
 SpeciesBoundary: Any = _boundary_table("SpeciesBoundary", SpeciesState, BOUNDARY_KINDS)
 FieldBoundary: Any = _boundary_table("FieldBoundary", FieldState, (*BOUNDARY_KINDS, "conductor"))
+Precision: Any = kind.word_kind("single", "double")
+Outside: Any = kind.word_kind("error", "nearest")
 Units: Any = kind.word_kind("SI")
 Integrator: Any = kind.word_kind("ssp-rk3", "ssp-ms3", "imex")
 StepRule: Any = kind.word_kind("points", "means", "provable")
@@ -107,7 +125,7 @@ class MeshTable(Table):
 
 
 class PotentialTable(Table):
-    W: kind.FormulaText = _key("The potential, of position and t. The acceleration is -grad(W) / 2.", 0)
+    W: kind.FormulaOrFunction = _key("The potential, of position and t. The acceleration is -grad(W) / 2.", 0)
     acts_along: kind.Axes = _key("The axes along which the force acts.", otherwise="all")
 
 
@@ -128,7 +146,7 @@ class SpeciesTable(Table):
     positivity: kind.Switch = _key("Its positivity limiter.", otherwise=_JOBS)
     shock_limiter: kind.Switch = _key("Its shock limiter.", otherwise=_JOBS)
     equilibrium: SpeciesState = _key("The steady state to hold. With a field, it may flow.")
-    initial: SpeciesState = _key("Its state at t = 0.", otherwise="`exact`, or else `equilibrium`")
+    initial: SpeciesState = _key("Its state at the start.", otherwise="`exact`, or else `equilibrium`")
     exact: SpeciesState = _key("Its exact solution.")
     boundary: SpeciesBoundary = _key("Sides that differ from the job's, with the keys of [boundary].")
 
@@ -143,13 +161,13 @@ class FieldTable(Table):
         "The density of a fixed charge that div E is meant to have.", otherwise="0"
     )
     equilibrium: FieldState = _key("The steady state to hold.")
-    initial: FieldState = _key("The field at t = 0.", otherwise="`exact`, or else `equilibrium`, or else 0")
+    initial: FieldState = _key("The field at the start.", otherwise="`exact`, or else `equilibrium`, or else 0")
     exact: FieldState = _key("The exact solution.")
     boundary: FieldBoundary = _key("Sides that differ from the job's, with the keys of [boundary].")
 
 
-def _without_removed(species: Any) -> Any:
-    return {name: own for name, own in species.items() if own is not None} if isinstance(species, Mapping) else species
+def _without_removed(named: Any) -> Any:
+    return {name: own for name, own in named.items() if own is not None} if isinstance(named, Mapping) else named
 
 
 class SchemeTable(Table):
@@ -160,7 +178,11 @@ class SchemeTable(Table):
 
 
 class TimeTable(Table):
-    end: kind.Number = _key("The time at which the run ends. It starts at 0.", ...)
+    end: kind.Number = _key("The time at which the run ends.", ...)
+    start: kind.Number = _key("The time at which it starts.", otherwise="that of `initial.from`, or else 0")
+    equilibrium_at: kind.Number = _key(
+        "The time at which the equilibrium balances W.", otherwise="the start, or as in `initial.from`"
+    )
     integrator: Integrator = _key(
         "Runge-Kutta, multistep, or implicit in the stiff sources. All are of third order.", "ssp-rk3"
     )
@@ -172,10 +194,43 @@ class TimeTable(Table):
     step_rule: StepRule = _key("Speeds at the limiter's points, of the means, or the theorems' bound.", "points")
 
 
+class FramesTable(Table):
+    every: kind.Number = _key("The time between frames. The first and the last are always written.", ...)
+    fields: kind.Names = _key("What they hold.", otherwise="the results and [derived]")
+    precision: Precision = _key("Of their numbers.", "single")
+
+
+class DataTable(Table):
+    file: kind.Text = _key("A .npy, .h5, .csv or .txt file, relative to the job file. Its last axis is x.")
+    dataset: kind.Text = _key("Its name in an HDF5 file.", otherwise="the only one")
+    values: kind.Array = _key("The samples themselves, in place of a file.")
+    x: kind.Numbers = _key("The first and the last sample's position along x, or all of them.")
+    y: kind.Numbers = _key("The same along y.")
+    z: kind.Numbers = _key("The same along z.")
+    t: kind.Numbers = _key("The same in time.")
+    outside: Outside = _key("Beyond the samples: an error, or the nearest value on the edge.", "error")
+    checksum: kind.Text = _key("Of the samples. A run records it, and other samples are refused.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_python(cls, given: Any) -> Any:
+        """An xarray DataArray brings its coordinates along, and an array may stand in the place of the file."""
+        if hasattr(given, "dims") and hasattr(given, "coords"):
+            axes = [axis for axis in reversed(TABLE_AXES) if axis in given.coords and axis in given.dims]
+            if len(axes) < len(given.dims):
+                raise ValueError(f"a DataArray needs coordinates among x, y, z and t, not {given.dims}.")
+            return {"values": given.transpose(*axes).values} | {axis: given[axis].values for axis in axes}
+        if isinstance(given, Mapping) and hasattr(given.get("file"), "shape"):
+            return {**given, "file": None, "values": given["file"]}
+        return given
+
+
 class OutputTable(Table):
     directory: kind.Text = _key("Where the results go.", otherwise="out/ and the job file's stem")
     every: kind.Number = _key("The time between snapshots. The first and the last are always written.")
     times: kind.Numbers = _key("Further snapshot times.")
+    frames: FramesTable = _key("Light files of cell means, for movies. They cannot restart a run.")
+    integrals: kind.Names = _key("Fields whose integrals over the domain go into the history.")
     probes: kind.Probes = _key("Points recorded at every step: [[x, y], ...] or { name = [x, y], ... }, with z in 3D.")
 
 
@@ -184,11 +239,19 @@ class JobFile(Table):
 
     title: kind.Text = _key("Shown in the log and on plots.", "")
     define: dict[str, kind.FormulaText] = _key("Named numbers and formulas, usable in any formula or number.")
+    data: Annotated[dict[str, DataTable], BeforeValidator(_without_removed)] = _key(
+        "A table of samples, which any formula may call as NAME(x, y)."
+    )
+    derived: Annotated[dict[str, kind.FormulaText], BeforeValidator(_without_removed)] = _key(
+        "Named formulas of the solution, usable wherever a field is named."
+    )
     mesh: MeshTable = _key("A uniform Cartesian mesh.", ...)
     potential: PotentialTable = _key("The known potential that drives the flow.", {})
     source: SourceTable = _key("Further source terms.", {})
-    equilibrium: StateTable = _key("The state at rest that balances W at t = 0. Its shear entries must be constant.")
-    initial: StateTable = _key("The state at t = 0.", otherwise="[exact], or else [equilibrium]")
+    equilibrium: StateTable = _key(
+        "The state at rest that balances W at the start. Its shear entries must be constant."
+    )
+    initial: InitialTable = _key("The state at the start.", otherwise="[exact], or else [equilibrium]")
     exact: StateTable = _key("The exact solution, of position and t. It turns on error norms.")
     species: Annotated[dict[str, SpeciesTable], BeforeValidator(_without_removed)] = _key(
         "A table for each species, in place of the three above."
@@ -208,7 +271,9 @@ def tables() -> dict[str, type[Table]]:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Table):
-        return {key: _plain(item) for key, item in value if item is not None}
+        return {
+            key: _plain(item) for key, (_, item) in zip(value.keys_in_file(), value, strict=True) if item is not None
+        }
     return {key: _plain(item) for key, item in value.items()} if isinstance(value, dict) else value
 
 

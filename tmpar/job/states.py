@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from tmpar.dg.mesh import AXES, Mesh, Side, side_name
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula, number
 from tmpar.job.model import StateFormula
-from tmpar.job.scope import AT_START, Scope, density_key, entry_of
+from tmpar.language.scope import Scope, at_time, density_key, entry_of, has_noise
 from tmpar.physics.fluid import THIRD_VELOCITY
 from tmpar.physics.maxwell import COMPONENTS, Electromagnetic
 from tmpar.physics.state import Primitive
@@ -18,9 +19,12 @@ Table = Mapping[str, Any]
 Reader = Callable[[str, Table, StateFormula | None], StateFormula]  # of a key, its table, and the equilibrium
 
 
-def _at_its_time(key: str, formulas: Sequence[Formula]) -> list[Formula]:
-    is_at_start = key.rpartition(".")[2] in ("initial", "equilibrium")
-    return [formula.substitute(AT_START if is_at_start else {}) for formula in formulas]
+def _at_its_time(scope: Scope, key: str, formulas: Sequence[Formula]) -> list[Formula]:
+    kind = key.rpartition(".")[2]
+    if kind == "equilibrium" and has_noise(formulas):
+        raise InputError(f"{key} cannot have noise, which jumps at every face. Put it in the initial state.")
+    time = {"initial": scope.start, "equilibrium": scope.rest_time}.get(kind)
+    return [formula if time is None else at_time(formula, time) for formula in formulas]
 
 
 def fluid_state(scope: Scope, mesh: Mesh, key: str, table: Table, rest: StateFormula | None) -> StateFormula[Primitive]:
@@ -41,7 +45,7 @@ def fluid_state(scope: Scope, mesh: Mesh, key: str, table: Table, rest: StateFor
             raise InputError(f"{key}.{name} is required.{why} Give it, or {key}.p for the whole diagonal.")
         else:
             formulas[name] = number(0)
-    return StateFormula(key, Primitive.of(_at_its_time(key, [*formulas.values()])), mesh, frozenset(table))
+    return StateFormula(key, Primitive.of(_at_its_time(scope, key, [*formulas.values()])), mesh, frozenset(table))
 
 
 def field_state(
@@ -49,16 +53,23 @@ def field_state(
 ) -> StateFormula[Electromagnetic]:
     defaults = rest.formulas.by_name() if rest else dict.fromkeys(COMPONENTS, number(0))
     formulas = [scope.formula(f"{key}.{name}", table[name]) if name in table else defaults[name] for name in COMPONENTS]
-    return StateFormula(key, Electromagnetic.of([*_at_its_time(key, formulas), number(0)]), mesh, frozenset(table))
+    return StateFormula(
+        key, Electromagnetic.of([*_at_its_time(scope, key, formulas), number(0)]), mesh, frozenset(table)
+    )
 
 
 def states_of(prefix: str, table: Table, read: Reader) -> dict[str, StateFormula]:
     """Those of the `STATE_TABLES` that a system has."""
     states: dict[str, StateFormula] = {}
     for key in STATE_TABLES:
-        if key in table:
+        if key in table and "from" not in table[key]:
             states[key] = read(prefix + key, table[key], states.get("equilibrium"))
     return states
+
+
+def starting_state(states: Mapping[str, StateFormula], start: float) -> StateFormula:
+    *_, last = states.values()
+    return replace(last, formulas=last.formulas.of(at_time(formula, start) for formula in last.formulas))
 
 
 class Choice(NamedTuple):

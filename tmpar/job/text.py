@@ -1,6 +1,5 @@
 """From a job file's bytes, as editors and word processors save them, to a table."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
@@ -8,16 +7,11 @@ from typing import Any
 
 from tmpar.errors import InputError
 from tmpar.formulas.parser import MINUS_SIGNS
+from tmpar.language.encoding import decode
 
 MAX_BYTES = 256 * 1024
 _MAX_KEY_PARTS = 16  # tomllib's cost grows with their square
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _PIECE = re.compile(
     r"""(?P<comment>\#[^\n]*)
       | (?P<string>"{3}(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z) | '{3}.*?(?:'{3,5}|\Z) | "(?:\\.|[^"\\\n])*"? | '[^'\n]*'?)
@@ -29,17 +23,6 @@ _VALUE_START, _VALUE_END = r"(?<=[=\[, \t])", r"(?=[ \t]*(?:[,\]}\n]|\Z))"
 _LOOSE_NUMBER = re.compile(_VALUE_START + r"[-+]?(?:[0-9]+\.[0-9]*|\.?[0-9]+)(?:[eEdD][-+]?[0-9]+)?" + _VALUE_END)
 _LOOSE_BOOLEAN = re.compile(_VALUE_START + "(?i:true|false)" + _VALUE_END)
 _UNDECODED = re.compile("[\udc80-\udcff]")
-
-
-def _decode(content: bytes) -> str:
-    """Bytes that are not UTF-8 come through as surrogates: they matter only outside comments."""
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        return content.decode(encoding) if encoding else content.decode("utf-8", "surrogateescape")
-    except UnicodeDecodeError:
-        raise InputError(f"it starts like {encoding} text but is not. Save it as UTF-8.") from None
 
 
 def _tidy_number(match: re.Match[str]) -> str:
@@ -90,7 +73,7 @@ def read_table(path: Path) -> dict[str, Any]:
     try:
         if len(content) > MAX_BYTES:
             raise InputError(f"it is larger than {MAX_BYTES // 1024} kB, the limit for a job file.")
-        return parse_toml(_decode(content))
+        return parse_toml(decode(content))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -100,7 +83,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in setting.partition("="))
     if not (key and equals and value):
         raise InputError(f"--set needs KEY=VALUE, as in --set time.end=0.5, not {setting!r}.")
-    if key in ("title", "output.directory") and value[0] not in "\"'":
+    if key in ("title", "output.directory", "initial.from") and value[0] not in "\"'":
         return key, value
     try:
         table = parse_toml(f"value = {value}")

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
 from tmpar.dg.mesh import AXES
@@ -85,6 +86,23 @@ def _probes(value: Any) -> dict[str, list[int | float | str]]:
     raise _refuse("a list of points, or a table of named points", value)
 
 
+def _names(value: Any) -> list[str]:
+    return [_text(item) for item in value] if _is_list(value) else _text(value).split(",")
+
+
+def _array(value: Any) -> Any:
+    """A stored job has text in an array's place."""
+    if isinstance(value, str) and value.startswith("<array"):
+        return value
+    try:
+        array = np.ma.filled(np.ma.asarray(value, float), np.nan) if np.ma.is_masked(value) else np.asarray(value)
+    except ValueError:
+        raise _refuse("an array, or lists of equal lengths", value) from None
+    if not array.ndim or array.dtype.kind not in "fiub":
+        raise _refuse("an array of real numbers", value)
+    return array.tolist() if isinstance(value, list) else array
+
+
 _NUMBERS = {"type": ["array", "number", "string"], "items": _NUMBER_OR_TEXT}
 _AXIS = {"enum": list(AXES)}
 Text: Any = _kind(_text, "text", {"type": "string"})
@@ -97,3 +115,5 @@ Axes: Any = _kind(_axes, "list of `x`, `y`, `z`", {"anyOf": [_AXIS, {"type": "ar
 Probes: Any = _kind(
     _probes, "points", {"type": ["array", "object"], "items": _NUMBERS, "additionalProperties": _NUMBERS}
 )
+Names: Any = _kind(_names, "list of names", {"type": ["array", "string"], "items": {"type": "string"}})
+Array: Any = _kind(_array, "array", {"type": "array"})

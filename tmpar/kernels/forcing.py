@@ -5,9 +5,9 @@ Tested with a mode v, and with S(g, U) the source of an acceleration g, they are
     quadrature of (S(g, U) + absorption + Lorentz force + relaxation) v   +   S(J[v], mean U)
 """
 
+import operator
 from collections.abc import Sequence
 
-from tmpar.dg.mesh import by_axis
 from tmpar.kernels.exposure import Constant
 from tmpar.kernels.layout import Geometry
 from tmpar.kernels.variant import Operands, Variant
@@ -32,16 +32,12 @@ class Forcing:
         def stored(present: bool, slot: int, count: int) -> list[Real]:
             return terms.read(slot, count) if present else [0.0] * count
 
-        def with_moving(fixed: Vector, position: Vector) -> list[Real]:
-            assert variant.moving is not None
-            moving = variant.moving.run(by_axis(position), operands.parameters)
-            return [a + b for a, b in zip(fixed, moving, strict=True)]
-
         forces = [stored(variant.stored_force, variant.force_slot(axis), basis.point_count) for axis in basis.axes]
         heating = stored(variant.stored_heating, variant.heating_slot, basis.point_count)
         self._at_points: Sequence[Vector] = list(zip(*forces, heating, strict=True))  # g along each axis, then v_T W
         if variant.moving is not None:
-            self._at_points = variant.each(with_moving, self._at_points, geometry.positions(row, batch, basis.points))
+            moving = variant.moving.at_points(variant, operands.moving, geometry, (row, batch))
+            self._at_points = [list(map(operator.add, *both)) for both in zip(self._at_points, moving, strict=True)]
         self._jumps = [stored(variant.balanced, variant.jump_slot(axis), len(basis.modes)) for axis in basis.axes]
 
     def _fields(self) -> list[Electromagnetic]:

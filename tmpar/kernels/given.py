@@ -14,28 +14,31 @@ Array = Any  # a NumPy array, which a traced function sees as `Records` or `Numb
 
 
 class Samples(NamedTuple):
-    stored: Array  # a field that has each stored formula at each Gauss point
+    stored: Array  # a field that has each stored part at each Gauss point
     parameters: Array  # of the program, at the time in question
 
 
 @dataclass(frozen=True)
 class Given:
-    """Those that vary in space but not in time are stored. The program gives the others, and 0 for these."""
+    """The program has the position, the parameters, and so many `stored` parts as its names."""
 
-    is_stored: tuple[bool, ...]
+    stored: int
     program: Program
+
+    @staticmethod
+    def stored_name(place: int) -> str:
+        return f"stored {place}"
 
     def at_points(
         self, element: Element, samples: Samples, geometry: Geometry, at: tuple[Index, Index]
     ) -> list[list[Real]]:
         """For each Gauss point of the batch `at` a row and a place in it, the value of each formula."""
-        count = element.basis.point_count
+        count, record = element.basis.point_count, samples.stored[at].deferred()
+        inputs = {self.stored_name(n): record.read(n * count, count) for n in range(self.stored)}
         if any(operation == "name" and value in tuple(AXES) for operation, _, value in self.program.instructions):
-            positions = geometry.positions(*at, element.basis.points)
-            values = element.each(lambda point: self.program.run(by_axis(point), samples.parameters), positions)
-        else:
-            values = [self.program.run({}, samples.parameters)] * count
-        by_formula, record = list(zip(*values, strict=True)), samples.stored[at].deferred()
-        for slot, n in enumerate(n for n, is_stored in enumerate(self.is_stored) if is_stored):
-            by_formula[n] = record.read(slot * count, count)
-        return [list(at_point) for at_point in zip(*by_formula, strict=True)]
+            inputs |= by_axis(zip(*geometry.positions(*at, element.basis.points), strict=True))
+
+        def run(*values: Real) -> list[Real]:
+            return self.program.run(dict(zip(inputs, values, strict=True)), samples.parameters)
+
+        return element.each(run, *inputs.values()) if inputs else [run()] * count

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tmpar.formulas.program import Program
 from tmpar.kernels.element import Element
 from tmpar.kernels.exposure import Exposure
-from tmpar.kernels.given import Array, Samples
+from tmpar.kernels.given import Array, Given, Samples
 from tmpar.physics.tensor import Real
 
 
@@ -25,7 +24,7 @@ class Variant(Element):
     balanced: bool = False
     stored_force: bool = False
     stored_heating: bool = False
-    moving: Program | None = None  # g and v_T W of a time-dependent potential, from the position and parameters
+    moving: Given | None = None  # g and v_T W of a time-dependent potential
     provable: bool = False
     exposure: Exposure | None = None  # of a species whose Lorentz force is explicit
     relaxes: bool = False  # the same for its closure and collisions
@@ -95,7 +94,7 @@ class Operands(NamedTuple):
     seam_stretch: Array  # (seam batch, `Variant.stretch_slots`)
     fluxes: Array  # (seam batch or buffer, `Variant.flux_slots`), facing the face's axis
     previous: Array  # the high x trace of the batch before
-    parameters: Array  # of `Variant.moving` at this stage's time
+    moving: Samples  # of `Variant.moving`, at this stage's time
     constants: Array  # one record of `Constant`s
     applied: Samples  # of the applied field
     current: Array  # a field with the coefficients of J / epsilon0

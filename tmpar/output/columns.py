@@ -24,12 +24,20 @@ class Rows(NamedTuple):
     peaks: np.ndarray  # (systems, `Peak`s)
     tallies: np.ndarray  # (systems, `Tally`s)
     sums: np.ndarray  # the budget's `Sum`s
+    integrals: np.ndarray
     probed: np.ndarray  # (probes, results)
 
     @classmethod
     def none(cls, job: Job) -> "Rows":
         systems, tallies = len(job.parts), Tally.MEANS + job.parts[0].system.size
-        shapes = (3,), (systems, len(Peak)), (systems, tallies), (len(Sum),), (len(job.probes), len(job.model.sources))
+        shapes = (
+            (3,),
+            (systems, len(Peak)),
+            (systems, tallies),
+            (len(Sum),),
+            (len(job.integrals),),
+            (len(job.probes), len(job.model.sources)),
+        )
         return cls(*(np.empty((*shape, 0)) for shape in shapes))
 
 
@@ -41,11 +49,13 @@ def _of_fluids(job: Job, member: Member, peaks: np.ndarray, tallies: np.ndarray)
     return columns | {name: summed[slot].astype(int) for name, slot in _COUNTS.items()}
 
 
+def _energy(job: Job, tallies: np.ndarray) -> np.ndarray:
+    """One fluid's kinetic and thermal energy."""
+    return State.of(tallies[Tally.MEANS :]).e.trace * job.mesh.cell_size
+
+
 def _of_plasma(job: Job, rows: Rows, fluids: Sequence[Member]) -> Columns:
-    parts = {
-        f"{member.prefix}energy": State.of(own[Tally.MEANS :]).e.trace * job.mesh.cell_size
-        for member, own in zip(fluids, rows.tallies, strict=False)
-    }
+    parts = {f"{member.prefix}energy": _energy(job, own) for member, own in zip(fluids, rows.tallies, strict=False)}
     parts |= energies(job, rows.sums)
     columns = {"energy": np.sum([*parts.values()], axis=0)} | parts | divergence_errors(job, rows.sums)
     for n, member in enumerate(fluids):
@@ -64,4 +74,7 @@ def columns(job: Job, rows: Rows) -> Columns:
     for probe, results in zip(job.probes, rows.probed, strict=True):
         # The prefix also keeps a spreadsheet from reading a name as a formula.
         found |= {f"probe:{probe}:{name}": each for name, each in zip(job.model.result_names, results, strict=True)}
-    return found
+    if not job.model.is_plasma:
+        parts = energies(job, rows.sums)
+        found |= {"energy": _energy(job, rows.tallies[0]) + sum(parts.values())} | parts
+    return found | {f"integral:{name}": values for name, values in zip(job.integrals, rows.integrals, strict=True)}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tmpar.errors import InputError, option
+from tmpar.job.model import Job, Source
 from tmpar.output.lock import DirectoryLock
 from tmpar.results import files
 
@@ -35,6 +36,15 @@ def claimed(directory: Path, may_hold_results: bool) -> Iterator[None]:
         yield
 
 
+def refuse_own_source(job: Job, directory: Path) -> None:
+    for source in (part.initial for part in job.parts if isinstance(part.initial, Source)):
+        if source.snapshot.path.resolve().parent == directory.resolve():
+            raise InputError(
+                f"initial.from lies in {directory}, whose results this run would replace. Use {option('output')} for "
+                "another directory."
+            )
+
+
 def _remove_if_empty(folder: Path) -> None:
     with contextlib.suppress(OSError):
         folder.rmdir()
@@ -46,5 +56,5 @@ def remove(path: Path) -> None:
 
 
 def clear(directory: Path) -> None:
-    for path in files.results(directory):
+    for path in (*files.pictures(directory), *files.results(directory)):
         remove(path)

@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from tmpar.analysis.local import at_gauss_points
 from tmpar.decomposition.collective import on_root
-from tmpar.errors import RunError
+from tmpar.errors import InputError, RunError
 from tmpar.kernels.budget import Sum
 from tmpar.kernels.layout import places_of
 from tmpar.kernels.ledger import Peak
 from tmpar.output.columns import Rows, columns
 from tmpar.results import files
+from tmpar.solver.budget import Budget
 from tmpar.solver.step_control import Peaks
 from tmpar.solver.stepper import Stepper
 
@@ -37,6 +39,9 @@ class History:
         self._places = [place[self._owned] for _, place in located]
         self._tallies = np.empty((_ROWS_AT_ONCE, *stepper.tallies.shape))
         self._sums = np.zeros((_ROWS_AT_ONCE, len(Sum)))
+        self._budget = stepper.budget or Budget(self._domain, stepper.integrator.state)
+        self._integrals = np.zeros((_ROWS_AT_ONCE, len(job.integrals)))
+        self._error: Exception | None = None
         slots = (self._domain.element(part).slots for part in job.parts)
         self._probed = [np.empty((_ROWS_AT_ONCE, len(self._places[0]), count)) for count in slots]
         self._clock: list[tuple[float, float, float]] = []
@@ -65,13 +70,27 @@ class History:
         """Note the current state. Returns whether a flush is due, which is the same on every rank."""
         stepper, row, state = self._stepper, len(self._clock), self._stepper.integrator.state
         self._tallies[row] = stepper.tallies
-        if stepper.budget:
-            self._sums[row] = stepper.budget.measure(state, stepper.clock.time)
+        self._sums[row] = self._budget.measure(state, stepper.clock.time)
+        try:
+            self._integrals[row] = self._integrated() if self._integrals.size else 0.0
+        except InputError as error:  # the other ranks hear of it at the next flush
+            self._integrals[row], self._error = np.nan, self._error or error
         for probed, field in zip(self._probed, state, strict=True) if len(self._places[0]) else ():
             probed[row] = field[self._cells]
         self._clock.append((stepper.clock.step, stepper.clock.time, stepper.dt))
         self._peaks.append(stepper.peaks)
         return row + 1 == _ROWS_AT_ONCE
+
+    def _integrated(self) -> np.ndarray:
+        """Over this rank's cells, by Gauss quadrature."""
+        stepper, domain, job = self._stepper, self._domain, self._domain.job
+        sums = np.zeros(len(job.integrals))
+        with np.errstate(all="ignore"):
+            for rows, strip in domain.patch.strips():
+                modes = domain.all_modes(stepper.integrator.state, rows)
+                values = at_gauss_points(job.quantities, domain.basis, modes, strip, stepper.clock.time)
+                sums += [domain.basis.project(values[name], degree=0)[0].sum() for name in job.integrals]
+        return sums * job.mesh.cell_size
 
     def _probe_results(self, count: int) -> np.ndarray:
         """Of shape (rows, probes, results), with 0 for other ranks' probes."""
@@ -86,7 +105,7 @@ class History:
 
     def _take_rows(self) -> Rows:
         count, systems = len(self._clock), len(self._domain.job.parts)
-        summed = self._tallies[:count], self._sums[:count], self._probe_results(count)
+        summed = self._tallies[:count], self._sums[:count], self._integrals[:count], self._probe_results(count)
         for each in summed:
             self._domain.comm.Allreduce(MPI.IN_PLACE, each, MPI.SUM)
         agreed = np.reshape(self._clock, (count, 3)), np.reshape(self._peaks, (count, systems, len(Peak)))
@@ -110,6 +129,8 @@ class History:
         self._has_gap = True
         on_root(domain.comm, append)
         self._has_gap = False
+        if self._integrals.size and (error := domain.comm.allreduce(str(self._error or ""), max)):
+            self._stepper.adviser.warn("integral", f"the history has NaN for output.integrals, since {error}")
 
 
 def _is_kept(step: str | None, last_step: int) -> bool:

@@ -9,7 +9,7 @@ import itertools
 import math
 import os
 import shutil
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,13 +30,14 @@ Box = tuple[slice, ...]
 
 
 class Array(NamedTuple):
-    """A dataset of doubles, of which this rank owns `local_shape` values from `start`."""
+    """A dataset, of which this rank owns `local_shape` values from `start`."""
 
     shape: tuple[int, ...]
     start: tuple[int, ...]
     local_shape: tuple[int, ...]
     largest_shape: tuple[int, ...]  # of any rank's part
     values: Callable[[Box], np.ndarray]  # of a box of this rank's part
+    dtype: str = "<f8"
 
     def pieces(self) -> Iterator[Box]:
         """Boxes that cover this rank's part. Every rank has equally many, so some may be empty."""
@@ -51,7 +52,7 @@ class Array(NamedTuple):
 
     def piece(self, box: Box) -> np.ndarray:
         shape = [s.stop - s.start for s in box]
-        return self.values(box) if all(shape) else np.empty(shape)
+        return self.values(box) if all(shape) else np.empty(shape, self.dtype)
 
     def place(self, box: Box) -> Box:
         """The same box in the whole dataset."""
@@ -73,7 +74,7 @@ def _lay_out(file: h5py.File, arrays: Mapping[str, Array], describe: Callable[[h
     for name, array in arrays.items():
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        file.create_dataset(name, array.shape, "<f8", dcpl=properties, fill_time="never")
+        file.create_dataset(name, array.shape, array.dtype, dcpl=properties, fill_time="never")
     describe(file)
 
 
@@ -95,18 +96,23 @@ class _Attempts:
                 raise OSError(" ".join(str(self._error).split()))
 
 
+def _mpi_type(values: np.ndarray) -> MPI.Datatype:
+    return MPI.DOUBLE if values.itemsize == 8 else MPI.FLOAT
+
+
 def _write_piece(file: MPI.File, offset: int, array: Array, box: Box) -> None:
     values, corner = array.piece(box), [s.start for s in array.place(box)]
     status = MPI.Status()
     if MPI.get_vendor()[0] == "MPICH" and MPI.get_vendor()[1][:2] == (4, 0):  # it aborts on subarray views
         for index in np.ndindex(values.shape[:-1] if values.size else (0,)):
             first = int(np.ravel_multi_index(tuple(np.add(corner, (*index, 0))), array.shape))
-            file.Write_at(offset + 8 * first, values[index], status)
+            file.Write_at(offset + values.itemsize * first, values[index], status)
             _require_all(status, values[index])
         return
-    kind = MPI.DOUBLE.Create_subarray(array.shape, values.shape, corner) if values.size else MPI.DOUBLE.Dup()
+    number = _mpi_type(values)
+    kind = number.Create_subarray(array.shape, values.shape, corner) if values.size else number.Dup()
     try:
-        file.Set_view(offset, MPI.DOUBLE, kind.Commit())
+        file.Set_view(offset, number, kind.Commit())
         file.Write_all(values, status)
     finally:
         kind.Free()
@@ -114,7 +120,7 @@ def _write_piece(file: MPI.File, offset: int, array: Array, box: Box) -> None:
 
 
 def _require_all(status: MPI.Status, values: np.ndarray) -> None:
-    if values.size and status.Get_count(MPI.DOUBLE) != values.size:
+    if values.size and status.Get_count(_mpi_type(values)) != values.size:
         raise OSError("only part of the data was written; the disk may be full")
 
 
@@ -175,11 +181,12 @@ def _amend(name: str, path: Path, change: Callable[[h5py.File], None]) -> None:
         change(file)
 
 
-def _require_room(path: Path, shapes: Sequence[tuple[int, ...]]) -> None:
+def _require_room(path: Path, arrays: Iterable[Array]) -> None:
     """MPI libraries and HDF5 report a full disk poorly, so look first."""
     with files.writing(path):
+        needed = sum(np.dtype(array.dtype).itemsize * math.prod(array.shape) for array in arrays)
         usage = shutil.disk_usage(path.parent)
-        if usage.total and usage.free < 8 * sum(map(math.prod, shapes)) + _SPARE_BYTES:
+        if usage.total and usage.free < needed + _SPARE_BYTES:
             raise OSError(errno.ENOSPC, "")
 
 
@@ -199,13 +206,14 @@ def write_together(
     name = files.partial(path).name if has_colon else str(files.partial(path))
     info, write = MPI.Info.Create(hints()), _through_hdf5 if h5py.get_config().mpi else _through_mpi_io
     try:
-        on_root(comm, lambda: _require_room(path, [array.shape for array in arrays.values()]))
+        on_root(comm, lambda: _require_room(path, arrays.values()))
         with contextlib.chdir(path.parent) if has_colon else contextlib.nullcontext():
             write(comm, name, info, path, arrays, describe)
         last = seal()
 
         def finish() -> None:
-            _amend(str(files.partial(path)), path, lambda file: file.attrs.update(last))
+            if last:
+                _amend(str(files.partial(path)), path, lambda file: file.attrs.update(last))
             with files.writing(path):
                 files.publish(path)
 

@@ -9,15 +9,15 @@ from typing import Any
 from tmpar.decomposition.collective import on_root
 from tmpar.output import directory as output_directory
 from tmpar.output import provenance, restart
+from tmpar.output.frames import FrameWriter, keep_until
 from tmpar.output.history import History
 from tmpar.output.resume import Survey, set_aside
-from tmpar.output.viewers import write_viewer_files
+from tmpar.output.viewers import Series
 from tmpar.results import files
-from tmpar.results.snapshot import DamagedFile
+from tmpar.results.stored import DamagedFile
 from tmpar.solver.stepper import Stepper
 
 _KEPT_CHECKPOINTS = 2
-_VIEWER_REST = 20  # the viewer files are rewritten whole, so they wait this many times their own cost
 
 
 class Recorder:
@@ -29,8 +29,9 @@ class Recorder:
         self.history = History(stepper, directory / files.HISTORY)
         self.earlier_launches: list[dict[str, Any]] = []
         self.saved_step, self.saved_path, self.save_seconds = -1, directory, 0.0
-        self._times: dict[str, float] = {}
-        self._count, self._listed, self._viewers_due = 0, 0, 0.0
+        job, self._count = stepper.domain.job, 0
+        self._series = Series(directory, "solution", job.mesh, job.model.result_names, job.title)
+        self.frames = FrameWriter(stepper, directory, job.frames) if job.frames else None
 
     def resume(self, survey: Survey) -> bool:
         """Restore the newest whole restart point. Returns whether there was one."""
@@ -48,14 +49,20 @@ class Recorder:
                 f"warning: {cause} It is now {self._on_root(functools.partial(set_aside, path, 'damaged')).name}."
             )
         if self.saved_step >= 0:
-            self._times = {name: t for name, t in survey.times.items() if self._directory / name not in damaged}
+            self._series.times = {name: t for name, t in survey.times.items() if self._directory / name not in damaged}
+            if self.frames:
+                self.frames.resume()
+            else:
+                self._on_root(lambda: keep_until(self._directory, self._stepper.clock.time)[1])
             self.earlier_launches = self._on_root(lambda: provenance.earlier_launches(self._directory))
             if self._stepper.clock.time < self._domain.job.end:
                 self._on_root(lambda: output_directory.remove(self._directory / files.OVERVIEW))
         elif kept := self._on_root(lambda: [set_aside(path, "old").name for path in files.results(self._directory)]):
             self._domain.notify(f"warning: there is nothing to resume from. What was there is now {', '.join(kept)}.")
         else:
-            self._domain.notify("There is nothing to resume from, so the run starts at t = 0.")
+            self._domain.notify(
+                f"There is nothing to resume from, so the run starts at t = {self._domain.job.start:g}."
+            )
         return self.saved_step >= 0
 
     def begin(self) -> None:
@@ -75,9 +82,9 @@ class Recorder:
 
     def snapshot(self) -> None:
         """Unless there is one of this time already."""
-        if next(reversed(self._times.values()), None) != self._stepper.clock.time:
+        if next(reversed(self._series.times.values()), None) != self._stepper.clock.time:
             self._save(files.snapshot_name(self._count), self._count + 1)
-            self._times[self.saved_path.name] = self._stepper.clock.time
+            self._series.times[self.saved_path.name] = self._stepper.clock.time
             self._on_root(self._update_viewers)
 
     def checkpoint(self) -> None:
@@ -92,12 +99,9 @@ class Recorder:
             self._on_root(prune)
 
     def _update_viewers(self, now: bool = False) -> None:
-        if len(self._times) != self._listed and (now or time.monotonic() >= self._viewers_due):
-            began, job = time.monotonic(), self._domain.job
-            write_viewer_files(self._directory, job.mesh, job.model.result_names, job.title, self._times)
-            self._listed = len(self._times)
-            if self._listed > 100:
-                self._viewers_due = began + _VIEWER_REST * (time.monotonic() - began)
+        self._series.update(now)
+        if self.frames:
+            self.frames.series.update(now)
 
     def refresh(self) -> None:
         """Bring the history and the viewer files up to date, for someone who is watching the run."""

@@ -15,7 +15,8 @@ from tmpar.job.record import to_json
 from tmpar.kernels.layout import pack, rows_of, unpack
 from tmpar.kernels.ledger import Peak
 from tmpar.output.parallel import Array, Box, write_together
-from tmpar.results.snapshot import DamagedFile, format_of, reading, stored_of_equilibrium
+from tmpar.results.snapshot import format_of, stored_of_equilibrium
+from tmpar.results.stored import DamagedFile, reading
 from tmpar.solver.domain import Domain, Solution
 from tmpar.solver.integrators import Level
 from tmpar.solver.step_control import Clock
@@ -30,7 +31,7 @@ _BASIS[3] = _BASIS[2]
 _PEAKS = {1: Peak.POINT_SPEED_Z, 2: Peak.LORENTZ_RATE, 3: len(Peak)}  # how many of them each format has
 
 
-def _array(domain: Domain, leading: tuple[int, ...], values: Callable[[Box], np.ndarray]) -> Array:
+def block_array(domain: Domain, leading: tuple[int, ...], values: Callable[[Box], np.ndarray]) -> Array:
     mesh, patch = domain.job.mesh, domain.patch
     return Array(
         shape=leading + Patch.whole(mesh).shape,
@@ -63,7 +64,7 @@ def _coefficients(domain: Domain, solution: Solution, variables: Sequence[int]) 
             found.append(_cells(domain, solution[n], slots, box))
         return np.ascontiguousarray(found)
 
-    return _array(domain, (len(variables), len(domain.basis.modes)), values)
+    return block_array(domain, (len(variables), len(domain.basis.modes)), values)
 
 
 def _mean(domain: Domain, solution: Solution, name: str, box: Box) -> np.ndarray:
@@ -80,7 +81,7 @@ def _arrays(domain: Domain, state: Solution, rest: Solution | None, earlier: lis
     every = range(len(model.conserved_names))
     arrays = {"coefficients": _coefficients(domain, state, every)}
     for name in model.result_names:
-        arrays[f"means/{name}"] = _array(domain, (), functools.partial(_mean, domain, state, name))
+        arrays[f"means/{name}"] = block_array(domain, (), functools.partial(_mean, domain, state, name))
     if rest is not None:
         arrays["equilibrium"] = _coefficients(domain, rest, stored_of_equilibrium(model))
     return arrays | {f"restart/earlier_{n}": _coefficients(domain, each, every) for n, each in enumerate(earlier)}

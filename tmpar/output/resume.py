@@ -8,7 +8,8 @@ from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.job.record import refuse_changes
 from tmpar.results import files
-from tmpar.results.snapshot import DamagedFile, Snapshot
+from tmpar.results.snapshot import Snapshot
+from tmpar.results.stored import DamagedFile
 
 
 class Survey(NamedTuple):

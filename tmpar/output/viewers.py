@@ -1,10 +1,11 @@
-"""The time series for ParaView and VisIt. Both files only point at the snapshots, by relative names.
+"""The time series for ParaView and VisIt. Both files only point at the snapshots or frames, by relative names.
 
 Each is written piece by piece, so that memory does not grow with the number of snapshots.
 """
 
 import itertools
 import re
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from tmpar.results import files
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MOST_SOURCES = 64  # of one virtual dataset: HDF5 takes tens of kB of memory for each
+_REST = 20  # the files are rewritten whole, so a long series waits this many times their own cost
 _CACHE_BYTES = 2**17  # HDF5's own cache would grow to 32 MB
 
 
@@ -37,10 +39,21 @@ def _box(mesh: Mesh) -> tuple[list[int], list[float], list[float]]:
     return [*mesh.cells] + [0] * missing, origin, [*mesh.spacing] + [min(mesh.spacing)] * missing
 
 
-def _join(file: h5py.File, name: str, sources: list[_Source], shape: tuple[int, ...]) -> _Source:
+def _vectors(variables: Sequence[str], dimension: int) -> dict[str, list[str]]:
+    """The components of each vector among the variables, by its name. A velocity may lack the third."""
+    stems = (name[:-1] for name in variables if re.fullmatch(r"(.*\.)?(u|E|B|J|vorticity)1", name))
+    found = {stem: [f"{stem}{i}" for i in "123" if f"{stem}{i}" in variables] for stem in stems}
+    return {
+        stem if stem not in variables else f"{stem}_vector": parts
+        for stem, parts in found.items()
+        if len(parts) == 3 or (parts == ["u1", "u2"] and dimension < 3)
+    }
+
+
+def _join(file: h5py.File, name: str, sources: list[_Source], shape: tuple[int, ...], dtype: str) -> _Source:
     """A virtual dataset of the sources in turn. `shape` is that of one snapshot."""
     count = sum(source.snapshots for source in sources)
-    layout, first = h5py.VirtualLayout((count, *shape), "f8"), 0
+    layout, first = h5py.VirtualLayout((count, *shape), dtype), 0
     for source in sources:
         layout[first : first + source.snapshots] = h5py.VirtualSource(source.file, source.dataset, source.shape)
         first += source.snapshots
@@ -54,18 +67,25 @@ def _batches(sources: Iterable[_Source]) -> Iterator[list[_Source]]:
         yield batch
 
 
-def _series(file: h5py.File, variable: str, names: Mapping[str, float], shape: tuple[int, ...]) -> None:
+def _scalar(file: h5py.File, variable: str, names: Mapping[str, float], shape: tuple[int, ...], dtype: str) -> _Source:
     """A long series is a tree of virtual datasets, whose branches lie in /parts."""
     sources: Iterable[_Source] = (_Source(name, f"means/{variable}", shape) for name in names)
     count, level = len(names), 0
     while count > _MOST_SOURCES:
         batches = enumerate(_batches(sources))
-        sources = [_join(file, f"parts/{variable}/{level}-{n}", batch, shape) for n, batch in batches]
+        sources = [_join(file, f"parts/{variable}/{level}-{n}", batch, shape, dtype) for n, batch in batches]
         count, level = len(sources), level + 1
-    _join(file, f"VTKHDF/CellData/{variable}", list(sources), shape)
+    return _join(file, f"VTKHDF/CellData/{variable}", list(sources), shape, dtype)
 
 
-def _write_vtkhdf(path: Path, mesh: Mesh, variables: Sequence[str], times: Mapping[str, float]) -> None:
+def _vector(file: h5py.File, name: str, components: Sequence[_Source], dtype: str) -> None:
+    layout = h5py.VirtualLayout((*components[0].shape, 3), dtype)
+    for n, source in enumerate(components):
+        layout[..., n] = h5py.VirtualSource(source.file, source.dataset, source.shape)
+    file.create_virtual_dataset(f"VTKHDF/CellData/{name}", layout, fillvalue=0)
+
+
+def _write_vtkhdf(path: Path, mesh: Mesh, variables: Sequence[str], times: Mapping[str, float], dtype: str) -> None:
     cells, origin, spacing = _box(mesh)
     # Through a Python file, whose errors are the system's own.
     with path.open("w+b") as stream, h5py.File(stream, "w") as file:
@@ -76,13 +96,14 @@ def _write_vtkhdf(path: Path, mesh: Mesh, variables: Sequence[str], times: Mappi
         # VTK 9.3 reads only a string of fixed length here.
         root.attrs.update(Version=[2, 2], Type=np.bytes_("ImageData"), Direction=np.eye(3).ravel())
         root.attrs.update(WholeExtent=[end for count in cells for end in (0, count)], Origin=origin, Spacing=spacing)
-        for variable in variables:
-            _series(file, variable, times, mesh.cells[::-1])
+        scalars = {variable: _scalar(file, variable, times, mesh.cells[::-1], dtype) for variable in variables}
+        for name, components in _vectors(variables, mesh.dimension).items():
+            _vector(file, name, [scalars[each] for each in components], dtype)
         root["Steps/Values"] = [*times.values()]
         root["Steps"].attrs["NSteps"] = len(times)
 
 
-def _xdmf_grid(mesh: Mesh, variables: Sequence[str], name: str, time: float) -> str:
+def _xdmf_grid(mesh: Mesh, variables: Sequence[str], name: str, time: float, dtype: str) -> str:
     def add(parent: ElementTree.Element, tag: str, text: str | None = None, **attributes: str) -> ElementTree.Element:
         element = ElementTree.SubElement(parent, tag, attributes)
         element.text = text
@@ -100,28 +121,56 @@ def _xdmf_grid(mesh: Mesh, variables: Sequence[str], name: str, time: float) -> 
     geometry = add(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
     for values in (origin, spacing):
         add(geometry, "DataItem", z_first(values), Dimensions="3", Format="XML", **doubles)
+    stored = {"Dimensions": z_first(cells), "Format": "HDF", "NumberType": "Float", "Precision": dtype[-1]}
     for variable in variables:
         attribute = add(grid, "Attribute", Name=variable, AttributeType="Scalar", Center="Cell")
-        add(attribute, "DataItem", f"{name}:/means/{variable}", Dimensions=z_first(cells), Format="HDF", **doubles)
+        add(attribute, "DataItem", f"{name}:/means/{variable}", **stored)
+    for vector, components in _vectors(variables, mesh.dimension).items():
+        attribute = add(grid, "Attribute", Name=vector, AttributeType="Vector", Center="Cell")
+        function = "JOIN($0, $1, $2)" if len(components) == 3 else "JOIN($0, $1, 0 * $1)"
+        joined = add(attribute, "DataItem", ItemType="Function", Function=function, Dimensions=f"{z_first(cells)} 3")
+        for variable in components:
+            add(joined, "DataItem", f"{name}:/means/{variable}", **stored)
     ElementTree.indent(grid, level=3)
     return f"      {ElementTree.tostring(grid, 'unicode')}\n"
 
 
-def _write_xdmf(path: Path, mesh: Mesh, variables: Sequence[str], title: str, times: Mapping[str, float]) -> None:
+def _write_xdmf(
+    path: Path, mesh: Mesh, variables: Sequence[str], title: str, times: Mapping[str, float], dtype: str
+) -> None:
     information = ElementTree.Element("Information", Name="title", Value=_NOT_XML.sub(" ", title))
     with path.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="2.0">\n  <Domain>\n')
         file.write(f"    {ElementTree.tostring(information, 'unicode')}\n")
         file.write('    <Grid Name="solution" GridType="Collection" CollectionType="Temporal">\n')
-        file.writelines(_xdmf_grid(mesh, variables, name, time) for name, time in times.items())
+        file.writelines(_xdmf_grid(mesh, variables, name, time, dtype) for name, time in times.items())
         file.write("    </Grid>\n  </Domain>\n</Xdmf>\n")
 
 
-def write_viewer_files(
-    directory: Path, mesh: Mesh, variables: Sequence[str], title: str, times: Mapping[str, float]
-) -> None:
-    """`times` has the time of each snapshot, by its file name."""
-    with files.replacing(directory / files.VTKHDF) as temporary:
-        _write_vtkhdf(temporary, mesh, variables, times)
-    with files.replacing(directory / files.XDMF) as temporary:
-        _write_xdmf(temporary, mesh, variables, title, times)
+class Series:
+    """The two files `stem`.vtkhdf and `stem`.xdmf. `times` has the time of each stored file, by its name."""
+
+    def __init__(
+        self, directory: Path, stem: str, mesh: Mesh, variables: Sequence[str], title: str, dtype: str = "<f8"
+    ) -> None:
+        self._path, self._mesh, self._variables, self._title, self._dtype = (
+            directory / stem,
+            mesh,
+            variables,
+            title,
+            dtype,
+        )
+        self.times: dict[str, float] = {}
+        self._listed, self._due = 0, 0.0
+
+    def update(self, now: bool = False) -> None:
+        if len(self.times) == self._listed or not (now or time.monotonic() >= self._due):
+            return
+        began = time.monotonic()
+        with files.replacing(self._path.with_suffix(".vtkhdf")) as temporary:
+            _write_vtkhdf(temporary, self._mesh, self._variables, self.times, self._dtype)
+        with files.replacing(self._path.with_suffix(".xdmf")) as temporary:
+            _write_xdmf(temporary, self._mesh, self._variables, self._title, self.times, self._dtype)
+        self._listed = len(self.times)
+        if self._listed > 20:
+            self._due = began + _REST * (time.monotonic() - began)

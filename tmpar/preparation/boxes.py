@@ -95,7 +95,7 @@ class Field:
 
     def at(self, points: Mapping[str, Any]) -> np.ndarray:
         """The values, with NaN for any that are not finite."""
-        [values] = self._program.run(self._fixed | dict(points))
+        [values] = self._program.run(self._fixed | dict(points), strict=False)
         shape = np.broadcast_shapes(*map(np.shape, points.values()))
         return np.broadcast_to(np.where(np.isfinite(values), values, np.nan), shape)
 

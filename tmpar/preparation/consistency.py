@@ -9,7 +9,7 @@ from tmpar.formulas.derivative import derivative
 from tmpar.formulas.formula import Formula, number
 from tmpar.formulas.program import Program
 from tmpar.job.model import Species, StateFormula
-from tmpar.job.scope import AT_START
+from tmpar.language.scope import at_time
 from tmpar.physics.tensor import pairs
 from tmpar.preparation.jumps import check_jumps, times_to_check
 
@@ -55,7 +55,7 @@ def _check_balance(species: Species, rest: StateFormula, basis: Basis, patch: Pa
         formulas += [
             pressure,
             derivative(pressure, AXES[axis]),
-            w.rho * acceleration(species, axis).substitute(AT_START),
+            w.rho * at_time(acceleration(species, axis), species.rest_time),
         ]
     program = Program.of(*formulas)
     for _, strip in patch.strips():

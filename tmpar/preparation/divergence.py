@@ -9,16 +9,15 @@ from tmpar.dg.basis import Basis, total
 from tmpar.dg.mesh import AXES, Patch, by_axis
 from tmpar.errors import InputError
 from tmpar.formulas.derivative import derivative
-from tmpar.formulas.formula import Formula, apply, name, number
+from tmpar.formulas.formula import Formula, apply
 from tmpar.formulas.program import Program
-from tmpar.job.model import Job
-from tmpar.job.scope import AT_START
+from tmpar.job.model import Job, StateFormula
+from tmpar.language.scope import at_time, has_noise
 from tmpar.preparation.consistency import ROUNDING, nudged_points
 from tmpar.preparation.findings import Finding, worst
 from tmpar.preparation.jumps import find_jumps, times_to_check
 
 _TOLERANCE = 1e-5  # of the derivatives that must cancel. Constants are often typed to a few digits.
-_STEP = 1e-4  # in cells, of a Python function's difference quotient
 
 
 class Divergences(NamedTuple):
@@ -32,7 +31,7 @@ class Divergences(NamedTuple):
         return Divergences(*map(max, self, other))
 
     def refuse(self, job: Job) -> None:
-        if job.field and self.b.score:
+        if job.field and isinstance(job.field.initial, StateFormula) and self.b.score:
             raise InputError(
                 f"B of [{job.field.initial.key}] is not free of divergence: {_error(self.b, 'div B')}. "
                 "Take B as the curl of a vector potential, and check that it fits any periodic sides."
@@ -59,13 +58,6 @@ def _error(found: Finding, what: str) -> str:
     return f"near {found.place}, {what} {size}"
 
 
-def _slope(formula: Formula, axis: int, width: float) -> Formula:
-    if not Program.of(formula).calls_python:
-        return derivative(formula, AXES[axis])
-    above, below = (formula.substitute({AXES[axis]: name(AXES[axis]) + step * width}) for step in (_STEP, -_STEP))
-    return (above - below) / (2 * _STEP * width)
-
-
 def _periodic_jump(job: Job, vector: Sequence[Formula], basis: Basis, patch: Patch) -> tuple[float, ...] | None:
     program = Program.of(*vector)
     for axis in filter(job.is_periodic, basis.axes):
@@ -80,10 +72,12 @@ def _periodic_jump(job: Job, vector: Sequence[Formula], basis: Basis, patch: Pat
 
 def _mismatch(job: Job, vector: Sequence[Formula], charges: Sequence[Formula], basis: Basis, patch: Patch) -> Finding:
     """Where the divergence of `vector` differs most from the sum of the `charges`."""
-    vector, mesh = [each.substitute(AT_START) for each in vector], job.mesh
+    vector, mesh = [at_time(each, job.start) for each in vector], job.mesh
+    if has_noise(vector[: mesh.dimension]):
+        return Finding(np.inf, tuple(high for _, high in mesh.bounds))
     if place := find_jumps(vector[: mesh.dimension], patch) or _periodic_jump(job, vector, basis, patch):
         return Finding(np.inf, tuple(place))
-    slopes = [_slope(vector[axis], axis, width) for axis, width in enumerate(mesh.spacing)]
+    slopes = [derivative(vector[axis], AXES[axis]) for axis in basis.axes]
     rounded = [each / width for each, width in zip(vector, mesh.spacing, strict=False)] + list(charges)
     allowed = total(apply("abs", each) for each in slopes) * _TOLERANCE
     allowed += total(apply("abs", each) for each in rounded) * ROUNDING
@@ -100,12 +94,14 @@ def divergences(job: Job, basis: Basis, patch: Patch) -> Divergences:
     with np.errstate(all="ignore"):
         if job.applied:
             times = times_to_check(job)[: None if job.applied.moves else 1]
-            moments = ([each.substitute({"t": number(time)}) for each in job.applied.formulas.b] for time in times)
+            moments = ([at_time(each, time) for each in job.applied.formulas.b] for time in times)
             found = found._replace(applied_b=max(_mismatch(job, b, [], basis, patch) for b in moments))
-        if field := job.field:
-            initial = field.initial.formulas
-            charges = [each.charge_per_mass * each.initial.formulas.rho for each in job.species]
-            charges = [each.substitute(AT_START) for each in (*charges, field.background_charge)]
-            charge = _mismatch(job, [field.epsilon0 * each for each in initial.e], charges, basis, patch)
-            found = found._replace(b=_mismatch(job, initial.b, [], basis, patch), charge=charge)
+        if (field := job.field) and isinstance(field.initial, StateFormula):
+            found = found._replace(b=_mismatch(job, field.initial.formulas.b, [], basis, patch))
+            states = [(each, each.initial) for each in job.species if isinstance(each.initial, StateFormula)]
+            if len(states) == len(job.species):
+                charges = [each.charge_per_mass * state.formulas.rho for each, state in states]
+                charges.append(at_time(field.background_charge, job.start))
+                flux = [field.epsilon0 * each for each in field.initial.formulas.e]
+                found = found._replace(charge=_mismatch(job, flux, charges, basis, patch))
     return found

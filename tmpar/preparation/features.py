@@ -15,6 +15,7 @@ import numpy as np
 from tmpar.dg.basis import Line
 from tmpar.dg.mesh import AXES, Mesh, side_name
 from tmpar.formulas.derivative import derivative
+from tmpar.formulas.external import without_data
 from tmpar.formulas.formula import Formula, switches
 from tmpar.formulas.terms import nonlinear_parts, shape, terms
 from tmpar.job.model import Job, StateFormula
@@ -154,8 +155,10 @@ def drivers(job: Job) -> list[Subject]:
     return found
 
 
-def _starting_states(job: Job) -> list[Subject]:
-    states = [state for part in job.parts for state in (part.equilibrium, part.initial) if state]
+def starting_states(job: Job) -> list[Subject]:
+    states = [
+        state for part in job.parts for state in (part.equilibrium, part.initial) if isinstance(state, StateFormula)
+    ]
     return [subject for state in states for subject in _of_state(state, state.key + ".{}", {})]
 
 
@@ -177,7 +180,8 @@ class Features:
     """Checks the job's formulas, at any number of times. Each gets one warning at most."""
 
     def __init__(self, job: Job) -> None:
-        self._job, self._subjects = job, _starting_states(job) + drivers(job)
+        self._job, subjects = job, starting_states(job) + drivers(job)
+        self._subjects = [each._replace(formula=without_data(each.formula)) for each in subjects]
         self._reported: set[str] = set()
         self._is_sharp: dict[Sample, bool] = {}
         self._checked: set[Sample] = set()

@@ -18,9 +18,9 @@ _TIMES = 2048
 _NUDGE = 1e-3  # of a cell, or of the time in which light crosses one
 
 
-def _in_units_of_e(field: Field, state: StateFormula, points: Sequence[np.ndarray], time: object = 0.0) -> np.ndarray:
+def _in_units_of_e(field: Field, state: StateFormula, points: Sequence[np.ndarray], time: object = None) -> np.ndarray:
     """The `COMPONENTS`, along the first axis."""
-    values = state.at(points, time)
+    values = state.at(points, field.start if time is None else time)
     return np.array([*values.e, *(field.light_speed * each for each in values.b)])
 
 
@@ -31,8 +31,10 @@ def _inward(values: np.ndarray, side: Side) -> np.ndarray:
     return 0.5 * np.array([values[first] + sign * values[3 + second], values[second] - sign * values[3 + first]])
 
 
-def _left_out(field: Field, kind: StateFormula, side: Side, points: list[np.ndarray], largest: float) -> Iterator[str]:
-    changes = abs(_in_units_of_e(field, field.initial, points) - _in_units_of_e(field, kind, points))
+def _left_out(
+    field: Field, initial: StateFormula, kind: StateFormula, side: Side, points: list[np.ndarray], largest: float
+) -> Iterator[str]:
+    changes = abs(_in_units_of_e(field, initial, points) - _in_units_of_e(field, kind, points))
     for component, change in zip(COMPONENTS, changes, strict=True):
         is_free = component in kind.given or component[1] == str(side[0] + 1)  # a normal one has no effect
         if not is_free and (found := worst(change, points)).score > _NOTABLE * largest:
@@ -42,14 +44,16 @@ def _left_out(field: Field, kind: StateFormula, side: Side, points: list[np.ndar
             )
 
 
-def _drifting(field: Field, side: Side, points: list[np.ndarray], largest: float) -> Iterator[str]:
+def _drifting(
+    field: Field, initial: StateFormula, side: Side, points: list[np.ndarray], largest: float
+) -> Iterator[str]:
     """Outflow takes the inward waves to be uniform, so a slope of theirs, as where a current flows, is lost."""
     (axis, high), inside = side, list(points)
     step, (low, top) = _NUDGE * field.mesh.spacing[axis], field.mesh.bounds[axis]
     inside[axis] = points[axis] + (1 - 2 * high) * step
-    on_side, within = (_inward(_in_units_of_e(field, field.initial, each), side) for each in (points, inside))
+    on_side, within = (_inward(_in_units_of_e(field, initial, each), side) for each in (points, inside))
     found = worst(abs(on_side - within).max(axis=0) / step, points)
-    if found.score * min(top - low, field.light_speed * field.end) > _MOST_DRIFT * largest:
+    if found.score * min(top - low, field.light_speed * (field.end - field.start)) > _MOST_DRIFT * largest:
         yield (
             f"the field varies across the outflow side {side_name(side)} near {found.place}, so it will drift there. "
             f"Give its values in field.boundary.{side_name(side)}, or give the job an equilibrium, or move the side."
@@ -59,7 +63,8 @@ def _drifting(field: Field, side: Side, points: list[np.ndarray], largest: float
 def _too_fast(field: Field, kind: StateFormula, side: Side, points: list[np.ndarray]) -> Iterator[str]:
     """The upwind scheme takes (k! / (2k + 1)!)^2 turn^(2k + 2) / 2 off a wave in each cell."""
     crossing, degree = field.mesh.spacing[side[0]] / field.light_speed, field.degree
-    times = field.end * (np.arange(1, _TIMES + 1) * (0.5 + 1.25**0.5) % 1)[:, None, None]  # at no regular interval
+    shares = np.arange(1, _TIMES + 1) * (0.5 + 1.25**0.5) % 1  # at no regular interval
+    times = field.start + (field.end - field.start - _NUDGE * crossing) * shares[:, None, None]
     few = [each[:1, :: -(-each.shape[1] // 24)] for each in points]
     now, later = (_inward(_in_units_of_e(field, kind, few, times + delay), side) for delay in (0, _NUDGE * crossing))
     if size := np.linalg.norm(now - now.mean(axis=1, keepdims=True)):
@@ -74,12 +79,13 @@ def _too_fast(field: Field, kind: StateFormula, side: Side, points: list[np.ndar
 
 def side_warnings(field: Field, basis: Basis) -> Iterator[str]:
     patch = Patch.coarse(field.mesh)
-    largest = abs(_in_units_of_e(field, field.initial, patch.gauss_points(basis))).max()
     for side, kind in field.boundaries.items():
         points = patch.boundary_points(basis, *side)
-        if kind == "outflow":
-            yield from _drifting(field, side, points, largest)
-        if isinstance(kind, StateFormula) and "boundary" in kind.key:
-            yield from _left_out(field, kind, side, points, largest)
+        if isinstance(initial := field.initial, StateFormula):
+            largest = abs(_in_units_of_e(field, initial, patch.gauss_points(basis))).max()
+            if kind == "outflow":
+                yield from _drifting(field, initial, side, points, largest)
+            if isinstance(kind, StateFormula) and "boundary" in kind.key:
+                yield from _left_out(field, initial, kind, side, points, largest)
         if isinstance(kind, StateFormula) and kind.moves:
             yield from _too_fast(field, kind, side, points)

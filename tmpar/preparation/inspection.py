@@ -1,6 +1,6 @@
 """Every check of a job on its mesh, for a run and for --check alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from tmpar.dg.basis import Basis
@@ -11,7 +11,9 @@ from tmpar.preparation.divergence import Divergences, divergences
 from tmpar.preparation.field_sides import side_warnings
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.resolution import Resolution
+from tmpar.preparation.sampling import applied_sampler
 from tmpar.preparation.steady import check_steady
+from tmpar.preparation.tabulated import Misfit, function_warnings, misfit_warnings, misfits
 
 
 class Findings(NamedTuple):
@@ -19,10 +21,12 @@ class Findings(NamedTuple):
 
     resolutions: Sequence[Resolution]  # for each system
     divergences: Divergences
+    misfits: Mapping[tuple[str, float, int], Misfit]
 
     def joined(self, other: "Findings") -> "Findings":
         resolutions = list(map(Resolution.joined, self.resolutions, other.resolutions))
-        return Findings(resolutions, self.divergences.joined(other.divergences))
+        misfits = {key: own.joined(other.misfits[key]) for key, own in self.misfits.items()}
+        return Findings(resolutions, self.divergences.joined(other.divergences), misfits)
 
     def with_stretches(self, stretches: Sequence[Finding], degree: int) -> "Findings":
         pairs = zip(self.resolutions, stretches, strict=True)
@@ -35,6 +39,8 @@ class Findings(NamedTuple):
         for species, resolution in zip(job.species, self.resolutions, strict=False):
             yield from resolution.warnings(species)
         yield from self.divergences.warnings()
+        yield from misfit_warnings(self.misfits)
+        yield from function_warnings(job)
         if job.field:
             yield from side_warnings(job.field, Basis(job.mesh.dimension, job.degree))
 
@@ -43,5 +49,6 @@ def inspect(job: Job, basis: Basis, patch: Patch, resolutions: Sequence[Resoluti
     """Raises an InputError for what one patch shows by itself. `resolutions` come from its projection."""
     for species in job.species:
         check_consistency(species, basis, patch)
+    applied_sampler(job, basis).check(patch, job.start)
     check_steady(job, basis, patch)
-    return Findings(resolutions, divergences(job, basis, patch))
+    return Findings(resolutions, divergences(job, basis, patch), misfits(job, basis, patch))

@@ -56,7 +56,7 @@ class _Lines:
 
 
 def times_to_check(setting: Setting) -> list[float]:
-    return [0.0, 0.382 * setting.end, setting.end]
+    return [setting.start, setting.start + 0.382 * (setting.end - setting.start), setting.end]
 
 
 def find_jumps(vector: Sequence[Formula], patch: Patch) -> list[float] | None:

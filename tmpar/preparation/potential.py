@@ -5,12 +5,13 @@ import numpy as np
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, by_axis, by_point, first_place, place_in_words
 from tmpar.errors import InputError
-from tmpar.formulas.program import Program, split_off_parameters
+from tmpar.formulas.program import Program
 from tmpar.job.model import Species
-from tmpar.job.scope import AT_START
 from tmpar.kernels.layout import pack, rows_of
 from tmpar.kernels.variant import Variant
+from tmpar.language.scope import at_time
 from tmpar.preparation.consistency import acceleration
+from tmpar.preparation.sampling import Sampler
 
 
 class Potential:
@@ -19,8 +20,8 @@ class Potential:
         terms = *(acceleration(species, axis) for axis in basis.axes), species.absorption * species.potential
         self._key = species.potential_key
         moves = any("t" in term.names for term in terms)
-        moving, self._parameters = split_off_parameters(*terms) if moves else (None, Program.of())
-        self._at_start = Program.of(*(term.substitute(AT_START) for term in terms))
+        self.sampler = Sampler({str(n): term for n, term in enumerate(terms)} if moves else {}, basis)
+        self._at_start = Program.of(*(at_time(term, species.rest_time) for term in terms))
         *has_fixed_force, has_fixed_heating = (not moves and term.constant != 0 for term in terms)
         self.variant = Variant(
             basis,
@@ -28,16 +29,12 @@ class Potential:
             balanced=species.well_balanced,
             stored_force=species.well_balanced or any(has_fixed_force),
             stored_heating=has_fixed_heating,
-            moving=moving,
+            moving=self.sampler.given if moves else None,
             provable=species.step_rule == "provable",
         )
 
-    def parameters(self, time: float) -> list[float]:
-        """The numbers that `variant.moving` needs at this time."""
-        return self._parameters.run({"t": np.float64(time)})
-
     def at_start(self, patch: Patch) -> tuple[list[np.ndarray], np.ndarray]:
-        """g along each axis, and v_T W, at the Gauss points at t = 0."""
+        """g along each axis, and v_T W, at the Gauss points, at the equilibrium's time."""
         points = patch.gauss_points(self.variant.basis)
         *forces, heating = np.broadcast_arrays(*self._at_start.run(by_axis(points)), *points)[: -len(points)]
         if (undefined := ~np.logical_and.reduce(np.isfinite([*forces, heating]))).any():
@@ -46,7 +43,7 @@ class Potential:
         return forces, heating
 
     def store(self, patch: Patch, terms: np.ndarray) -> None:
-        """Fill the force and heating slots. The equilibrium's own force is added later, in place of W's at t = 0."""
+        """Fill the force and heating slots. The equilibrium's own force is added later, in place of W's at its time."""
         variant = self.variant
         if not (variant.moving or variant.stored_heating or (variant.stored_force and not variant.balanced)):
             return
@@ -56,5 +53,5 @@ class Potential:
                 pack(own, by_point(heating), variant.heating_slot)
             if variant.stored_force and variant.balanced == bool(variant.moving):
                 for axis, force in enumerate(forces):
-                    # A moving potential's whole force comes from the kernel, so its part at t = 0 is taken off here.
+                    # A moving potential's whole force comes from the kernel, so its balanced part is taken off here.
                     pack(own, by_point(-force if variant.moving else force), variant.force_slot(axis))

@@ -19,7 +19,9 @@ _START_END_MIDDLE = 0.0, 1.0, 0.5
 class Prescribed:
     """`ghost` is that side's part of the seam traces. Values here have the shape (unknowns, times, nodes, cells)."""
 
-    def __init__(self, state: StateFormula, element: Element, patch: Patch, side: Side, ghost: np.ndarray) -> None:
+    def __init__(
+        self, state: StateFormula, element: Element, patch: Patch, side: Side, ghost: np.ndarray, time: float
+    ) -> None:
         self.moves, basis = state.moves, element.basis
         self._state, self._system, self._axis, self._axes = state, element.system, side[0], basis.axes
         self._points = patch.boundary_points(basis, *side)
@@ -29,7 +31,7 @@ class Prescribed:
         self._padded = np.zeros(self._ghost.shape)
         self._cells = self._padded.reshape(*self._ghost.shape[:3], -1)[..., : self._points[0].shape[1] // lines]
         self.speeds = np.zeros(basis.dimension)  # of a fluid's fastest waves along each axis
-        self.prepare(0.0, 0.0, [0.0], [0.0])
+        self.prepare(time, 0.0, [0.0], [0.0])
         self.impose(0)
 
     def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:

@@ -4,11 +4,12 @@ import numpy as np
 
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, by_point
-from tmpar.job.model import Part, Species
+from tmpar.job.model import Part, Source, Species, StateFormula
 from tmpar.kernels.element import Element
 from tmpar.kernels.layout import pack, rows_of
 from tmpar.physics.system import Unknowns
 from tmpar.preparation.cut_cells import mix, sections
+from tmpar.preparation.remap import remapped
 from tmpar.preparation.resolution import Resolution, resolution
 
 
@@ -17,18 +18,18 @@ def _store(element: Element, values: Unknowns, field: np.ndarray) -> None:
         pack(field[..., element.slots_of(variable), :], element.basis.project(by_point(each)))
 
 
-def sample(part: Part, basis: Basis, patch: Patch) -> tuple[Unknowns, Unknowns | None, Resolution]:
-    """The initial state and the equilibrium at the Gauss points. Refuses a state that is not admissible."""
-    points = patch.gauss_points(basis)
-    if part.equilibrium is None:
-        return part.initial.admissible_at(points), None, Resolution()
-    rest, initial = part.equilibrium.admissible_at(points), part.initial.admissible_at(points)
-    if not isinstance(part, Species):
+def sample(part: Part, basis: Basis, patch: Patch) -> tuple[Unknowns | None, Unknowns | None, Resolution]:
+    """The initial state's formulas and the equilibrium at the Gauss points. Refuses a state that is not admissible."""
+    points, formulas = patch.gauss_points(basis), part.initial if isinstance(part.initial, StateFormula) else None
+    rest = part.equilibrium.admissible_at(points) if part.equilibrium else None
+    initial = formulas.admissible_at(points) if formulas else None
+    if not (part.equilibrium and rest and isinstance(part, Species)):
         return initial, rest, Resolution()
     found = sections(part.equilibrium, basis, patch, rest)
     if part.well_balanced and basis.degree:
         mix(part.equilibrium, basis, patch, found, rest)
-        mix(part.initial, basis, patch, found, initial)
+        if formulas and initial:
+            mix(formulas, basis, patch, found, initial)
     elif not part.is_hydrostatic:  # nothing mends its cut cells, so they are judged like any other
         found = [section._replace(is_cut=np.zeros_like(section.is_cut)) for section in found]
     return initial, rest, resolution(part, basis, patch, rest, found)
@@ -40,7 +41,10 @@ def project(part: Part, basis: Basis, patch: Patch, state: np.ndarray, equilibri
     for rows, strip in patch.strips():
         initial, rest, of_strip = sample(part, basis, strip)
         found = found.joined(of_strip)
-        _store(element, initial, rows_of(state, patch, rows))
+        if isinstance(part.initial, Source):
+            pack(rows_of(state, patch, rows), remapped(part, part.initial, basis, strip).reshape(-1, *strip.shape))
+        else:
+            _store(element, initial, rows_of(state, patch, rows))
         if rest and equilibrium is not None:
             _store(element, rest, rows_of(equilibrium, patch, rows))
     return found

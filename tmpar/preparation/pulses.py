@@ -16,6 +16,7 @@ import numpy as np
 from tmpar.dg.mesh import AXES, Mesh
 from tmpar.formulas.bounds import Bounds
 from tmpar.formulas.derivative import derivative
+from tmpar.formulas.external import without_data
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
 from tmpar.formulas.terms import nonlinear_parts, shape, terms
@@ -104,7 +105,7 @@ class _Signal:
     ) -> _Intervals:
         places, times = (
             {name: each[point] for name, each in points.items()},
-            (np.maximum(start, _EARLIEST), start + length),
+            (np.where(start == 0, _EARLIEST, start), start + length),
         )
         first, last = (self._field.at(places | {"t": time}) for time in times)
         low, high = self._field.over(
@@ -150,7 +151,7 @@ class _Signal:
 
         def too_long(found: _Intervals) -> np.ndarray:
             return unsure(found) & (
-                found.length > np.maximum(16 * np.spacing(found.start + found.length), step * 2**-100)
+                found.length > np.maximum(16 * np.spacing(abs(found.start) + found.length), step * 2**-100)
             )
 
         with np.errstate(all="ignore"):
@@ -178,7 +179,8 @@ class _Signal:
 
 
 def _around(start: float, length: float) -> Bounds:
-    return Bounds(max(start - length / 2, 0.0), start + 1.5 * length)
+    """A run that has come to t = 0 may have started there, and its formulas need not hold before."""
+    return Bounds(start - length / 2 if start else 0.0, start + 1.5 * length)
 
 
 def _cuts(found: _Intervals, length: float) -> np.ndarray:
@@ -237,7 +239,8 @@ class Pulses:
 
     def __init__(self, job: Job) -> None:
         signal = functools.cache(functools.partial(_Signal, mesh=job.mesh))
-        moving = (_Driver(subject, signal) for subject in drivers(job) if "t" in subject.formula.names)
+        subjects = (each._replace(formula=without_data(each.formula, keep_bounded=True)) for each in drivers(job))
+        moving = (_Driver(subject, signal) for subject in subjects if "t" in subject.formula.names)
         self._drivers = [driver for driver in moving if driver.parts]
         self._sharp = functools.lru_cache(8)(self._find_sharp)
 

@@ -40,7 +40,7 @@ class Resolution(NamedTuple):
                 "Waves there are wrong, and may grow. Raise mesh.cells or scheme.degree, or make the equilibrium less "
                 "steep."
             )
-        elif self.growth.score * species.end > _MOST_FOLDINGS:
+        elif self.growth.score * (species.end - species.start) > _MOST_FOLDINGS:
             yield (
                 f"{unresolved} {self.growth.place} for so long a run. Its temperature rises with height there, and "
                 f"noise in the density can grow by a factor of e in every {1 / self.growth.score:.3g} of time. "

@@ -15,7 +15,7 @@ from tmpar.formulas.derivative import derivative
 from tmpar.formulas.formula import Formula, apply, number
 from tmpar.formulas.program import Program
 from tmpar.job.model import Field, Job, Part, Species, StateFormula
-from tmpar.job.scope import AT_START
+from tmpar.language.scope import at_time
 from tmpar.physics import maxwell
 from tmpar.physics.lorentz import lorentz
 from tmpar.physics.maxwell import Electromagnetic
@@ -44,12 +44,12 @@ def _of_species(job: Job, species: Species, rest: StateFormula) -> _Equations:
     nonlinear = system.nonlinear_fluxes(state, len(axes))
     rate = species.collision_rate + species.k0 * apply("sqrt", w.p.trace / (3 * w.rho))
     sources = [
-        force(state, [acceleration(species, axis).substitute(AT_START) for axis in axes]),
-        absorption(state, species.absorption * species.potential.substitute(AT_START)),
+        force(state, [at_time(acceleration(species, axis), job.rest_time) for axis in axes]),
+        absorption(state, species.absorption * at_time(species.potential, job.rest_time)),
         collisions(state, rate),
     ]
     fields = [job.field.equilibrium if job.field else None, job.applied]
-    field = total(Electromagnetic.of(each.substitute(AT_START) for each in own.formulas) for own in fields if own)
+    field = total(Electromagnetic.of(at_time(each, job.rest_time) for each in own.formulas) for own in fields if own)
     r, none = species.charge_per_mass, [0.0] * 3
     sources += [lorentz(state, Electromagnetic(field.e, none), r), lorentz(state, Electromagnetic(none, field.b), r)]
     turning, energy = abs(r) * total(map(_size, field.b)), state.e.trace

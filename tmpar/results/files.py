@@ -9,12 +9,18 @@ from pathlib import Path
 from tmpar.errors import RunError, option
 
 SUMMARY, HISTORY, RESOLVED_JOB = "summary.json", "history.csv", "resolved-job.toml"
-VTKHDF, XDMF, OVERVIEW = "solution.vtkhdf", "solution.xdmf", "overview.png"
-_FIXED_NAMES = SUMMARY, HISTORY, RESOLVED_JOB, VTKHDF, XDMF, OVERVIEW
+OVERVIEW, PICTURES = "overview.png", ".pictures"
+_VIEWER_FILES = "solution.vtkhdf", "solution.xdmf", "frames.vtkhdf", "frames.xdmf"
+_FIXED_NAMES = SUMMARY, HISTORY, RESOLVED_JOB, *_VIEWER_FILES, OVERVIEW
+_KINDS = "checkpoint", "snapshot", "frame"
 
 
 def snapshot_name(index: int) -> str:
     return f"snapshot-{index:05d}.h5"
+
+
+def frame_name(index: int) -> str:
+    return f"frame-{index:05d}.h5"
 
 
 def checkpoint_name(step: int) -> str:
@@ -22,7 +28,7 @@ def checkpoint_name(step: int) -> str:
 
 
 def numbered(directory: Path, kind: str) -> dict[int, Path]:
-    """The snapshots or checkpoints in a directory, by rising number."""
+    """The snapshots, checkpoints or frames in a directory, by rising number."""
     found = ((re.fullmatch(rf"{kind}-([0-9]+)\.h5", path.name), path) for path in directory.iterdir())
     return dict(sorted((int(match[1]), path) for match, path in found if match))
 
@@ -30,8 +36,25 @@ def numbered(directory: Path, kind: str) -> dict[int, Path]:
 def results(directory: Path) -> list[Path]:
     """What runs have left in a directory. Nothing else there is ever touched."""
     named = (directory / name for name in _FIXED_NAMES)
-    stored = (path for kind in ("checkpoint", "snapshot") for path in reversed(numbered(directory, kind).values()))
+    stored = (path for kind in _KINDS for path in reversed(numbered(directory, kind).values()))
     return [*stored, *(path for path in named if path.exists())]
+
+
+def pictures(directory: Path) -> list[Path]:
+    """Those that `tmpar plot` has named itself in a directory, and then their list."""
+    try:
+        names = (directory / PICTURES).read_text(encoding="utf-8", errors="replace").splitlines()
+    except OSError:
+        return []
+    own = (name for name in dict.fromkeys(names) if name.endswith((".png", ".gif")) and os.sep not in name)
+    return [*(directory / name for name in own), directory / PICTURES]
+
+
+def note_picture(path: Path) -> None:
+    """So that it goes when the run that it shows is replaced."""
+    if path.name != OVERVIEW and path not in pictures(path.parent):
+        with contextlib.suppress(OSError), (path.parent / PICTURES).open("a", encoding="utf-8") as file:
+            file.write(path.name + "\n")
 
 
 def partial(path: Path) -> Path:
@@ -40,7 +63,7 @@ def partial(path: Path) -> Path:
 
 def leftovers(directory: Path) -> list[Path]:
     """The partial files of a run that was killed."""
-    patterns = (*_FIXED_NAMES, "snapshot-*.h5", "checkpoint-*.h5")
+    patterns = (*_FIXED_NAMES, *(f"{kind}-*.h5" for kind in _KINDS))
     return [path for pattern in patterns for path in directory.glob(partial(Path(pattern)).name)]
 
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
-import json
+import functools
 import os
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
+from tmpar.language.quantities import Place, Quantities, Values
 from tmpar.physics.fluid import Fluid, fluid_of
 from tmpar.physics.maxwell import Maxwell
 from tmpar.physics.model import Member, Model
 from tmpar.results import files
+from tmpar.results.stored import Lazy, Stored
 
-FORMAT_VERSION = 3
 _VALUES_AT_ONCE = 2**22
-
-
-class DamagedFile(InputError):
-    """The file is not a whole snapshot."""
 
 
 def format_of(model: Model) -> int:
@@ -51,90 +45,35 @@ def _model(file: h5py.File, job: Mapping[str, Any]) -> tuple[Model, list[bool]]:
     return Model(tuple(members)), [bool(each) for each in systems["has_equilibrium"]]
 
 
-@contextlib.contextmanager
-def reading(path: Path) -> Iterator[h5py.File]:
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has snapshot format {version}, but this tmpar reads up to {FORMAT_VERSION}. Upgrade tmpar."
-                )
-            yield file
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        if isinstance(error, OSError) and error.errno:  # the system's refusal says nothing about the content
-            raise InputError(f"cannot read {path}: {os.strerror(error.errno)}.") from None
-        raise DamagedFile(f"{path} is damaged, or is not a tmpar snapshot: {str(error).rstrip('.')}.") from None
+class Snapshot(Stored):
+    """The solution at one time, as `open_snapshot` gives it."""
 
-
-def _identity(file: h5py.File) -> list[Any]:
-    return [file.attrs[name] for name in ("checksum", "job_crc32", "time")]
-
-
-class _Means(Mapping[str, np.ndarray]):
-    def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot, self._names = snapshot, snapshot._model.result_names
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._names:
-            raise KeyError(name)
-        with self._snapshot._reading() as file:
-            return file["means"][name][...]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-
-class Snapshot:
-    """The solution at one time, as `open_snapshot` gives it. Arrays are read from the file on each access."""
-
-    path: Path
-    time: float
-    step: int
-    degree: int
-    job: dict[str, Any]
-    """The job as resolved. `load_job` accepts it."""
-    bounds: tuple[tuple[float, float], ...]
-    """The low and high end of the domain along each axis."""
-    cells: tuple[int, ...]
-    """(nx, ny, nz), (nx, ny) or (nx,)."""
     has_equilibrium: bool
-    means: Mapping[str, np.ndarray]
-    """The primitives of each cell's mean state, by name, of shape (nz, ny, nx), (ny, nx) or (nx,)."""
+    _KIND, _IDENTITY = "snapshot", ("checksum", "job_crc32", "time")
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._absolute = path.absolute()
-        with reading(path) as file:
-            if zlib.crc32(file.attrs["job"].encode()) != file.attrs["job_crc32"]:
-                raise ValueError("its job does not match its checksum")
-            self.time, self.step = float(file.attrs["time"]), int(file.attrs["step"])
-            self.degree, self.job = int(file.attrs["degree"]), json.loads(file.attrs["job"])
-            self.bounds = tuple((low, high) for low, high in file["mesh"].attrs["bounds"].tolist())
-            self.cells = tuple(file["mesh"].attrs["cells"].tolist())
-            self.has_equilibrium = "equilibrium" in file
-            self._identity, (self._model, self._have_equilibrium) = _identity(file), _model(file, self.job)
-        self.means = _Means(self)
-        self._mesh, self._basis = Mesh(self.bounds, self.cells), Basis(len(self.cells), self.degree)
-
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[h5py.File]:
-        with reading(self._absolute) as file:
-            if _identity(file) != self._identity:
-                raise InputError(f"{self.path} has been replaced since it was opened. Open it again.")
-            yield file
+    def _read_header(self, file: h5py.File) -> None:
+        self.degree, self.has_equilibrium = int(file.attrs["degree"]), "equilibrium" in file
+        self._basis, (self._model, self._have_equilibrium) = Basis(len(self.cells), self.degree), _model(file, self.job)
+        self._quantities = Quantities(self.job, self._model, self._mesh)
+        self.fields = self._quantities.names
+        self.means = Lazy(self._mean, [*self._model.result_names, *self._quantities.own], self.fields)
 
     def __repr__(self) -> str:
         return f"<Snapshot {self.path}: t = {self.time:g}, {' x '.join(map(str, self.cells))} cells, P{self.degree}>"
 
-    @property
-    def centres(self) -> tuple[np.ndarray, ...]:
-        """The cells' centres along each axis, x first."""
-        return tuple(self._mesh.centres(axis, range(count)) for axis, count in enumerate(self.cells))
+    def _mean(self, name: str, box: tuple[Any, ...] = ()) -> np.ndarray:
+        stored = functools.partial(super()._mean, box=box)
+        if self._quantities.is_result(name):
+            return stored(name)
+
+        def slopes(axis: int) -> np.ndarray:
+            with self._reading() as file:
+                modes = file["coefficients"][:, :, *box].swapaxes(0, 1)
+            return self._basis.slope(modes, axis)[0] / self._mesh.spacing[axis]
+
+        cuts = box[::-1] or [slice(None)] * len(self.cells)
+        points = np.ix_(*[along[cut] for along, cut in zip(self.centres, cuts, strict=True)][::-1])[::-1]
+        return Values(self._quantities, Place(Lazy(stored, self._model.result_names), points, self.time, slopes))[name]
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -146,8 +85,13 @@ class Snapshot:
             return file["coefficients"][...]
 
     def sample(self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None) -> dict[str, np.ndarray]:
-        """The primitive variables from the polynomials, at points that broadcast together. Give the mesh's axes."""
-        return self._model.results(self._model.split(self._evaluate("coefficients", self._points(x, y, z))))
+        """The results from the polynomials, at points that broadcast together. Give the mesh's axes.
+
+        The dict also gives any other of the `fields` that it is asked for.
+        """
+        points = self._points(x, y, z)
+        unknowns = functools.partial(self._evaluate, "coefficients", points)
+        return self._values(unknowns, points, [True] * len(self._model.members))
 
     def sample_equilibrium(
         self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None
@@ -155,53 +99,41 @@ class Snapshot:
         """The same for the projected equilibrium, so that the difference from `sample` has no projection error."""
         if not self.has_equilibrium:
             raise InputError(f"the job of {self.path} has no [equilibrium].")
-        model, stored = self._model, self._evaluate("equilibrium", self._points(x, y, z))
-        unknowns = np.zeros((len(model.conserved_names), *stored.shape[1:]))
-        unknowns[list(stored_of_equilibrium(model))] = stored
-        by_system = zip(model.split(unknowns), self._have_equilibrium, strict=True)
-        return model.results([own if is_there else None for own, is_there in by_system])
+        points = self._points(x, y, z)
 
-    def to_xarray(self) -> Any:
-        """The cell means as an `xarray.Dataset`. Needs the extra `tmpar[xarray]`."""
+        def unknowns(slope_along: int | None) -> np.ndarray:
+            values = np.zeros((len(self._model.conserved_names), *points[0].shape))
+            values[list(stored_of_equilibrium(self._model))] = self._evaluate("equilibrium", points, slope_along)
+            return values
+
+        return self._values(unknowns, points, self._have_equilibrium)
+
+    def _has_at_rest(self, name: str) -> bool:
+        """Whether a field can be had of the equilibrium."""
         try:
-            import xarray
-        except ImportError as error:
-            raise ImportError("to_xarray needs xarray: pip install xarray") from error
-        coordinates = by_axis(self.centres)
-        variables = {name: (list(coordinates)[::-1], values) for name, values in self.means.items()}
-        attributes = {"title": self.job["title"], "step": self.step, "degree": self.degree}
-        return xarray.Dataset(variables, {**coordinates, "time": self.time}, attributes)
+            self.sample_equilibrium(*(0.5 * (low + high) for low, high in self.bounds))[name]
+        except KeyError:
+            return False
+        return True
 
-    def _points(self, *given: ArrayLike | None) -> list[np.ndarray]:
-        dimension = len(self.cells)
-        if [each is not None for each in given] != [axis < dimension for axis in range(len(AXES))]:
-            raise InputError(f"this snapshot is {dimension}D, so give {' and '.join(AXES[:dimension])}.")
-        points = np.broadcast_arrays(*(np.asarray(each, float) for each in given[:dimension]))
-        for axis, values, (low, high) in zip(AXES, points, self.bounds, strict=False):
-            slack = 1e-12 * (high - low)
-            if (outside := ~((values >= low - slack) & (values <= high + slack))).any():
-                raise InputError(f"{axis} = {values[outside].flat[0]:g} lies outside the mesh, [{low:g}, {high:g}].")
-        return list(points)
+    def _values(
+        self, unknowns: Callable[[int | None], np.ndarray], points: list[np.ndarray], are_there: list[bool]
+    ) -> Values:
+        by_system = zip(self._model.split(unknowns(None)), are_there, strict=True)
+        results = self._model.results([own if is_there else None for own, is_there in by_system])
+        return Values(self._quantities, Place(results, points, self.time, unknowns))
 
-    def _evaluate(self, name: str, points: list[np.ndarray]) -> np.ndarray:
-        """Points are grouped by tiles of whole rows of one plane. Only a tile's rows that have any are read."""
+    def _evaluate(self, name: str, points: list[np.ndarray], slope_along: int | None) -> np.ndarray:
         cells, places = zip(*(self._mesh.locate(axis, each.ravel()) for axis, each in enumerate(points)), strict=True)
-        columns, rows, planes = (*cells, 0 * cells[0], 0 * cells[0])[:3]
         room = _VALUES_AT_ONCE // (len(self._model.conserved_names) * len(self._basis.modes))
-        tiles = np.array([columns // room, rows // max(1, room // self.cells[0]), planes])
-        order = np.lexsort(tiles)
         with self._reading() as file:
             dataset = file[name]
-            result = np.empty((len(dataset), len(order)))
-            for group in (
-                np.split(order, np.flatnonzero(np.diff(tiles[:, order]).any(axis=0)) + 1) if len(order) else ()
-            ):
-                wanted, row = np.unique(rows[group], return_inverse=True)
-                span = slice(columns[group].min(), columns[group].max() + 1)
-                block = dataset[:, :, *(planes[group[0]], wanted, span)[-len(cells) :]]
-                block = block.reshape(*block.shape[:2], len(wanted), -1)
-                modes = [block[:, m, row, columns[group] - span.start] for m in range(block.shape[1])]
-                result[:, group] = self._basis.evaluate(modes, [each[group] for each in places])
+            result = np.empty((len(dataset), points[0].size))
+            for group in self._groups(cells, room):
+                modes = list(group.take(dataset).swapaxes(0, 1))
+                if slope_along is not None:
+                    modes = [each / self._mesh.spacing[slope_along] for each in self._basis.slope(modes, slope_along)]
+                result[:, group.points] = self._basis.evaluate(modes, [each[group.points] for each in places])
         return result.reshape(len(result), *points[0].shape)
 
 

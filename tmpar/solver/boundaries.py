@@ -23,7 +23,9 @@ class PrescribedSides:
     ) -> None:
         self._spacing, element = domain.job.mesh.spacing, domain.element(part)
         self._all = [
-            Prescribed(instead or kind, element, domain.patch, side, tiling.edge(side).part_of(traces[side[1]]))
+            Prescribed(
+                instead or kind, element, domain.patch, side, tiling.edge(side).part_of(traces[side[1]]), part.start
+            )
             for side, kind in domain.boundaries(part).items()
             if isinstance(kind, StateFormula)
         ]

@@ -1,10 +1,9 @@
-"""Measures a plasma's energies and the errors of its divergences."""
+"""Measures the energies, and the errors of a field's divergences."""
 
 import math
 
 import numpy as np
 
-from tmpar.decomposition.collective import together
 from tmpar.job.model import Job
 from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, check_divergences, survey_field, weigh
 from tmpar.kernels.layout import Geometry, allocate, new_field, rows_of, unpack
@@ -12,6 +11,7 @@ from tmpar.physics.state import State
 from tmpar.preparation.sampling import Sampler
 from tmpar.solver.coupling import constants
 from tmpar.solver.domain import Domain, Solution
+from tmpar.solver.drive import Drive
 from tmpar.solver.shell import ShellExchange
 
 
@@ -40,12 +40,11 @@ class Budget:
         for n, species in enumerate(job.species):
             if species.has_potential:
                 sampler = Sampler({species.potential_key: species.potential}, domain.basis)
-                with together(domain.comm):
-                    samples = sampler.samples(patch)
-                element = InPotential(domain.basis, species.system, sampler.given)
-                self._potentials.append(
-                    (n, sampler, samples, domain.kernel(weigh, element, accounts, samples, start[n]))
+                element, drive = (
+                    InPotential(domain.basis, species.system, sampler.given),
+                    Drive(domain, sampler, job.start),
                 )
+                self._potentials.append((n, drive, domain.kernel(weigh, element, accounts, drive.samples, start[n])))
         self._has_field = job.field is not None
         if job.field:
             self._faces = ShellExchange(domain, FACE_SLOTS * job.mesh.dimension)
@@ -56,7 +55,6 @@ class Budget:
             self._check = domain.kernel(check_divergences, None, accounts, self._gauss, start.systems, True)
             self._of_field(start, is_start=True)
         self._domain = domain
-        self.energy_at_start = self.energy(start, 0.0)
 
     def energy(self, cells: Solution, time: float) -> float:
         """Of the whole mesh, with the same bits on every rank."""
@@ -78,10 +76,9 @@ class Budget:
     def measure(self, cells: Solution, time: float) -> np.ndarray:
         """This rank's `Sum`s."""
         self._accounts.sums.fill(0.0)
-        for n, sampler, samples, kernel in self._potentials:
-            if sampler.moves:
-                samples.parameters[:] = sampler.parameters(time)
-            kernel(self._accounts, samples, cells[n])
+        for n, drive, kernel in self._potentials:
+            drive.set_time(time)  # if that fails, so does the next stage, which reports it
+            kernel(self._accounts, drive.samples, cells[n])
         if self._has_field:
             self._of_field(cells, is_start=False)
         return self._accounts.sums[0].sum(axis=1)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.decomposition.collective import together
 from tmpar.job.model import Job
 from tmpar.kernels.coupling import Mixture, add_current, note_frequency
 from tmpar.kernels.element import Element
@@ -14,6 +13,7 @@ from tmpar.kernels.ledger import Ledger
 from tmpar.physics.fluid import Fluid
 from tmpar.preparation.sampling import applied_sampler
 from tmpar.solver.domain import Domain, Solution
+from tmpar.solver.drive import Drive
 
 
 def constants(job: Job, split: bool) -> np.ndarray:
@@ -34,12 +34,12 @@ class Coupling:
 
     def __init__(self, domain: Domain) -> None:
         self._domain, job = domain, domain.job
-        self._sampler = applied_sampler(job, domain.basis)
-        with together(domain.comm):
-            self.applied = self._sampler.samples(domain.patch)
+        sampler = applied_sampler(job, domain.basis)
+        self.drive = Drive(domain, sampler, job.rest_time)
+        self.applied, self.set_time = self.drive.samples, self.drive.set_time
         self.constants = constants(job, split=True)
         self._charged = [n for n, species in enumerate(job.species) if species.member.charge]
-        self.exposure = Exposure(job.field is not None, self._sampler.given) if self._charged else None
+        self.exposure = Exposure(job.field is not None, sampler.given) if self._charged else None
         self.has_current = bool(self._charged and job.field)
         self.current = new_field(domain.patch, 3 * len(domain.basis.modes) * self.has_current)
 
@@ -52,10 +52,6 @@ class Coupling:
         if self.exposure:
             mixture, arguments = Mixture(domain.basis, Fluid(3), self.exposure), (self.constants, self.applied)
             self._note_frequency = domain.kernel(note_frequency, mixture, ledger, example.systems, *arguments)
-
-    def set_time(self, time: float) -> None:
-        if self._sampler.moves:
-            self.applied.parameters[:] = self._sampler.parameters(time)
 
     def gather_current(self, cells: Sequence[np.ndarray]) -> None:
         for n in self._charged if self.has_current else ():

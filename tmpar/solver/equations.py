@@ -7,8 +7,10 @@ import numpy as np
 
 from tmpar.kernels.ledger import Peak, Tally
 from tmpar.kernels.stage import Fields
+from tmpar.solver.boundaries import PrescribedSides
 from tmpar.solver.coupling import Coupling
 from tmpar.solver.domain import Domain, Solution
+from tmpar.solver.drive import Drive
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.operator import Operator
 
@@ -42,6 +44,8 @@ class Equations:
         ]
         self.stretches = [operator.stretch.score for operator in self.operators]
         self.moving_sides = [operator.sides for operator in self.operators if operator.sides.moving]
+        drives = [self.coupling.drive, *(operator.drive for operator in self.operators)]
+        self.fallible: list[Drive | PrescribedSides] = [*self.moving_sides, *(each for each in drives if each.moves)]
         self.splits = any(operator.collisions for operator in self.operators)
         self._modes: set[bool] = set()
         self.choose(explicit=domain.job.integrator != "imex")
@@ -56,7 +60,7 @@ class Equations:
         if is_new and explicit:
             self.coupling.load_kernels(self.operators[0].guard.ledger, self._example)
         if is_new and (rest := self._equilibrium):
-            self._couple(0.0, rest)
+            self._couple(self.domain.job.rest_time, rest)
             for operator, own in zip(self.operators, rest, strict=True):
                 operator.store_steady_rate(own, rest[-1])
 

@@ -8,8 +8,10 @@ from tmpar.kernels.element import Element
 from tmpar.kernels.layout import Geometry, allocate
 from tmpar.kernels.stiff import Fixtures, Stiff, Terms, Weights, new_sums, solve_stage
 from tmpar.physics.fluid import Fluid
+from tmpar.preparation.sampling import applied_sampler
 from tmpar.solver.coupling import constants
 from tmpar.solver.domain import Solution
+from tmpar.solver.drive import Drive
 from tmpar.solver.equations import Equations, Stages
 from tmpar.solver.integrators import Level, Multistep, RungeKutta
 
@@ -56,7 +58,9 @@ class Imex(RungeKutta):
             constants=constants(job, split=False),
             applied=coupling.applied,
             equilibrium=(equilibrium or state).systems,
-            applied_at_start=coupling.applied._replace(parameters=coupling.applied.parameters.copy()),
+            applied_at_start=Drive(domain, applied_sampler(job, domain.basis), job.rest_time).samples
+            if steady
+            else coupling.applied,
             sums=new_sums(stiff),
         )
         self._charged = [

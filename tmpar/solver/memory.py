@@ -42,13 +42,13 @@ def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
     basis, patch = Basis(job.mesh.dimension, job.degree), Patch(job.mesh, grid.spans(rank))
     # Each cell on the block's surface has two traces, a flux and a stretch, and perhaps an outflow's factors.
     surface = 2 * sum(patch.rows * patch.columns / count for count in patch.shape)
-    in_cells = basis.point_count * sum(applied_sampler(job, basis).given.is_stored)
+    in_cells = basis.point_count * applied_sampler(job, basis).given.stored
     in_row = on_seams = 0
     for part in job.parts:
         if isinstance(part, Species):
             variant = Potential(part).variant
             in_cells += part.system.size * part.shock_limiter
-            in_cells += basis.point_count * (part.has_potential and job.model.is_plasma)
+            in_cells += basis.point_count * (part.has_potential + (variant.moving.stored if variant.moving else 0))
         else:
             variant = Variant(basis, part.system)
             in_cells += 3 * len(basis.modes) + FACE_SLOTS * basis.dimension + 2  # the current, and the budget's

@@ -9,7 +9,7 @@ import numpy as np
 from tmpar.decomposition.collective import together
 from tmpar.decomposition.halo import Halo
 from tmpar.dg.mesh import Side
-from tmpar.job.model import Part, Species, StateFormula
+from tmpar.job.model import Part, Source, Species, StateFormula
 from tmpar.kernels.layout import allocate, layer_of, new_field, pack
 from tmpar.kernels.seams import Ghost, collect_traces, new_collector
 from tmpar.kernels.stage import Fields, sweep
@@ -18,9 +18,11 @@ from tmpar.kernels.variant import Operands, Stage, Variant
 from tmpar.preparation.balance import Balance
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.potential import Potential
+from tmpar.preparation.sampling import Sampler
 from tmpar.solver.boundaries import PrescribedSides
 from tmpar.solver.coupling import Coupling
 from tmpar.solver.domain import Domain
+from tmpar.solver.drive import Drive
 from tmpar.solver.limiters import Collisions, Guard, Positivity, ShockLimiter
 
 _RATE_ALONE = Stage(keep=0.0, weight=0.0, dt=1.0, screen=False, measure=False, drain=True)
@@ -43,6 +45,9 @@ class Operator:
         self.domain, self._part, self._coupling, self._example = domain, part, coupling, example
         self._potential = Potential(part) if isinstance(part, Species) else None
         self.variant = self._potential.variant if self._potential else Variant(domain.basis, part.system)
+        self.drive = Drive(
+            domain, self._potential.sampler if self._potential else Sampler({}, domain.basis), part.start
+        )
         self._tiling = Tiling(domain.patch, domain.remote)
         self._operands = self._new_operands()
         self._sweeps: dict[bool, _Sweep] = {}
@@ -52,7 +57,8 @@ class Operator:
             if self._potential:
                 self._potential.store(domain.patch, self._operands.terms)
             self.sides = PrescribedSides(domain, part, self._tiling, self._operands.traces)
-            self._freeze_into_conductors(part.initial)
+            self._frozen = self._in_conductors(part.initial)
+            self._freeze(self._frozen)
 
         self.guard = Positivity(domain, part, example) if isinstance(part, Species) else Guard(domain, part, example)
         self.stretch = Finding(1.0)  # the largest t1 of any face
@@ -82,7 +88,7 @@ class Operator:
             seam_stretch=allocate(tiling.seam_records, variant.stretch_slots),
             fluxes=allocate(tiling.flux_records, variant.flux_slots),
             previous=allocate(1, variant.trace_slots),
-            parameters=np.array(self._potential.parameters(0.0) if self._potential else [], float),
+            moving=self.drive.samples,
             constants=coupling.constants[place : place + 1],
             applied=coupling.applied,
             current=coupling.current,
@@ -96,11 +102,20 @@ class Operator:
         }
         return kinds | {side: Ghost.PERIODIC for side in domain.neighbours if side not in domain.remote}
 
-    def _freeze_into_conductors(self, state: StateFormula) -> None:
-        for side, kind in self.domain.boundaries(self._part).items():
-            if kind == "conductor":
-                field = state.admissible_at(self.domain.patch.boundary_points(self.domain.basis, *side))
-                pack(self._tiling.edge(side).part_of(self._collector.carry), field.facing(side[0]).b[0])
+    def _in_conductors(self, state: StateFormula | Source) -> dict[Side, np.ndarray]:
+        """The normal B on each conducting side. A stored state has been projected into `example`."""
+        patch, basis, found = self.domain.patch, self.domain.basis, {}
+        for axis, high in (side for side, kind in self.domain.boundaries(self._part).items() if kind == "conductor"):
+            if isinstance(state, StateFormula):
+                found[axis, high] = state.admissible_at(patch.boundary_points(basis, axis, high)).facing(axis).b[0]
+            else:
+                modes = self.variant.states(layer_of(self._example, patch, axis, high * (len(patch.spans[axis]) - 1)))
+                found[axis, high] = np.array([each.facing(axis).b[0] for each in basis.trace(modes, axis, high)])
+        return found
+
+    def _freeze(self, normal_b: dict[Side, np.ndarray]) -> None:
+        for side, values in normal_b.items():
+            pack(self._tiling.edge(side).part_of(self._collector.carry), values)
 
     def _new_halo(self) -> Halo:
         traces, edges = self._operands.traces, {side: self._tiling.edge(side).records for side in self.domain.remote}
@@ -170,11 +185,11 @@ class Operator:
         if part.steady and part.equilibrium:
             with together(domain.comm):
                 self.sides = PrescribedSides(domain, part, self._tiling, self._operands.traces, part.equilibrium)
-                self._freeze_into_conductors(part.equilibrium)
-            self.rate(0, 0.0, Fields(equilibrium, equilibrium, self._operands.steady, electromagnetic))
+                self._freeze(self._in_conductors(part.equilibrium))
+            self.rate(0, part.rest_time, Fields(equilibrium, equilibrium, self._operands.steady, electromagnetic))
             self.sides = sides
             sides.restore()
-            self._freeze_into_conductors(part.initial)
+            self._freeze(self._frozen)
 
     def _evaluate(self, which: int, time: float, stage: Stage, fields: Fields) -> int:
         """Run the stage kernel for the stage numbered `which`. Returns the number of suspect batches."""
@@ -183,8 +198,7 @@ class Operator:
             self.sides.impose(which)
         self._collect(self._collector, fields.cells, operands.traces)
         self._halo.start()
-        if self._potential and self.variant.moving:
-            operands.parameters[:] = self._potential.parameters(time)
+        self.drive.set_time(time)
         early, late = self._tiling.early, self._tiling.late
         suspects = self._sweep(operands, ledger, stage, fields, early, 0) if early else 0
         self._halo.finish()

@@ -1,5 +1,6 @@
-"""What limits the step besides the solution: pulses in the potential and the boundaries, and time.max_dt."""
+"""What limits the step besides the solution: pulses in the potential and the boundaries, tables, and time.max_dt."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,9 +9,11 @@ import numpy as np
 
 from tmpar.errors import RunError
 from tmpar.formulas.bounds import Bounds, enclose
+from tmpar.formulas.formula import apply
 from tmpar.formulas.program import Program
 from tmpar.job.model import Job
 from tmpar.preparation.pulses import Pulses
+from tmpar.preparation.tabulated import table_step
 
 _LADDER = 2.0 ** (-np.arange(120) / 2)
 
@@ -28,7 +31,9 @@ class Pace:
     def __init__(self, job: Job, warn: Callable[[str, str], object]) -> None:
         self._job, self._warn, self._pulses = job, warn, Pulses(job)
         self.has_pulses = bool(self._pulses)
-        self._max_step = Program.of(job.max_step) if job.max_step else None
+        limits = [each for each in (job.max_step, None if job.fixed_step else table_step(job)) if each]
+        self.max_step = functools.reduce(functools.partial(apply, "min"), limits) if limits else None
+        self._max_step = Program.of(self.max_step) if self.max_step else None
         self.calls_python = bool(self._max_step and self._max_step.calls_python)
 
     def next_stop(self, time: float, wave_step: float) -> Stop:

@@ -31,8 +31,9 @@ def _keeps_its_energy(job: Job) -> bool:
 class PlasmaAdviser:
     """Collective throughout. `warn(kind, text)` takes the warnings."""
 
-    def __init__(self, domain: Domain, budget: Budget, warn: Callable[[str, str], None]) -> None:
+    def __init__(self, domain: Domain, budget: Budget, start: Solution, warn: Callable[[str, str], None]) -> None:
         self._domain, self._budget, self._warn = domain, budget, warn
+        self._energy_at_start = budget.energy(start, domain.job.start)
         self._charged = {n: each for n, each in enumerate(domain.job.species) if each.member.charge}
         self._recent: list[tuple[float, np.ndarray]] = []  # times, and the charged species' mean velocities
         self._pressure_errors = np.zeros(len(self._charged))
@@ -81,7 +82,7 @@ class PlasmaAdviser:
     def finish(self, state: Solution, clock: Clock) -> None:
         domain, job, budget = self._domain, self._domain.job, self._budget
         energy = budget.energy(state, clock.time)
-        change = energy / budget.energy_at_start - 1 if budget.energy_at_start and _keeps_its_energy(job) else 0.0
+        change = energy / self._energy_at_start - 1 if self._energy_at_start and _keeps_its_energy(job) else 0.0
         if not -_MOST_LOSS < change < _MOST_GAIN:
             self._warn(
                 "energy",

@@ -56,9 +56,9 @@ class Stepper:
         findings = findings.with_stretches([operator.stretch for operator in equations.operators], job.degree)
         self.adviser.warn_of_all(on_root(domain.comm, lambda: list(findings.warnings(job))))
         self.budget = Budget(domain, state) if job.model.is_plasma else None
-        self._plasma = PlasmaAdviser(domain, self.budget, self.adviser.warn) if self.budget else None
+        self._plasma = PlasmaAdviser(domain, self.budget, state, self.adviser.warn) if self.budget else None
         self.integrator = INTEGRATORS[job.integrator](equations, state, self.equilibrium)
-        self.clock, self.dt, self._collapses = Clock(), 0.0, 0
+        self.clock, self.dt, self._collapses = Clock(job.start), 0.0, 0
         self._was_in_pulse = self._is_alarmed = False
         self.peaks: Peaks = ()  # of the current state
         self._set_up_reduction()
@@ -104,7 +104,7 @@ class Stepper:
 
     def _check_step(self) -> None:
         job = self.domain.job
-        self.adviser.check_step(self.peaks, self._capped(job.end) if job.max_step else math.inf)
+        self.adviser.check_step(self.peaks, self._capped(job.end - job.start) if job.max_step else math.inf)
 
     def _capped(self, dt: float) -> float:
         with together(self.domain.comm) if self._pace.calls_python else contextlib.nullcontext():
@@ -122,7 +122,7 @@ class Stepper:
         """Close the ledgers, and take the maxima over all ranks: of the flags, and of the peaks."""
         for close in self._closers:
             close()
-        errors = [sides.error for sides in self.equations.moving_sides if sides.error]
+        errors = [each.error for each in self.equations.fallible if each.error]
         is_lost = self.equations.lost is not None
         _FLAGS.pack_into(self._shared.data, 0, is_lost, bool(errors), load, self.adviser.is_alarmed, *requests)
         self._maximum()
@@ -167,9 +167,9 @@ class Stepper:
         if stop.near:
             self.integrator.forget()
         dt, target = self._proposal(stop.near), min(target, stop.time)
-        if job.max_step:
+        if longest := self._pace.max_step:
             dt = self._capped(dt)
-            self._uncollapsed(dt, will_recover=stop.near or job.max_step.constant is None)
+            self._uncollapsed(dt, will_recover=stop.near or longest.constant is None)
         return fitted(dt, clock.remaining(target), even_out=not job.fixed_step), target, stop.near
 
     def _load(self, dt: float, provable_load: float) -> float:

@@ -1,23 +1,24 @@
 """The names that a job's formulas share, and their expansion into formulas of position and time."""
 
 import graphlib
-import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from tmpar.dg.mesh import AXES
+from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
 from tmpar.formulas import formula
-from tmpar.formulas.formula import Formula
+from tmpar.formulas.external import externals
+from tmpar.formulas.formula import FUNCTIONS, Formula
 from tmpar.formulas.parser import RESERVED, parse, suggestion
+from tmpar.formulas.program import Program
+from tmpar.language.functions import Function, Missing, Noise
+from tmpar.language.tables import Table
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member
 
 MAX_OPERATIONS = 5_000
-AT_START = {"t": formula.number(0)}
+Text = float | str | Callable[..., Any]  # what a job gives for a formula
 # A job cannot define these. It can define the names that were built in later, such as z, and its own meaning then wins.
 _TAKEN = frozenset({"x", "y", "t", "dx", "dy", "W", "rho_e", "p11_e", "p12_e", "p22_e"}) | RESERVED
 _DENSITY = "the density"  # no name that a job could use
@@ -44,14 +45,26 @@ def density_key(key: str, table: Mapping[str, Any]) -> str | None:
 
 
 class Scope:
-    """Holds `[define]`, and one fluid's W and equilibrium, each expanded once and after those that it uses.
+    """Holds `[define]`, `[data]`, and one fluid's W and equilibrium, each expanded once and after those that it uses.
 
-    `table` is the job's, and `species` the fluid, if it is one of several.
+    `table` is the job's, and `species` the fluid, if it is one of several; its scope has the job's as its `parent`.
+    A job that `is_stored` may lack its functions and its files, as long as no formula that uses them is evaluated.
     """
 
-    def __init__(self, table: Mapping[str, Any], dimension: int, system: Fluid, species: Member | None = None) -> None:
-        self._variables = (*AXES[:dimension], "t")
+    def __init__(
+        self,
+        table: Mapping[str, Any],
+        dimension: int,
+        system: Fluid,
+        species: Member | None = None,
+        parent: "Scope | None" = None,
+        is_stored: bool = False,
+    ) -> None:
+        self._variables, self._is_stored = (*AXES[:dimension], "t"), is_stored
         self.system, self.mass = system, species.mass if species else None
+        self._mesh: Mesh | None = parent._mesh if parent else None
+        self.tables: dict[str, Table] = parent.tables if parent else self._tables(table.get("data", {}))
+        self._noise: Noise = parent._noise if parent else Noise(self.mesh)
         prefix, own = (f"species.{species.name}.", table["species"][species.name]) if species else ("", table)
         self._defined = set(table.get("define", {}))
         self._has_equilibrium = "equilibrium" in own
@@ -78,77 +91,113 @@ class Scope:
         self._expanded: dict[str, Formula] = {}
         order = graphlib.TopologicalSorter({name: sorted(each.names & set(parsed)) for name, each in parsed.items()})
         try:
-            for name in order.static_order():
-                self._expanded[name] = parsed[name].substitute(self._expanded)
-                if name in at_rest:
-                    self._expanded[name] = _bounded(sources[name][0], self._expanded[name]).substitute(AT_START)
+            names = list(order.static_order())
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
             raise InputError(f"{sources[cycle[0]][0]} is defined by itself: {' -> '.join(cycle[:20])}.") from None
-        self._spacing: dict[str, Formula] = {}
+        for name in names:
+            self._expanded[name] = parsed[name].substitute(self._expanded)
+        # The times may use defined numbers, and the equilibrium is then expanded again at its own.
+        self.start = self.number("time.start", table["time"].get("start", 0))
+        self.rest_time = self.number("time.equilibrium_at", table["time"].get("equilibrium_at", self.start))
+        for name in names if self._has_equilibrium else ():
+            self._expanded[name] = parsed[name].substitute(self._expanded)
+            if name in at_rest:
+                self._expanded[name] = at_time(_bounded(sources[name][0], self._expanded[name]), self.rest_time)
+
+    def _tables(self, data: Mapping[str, Any]) -> dict[str, Table]:
+        for name in data:
+            if name in FUNCTIONS or name in RESERVED or not name.isidentifier():
+                raise InputError(
+                    f"data: {name!r} cannot name a table. Use letters, digits and _, and no function's name."
+                )
+        return {name: Table(name, own, self.number) for name, own in data.items()}
 
     def of_species(self, species: Member, table: Mapping[str, Any]) -> "Scope":
-        """It shares this scope's spacing, and its record of the names in use."""
-        scope = Scope(table, len(self._variables) - 1, self.system, species)
+        """It shares this scope's mesh and tables, and its record of the names in use."""
+        scope = Scope(table, len(self._variables) - 1, self.system, species, self, self._is_stored)
         self.used |= scope.used
-        scope.used, scope._spacing = self.used, self._spacing
+        scope.used = self.used
         return scope
 
     def mass_in(self, density_key: str) -> float:
         """rho over the density that this key gives."""
         return self.mass if self.mass and density_key == "n" else 1.0
 
-    def set_spacing(self, spacing: tuple[float, ...]) -> None:
-        """dx, dy and dz come late, since the mesh may itself use defined numbers."""
-        self._spacing = {f"d{axis}": formula.number(width) for axis, width in zip(AXES, spacing, strict=False)}
+    def set_mesh(self, mesh: Mesh) -> None:
+        """It comes late, since it may itself use defined numbers."""
+        self._mesh = mesh
 
-    def _why_unknown(self, name: str) -> str:
+    def mesh(self) -> Mesh:
+        assert self._mesh is not None
+        return self._mesh
+
+    def _noise_of(self, *arguments: Formula) -> Formula:
+        if len(arguments) != 1:
+            raise InputError(f"noise takes 1 argument, a seed, not {len(arguments)}.")
+        return formula.call(self._noise, *arguments, *map(formula.name, self._variables[:-1]))
+
+    def _why_unknown(self, name: str, others: Sequence[str]) -> str:
+        if name in self.tables:
+            return f"'{name}' is a table, so write {name}({', '.join(self.tables[name].axes)})."
         if name in _AT_REST:
             return f"'{name}' needs {'three velocities' if self._has_equilibrium else 'an [equilibrium]'}."
         if name.removeprefix("d") in tuple(AXES):
             return f"'{name}' needs a {AXES.index(name[-1]) + 1}D mesh."
-        if name == "rho" or (name == "n" and self.mass):
+        if not others and (name == "rho" or (name == "n" and self.mass)):
             return f"'{name}' can be used only in the other entries of a fluid's state table."
-        return f"unknown name '{name}'.{suggestion(name, [*self._known, 'pi'])}"
+        return f"unknown name '{name}'.{suggestion(name, [*self._known, *others, 'pi'])}"
 
-    def _parse(self, key: str, text: float | str, density: Formula | None = None) -> Formula:
+    def _parse(self, key: str, text: Text, density: Formula | None = None, others: Sequence[str] = ()) -> Formula:
         """An entry of a state table has that table's `density` as rho, and in a species as n too."""
+        if callable(text):
+            return self._function(key, text, self._variables)
         if not isinstance(text, str):
             return formula.number(text)
         if text.startswith("<function"):
-            raise InputError(f"{key} was the Python {text[1:-1]}, which a stored job lacks. Pass it as an override.")
+            lack = f"{key} was the Python {text[1:-1]}, which a stored job lacks."
+            if self._is_stored:
+                return formula.call(Missing(lack), *map(formula.name, self._variables))
+            raise InputError(f"{lack} Pass it as an override.")
         try:
-            parsed, names = parse(text)
+            parsed, names = parse(text, {"noise": self._noise_of, **self.tables})
             if density:
                 own = (names - self._defined) & ({"rho", "n"} if self.mass else {"rho"})
                 parsed, names = parsed.substitute({name: density / self.mass_in(name) for name in own}), names - own
-            if unknown := sorted(names - self._known):
-                raise InputError(self._why_unknown(unknown[0]))
+            if unknown := sorted(names - self._known - set(others)):
+                raise InputError(self._why_unknown(unknown[0], others))
         except InputError as error:
             raise InputError(f"{key} = {text[:80]!r}: {error}") from None
         self.used |= names
         return parsed
 
-    def formula(self, key: str, text: float | str | Callable[..., Any], variables: tuple[str, ...] = ()) -> Formula:
-        """A function may take `variables`, which are by default the axes and t."""
+    def _finished(self, key: str, expanded: Formula) -> Formula:
+        widths = zip(AXES, self._mesh.spacing if self._mesh else (), strict=False)
+        result = _bounded(key, expanded).substitute({f"d{axis}": formula.number(width) for axis, width in widths})
+        if any(part.value is self._noise and part.arguments[0].constant is None for part in externals([result])):
+            raise InputError(f"{key}: the seed of noise must be a number.")
+        return result
+
+    def formula(self, key: str, text: Text, variables: tuple[str, ...] = (), others: Sequence[str] = ()) -> Formula:
+        """A function may take `variables`, which are by default the axes and t. The names `others` stay as they are."""
         if callable(text):
             return self._function(key, text, variables or self._variables)
-        return _bounded(key, self._parse(key, text).substitute(self._expanded)).substitute(self._spacing)
+        return self._finished(key, self._parse(key, text, others=others).substitute(self._expanded))
 
-    def entry(self, key: str, text: float | str | Callable[..., Any], density: Formula) -> Formula:
+    def entry(self, key: str, text: Text, density: Formula) -> Formula:
         """A formula of a state table, which may use the table's `density`."""
-        if callable(text):
-            return self.formula(key, text)
         parsed = self._parse(key, text, formula.name(_DENSITY))
-        return _bounded(key, parsed.substitute(self._expanded | {_DENSITY: density})).substitute(self._spacing)
+        return self._finished(key, parsed.substitute(self._expanded | {_DENSITY: density}))
 
     def number(self, key: str, text: float | str) -> float:
-        result = self.formula(key, text)
-        if result.constant is None:
+        result = self.formula(key, text) if isinstance(text, str) else formula.number(text)
+        if result.names:
             raise InputError(f"{key} must be a number, but {text!r} depends on {', '.join(sorted(result.names))}.")
-        if not math.isfinite(result.constant):
-            raise InputError(f"{key} must be finite, but {text!r} is {result.constant}.")
-        return result.constant
+        if not math.isfinite(
+            value := float(Program.of(result).run({})[0]) if result.constant is None else result.constant
+        ):
+            raise InputError(f"{key} must be finite, but {text!r} is {value}.")
+        return value
 
     def positive(self, key: str, text: float | str | None) -> float | None:
         """None for a key that is left out."""
@@ -157,32 +206,16 @@ class Scope:
         return None if text is None else value
 
     def _function(self, key: str, function: Callable[..., Any], variables: tuple[str, ...]) -> Formula:
-        """Parameters that are all named after `variables` get those; any others get them in order."""
-        try:
-            parameters = list(inspect.signature(function).parameters.values())
-        except ValueError:
-            raise InputError(f"{key}: wrap {function!r} in a function of {', '.join(variables)}.") from None
-        named = [p for p in parameters if p.default is p.empty or p.name in variables]
-        names = [p.name for p in named]
-        if any(p.kind is p.VAR_POSITIONAL for p in named):
-            names = list(variables)
-        elif not set(names) <= set(variables):
-            names = list(variables[: len(names)])
-        if len(names) < len(named) or not names:
-            raise InputError(f"{key}: a function here takes one or more of {', '.join(variables)}.")
+        external = Function(key, function, variables, self.mesh)
+        return formula.call(external, *map(formula.name, external.names))
 
-        def evaluate(*arguments: Any) -> np.ndarray:
-            shape = np.broadcast_shapes(*map(np.shape, arguments))
-            if "t" in names and np.ndim(times := arguments[names.index("t")]):  # the function sees one time at once
-                each = ([t if name == "t" else a for name, a in zip(names, arguments, strict=True)] for t in times.flat)
-                return np.stack([np.broadcast_to(evaluate(*single), shape[1:]) for single in each])
-            given = (np.broadcast_to(a, shape).copy() if np.ndim(a) else float(a) for a in arguments)
-            result = np.asarray(function(*given), float)
-            if result.shape not in ((), shape):
-                raise InputError(f"{key}: the function returned shape {result.shape} for points of shape {shape}.")
-            return result
 
-        return formula.call(evaluate, *map(formula.name, names))
+def at_time(moving: Formula, time: float) -> Formula:
+    return moving.substitute({"t": formula.number(time)})
+
+
+def has_noise(formulas: Sequence[Formula]) -> bool:
+    return any(isinstance(part.value, Noise) for part in externals(formulas))
 
 
 def _bounded(key: str, expanded: Formula) -> Formula:

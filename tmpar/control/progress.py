@@ -31,9 +31,12 @@ def _is_terminal(stream: TextIO) -> bool:
 
 
 class Progress:
-    def __init__(self, end: float) -> None:
-        self._end, self._is_bar, self._drawn = end, _is_terminal(sys.stdout), False
-        self.begin(0.0)
+    def __init__(self, first: float, end: float) -> None:
+        self._is_notebook = type(sys.stdout).__module__.startswith("ipykernel")  # it knows \r, but cannot erase
+        self._first, self._end, self._drawn = first, end, False
+        self._is_bar = self._is_notebook or _is_terminal(sys.stdout)
+        self._erase = " " * 8 if self._is_notebook else "\x1b[K"
+        self.begin(first)
 
     def begin(self, start: float) -> None:
         self._start, self._began = start, time.monotonic()
@@ -46,7 +49,7 @@ class Progress:
 
     def clear(self) -> None:
         if self._drawn:
-            self._write("\r\x1b[K", sys.stdout)
+            self._write("\r" + (" " * 90 + "\r" if self._is_notebook else self._erase), sys.stdout)
             self._drawn = False
 
     def say(self, line: str) -> None:
@@ -56,13 +59,14 @@ class Progress:
     def update(self, simulated: float, step: int) -> None:
         if (now := time.monotonic()) < self._due:
             return
-        elapsed, share = now - self._began, simulated / self._end
-        left = elapsed * (self._end - simulated) / max(simulated - self._start, 1e-20 * self._end)
+        elapsed, duration = now - self._began, self._end - self._first
+        share = (simulated - self._first) / duration
+        left = elapsed * (self._end - simulated) / max(simulated - self._start, 1e-20 * duration)
         text = f"{share:4.0%}  t = {simulated:.4g}  step {step}  {clock_time(left)} left"
         if self._is_bar:
             columns = shutil.get_terminal_size().columns - 1
             width = max(min(30, columns - 55), 5)
-            self._write("\r" + f"[{'#' * int(share * width):.<{width}}] {text}"[:columns] + "\x1b[K", sys.stdout)
+            self._write("\r" + f"[{'#' * int(share * width):.<{width}}] {text}"[:columns] + self._erase, sys.stdout)
             self._drawn, self._due = True, now + _BAR_SECONDS
         else:
             self.say(text)

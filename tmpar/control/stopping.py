@@ -1,0 +1,88 @@
+"""The reasons to stop early or to save a checkpoint: signals and the wall clock."""
+
+import contextlib
+import re
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from types import FrameType
+
+from tmpar.errors import InputError
+
+LAUNCHED = time.monotonic()
+_received: list[str] = []
+
+
+def _note(number: int, _: FrameType | None) -> None:
+    _received.append(signal.Signals(number).name)
+
+
+def listen() -> None:
+    """From now on these signals only ask for a stop, which the ranks agree on at the end of a step."""
+    for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT):
+        signal.signal(number, _note)
+        signal.siginterrupt(number, False)  # or a write inside MPI or HDF5 could fail half done
+
+
+@contextlib.contextmanager
+def deferred_interrupt() -> Iterator[list[bool]]:
+    """A first Ctrl-C only adds to the list that this yields; a second interrupts. A caller's own handler stays."""
+    noted: list[bool] = []
+
+    def note(number: int, frame: FrameType | None) -> None:
+        if noted:
+            signal.default_int_handler(number, frame)
+        noted.append(True)
+
+    is_ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if is_ours:
+        signal.signal(signal.SIGINT, note)
+        signal.siginterrupt(signal.SIGINT, False)
+    try:
+        yield noted
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def seconds_in(text: str) -> float:
+    """Two fields are refused, because Slurm reads 10:00 as minutes and people read it as hours."""
+    if clock := re.fullmatch(r"(?:([0-9]{1,6})-)?([0-9]{1,9}):([0-5]?[0-9]):([0-5]?[0-9](?:\.[0-9]*)?)", text.strip()):
+        seconds = sum(float(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
+    elif amount := re.fullmatch(r"([0-9]*\.?[0-9]+) *([smh])", text.strip()):
+        seconds = float(amount[1]) * {"s": 1, "m": 60, "h": 3600}[amount[2]]
+    else:
+        seconds = 0
+    if not seconds:
+        raise InputError(f"{text!r} is not a positive time such as 01:30:00, 2-00:00:00, 90m or 45s")
+    return seconds
+
+
+class Deadlines:
+    def __init__(self, wall_time: float | None, checkpoint_every: float | None, launched: float) -> None:
+        self._launched = launched
+        self._wall_time, self._checkpoint_every = wall_time, checkpoint_every
+        self._asked = self._saved = time.monotonic()
+        self._saved_step = -1
+        self.reason = "another rank's request"
+
+    def restart_clock(self) -> None:
+        self._asked = time.monotonic()
+
+    def wishes(self, saved_step: int, save_seconds: float) -> tuple[bool, bool]:
+        """Whether to stop after the coming step, and whether to save a checkpoint then."""
+        now = time.monotonic()
+        step_seconds, self._asked = now - self._asked, now
+        if saved_step != self._saved_step:
+            self._saved_step, self._saved = saved_step, now
+        # Room for this step, the one that going on would add, and a restart point.
+        reserve = 2 * step_seconds + 2 * save_seconds
+        is_late = self._wall_time is not None and now - self._launched + reserve > 0.99 * self._wall_time
+        if _received or is_late:
+            self.reason = _received[0] if _received else "--wall-time"
+        is_due = self._checkpoint_every is not None and now - self._saved >= self._checkpoint_every
+        return bool(_received) or is_late, is_due

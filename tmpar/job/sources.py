@@ -1,0 +1,98 @@
+"""What a job takes from files: its tables of data, and the run that it starts from."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from tmpar.dg.mesh import AXES, Mesh
+from tmpar.errors import InputError
+from tmpar.job.model import Source
+from tmpar.physics.model import Member
+from tmpar.results.snapshot import Snapshot, open_snapshot
+
+_SLACK = 1e-12  # of the domain's length
+
+
+def _absolute(name: str, folder: Path) -> str:
+    return os.path.abspath(folder / os.path.expanduser(name))
+
+
+def anchor_paths(table: dict[str, Any], folder: Path, overrides: Mapping[str, Any]) -> None:
+    """Make paths absolute. Those in the job's file start at its `folder`, and overrides at the working directory."""
+
+    def folder_of(key: str) -> Path:
+        return Path() if any(key == each or key.startswith(each + ".") for each in overrides) else folder
+
+    for name, own in table.get("data", {}).items():
+        if "file" in own:
+            own["file"] = _absolute(own["file"], folder_of(f"data.{name}.file"))
+    if given := table.get("initial", {}).get("from"):
+        # Results go below the working directory, so that is where a run is looked for if it is not beside the job.
+        beside = _absolute(given, folder_of("initial.from"))
+        table["initial"]["from"] = beside if os.path.exists(beside) else _absolute(given, Path())
+
+
+def earlier_run(table: dict[str, Any]) -> Snapshot | None:
+    """The snapshot of `initial.from`. Its file and its times become part of the job."""
+    if (path := table.get("initial", {}).get("from")) is None:
+        return None
+    try:
+        snapshot = open_snapshot(path)
+    except InputError as error:
+        raise InputError(f"initial.from: {error}") from None
+    table["initial"]["from"], time, before = str(snapshot.path), table["time"], snapshot.job["time"]
+    if "start" not in time:  # the same problem goes on, so its equilibrium stays
+        time["start"] = snapshot.time
+        time.setdefault(
+            "equilibrium_at",
+            snapshot._quantities.scope.rest_time if "start" in before or "equilibrium_at" in before else 0,
+        )
+    return snapshot
+
+
+def _check_mesh(snapshot: Snapshot, mesh: Mesh) -> None:
+    if len(snapshot.cells) != mesh.dimension:
+        raise InputError(f"initial.from: {snapshot.path} is {len(snapshot.cells)}D, but the job is {mesh.dimension}D.")
+    for axis, (low, high), (first, last) in zip(AXES, mesh.bounds, snapshot.bounds, strict=False):
+        if low < first - _SLACK * (last - first) or high > last + _SLACK * (last - first):
+            raise InputError(
+                f"initial.from: {snapshot.path} covers {axis} from {first:.9g} to {last:.9g}, but mesh.{axis} goes "
+                f"from {low:.9g} to {high:.9g}."
+            )
+
+
+def source_of(snapshot: Snapshot | None, mesh: Mesh, member: Member) -> Source | None:
+    """None if the snapshot lacks this species or the field, which then starts from its formulas."""
+    if snapshot is None:
+        return None
+    _check_mesh(snapshot, mesh)
+    model = snapshot._model
+    for stored, places in zip(model.members, model.places, strict=True):
+        if (stored.name, stored.system) == (member.name, member.system):
+            return Source(snapshot, slice(places.start, places.stop))
+    return None
+
+
+def source_warnings(snapshot: Snapshot, members: tuple[Member, ...]) -> Iterator[str]:
+    """Refuses a snapshot that has nothing for the job."""
+
+    def names(which: list[Member]) -> str:
+        return ", ".join(
+            each.name
+            or {6: "a fluid with two velocities", 10: "a fluid with three velocities"}.get(
+                each.system.size, "the field"
+            )
+            for each in which
+        )
+
+    stored = {(each.name, each.system): each for each in snapshot._model.members}
+    ours = {(each.name, each.system): each for each in members}
+    if stored.keys().isdisjoint(ours):
+        raise InputError(
+            f"initial.from: {snapshot.path} has {names([*stored.values()])}, but the job has {names([*members])}."
+        )
+    if dropped := [each for key, each in stored.items() if key not in ours]:
+        yield f"initial.from has {names(dropped)}, which the job leaves out."
+    if changed := [each for key, each in ours.items() if stored.get(key, each) != each]:
+        yield f"initial.from has another charge or mass for {names(changed)}. Its rho is kept."

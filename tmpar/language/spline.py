@@ -1,0 +1,123 @@
+"""The cubic spline through samples on a grid, with not-a-knot ends, of which only some tiles are ever in memory.
+
+A B-spline's coefficient depends on a distant sample ever less, by a factor of 3.7 for each sample between them. So the
+coefficients of a tile follow, to rounding, from the tile and a margin. Tiles are fixed, and sums run in a fixed order,
+so a point gets the same bits whichever rank asks for it.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from tmpar.dg.basis import total
+
+Box = tuple[slice, ...]
+
+_MARGIN = 30
+_TILE = {1: 4096, 2: 256, 3: 48, 4: 16}  # coefficients along each axis, by the number of axes
+_CACHED_VALUES = 2**22
+_MOST_AT_ONCE = 2**20  # coefficients
+
+
+class Line:
+    """The B-splines along one axis, one for each of the rising `places`. With fewer than four, the degree is lower."""
+
+    def __init__(self, places: np.ndarray) -> None:
+        self.places, self.degree = places, min(3, len(places) - 1)
+        ends = self.degree + 1
+        self._knots = np.concatenate([[places[0]] * ends, places[2:-2], [places[-1]] * ends])
+
+    def weights(self, at: np.ndarray, order: int = 0) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The first B-spline that is not 0 at each point, and the derivatives of this `order` of it and the next."""
+        knots, degree = self._knots, self.degree
+        span = np.clip(knots.searchsorted(at, "right") - 1, degree, len(self.places) - 1)
+        values = [np.full(np.shape(at), float(order <= degree))]
+        for level in range(1, degree + 1):  # by Cox and de Boor; the last levels differentiate
+            lower, values = values, [0.0 * values[0]]
+            for n, value in enumerate(lower):
+                left, right = knots[span + n + 1 - level], knots[span + n + 1]
+                share = value / (right - left)
+                falling, rising = (-level, level) if level > degree - order else (right - at, at - left)
+                values[n:] = values[n] + falling * share, rising * share
+        return span - degree, values
+
+    def solve(self, samples: np.ndarray) -> np.ndarray:
+        """The coefficients, along the first axis. The matrix is banded and totally positive, so it needs no pivots."""
+        firsts, weights = self.weights(self.places)
+        by_row = zip(firsts.tolist(), np.transpose(weights).tolist(), strict=True)
+        rows = [{first + n: w for n, w in enumerate(row) if w} for first, row in by_row]
+        result = np.array(samples, float, order="C")
+        for n, row in enumerate(rows):
+            for column in range(min(row), n):
+                factor = row.pop(column, 0.0) / rows[column][column]
+                row |= {other: row.get(other, 0.0) - factor * w for other, w in rows[column].items() if other > column}
+                result[n] -= factor * result[column]
+        for n, row in reversed(list(enumerate(rows))):
+            for column in (column for column in row if column > n):
+                result[n] -= row[column] * result[column]
+            result[n] /= row[n]
+        return result
+
+
+def _sum(block: np.ndarray, firsts: Sequence[np.ndarray], weights: Sequence[list[np.ndarray]]) -> np.ndarray:
+    """Over the last axis first. If few positions along it serve many points, as on a mesh, those sums are shared."""
+    last, points = firsts[-1], math.prod(np.broadcast_shapes(*(first.shape for first in firsts)))
+    shared = None
+    if block.size // block.shape[-1] * last.size < points:
+        shared = total(w.ravel() * block[..., last.ravel() + n] for n, w in enumerate(weights[-1]))
+
+    def over(index: tuple[np.ndarray, ...]) -> np.ndarray:
+        axis = len(index)
+        if shared is not None and axis == len(firsts) - 1:
+            return shared[*index, np.arange(last.size).reshape(last.shape)]
+        if axis == len(firsts):
+            return block[index]
+        return total(w * over((*index, firsts[axis] + n)) for n, w in enumerate(weights[axis]))
+
+    return over(())
+
+
+class Spline:
+    """`read(box)` gives some samples, and `places` has their rising positions along each of the array's axes."""
+
+    def __init__(self, places: Sequence[np.ndarray], read: Callable[[Box], np.ndarray]) -> None:
+        self._lines, self._read, self._side = [Line(each) for each in places], read, _TILE[len(places)]
+        size = math.prod(min(len(each), self._side) for each in places)
+        self._tile = functools.lru_cache(max(_CACHED_VALUES // size, 1))(self._solve_tile)
+
+    def _solve_tile(self, corner: tuple[int, ...]) -> np.ndarray:
+        box = tuple(slice(max(first - _MARGIN, 0), first + self._side + _MARGIN) for first in corner)
+        values = self._read(box)
+        for line, window, first in zip(self._lines, box, corner, strict=True):
+            kept = Line(line.places[window]).solve(values)[first - window.start :][: self._side]
+            values = np.moveaxis(kept, 0, -1)
+        return values.copy()
+
+    def _block(self, lows: Sequence[int], highs: Sequence[int]) -> np.ndarray:
+        """The coefficients from `lows` up to `highs`."""
+        block, side = np.empty(np.subtract(highs, lows)), self._side
+        for corner in itertools.product(*(range(a - a % side, b, side) for a, b in zip(lows, highs, strict=True))):
+            first, last = np.maximum(lows, corner), np.minimum(highs, np.add(corner, side))
+            inside, within = (tuple(map(slice, first - origin, last - origin)) for origin in (lows, corner))
+            block[inside] = self._tile(corner)[within]
+        return block
+
+    def __call__(self, points: Sequence[np.ndarray], orders: Sequence[int]) -> np.ndarray:
+        """A derivative at points within the grid, which broadcast together."""
+        found = (line.weights(at, order) for line, at, order in zip(self._lines, points, orders, strict=True))
+        firsts, weights = zip(*found, strict=True)
+        lows = [int(first.min()) for first in firsts]
+        highs = [int(first.max()) + len(each) for first, each in zip(firsts, weights, strict=True)]
+        if math.prod(extents := np.subtract(highs, lows).tolist()) <= _MOST_AT_ONCE:
+            return _sum(
+                self._block(lows, highs), [first - low for first, low in zip(firsts, lows, strict=True)], weights
+            )
+        axis, spread = int(np.argmax(extents)), np.broadcast_arrays(*points)
+        is_low = np.broadcast_to(firsts[axis] < (lows[axis] + firsts[axis].max() + 1) // 2, spread[0].shape)
+        result = np.empty(is_low.shape)
+        for half in (is_low, ~is_low):
+            result[half] = self([each[half] for each in spread], orders)
+        return result

@@ -1,0 +1,128 @@
+"""Writes frames: light files with the cell means of some fields."""
+
+import functools
+import zlib
+from pathlib import Path
+
+import h5py
+import numpy as np
+from mpi4py import MPI
+
+from tmpar.analysis.local import of_means
+from tmpar.decomposition.collective import on_root, together
+from tmpar.errors import InputError, RunError
+from tmpar.job.model import Frames
+from tmpar.job.record import to_json
+from tmpar.output import directory as output_directory
+from tmpar.output.parallel import write_together
+from tmpar.output.restart import block_array
+from tmpar.output.resume import set_aside
+from tmpar.output.viewers import Series
+from tmpar.results import files
+from tmpar.results.frame import Frame
+from tmpar.results.stored import VERSIONS, DamagedFile
+from tmpar.solver.stepper import Stepper
+
+_SINGLE_RANGE = 1e-31, 3.4e38  # of a field's largest value, within which single precision keeps its 7 digits
+
+
+def keep_until(directory: Path, time: float) -> tuple[list[Frame], list[str]]:
+    """Remove the frames after a restart point, as the run will write them again. Returns the others, and warnings."""
+    kept, warnings = [], []
+    for path in reversed(files.numbered(directory, "frame").values()):
+        try:
+            frame = Frame(path)
+        except DamagedFile as error:
+            warnings.append(f"{error} It is now {set_aside(path, 'damaged').name}.")
+            continue
+        if frame.time > time:
+            output_directory.remove(path)
+        else:
+            kept.append(frame)
+    return kept[::-1], warnings
+
+
+class FrameWriter:
+    """Collective throughout."""
+
+    def __init__(self, stepper: Stepper, directory: Path, frames: Frames) -> None:
+        self._stepper, self._directory, self._frames, job = stepper, directory, frames, stepper.domain.job
+        self.series = Series(directory, "frames", job.mesh, frames.fields, job.title, frames.dtype)
+        self._next, self._latest = 0, -np.inf
+
+    def resume(self) -> None:
+        def survey() -> tuple[int, float, dict[str, float], list[str]]:
+            kept, warnings = keep_until(self._directory, self._stepper.clock.time)
+            listed = {each.path.name: each.time for each in kept if set(self._frames.fields) <= set(each.fields)}
+            return (
+                max(files.numbered(self._directory, "frame"), default=-1) + 1,
+                kept[-1].time if kept else -np.inf,
+                listed,
+                warnings,
+            )
+
+        self._next, self._latest, self.series.times, warnings = on_root(self._stepper.domain.comm, survey)
+        for warning in warnings:
+            self._stepper.domain.notify(f"warning: {warning}")
+
+    def _means(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """This rank's, and the largest size of each."""
+        stepper, domain, fields = self._stepper, self._stepper.domain, self._frames.fields
+        means, largest = (
+            {name: np.empty(domain.patch.shape, self._frames.dtype) for name in fields},
+            np.zeros(len(fields)),
+        )
+        for rows, strip in domain.patch.strips():
+            modes = domain.all_modes(stepper.integrator.state, rows)
+            values = of_means(domain.job.quantities, domain.basis, modes, strip, stepper.clock.time)
+            with np.errstate(all="ignore"):
+                for n, name in enumerate(fields):
+                    means[name][rows], largest[n] = (
+                        values[name],
+                        np.fmax.reduce(abs(values[name]), None, initial=largest[n]),
+                    )
+        return means, largest
+
+    def _check_range(self, largest: np.ndarray) -> None:
+        self._stepper.domain.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+        for name, size in zip(self._frames.fields, largest, strict=True):
+            if size and not _SINGLE_RANGE[0] < size < _SINGLE_RANGE[1]:
+                self._stepper.adviser.warn(
+                    "range",
+                    f"{name} reaches a size of {size:.3g} at t = {self._stepper.clock.time:.6g}, which the frames' "
+                    "single precision cannot hold well. Set output.frames.precision = 'double'.",
+                )
+
+    def _describe(self, file: h5py.File) -> None:
+        job, clock, (attribute, version) = self._stepper.domain.job, self._stepper.clock, VERSIONS["frame"]
+        file.attrs.update({attribute: version}, time=clock.time, step=clock.step)
+        file.attrs.update(job=(text := to_json(job)), job_crc32=zlib.crc32(text.encode()))
+        file.create_group("mesh").attrs.update(bounds=job.mesh.bounds, cells=job.mesh.cells)
+        file["means"].attrs["fields"] = " ".join(self._frames.fields)
+
+    def write(self) -> None:
+        """Unless there is one of this time already."""
+        domain, time = self._stepper.domain, self._stepper.clock.time
+        if time == self._latest:
+            return
+        with together(domain.comm):  # a formula may fail, which it must not do within a collective write
+            try:
+                means, largest = self._means()
+            except InputError as error:
+                raise RunError(f"cannot make the frame at t = {time:.9g}: {error}") from None
+        arrays = {
+            f"means/{name}": block_array(domain, (), functools.partial(_part, values))._replace(
+                dtype=self._frames.dtype
+            )
+            for name, values in means.items()
+        }
+        write_together(domain.comm, self._directory / files.frame_name(self._next), arrays, self._describe)
+        self.series.times[files.frame_name(self._next)] = self._latest = time
+        self._next += 1
+        if self._frames.dtype == "<f4":
+            self._check_range(largest)
+        on_root(domain.comm, self.series.update)
+
+
+def _part(values: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:
+    return np.ascontiguousarray(values[box])

@@ -1,0 +1,172 @@
+"""What snapshots and frames share: a time, a mesh, a job, and the cells' means."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tmpar.dg.mesh import AXES, Mesh, by_axis
+from tmpar.errors import InputError
+
+VERSIONS = {"snapshot": ("format_version", 3), "frame": ("frame_format_version", 1)}  # its attribute, and the latest
+
+
+class DamagedFile(InputError):
+    """The file is not a whole snapshot or frame."""
+
+
+@contextlib.contextmanager
+def reading(path: Path, kind: str = "snapshot") -> Iterator[h5py.File]:
+    attribute, latest = VERSIONS[kind]
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if kind == "snapshot" and VERSIONS["frame"][0] in file.attrs:
+                raise InputError(f"{path} is a frame, which holds only some means. Use a snapshot, or open_run.")
+            if (version := int(file.attrs[attribute])) > latest:
+                raise InputError(
+                    f"{path} has {kind} format {version}, but this tmpar reads up to {latest}. Upgrade tmpar."
+                )
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        if isinstance(error, OSError) and error.errno:  # the system's refusal says nothing about the content
+            raise InputError(f"cannot read {path}: {os.strerror(error.errno)}.") from None
+        raise DamagedFile(f"{path} is damaged, or is not a tmpar {kind}: {str(error).rstrip('.')}.") from None
+
+
+def import_xarray() -> Any:
+    try:
+        import xarray
+    except ImportError as error:
+        raise ImportError("to_xarray needs xarray: pip install xarray") from error
+    return xarray
+
+
+class Lazy(Mapping[str, np.ndarray]):
+    """It lists `names`, and also gives any of the `others`."""
+
+    def __init__(self, get: Callable[[str], np.ndarray], names: Sequence[str], others: Sequence[str] = ()) -> None:
+        self._get, self._names, self._others = get, names, others
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._names and name not in self._others:
+            raise KeyError(name)
+        return self._get(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+class Group(NamedTuple):
+    """Some points that lie in a few rows of one plane."""
+
+    points: np.ndarray  # their places among all
+    box: tuple[Any, ...]  # of a dataset's last axes
+    row: np.ndarray  # each point's place in that box
+    column: np.ndarray
+
+    def take(self, dataset: h5py.Dataset) -> np.ndarray:
+        leading = dataset.shape[: dataset.ndim - len(self.box)]
+        return dataset[..., *self.box].reshape(*leading, self.row.max() + 1, -1)[..., self.row, self.column]
+
+
+class Stored:
+    """Arrays are read from the file on each access."""
+
+    path: Path
+    time: float
+    step: int
+    job: dict[str, Any]
+    """The job as resolved. `load_job` accepts it."""
+    bounds: tuple[tuple[float, float], ...]
+    """The low and high end of the domain along each axis."""
+    cells: tuple[int, ...]
+    """(nx, ny, nz), (nx, ny) or (nx,)."""
+    fields: list[str]
+    """Every name that `means` and `sample` can give."""
+    means: Mapping[str, np.ndarray]
+    """The values of each cell's mean state, by name, of shape (nz, ny, nx), (ny, nx) or (nx,)."""
+    degree: int
+    _KIND: str
+    _IDENTITY: tuple[str, ...]  # attributes that tell one file from another
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._absolute = path, path.absolute()
+        with reading(path, self._KIND) as file:
+            if zlib.crc32(file.attrs["job"].encode()) != file.attrs["job_crc32"]:
+                raise ValueError("its job does not match its checksum")
+            self.time, self.step, self.job = (
+                float(file.attrs["time"]),
+                int(file.attrs["step"]),
+                json.loads(file.attrs["job"]),
+            )
+            self.bounds = tuple((low, high) for low, high in file["mesh"].attrs["bounds"].tolist())
+            self.cells = tuple(file["mesh"].attrs["cells"].tolist())
+            self._mesh, self._identity = Mesh(self.bounds, self.cells), [file.attrs[name] for name in self._IDENTITY]
+            self._read_header(file)
+
+    def _read_header(self, file: h5py.File) -> None:
+        raise NotImplementedError
+
+    def sample(self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None) -> dict[str, np.ndarray]:
+        raise NotImplementedError
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[h5py.File]:
+        with reading(self._absolute, self._KIND) as file:
+            if [file.attrs[name] for name in self._IDENTITY] != self._identity:
+                raise InputError(f"{self.path} has been replaced since it was opened. Open it again.")
+            yield file
+
+    def _mean(self, name: str, box: tuple[Any, ...] = ()) -> np.ndarray:
+        with self._reading() as file:
+            return file["means"][name][box]
+
+    @property
+    def centres(self) -> tuple[np.ndarray, ...]:
+        """The cells' centres along each axis, x first."""
+        return tuple(self._mesh.centres(axis, range(count)) for axis, count in enumerate(self.cells))
+
+    def to_xarray(self) -> Any:
+        """The cell means as an `xarray.Dataset`. Needs the extra `tmpar[xarray]`."""
+        xarray, coordinates = import_xarray(), by_axis(self.centres)
+        variables = {name: (list(coordinates)[::-1], values) for name, values in self.means.items()}
+        attributes = {"title": self.job["title"], "step": self.step, "degree": self.degree}
+        return xarray.Dataset(variables, {**coordinates, "time": self.time}, attributes)
+
+    def _points(self, *given: ArrayLike | None) -> list[np.ndarray]:
+        dimension = len(self.cells)
+        if [each is not None for each in given] != [axis < dimension for axis in range(len(AXES))]:
+            raise InputError(f"this {self._KIND} is {dimension}D, so give {' and '.join(AXES[:dimension])}.")
+        points = np.broadcast_arrays(*(np.asarray(each, float) for each in given[:dimension]))
+        for axis, values, (low, high) in zip(AXES, points, self.bounds, strict=False):
+            slack = 1e-12 * (high - low)
+            if (outside := ~((values >= low - slack) & (values <= high + slack))).any():
+                raise InputError(f"{axis} = {values[outside].flat[0]:g} lies outside the mesh, [{low:g}, {high:g}].")
+        return list(points)
+
+    def _groups(self, cells: Sequence[np.ndarray], room: int) -> Iterator[Group]:
+        """Points in these cells, by tiles of whole rows with `room` cells. Only the rows that have any are read."""
+        columns, rows, planes = (*cells, 0 * cells[0], 0 * cells[0])[:3]
+        tiles = np.array([columns // room, rows // max(1, room // self.cells[0]), planes])
+        order = np.lexsort(tiles)
+        for group in np.split(order, np.flatnonzero(np.diff(tiles[:, order]).any(axis=0)) + 1) if len(order) else ():
+            wanted, row = np.unique(rows[group], return_inverse=True)
+            span = slice(columns[group].min(), columns[group].max() + 1)
+            yield Group(group, (planes[group[0]], wanted, span)[-len(cells) :], row, columns[group] - span.start)
