@@ -33,7 +33,7 @@ def test_order_of_a_light_wave(dimension, degree, boundary):
     coarse, settings = (20, 8, 6, 6)[degree], {"scheme__degree": degree, "boundary__all": boundary}
     settings |= {"time__cfl": 0.05} if degree == 3 else {}  # the order in time is 3
     runs = [solve(oblique_wave(dimension), mesh__cells=[n] * dimension, **settings) for n in (coarse, 2 * coarse)]
-    assert not runs[1].summary["warnings"]
+    assert degree == 0 or not runs[1].summary["warnings"]  # at degree 0 the wave is damped, and the run says so
     for name in ("E2", "E3", "B2", "B3"):
         assert orders([run.errors[name]["l1"] for run in runs]) > degree + 0.7, name
 

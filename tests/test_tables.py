@@ -170,6 +170,10 @@ def test_text_as_it_is_saved(content):
         ("1,2x,3\n4,5,6\n", "line 1 has '2x'"),
         ("1,2\n3,4\nend\n", "line 3 has 'end'"),
         (",0,1\n0,0.5,0.6\n1,0.7,0.8\n", "seem to be labels"),
+        ("x,f\nn/a,2\n3,4\n", "line 2 has 'n/a'"),
+        ("1;2\n3;6.000\n", "the point in '6.000' may mark"),
+        ("a,b,c\n1,2,\n3,4,\n", "its heading has 3 columns"),
+        ("f,x\n1,2\n3,4\n", "positions must come first"),
         ("a,b\n", "no line of numbers"),
     ],
 )

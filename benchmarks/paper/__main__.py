@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks.paper import tables
 from benchmarks.paper.cases import measured, published
 from benchmarks.paper.pictures import draw
+from tmpar.analysis.canvas import save
 
 
 def main(folder: Path) -> None:
@@ -22,6 +23,7 @@ def main(folder: Path) -> None:
         ours = dict(zip(paper, pool.map(measured, paper), strict=True))
         findings = sorted((line for drawing in drawings for line in drawing.result()), key=lambda line: line[0] != "|")
     (folder / "tables.md").write_text("# tmpar's values, with the paper's in brackets\n\n" + tables.full(ours, paper))
+    save(tables.convergence_plot(ours, paper), folder / "convergence.png", 90)
     gains = "| perturbation | well-balanced | plain | ratio |\n| --- | --- | --- | --- |"
     print(tables.compact(ours, paper), "", gains, *findings, "", f"Full tables and figures: {folder}", sep="\n")
 

@@ -44,7 +44,9 @@ class Pictures:
         figure, axes = panels(len(cells), cells[0][1].job["title"], height=3.5)
         drawn = [Selection([field], departure).sample(run, *Plane().points(run))[0] for _, run, field in cells]
         width = len(cells) // len(rows)
-        scales = [Scale.of(drawn[column::width], Style()) for column in range(width)]  # one for each comparison
+        scales = [
+            Scale.of(drawn[column::width], Style(), may_be_log=not departure) for column in range(width)
+        ]  # one for each comparison
         for n, (each, (label, snapshot, field)) in enumerate(zip(axes, cells, strict=True)):
             figures.draw_map(each, snapshot, Plane(), drawn[n], scales[n % width])
             each.set_title(f"{Selection([field], departure).labels[0]}\n{label}, t = {snapshot.time:g}", fontsize=10)

@@ -3,7 +3,10 @@
 import itertools
 from collections.abc import Mapping
 
+from matplotlib.figure import Figure
+
 from benchmarks.paper.cases import Case, Entries
+from tmpar.analysis.canvas import legend, panels
 from tmpar.analysis.convergence import order
 
 Results = Mapping[Case, Entries]
@@ -39,18 +42,34 @@ def full(ours: Results, paper: Results) -> str:
 
 
 def compact(ours: Results, paper: Results) -> str:
-    """For each mesh, the relative difference of largest size: among the l1 and l2 entries, then among the others."""
-    lines = ["| table | N: difference in l1 and l2 / in l-infinity, % |", "| --- | --- |"]
+    """Each series' first entry with its order, on each mesh. The series at rounding give their largest entry."""
+    lines = ["| table | entry | N | tmpar | order | the paper | order |", "| --- " * 7 + "|"]
     for title, cases in _series(paper):
-        cells = []
-        for case in cases:
-            groups = [[entry for entry in paper[case] if (entry[1] == "linf") == last] for last in (False, True)]
-            shares = [max((ours[case][e] / paper[case][e] - 1 for e in group), key=abs) for group in groups if group]
-            text = " / ".join(f"{100 * share:+.2f}" for share in shares)
-            if _is_rounding(case):
-                text = "{:.0e} (paper {:.0e})".format(
-                    *(max(side[case][e] for e in paper[case]) for side in (ours, paper))
-                )
-            cells.append(f"{case.cells}: {text}")
-        lines.append(f"| {title} | {'; '.join(cells)} |")
+        if _is_rounding(cases[0]):
+            largest = (max(side[case][entry] for case in cases for entry in paper[case]) for side in (ours, paper))
+            lines.append("| {} | largest | all | {:.0e} | | {:.0e} | |".format(title, *largest))
+            continue
+        entry = next(iter(paper[cases[0]]))
+        for before, case in zip((None, *cases), cases, strict=False):
+            cells = ["" if before else title, "" if before else " ".join(entry), str(case.cells)]
+            for side in (ours, paper):
+                rate = order(*((each.cells, side[each][entry]) for each in (before, case))) if before else None
+                cells += [f"{side[case][entry]:.3e}", f"{rate:.2f}" if rate else ""]
+            lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
+
+
+def convergence_plot(ours: Results, paper: Results) -> Figure:
+    """Of Example 1."""
+    series = [(title, cases) for title, cases in _series(paper) if cases[0].example == 1]
+    figure, axes = panels(2, "Example 1: tmpar's errors (lines) and the paper's (circles)", height=3.6)
+    for each, norm, label in zip(axes, ("l1", "linf"), ("$l_1$", r"$l_\infty$"), strict=True):
+        for _, cases in series:
+            cells = [case.cells for case in cases]
+            [line] = each.loglog(cells, [ours[case]["rho", norm] for case in cases])
+            each.scatter(
+                cells, [paper[case]["rho", norm] for case in cases], facecolors="none", edgecolors=line.get_color()
+            )
+        each.set(xlabel="cells", ylabel=rf"{label} error of $\rho$")
+    legend(figure, axes[0], [f"{cases[0].name}, P{cases[0].degree}" for _, cases in series])
+    return figure

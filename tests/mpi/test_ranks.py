@@ -173,3 +173,11 @@ def test_warnings_reach_every_rank_and_do_not_depend_on_their_number(on_ranks):
     [alone] = on_ranks(1, caught)
     assert len(alone) == 2
     assert on_ranks(4, caught) == [alone] * 4
+
+
+def test_frames_of_either_precision_are_written_together(on_ranks):
+    for precision in ("single", "double"):
+        asked = {"every": 1, "precision": precision}
+        on_ranks(4, lambda comm, a=asked: solve(SWIRL, output=a["precision"], comm=comm, output__frames=a).steps)
+        run = tmpar.open_run(precision)
+        assert np.array_equal(run[-1].means["p12"], run.snapshots[-1].means["p12"].astype(run[-1].means["p12"].dtype))

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from plasmas import HARRIS, SMOOTH, STORM_3D
-from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL_3D, history, solve
+from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D, history, solve
 
 from tmpar.decomposition.blocks import RankGrid
 
@@ -86,3 +87,22 @@ def test_same_bits_of_a_plasma_and_across_a_resume(source, settings, on_ranks, m
 
         assert on_ranks(ranks, part) == ("stopped" if last else "finished")
     assert Path("parts/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
+
+
+def test_same_bits_with_tables_noise_frames_and_an_earlier_run(on_ranks):
+    values = np.random.default_rng(0).normal(size=(9, 300))
+    settings = {
+        "data": {"f": {"values": values, "x": [-50, 50], "y": [-1, 3]}},
+        "potential__W": "0.1 * f(x - t, y) + f(x, y) * t",
+        "initial__u1": "0.01 * noise(7)",
+        "output__frames": {"every": 0.01, "fields": ["rho", "vorticity", "W"]},
+        "output__integrals": ["mach"],
+        "time__end": 0.02,
+    }
+    later = settings | {"initial__from": "1", "mesh__cells": [17, 9], "time__end": 0.03}
+    for prefix, own in (("", settings), ("later", later)):
+        for ranks in (1, 6, 16):
+            on_ranks(ranks, lambda comm, p=prefix, o=own: solve(SWIRL, output=f"{p}{comm.size}", comm=comm, **o).steps)
+            for name in ("snapshot-00001.h5", "frame-00001.h5"):
+                assert Path(f"{prefix}{ranks}", name).read_bytes() == Path(f"{prefix}1", name).read_bytes()
+            assert history(f"{prefix}{ranks}")["integral:mach"] == pytest.approx(history(f"{prefix}1")["integral:mach"])

@@ -20,6 +20,7 @@ _BANDS = 21  # an odd number puts the centre inside one, so rounding noise aroun
 _WIDE = 100.0  # greatest over least of a positive field that gets a logarithmic scale
 _FAINT = 8.0  # the extreme over the usual departure from the background, beyond which the scale is stretched
 _MOST_STRETCH = 300.0
+_MOSTLY = 0.99
 
 
 class Scale(NamedTuple):
@@ -32,40 +33,43 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(
-        cls, arrays: Iterable[np.ndarray], style: Style, limits: Range | None = None, is_map: bool = True
+        cls,
+        arrays: Iterable[np.ndarray],
+        style: Style,
+        limits: Range | None = None,
+        is_map: bool = True,
+        may_be_log: bool = True,
     ) -> "Scale":
-        """The one scale of all these values."""
+        """The one scale of all these values. Unless the field `may_be_log`, only the style makes it so."""
         values = np.concatenate([np.ravel(array)[np.isfinite(array).ravel()] for array in arrays])
         low, high = limits or value_range([values])
-        # A polynomial may dip below 0 in a near-vacuum, between the points where it is limited.
-        least = (
-            low
-            if limits or np.mean(values <= 0) > 0.01 or not (values > 0).any()
-            else min(high, values[values > 0].min())
-        )
-        if 0 < least < high and (
-            style.log or (style.log is None and not limits and high > _WIDE * least * (1 if is_map else 10))
-        ):
+        least = low
+        if not limits and values.size and np.mean(values > 0) > _MOSTLY and low <= 0:
+            least = values[values > 0].min()  # in a near-vacuum, a polynomial may dip below 0 between its points
+        is_free = style.log is None and not limits
+        if 0 < least < high and (style.log or (is_free and may_be_log and high > _WIDE * least)):
             return cls((least, high), is_log=True)
-        is_signed, size = min(-low, high) > 1e-3 * max(-low, high), max(-low, high)
+        size, is_signed = max(-low, high), min(-low, high) > 1e-3 * max(-low, high)
         if style.log:
-            return cls((low, high) if limits or not is_map else (-size, size), centre=0.0, width=size / 1000)
+            return cls((-size, size) if is_map and not limits else (low, high), centre=0.0, width=size / 1000)
         if limits or not is_map:
-            return cls((low, high), centre=0.0 if is_signed and limits and low == -high else None)
-        centre = 0.0 if is_signed or not values.size else float(np.median(values))
-        extreme = max(high - centre, centre - low)
-        usual = float(np.quantile(abs(values - centre), 0.9)) if values.size else extreme
-        # Only a field that departs to both sides has waves to bring out.
-        if (
-            style.log is None
-            and _FAINT * usual < extreme
-            and usual > 1e-9 * extreme
-            and min(high - centre, centre - low) > 1e-3 * extreme
-        ):
+            return cls((low, high), centre=0.0 if low == -high else None)
+        if is_free and values.size and (scale := cls._about(0.0 if is_signed else float(np.median(values)), values)):
+            return scale
+        return cls((-size, size), centre=0.0) if is_signed else cls((low, high))
+
+    @classmethod
+    def _about(cls, centre: float, values: np.ndarray) -> "Scale | None":
+        """For waves on a uniform background, which depart from it to both sides."""
+        lesser, extreme = sorted((values.max() - centre, centre - values.min()))
+        background, usual = np.quantile(abs(values - centre), [0.3, 0.9])
+        if not lesser > 1e-3 * extreme > 1e-15 * abs(centre) or background > 0.01 * extreme:
+            return None
+        if 1e-9 * extreme < usual < extreme / _FAINT:
             return cls(
                 (centre - extreme, centre + extreme), centre=centre, width=max(usual / 2, extreme / _MOST_STRETCH)
             )
-        return cls((-size, size), centre=0.0) if is_signed else cls((low, high))
+        return cls((centre - extreme, centre + extreme), centre=centre) if lesser > 0.2 * extreme else None
 
     @property
     def norm(self) -> Normalize:

@@ -10,6 +10,7 @@ from tmpar.errors import InputError, option
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import Stored
 
+_POSITIVE = re.compile(r"(.*\.)?(rho|n|p11|p22|p33|trace|det|temperature|p_parallel|p_perpendicular)")
 _LABELS = {
     "rho": r"$\rho$",
     "trace": "trace $p$",
@@ -35,6 +36,11 @@ class Selection(NamedTuple):
     @property
     def labels(self) -> list[str]:
         return [label(name) + " minus equilibrium" * self.departure for name in self.names]
+
+    @property
+    def may_be_log(self) -> list[bool]:
+        """Of each field: whether its smallest values matter, as a density's do, and are not just noise about 0."""
+        return [not self.departure and bool(_POSITIVE.fullmatch(name)) for name in self.names]
 
     def sample(self, stored: Stored, *points: np.ndarray) -> list[np.ndarray]:
         with np.errstate(all="ignore"):

@@ -108,8 +108,8 @@ def usual_fields(stored: Stored, planes: Sequence[Plane]) -> list[str]:
 
 
 def _scales(by_field: Sequence[Sequence[np.ndarray]], selection: Selection, style: Style, is_map: bool) -> list[Scale]:
-    pairs = zip(by_field, style.limits_of(selection.names), strict=True)
-    return [Scale.of(values, style, limits, is_map) for values, limits in pairs]
+    fields = zip(by_field, style.limits_of(selection.names), selection.may_be_log, strict=True)
+    return [Scale.of(values, style, limits, is_map, may_be_log) for values, limits, may_be_log in fields]
 
 
 def maps(

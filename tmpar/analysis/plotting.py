@@ -19,6 +19,7 @@ from tmpar.results.snapshot import Snapshot, open_snapshot, snapshots_in
 from tmpar.results.stored import Stored
 
 Source = str | os.PathLike[str] | Stored | Run
+_LONG_LABEL = 24
 _IDLE = {
     "history": ("fields", "departure", "time", "cut", "slice", "maps", "cmap", "probes", "animate"),
     "probes": ("departure", "time", "cut", "slice", "maps", "cmap", "animate"),
@@ -45,8 +46,14 @@ def _is_run(source: Source) -> bool:
     return isinstance(source, Run) or (not isinstance(source, Stored) and os.path.isdir(os.path.expanduser(source)))
 
 
-def _label(source: Source) -> str:
-    return str(source.directory if isinstance(source, Run) else source.path if isinstance(source, Stored) else source)
+def _labels(runs: Sequence[Source]) -> list[str]:
+    """Their paths; long ones without the folder that they share."""
+    paths = [
+        str(each.directory if isinstance(each, Run) else each.path if isinstance(each, Stored) else each)
+        for each in runs
+    ]
+    shared = os.path.commonprefix([path.rstrip(os.sep) for path in paths]).rfind(os.sep) + 1
+    return [path[shared:] for path in paths] if max(map(len, paths)) > _LONG_LABEL else paths
 
 
 def _with_fields(frames: Run, names: Sequence[str] | None) -> list[Stored]:
@@ -151,7 +158,7 @@ def plot(
         shown = [
             _nearest(own, time, names, departure) if _is_run(run) else own for run, own in zip(runs, shown, strict=True)
         ]
-    labelled = dict(zip(map(_label, runs), shown, strict=True))
+    labelled = dict(zip(_labels(runs), shown, strict=True))
     slices = [slice] if isinstance(slice, str) else slice or []
     planes, line = ([], None) if history or probes else _view(shown, cut, slices, maps)
 

@@ -1,6 +1,6 @@
 """Plots of history.csv: the run's course and its probes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -75,21 +75,23 @@ def _of_fluid(columns: Columns) -> dict[str, np.ndarray]:
 Curves = Mapping[str, tuple[np.ndarray, Mapping[str, np.ndarray]]]  # by label: the times, and each panel's values
 
 
-def _against_time(title: str, curves: Curves, style: Style, names: Sequence[str] | None = None) -> Figure:
-    """`names` are those of the panels' fields. Only such figures need a legend for one curve."""
+def _against_time(title: str, curves: Curves, style: Style, selection: Selection | None = None) -> Figure:
+    """With a `selection`, the panels are its fields, and even one curve has a legend."""
     labels = [label for label in next(iter(curves.values()))[1] if all(label in each for _, each in curves.values())]
     figure, axes = panels(len(labels), title, height=2.5, style=style)
     first, last = style.zoom.get("t", (-np.inf, np.inf))
     shown = [(times, values, (first <= times) & (times <= last)) for times, values in curves.values()]
     if not any(inside.any() for _, _, inside in shown):
         raise InputError(f"{option('zoom')} lies outside the run's time.")
-    for each, name, limits in zip(axes, labels, style.limits_of(names or labels), strict=True):
+    limited = style.limits_of(selection.names if selection else labels)
+    may_be_log = selection.may_be_log if selection else [True] * len(labels)
+    for each, name, limits, is_wide in zip(axes, labels, limited, may_be_log, strict=True):
         for times, values, inside in shown:
             each.plot(times[inside], values[name][inside], linewidth=1.3)
         each.set(xlabel="t", ylabel=name)
-        set_scale(each, Scale.of((values[name][inside] for _, values, inside in shown), style, limits, is_map=False))
+        set_scale(each, Scale.of((values[name][inside] for _, values, inside in shown), style, limits, False, is_wide))
         each.set_ylim(limits)
-    if names or len(curves) > 1:
+    if selection or len(curves) > 1:
         legend(figure, axes[0], list(curves))
     return figure
 
@@ -124,4 +126,4 @@ def probes(runs: Mapping[str, Stored], selection: Selection, style: Style) -> Fi
             curves[f"{label_of_run}, " * (len(runs) > 1) + f"probe {probe}"] = columns["time"], shown
     if not curves:
         raise InputError("the run has no probes. Add output.probes to its job.")
-    return _against_time(title, curves, style, selection.names)
+    return _against_time(title, curves, style, selection)

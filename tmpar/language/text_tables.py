@@ -49,18 +49,39 @@ def _rows(text: str) -> list[Row]:
     rows = [(n, _fields(line, separator)) for n, line in numbered]
     for first, (_, fields) in enumerate(rows):
         numbers = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
-        if 2 * numbers > len(fields) or (numbers and _NUMBER.fullmatch(fields[0]) and len(fields) == len(rows[-1][1])):
+        if 2 * numbers > len(fields) or (numbers and len(fields) == len(rows[-1][1])):
+            _check_heading(rows[first - 1][1] if first and separator else [], len(fields))
+            if separator == ";":
+                _check_points(rows[first:])
             return rows[first:]
     raise InputError("it has no line of numbers.")
+
+
+def _check_heading(heading: Sequence[str], columns: int) -> None:
+    if len(heading) == columns + 1 > 2 or (len(heading) == 2 and columns == 1):
+        raise InputError(f"its heading has {len(heading)} columns, but the first line of numbers has {columns}.")
+    if len(heading) == 2 and [each.lower() in ("x", "t", "time") for each in heading] == [False, True]:
+        raise InputError(f"its second column is {heading[1]}, but the positions must come first.")
+
+
+def _check_points(rows: Sequence[Row]) -> None:
+    """Semicolons come from places where a point marks thousands."""
+    found = [(line, field) for line, fields in rows for field in fields if "." in field]
+    has_whole = any(field.lstrip("-").isdecimal() for _, fields in rows for field in fields)
+    if found and has_whole and all(_THOUSANDS.fullmatch(field.replace(".", ",")) for _, field in found):
+        raise InputError(
+            f"line {found[0][0]}: the point in {found[0][1]!r} may mark decimals or thousands. "
+            "Separate the columns with commas, and write no thousands."
+        )
 
 
 def _without_column_numbers(rows: list[Row]) -> list[Row]:
     """A heading of 0, 1, 2, ... stands out only if the data is written with decimals."""
     (line, heading), others = rows[0], rows[1:]
-    if others and not heading[0]:
+    if others and not heading[0] and all(heading[1:]):
         raise InputError(
             f"line {line} starts with an empty field, so the first row and column seem to be labels. "
-            "Save the values alone, and give the positions as x and y."
+            "Save the values alone, with no gaps, and give the positions as x and y."
         )
     counts = [[str(n + start) for n in range(len(heading))] for start in (0, 1)]
     has_decimals = others and not any(field.lstrip("-").isdecimal() for field in others[0][1] + others[-1][1])

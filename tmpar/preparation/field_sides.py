@@ -15,7 +15,8 @@ _NOTABLE = 1e-3  # of the largest field
 _MOST_DRIFT = 0.02
 _MOST_LOSS = 0.2  # of a launched wave's amplitude, across the domain
 _TIMES = 2048
-_NUDGE = 1e-3  # of a cell, or of the time in which light crosses one
+_NUDGE = 1e-3  # of a cell
+_DELAY = 0.05  # of the time in which light crosses a cell
 
 
 def _in_units_of_e(field: Field, state: StateFormula, points: Sequence[np.ndarray], time: object = None) -> np.ndarray:
@@ -60,21 +61,31 @@ def _drifting(
         )
 
 
+def _turn(field: Field, kind: StateFormula, side: Side, points: list[np.ndarray]) -> float:
+    """The usual angle by which a side's inward wave turns while light crosses a cell."""
+    delay = _DELAY * field.mesh.spacing[side[0]] / field.light_speed
+    shares = np.arange(1, _TIMES + 1) * (0.5 + 1.25**0.5) % 1  # at no regular interval
+    times = field.start + max(field.end - field.start - 3 * delay, 0.0) * shares[:, None, None]
+    few = [each[:1, :: -(-each.shape[1] // 24)] for each in points]
+    waves = np.array([_inward(_in_units_of_e(field, kind, few, times + n * delay), side) for n in range(4)])
+    # For a sine, the third difference is the middle first one times the squared angle, whatever its phase and offset.
+    first, third = abs(waves[2] - waves[1]), abs(np.diff(waves, 3, axis=0)[0])
+    is_strong = first > 0.3 * first.max()
+    return float(np.sqrt(np.median(third[is_strong] / first[is_strong]))) / _DELAY if is_strong.any() else 0.0
+
+
 def _too_fast(field: Field, kind: StateFormula, side: Side, points: list[np.ndarray]) -> Iterator[str]:
     """The upwind scheme takes (k! / (2k + 1)!)^2 turn^(2k + 2) / 2 off a wave in each cell."""
-    crossing, degree = field.mesh.spacing[side[0]] / field.light_speed, field.degree
-    shares = np.arange(1, _TIMES + 1) * (0.5 + 1.25**0.5) % 1  # at no regular interval
-    times = field.start + (field.end - field.start - _NUDGE * crossing) * shares[:, None, None]
-    few = [each[:1, :: -(-each.shape[1] // 24)] for each in points]
-    now, later = (_inward(_in_units_of_e(field, kind, few, times + delay), side) for delay in (0, _NUDGE * crossing))
-    if size := np.linalg.norm(now - now.mean(axis=1, keepdims=True)):
-        turn = np.linalg.norm(later - now) / (_NUDGE * size)
-        loss = 0.5 * (math.factorial(degree) / math.factorial(2 * degree + 1)) ** 2 * turn ** (2 * degree + 2)
-        if loss * field.mesh.cells[side[0]] > _MOST_LOSS:
-            yield (
-                f"the wave that the side {side_name(side)} launches has about {math.tau / turn:.2g} cells in a "
-                "wavelength, so the scheme damps it on its way. Raise mesh.cells or scheme.degree."
-            )
+    turn, degree, axis = _turn(field, kind, side, points), field.degree, side[0]
+    cells = min(field.mesh.cells[axis], field.light_speed * (field.end - field.start) / field.mesh.spacing[axis])
+    if (
+        cells * 0.5 * (math.factorial(degree) / math.factorial(2 * degree + 1)) ** 2 * turn ** (2 * degree + 2)
+        > _MOST_LOSS
+    ):
+        yield (
+            f"the wave that the side {side_name(side)} launches has about {math.tau / turn:.2g} cells in a "
+            "wavelength, so the scheme damps it on its way. Raise mesh.cells or scheme.degree."
+        )
 
 
 def side_warnings(field: Field, basis: Basis) -> Iterator[str]:
