@@ -56,11 +56,11 @@ def test_the_worked_example_of_a_plasma():
 def test_the_api_page():
     Path("jobs").symlink_to(ROOT / "jobs")
     printed = run(sys.executable, "-c", "".join(blocks("docs/api.md", "python"))).splitlines()
-    assert (len(printed), printed[1].split()[0]) == (4, "stopped")
+    assert (len(printed), printed[1].split()[0]) == (5, "stopped")
     page = (ROOT / "docs/api.md").read_text()
     members = [
         name
-        for kind in (tmpar.Result, tmpar.Block, tmpar.Snapshot)
+        for kind in (tmpar.Result, tmpar.Block, tmpar.Snapshot, tmpar.Snapshot.__base__, tmpar.Run)
         for name in (*vars(kind), *getattr(kind, "__annotations__", ()))
     ]
     assert [name for name in (*tmpar.__all__, *members) if name[0] != "_" and f"`{name}" not in page] == []

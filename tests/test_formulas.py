@@ -35,7 +35,7 @@ def test_meaning(text, expected):
     [
         ("2x", "Write products with"), ("1,5", "decimals with a point"), ("x = 1", "Compare with =="), ("", "the end"),
         ("(x", "expected '\\)'"), ("exq(x)", "Did you mean 'exp'"), ("sin(1, 2)", "takes 1 argument"),
-        ("__import__('os')", "unknown function"), ("x.real", "expected the end"), ("[x]", "expected a number"),
+        ("__import__('os')", "unknown function"), ("(x).real", "expected the end"), ("[x]", "expected a number"),
         ("(" * 65 + "x" + ")" * 65, "nested more than 64"), ("-" * 500 + "x", "nested"), ("x+" * 5001, "longer than"),
     ],
     ids=lambda text: text[:20],

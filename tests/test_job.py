@@ -76,6 +76,7 @@ DOUBLING = {f"a{n + 1}": f"sin(a{n}) + cos(a{n})" for n in range(2000)} | {"a0":
         ({"define__r2": "W"}, "defined by itself: .*r2 -> W|defined by itself: W -> r2"),
         ({"define__x": 1}, "already has a meaning"),
         ({"define": DOUBLING, "potential__W": "a2000"}, "more than 5000 operations"),
+        ({"initial__rho": "x.real"}, "unknown name 'x.real'"),
         ({"initial__rho": "rho_f"}, "initial.rho.*unknown name 'rho_f'. Did you mean 'rho_e'"),
         ({"equilibrium": None, "initial__rho": None}, "initial.rho is required"),
         ({"equilibrium": None, "scheme__well_balanced": True}, r"no \[equilibrium\]"),

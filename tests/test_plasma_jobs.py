@@ -70,7 +70,7 @@ def test_a_species_can_be_removed():
         ({"field": {"evolve": False}, "species": None}, "nothing to solve"),
         ({"field__initial": {"E2": "1 / (x - x)"}}, r"\[field.initial\] is not admissible.*finite"),
         ({"field__applied": {"B2": "log(x - 0.5)"}}, "field.applied.B2 is not finite at x ="),
-        ({"field__applied": {"B2": lambda x: x}}, "field.applied.B2 must be a formula"),
+        ({"field__equilibrium": {"B2": lambda x: x}}, "field.equilibrium.B2 must be a formula"),
         ({"boundary__all": {"rho": 1, "p": 1}}, "boundary.all is a fluid's state, so the field needs its own"),
         ({"boundary__all": "exact"}, r"no \[species.electron.exact\] table"),
         ({"time": {"end": 1, "integrator": "imex", "step_rule": "provable"}}, "needs an SSP integrator"),

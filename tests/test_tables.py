@@ -94,8 +94,10 @@ def test_a_table_serves_3d_and_plasmas():
     assert_allclose(table.block.coefficients, formula.block.coefficients, atol=1e-11)
     wave = {"f": {"values": np.outer(axis**2, 1 + axis), "x": [0, 2], "t": [0, 2]}}
     settings = {"data": wave, "time__dt": 0.01, "time__integrator": "imex"}
-    table, formula = (solve(ELECTRONS, field__applied={"E2": e}, **settings) for e in ("f(x, t)", "t^2 * (1 + x)"))
+    given = ("f(x, t)", "t^2 * (1 + x)", lambda x, t: t**2 * (1 + x))
+    table, formula, function = (solve(ELECTRONS, field__applied={"E2": e}, **settings) for e in given)
     assert_allclose(table.block.coefficients, formula.block.coefficients, atol=1e-14)
+    assert_allclose(function.block.coefficients, formula.block.coefficients, atol=1e-14)
 
 
 def test_the_step_follows_a_measured_pulse():

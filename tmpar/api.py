@@ -116,7 +116,8 @@ class _Caller(Watcher):
         warnings.warn_explicit(text, TmparWarning, code.co_filename, self._frame.f_lineno, module)
 
     def started(self, simulation: Simulation) -> None:
-        self.interrupts = self._stack.enter_context(deferred_interrupt())
+        if simulation.recorder:  # otherwise there is nothing to save, and no reason to wait
+            self.interrupts = self._stack.enter_context(deferred_interrupt())
         self._deadlines.restart_clock()
         if self._progress:
             self._progress.begin(simulation.stepper.clock.time)

@@ -52,8 +52,10 @@ def _labels(runs: Sequence[Source]) -> list[str]:
         str(each.directory if isinstance(each, Run) else each.path if isinstance(each, Stored) else each)
         for each in runs
     ]
-    shared = os.path.commonprefix([path.rstrip(os.sep) for path in paths]).rfind(os.sep) + 1
-    return [path[shared:] for path in paths] if max(map(len, paths)) > _LONG_LABEL else paths
+    if max(map(len, paths)) <= _LONG_LABEL:
+        return paths
+    shared = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths])
+    return [os.path.relpath(path, shared) for path in paths]
 
 
 def _with_fields(frames: Run, names: Sequence[str] | None) -> list[Stored]:

@@ -48,7 +48,7 @@ def path(text: str) -> Path:
 def _job(command: argparse.ArgumentParser) -> None:
     command.add_argument("job", type=path, metavar="JOB", help="a TOML job file")
     command.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key, as in mesh.cells=[64,64]"
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key, as in 'mesh.cells=[64,64]'"
     )
 
 
