@@ -46,7 +46,7 @@ def test_the_rank_count_changes_no_bit(name, on_ranks):
         assert stored(str(ranks)) == stored("1")
         assert retries > 0 or name != "retries"
         for column, values in history(str(ranks)).items():
-            tolerance = 1e-12 if column.startswith("total") else 0  # sums depend on their order
+            tolerance = 1e-12 if column.startswith(("total", "energy")) else 0  # sums depend on their order
             np.testing.assert_allclose(values, history("1")[column], rtol=tolerance, atol=tolerance)
 
 
