@@ -9,37 +9,11 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
-from support import ENVIRONMENT, WAVE, command, history, job_file, solve, started, summary, wait_for
+from endless import ENDLESS, assert_continues_to_the_uninterrupted_result, is_stepping, rank_processes
+from support import ENVIRONMENT, WAVE, command, job_file, started, summary, wait_for
 
 import tmpar
-
-ENDLESS = WAVE | {"time": {"end": 1e5, "dt": 2**-9}, "output": {"directory": "out"}}
-
-
-def is_stepping():
-    return Path("out/snapshot-00000.h5").exists()
-
-
-def rank_processes(launcher):
-    """The launcher's own descendants that run Python, in the order of their ranks."""
-    found, pending = {}, [launcher.pid]
-    while pending:
-        process = pending.pop()
-        pending += map(int, Path(f"/proc/{process}/task/{process}/children").read_text().split())
-        for entry in Path(f"/proc/{process}/environ").read_bytes().split(b"\0"):
-            if entry.startswith(b"PMI_RANK="):
-                found[int(entry[9:])] = process
-    return [found[rank] for rank in sorted(found)]
-
-
-def assert_continues_to_the_uninterrupted_result():
-    end = np.ceil(history("out")["time"][-1] * 8 + 1) / 8
-    resumed = solve(ENDLESS, output="out", resume=True, time__end=end)
-    assert resumed.summary["launches"][-1]["first_step"] > 0
-    assert (resumed.block.coefficients == solve(ENDLESS, time__end=end).block.coefficients).all()
-    assert (history("out")["step"] == np.arange(resumed.steps + 1)).all()
 
 
 @pytest.mark.parametrize(

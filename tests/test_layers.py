@@ -7,7 +7,7 @@ from support import ROOT
 
 LAYERS = [
     {"errors", "version"},
-    {"dg", "physics", "simd"},
+    {"dg", "physics", "simd", "guard"},
     {"formulas", "decomposition", "control"},
     {"language"},
     {"results"},
@@ -19,7 +19,7 @@ LAYERS = [
     {"cli", "api"},
     {"run", "__main__", "__init__"},
 ]
-WITHOUT_MPI_OR_FILES = {"dg", "physics", "simd", "formulas", "kernels", "job", "preparation"}
+WITHOUT_MPI_OR_FILES = {"dg", "physics", "simd", "guard", "formulas", "kernels", "job", "preparation"}
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 
 

@@ -17,7 +17,8 @@ from mpi4py import MPI
 
 from tmpar.control.progress import Progress
 from tmpar.control.stopping import Deadlines, deferred_interrupt, seconds_in
-from tmpar.decomposition.collective import raise_first
+from tmpar.decomposition.collective import raise_first, together
+from tmpar.decomposition.watched import WORLD, Watched, watching
 from tmpar.errors import InputError, TmparWarning
 from tmpar.job.model import Job
 from tmpar.language.quantities import Place, Values
@@ -50,16 +51,13 @@ class Block:
     def means(self) -> dict[str, np.ndarray]:
         """The results of each cell's mean state, and any derived field that is asked for. x is the last axis."""
         domain, state = self._domain, self._stepper.integrator.state
-        quantities, results = (
-            domain.job.quantities,
-            domain.job.model.results([np.array(domain.means(each)) for each in state]),
-        )
+        results = domain.job.model.results([np.array(domain.means(each)) for each in state])
         centres = domain.patch.centres_of(np.indices(domain.patch.shape, sparse=True))
 
         def slopes(axis: int) -> np.ndarray:
             return domain.basis.slope(domain.all_modes(state), axis)[0] / domain.job.mesh.spacing[axis]
 
-        return Values(quantities, Place(results, centres, self.time, slopes))
+        return Values(domain.job.quantities, Place(results, centres, self.time, slopes))
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -95,13 +93,11 @@ class _Caller(Watcher):
         progress: Progress | None,
         stack: contextlib.ExitStack,
     ) -> None:
-        self._callback, self._frame, self._deadlines, self._progress, self._stack = (
-            callback,
-            frame,
-            deadlines,
-            progress,
-            stack,
-        )
+        self._callback = callback
+        self._frame = frame
+        self._deadlines = deadlines
+        self._progress = progress
+        self._stack = stack
         self.interrupts: list[bool] = []
 
     def notify(self, line: str) -> None:
@@ -148,16 +144,12 @@ class _Caller(Watcher):
 def _seconds(name: str, given: Duration | None) -> float | None:
     if given is None:
         return None
-    try:
-        value = (
-            given.total_seconds()
-            if isinstance(given, timedelta)
-            else seconds_in(given)
-            if isinstance(given, str)
-            else given
-        )
-    except InputError as error:
-        raise InputError(f"{name}: {error}.") from None
+    if isinstance(given, str):
+        try:
+            return seconds_in(given)
+        except InputError as error:
+            raise InputError(f"{name}: {error}.") from None
+    value = given.total_seconds() if isinstance(given, timedelta) else given
     if not value > 0:
         raise InputError(f"{name} must be a positive number of seconds, not {given!r}.")
     return value
@@ -197,10 +189,13 @@ def solve(
     deadlines = Deadlines(
         _seconds("wall_time", wall_time), _seconds("checkpoint_every", checkpoint_every), time.monotonic()
     )
-    comm = MPI.COMM_WORLD if comm is None else comm
+    comm = WORLD if comm is None else Watched(comm)
     bar = Progress(job.start, job.end) if progress and comm.rank == 0 else None
     with contextlib.ExitStack() as stack:
         watcher = _Caller(callback, sys._getframe(1), deadlines, bar, stack)
+        if warning := stack.enter_context(watching(comm)):
+            with together(comm):
+                watcher.warn(warning)
         summary, stepper = simulate(job, comm, directory, overwrite, resume, watcher)
         is_interrupted = comm.allreduce(bool(watcher.interrupts), MPI.LOR)
     watcher.notify("{} at t = {time:.9g}: {steps} steps.".format(summary["status"].capitalize(), **summary))

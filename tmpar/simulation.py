@@ -12,13 +12,16 @@ from mpi4py import MPI
 from tmpar.analysis import norms
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.decomposition.collective import is_shared, on_root, raise_first, sleep_until_all_arrive, together
+from tmpar.decomposition.watched import Watched
 from tmpar.errors import RunError
 from tmpar.job.model import Job, Part, StateFormula
 from tmpar.language.quantities import Place, Values
-from tmpar.output import parallel, provenance
+from tmpar.output import hints, parallel, processors, provenance
 from tmpar.output.directory import claimed, refuse_own_source
 from tmpar.output.recorder import Recorder
 from tmpar.output.resume import survey
+from tmpar.output.sharing import require_shared
+from tmpar.simd.kernel import require_compiler
 from tmpar.solver.domain import Domain, Solution, rank_grid
 from tmpar.solver.memory import check_memory
 from tmpar.solver.stepper import Stepper
@@ -56,6 +59,7 @@ class Simulation:
         self.recorder: Recorder | None = None
         self._warnings: list[str] = []
         self._first_step, self._stepping_seconds = 0, 0.0
+        self._processors = processors.census(comm)
 
     def notify(self, line: str) -> None:
         """Collective for a warning."""
@@ -68,6 +72,8 @@ class Simulation:
 
     def run(self, directory: Path | None, overwrite: bool, resume: bool) -> dict[str, Any]:
         """Returns the summary, whose status is "finished" or "stopped"."""
+        with together(self.comm):
+            require_compiler()
         check_memory(self.job, self.grid, self.comm)
         with contextlib.ExitStack() as cleanup:
             self._set_up(cleanup, directory, overwrite, resume)
@@ -87,24 +93,30 @@ class Simulation:
 
     def _set_up(self, cleanup: contextlib.ExitStack, directory: Path | None, overwrite: bool, resume: bool) -> None:
         """Earlier results are touched only once the job has passed every check."""
-        for warning in self.job.warnings:
-            self.notify(f"warning: {warning}")
+        for each in self.job.warnings:
+            self.notify(f"warning: {each}")
         found = None
         if directory:
             refuse_own_source(self.job, directory)
-            on_root(self.comm, parallel.hints)
+            has_hints = on_root(self.comm, hints.chosen)
             on_root(self.comm, lambda: cleanup.enter_context(claimed(directory, overwrite or resume)))
+            require_shared(self.comm, directory)
+            if has_hints and (note := hints.unheeded(parallel.reported_hints(self.comm, directory))):
+                self.notify(note)
             found = on_root(self.comm, lambda: survey(directory, self.job)) if resume else None
         domain = cleanup.enter_context(contextlib.closing(Domain(self.job, self.comm, self.grid, self.notify)))
         self.stepper = Stepper(domain)
         self.recorder = recorder = Recorder(self.stepper, directory) if directory else None
-        if resumed := recorder and found and recorder.resume(found):
+        earlier: dict[str, Any] = {}  # the launch that this one resumes
+        if recorder and (resumed := found and recorder.resume(found)):
             self._first_step = self.stepper.clock.step
             self.notify(f"Resuming from {recorder.saved_path} at t = {self.stepper.clock.time:.9g}.")
-            for launch in recorder.earlier_launches[-1:] if recorder else ():
-                self.stepper.adviser.take_up(launch.get("lasting_warnings", {}))
+            earlier = recorder.earlier_launches[-1] if recorder.earlier_launches else {}
+            self.stepper.adviser.take_up(earlier.get("lasting_warnings", {}))
         else:
             self.stepper.start(project_again=bool(found and found.candidates))
+        if warning := processors.unlike(self._processors, earlier.get("processors", ())):
+            self.notify(f"warning: {warning}")
         if recorder:
             recorder.begin()
             recorder.summarise(self._summary("running"))
@@ -163,6 +175,7 @@ class Simulation:
         launch = {
             "first_step": self._first_step,
             "ranks": self.comm.size,
+            "processors": self._processors,
             "stepping_seconds": self.comm.allreduce(self._stepping_seconds, MPI.MAX),
             "lasting_warnings": self.stepper.adviser.lasting,
         }
@@ -172,6 +185,7 @@ class Simulation:
             "retries": clock.retries,
             "ranks": self.comm.size,
             "rank_grid": list(self.grid.shape),
+            "processors": self._processors,
             "stepping_seconds": sum(each["stepping_seconds"] for each in launches),
             "launches": launches,
             "warnings": self._warnings,
@@ -226,7 +240,7 @@ def simulate(
     own = comm.Split(0 if comm.rank < grid.size else MPI.UNDEFINED, comm.rank)
     summary, stepper, failure = None, None, None
     if own:
-        simulation = Simulation(job, MPI.Intracomm(own), grid, watcher)
+        simulation = Simulation(job, Watched(own), grid, watcher)
         try:
             if grid.size < comm.size:
                 simulation.notify(

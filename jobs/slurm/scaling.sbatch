@@ -11,7 +11,12 @@
 #SBATCH --time=00:30:00
 
 set -euo pipefail
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}  # for MPICH, the mpich wheel included; pmix for Open MPI
+# srun keeps the site's MPI plugin, or the SLURM_MPI_TYPE that you export. But the mpich wheel needs PMI-2, and so does
+# any MPICH at a site that has no default.
+if python -c 'import importlib.metadata as m; m.version("mpich")' 2>/dev/null ||
+    grep -Eq '^MpiDefault *= *(none|\(null\))' <(scontrol show config); then
+    export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}
+fi
 strong=${STRONG_CELLS:-1024} weak=${WEAK_CELLS:-256} steps=${STEPS:-100} first=${FIRST_RANKS:-1}
 
 # A plasma at rest in a periodic potential: every cell costs the same. Nothing is written.

@@ -11,7 +11,12 @@
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@120
 
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}  # for MPICH, the mpich wheel included; pmix for Open MPI
+# srun keeps the site's MPI plugin, or the SLURM_MPI_TYPE that you export. But the mpich wheel needs PMI-2, and so does
+# any MPICH at a site that has no default.
+if python -c 'import importlib.metadata as m; m.version("mpich")' 2>/dev/null ||
+    grep -Eq '^MpiDefault *= *(none|\(null\))' <(scontrol show config); then
+    export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}
+fi
 
 job=$1 key=$2 values=("${@:3}")
 if [[ ${SLURM_ARRAY_TASK_ID:-none} == none ]] || ((SLURM_ARRAY_TASK_ID >= ${#values[@]})); then

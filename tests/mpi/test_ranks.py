@@ -9,7 +9,7 @@ from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D, WAVE, histor
 
 import tmpar
 from tmpar.decomposition.blocks import RankGrid
-from tmpar.output import parallel
+from tmpar.output import hints, parallel
 
 pytestmark = pytest.mark.mpi(min_size=4)
 WORLD = MPI.COMM_WORLD
@@ -129,7 +129,7 @@ def test_the_row_by_row_writes_for_mpich_4_0_store_the_same(table, monkeypatch):
 def test_hints_change_no_data(monkeypatch):
     solve(SWIRL, output="plain")
     monkeypatch.setenv("TMPAR_MPI_IO_HINTS", "striping_factor=2, cb_nodes=2,cb_buffer_size=4096")
-    assert parallel.hints()["cb_nodes"] == "2"
+    assert hints.asked()["cb_nodes"] == "2"
     solve(SWIRL, output="a:b")
     assert stored("a:b") == stored("plain")
     monkeypatch.setenv("TMPAR_MPI_IO_HINTS", "cb_nodes")

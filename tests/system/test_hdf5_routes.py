@@ -1,5 +1,6 @@
 """MPI-IO with the stock h5py beside parallel HDF5 on Open MPI, on awkward file systems too."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from endless import with_fault
 from support import RIFT, job_file, summary
 
 import tmpar
@@ -120,3 +122,60 @@ def test_a_full_disk_and_a_read_only_cache(route, environments):
     assert done.stderr.count("No space left on device") == 1
     assert "damaged" not in done.stderr
     assert 0 < tmpar.open_snapshot("full").time < 0.03
+
+
+@ROUTES
+def test_a_quota_that_the_free_space_does_not_show(route, environments):
+    Path("small").mkdir()
+    job = job_file(RIFT | {"mesh": RIFT["mesh"] | {"cells": [400, 400]}, "output": {"directory": "small/out"}})
+    hidden = with_fault("import shutil; shutil.disk_usage = lambda _: shutil._ntuple_diskusage(2**40, 0, 2**40)")
+    script = f"mount -t tmpfs -o size=9m none small && tmpar run -n 4 {job}; echo status $?; ls -A small/out"
+    line = ["unshare", "--mount", "bash", "-c", script]
+    done = subprocess.run(line, env=environments[route] | hidden, capture_output=True, text=True, timeout=400)
+    assert "status 1" in done.stdout and ".h5" not in done.stdout, done
+    assert done.stderr.count("snapshot-00000.h5: No space left on device") == 1
+
+
+@ROUTES
+@pytest.mark.parametrize("who", [0, 2])
+def test_a_write_that_fails_inside_mpi_on_one_rank_ends_all_and_can_be_resumed(route, who, environments):
+    """With small buffers a collective write takes many rounds, of which the rank that fails may leave out the rest."""
+    fault = with_fault(f"""
+        import resource
+        from tmpar.output.parallel import Array
+        piece = Array.piece
+        def limited(*arguments):
+            if rank == {who} and os.path.exists("out/job/snapshot-00000.h5"):
+                resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, resource.RLIM_INFINITY))
+            return piece(*arguments)
+        Array.piece = limited
+    """)
+    hints = "cb_buffer_size=4096,cb_config_list=*:3,cb_nodes=3,romio_cb_write=enable"
+    settings = {"TMPAR_STALL_SECONDS": "5", "TMPAR_MPI_IO_HINTS": hints}
+    done = run(environments[route] | fault | settings, "-m", "tmpar.run", job := job_file(RIFT))
+    assert done.returncode not in (0, 75)
+    assert re.search(r"tmpar: error: .*(cannot write|in writing) out/job/snapshot-00001.h5", done.stderr), done.stderr
+    assert not Path("out/job/snapshot-00001.h5").exists()
+    run(environments[route], "-m", "tmpar.run", job, "--resume").check_returncode()
+    assert len(summary("out/job")["launches"]) == 2
+
+
+SLOW_DISK = """
+#define _GNU_SOURCE
+#include <sys/syscall.h>
+#include <unistd.h>
+static int calls;
+ssize_t pwrite(int file, const void *data, size_t size, off_t place) {
+    if (size > 5000 && !calls++) { close(syscall(SYS_openat, -100, "slow", 0101, 0600)); sleep(12); }
+    return syscall(SYS_pwrite64, file, data, size, place);
+}
+ssize_t pwrite64(int file, const void *data, size_t size, off64_t place) { return pwrite(file, data, size, place); }
+"""
+
+
+@ROUTES
+def test_a_slow_disk_inside_mpi_is_no_stall(route, environments, tmp_path):
+    subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", "slow.so"], input=SLOW_DISK, text=True, check=True)
+    line = ["mpirun", "-n", "3", "env", f"LD_PRELOAD={tmp_path}/slow.so", "python", "-m", "tmpar.run", job_file(RIFT)]
+    subprocess.run(line, env=environments[route] | {"TMPAR_STALL_SECONDS": "5"}, check=True, timeout=400)
+    assert Path("slow").exists()

@@ -1,8 +1,10 @@
 """The command line's grammar. It imports nothing heavy, so that help and slips are answered at once."""
 
 import argparse
+import itertools
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -52,8 +54,25 @@ def _job(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _launch(command: argparse.ArgumentParser) -> None:
+    command.add_argument("-n", dest="launch", type=count, metavar="RANKS", help="start this many ranks, with no mpirun")
+
+
+def asks_for_launch(arguments: Sequence[str]) -> bool:
+    """A quick look, which leaves slips to the parser. No value can start with -n, as argparse takes it for a flag."""
+    flags = itertools.takewhile(lambda word: word != "--", arguments)
+    return arguments[0] in COLLECTIVE and any(word.startswith("-n") for word in flags)
+
+
+def without_launch(arguments: Sequence[str]) -> list[str]:
+    only_launch = _Parser(add_help=False, allow_abbrev=False)
+    _launch(only_launch)
+    return only_launch.parse_known_args(arguments)[1]
+
+
 def _run(run: argparse.ArgumentParser) -> None:
     _job(run)
+    _launch(run)
     run.add_argument("--output", type=path, metavar="DIR", help="where the results go (default: out/ and JOB's stem)")
     earlier = run.add_mutually_exclusive_group()
     earlier.add_argument("--overwrite", action="store_true", help="replace earlier results")
@@ -91,6 +110,7 @@ def _plot(plot: argparse.ArgumentParser) -> None:
 
 def _converge(converge: argparse.ArgumentParser) -> None:
     _job(converge)
+    _launch(converge)
     converge.add_argument(
         "--cells",
         type=lambda text: sorted({count(each) for each in text.strip("[]").split(",")}),
@@ -112,6 +132,7 @@ def _examples(examples: argparse.ArgumentParser) -> None:
 
 def _doctor(doctor: argparse.ArgumentParser) -> None:
     doctor.add_argument("folder", nargs="?", type=path, default=Path(), metavar="DIR", help="where to try the write")
+    _launch(doctor)
 
 
 def parser() -> argparse.ArgumentParser:

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 
 from tmpar.cli.jobs import outline
 from tmpar.cli.scales import Scales
-from tmpar.decomposition.collective import on_root
+from tmpar.decomposition.collective import on_root, together
+from tmpar.decomposition.watched import WORLD
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.errors import InputError
@@ -36,6 +36,7 @@ from tmpar.preparation.resolution import Resolution
 from tmpar.preparation.sampling import applied_sampler
 from tmpar.results import files
 from tmpar.results.snapshot import stored_of_equilibrium
+from tmpar.simd.kernel import require_compiler
 from tmpar.solver.domain import rank_grid
 from tmpar.solver.imex import INTEGRATORS
 from tmpar.solver.memory import PROCESS_BYTES, array_bytes, check_memory, readable
@@ -153,7 +154,9 @@ def _directory_warnings(job: Job, directory: Path, options: argparse.Namespace) 
 
 def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     """Collective. Without --ranks, the job must also fit this launch's memory."""
-    world, ranks = MPI.COMM_WORLD, options.ranks
+    world, ranks = WORLD, options.ranks
+    with together(world):
+        require_compiler()
     grid = rank_grid(job, ranks or world.size)
     if ranks is None and grid.size == world.size:
         check_memory(job, grid, world)

@@ -5,13 +5,12 @@ import contextlib
 from dataclasses import replace
 from pathlib import Path
 
-from mpi4py import MPI
-
 from tmpar.analysis.convergence import difference, table
 from tmpar.analysis.norms import Norms
 from tmpar.cli.jobs import JobSource, scratch_folder
 from tmpar.cli.text import printable
 from tmpar.decomposition.collective import on_root
+from tmpar.decomposition.watched import WORLD
 from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.language.quantities import field_names
@@ -25,16 +24,16 @@ class _Warnings(Watcher):
 
 
 def _errors(jobs: dict[int, Job], folder: Path | None, names: list[str]) -> dict[int, Norms]:
-    world, errors = MPI.COMM_WORLD, {}
+    errors = {}
     for cells, job in jobs.items():
-        summary, _ = simulate(job, world, folder and folder / str(cells), False, False, _Warnings())
+        summary, _ = simulate(job, WORLD, folder and folder / str(cells), False, False, _Warnings())
         errors[cells] = summary.get("errors", {})
         print(f"  {' x '.join(map(str, job.mesh.cells))} cells: {summary['steps']} steps", flush=True)
     if folder is None:
         return errors
     *coarse, finest = ((cells, folder / str(cells)) for cells in jobs)
     return on_root(
-        world, lambda: {n: difference(open_snapshot(run), open_snapshot(finest[1]), names) for n, run in coarse}
+        WORLD, lambda: {n: difference(open_snapshot(run), open_snapshot(finest[1]), names) for n, run in coarse}
     )
 
 

@@ -1,10 +1,10 @@
 """Prints the rank count that ./run uses: one for each core, unless the job's mesh has fewer cells."""
 
 import math
-import os
 import sys
 
 from tmpar.cli.arguments import parser
+from tmpar.decomposition import machine
 from tmpar.errors import InputError
 from tmpar.job.load import load_job
 from tmpar.job.text import parse_setting
@@ -13,7 +13,7 @@ from tmpar.job.text import parse_setting
 def default_ranks(arguments: list[str]) -> int:
     if not {"-h", "--help"}.isdisjoint(arguments):
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = int(min(len(machine.allowed_cores()), machine.core_quota()))
     try:
         options = parser().parse_args(["run", *arguments])
         if not options.job.is_file():  # a pipe can be read only once

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 import h5py
@@ -9,13 +10,15 @@ import numpy as np
 from mpi4py import MPI
 
 from tmpar.cli.jobs import scratch_folder
-from tmpar.decomposition.collective import on_root
+from tmpar.decomposition import installation
+from tmpar.decomposition.collective import on_root, together
 from tmpar.decomposition.launcher import check_launcher
+from tmpar.decomposition.watched import WORLD
 from tmpar.errors import RunError
-from tmpar.output import parallel
+from tmpar.output import hints, parallel, processors
 from tmpar.output.provenance import versions
 from tmpar.simd import cache
-from tmpar.simd.kernel import processor
+from tmpar.simd.kernel import processor, require_compiler
 from tmpar.simd.lanes import WIDTH
 
 _REGISTERS = {"+avx512f": (8, "AVX-512"), "+avx2": (4, "AVX2"), "+avx": (4, "AVX"), "+sse2": (2, "SSE2")}
@@ -50,17 +53,36 @@ def _try_writing(comm: MPI.Intracomm, path: Path) -> None:
     on_root(comm, read_back)
 
 
+def _hints(reported: Mapping[str, str]) -> str:
+    listed = ", ".join(map("=".join, hints.in_force(reported).items())) or "none"
+    if driver := hints.driver(reported):
+        return f"in force: {listed}; driver: {driver}"
+    return f"accepted: {listed}; this library does not say which of them act"
+
+
+def _warn(*warnings: str | None) -> None:
+    for warning in filter(None, warnings):
+        print(f"warning: {warning}", flush=True)
+
+
 def main(options: argparse.Namespace) -> int:
-    comm, known = MPI.COMM_WORLD, versions()
-    nodes = len(set(comm.allgather(MPI.Get_processor_name())))
+    known, nodes = versions(), len(set(WORLD.allgather(MPI.Get_processor_name())))
+    launcher, clashes = on_root(WORLD, lambda: (installation.matching_launcher(), installation.clashes()))
     print(f"tmpar          {known['tmpar']}, Python {known['python']}, NumPy {known['numpy']}, Numba {known['numba']}")
-    print(f"MPI            {known['mpi']}, mpi4py {known['mpi4py']}; ranks: {comm.size}, nodes: {nodes}")
+    print(f"MPI            {known['mpi']}, mpi4py {known['mpi4py']}; ranks: {WORLD.size}, nodes: {nodes}")
+    print(f"its library    {installation.library_file() or 'unknown'}")
+    print(f"its launcher   {launcher or 'none found'}")
     print(f"HDF5           {known['hdf5']}, h5py {known['h5py']}; route: {known['hdf5_route']}")
-    print(f"MPI-IO hints   {', '.join(map('='.join, parallel.hints().items()))}")
     print(f"vector width   {_vector_width()}")
     print(f"kernel cache   {_cache()}", flush=True)
-    check_launcher()
+    _warn(*(f"clash: {each}" for each in clashes), processors.unlike(processors.census(WORLD)))
+    _warn(check_launcher())
+    with together(WORLD):
+        require_compiler()
     with scratch_folder(options.folder) as folder:
-        _try_writing(comm, folder / "test.h5")
+        reported = parallel.reported_hints(WORLD, folder)
+        print(f"MPI-IO hints   {_hints(reported)}")
+        _warn(hints.unheeded(reported))
+        _try_writing(WORLD, folder / "test.h5")
     print(f"collective write in {options.folder.absolute()}: ok")
     return 0

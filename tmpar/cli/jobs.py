@@ -4,41 +4,42 @@ import argparse
 import contextlib
 import functools
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI
-
 from tmpar.decomposition.collective import on_root, together
 from tmpar.decomposition.launcher import check_launcher
+from tmpar.decomposition.watched import WORLD
 from tmpar.errors import RunError
 from tmpar.job.load import job_from_table
 from tmpar.job.model import Job
 from tmpar.job.text import parse_setting, read_table
 from tmpar.language import samples
+from tmpar.output.sharing import require_shared
 
 
 class JobSource:
     """Checks the launcher, then reads the job file once for all ranks."""
 
     def __init__(self, options: argparse.Namespace) -> None:
-        check_launcher()
+        if warning := check_launcher():
+            print(f"warning: {warning}", file=sys.stderr, flush=True)
         self._path, self._settings = options.job, dict(map(parse_setting, options.set))
-        self._table = on_root(MPI.COMM_WORLD, lambda: read_table(options.job))
+        self._table = on_root(WORLD, lambda: read_table(options.job))
 
     def job(self, overrides: Mapping[str, Any] | None = None) -> Job:
         load = functools.partial(job_from_table, self._table, {**self._settings, **(overrides or {})}, self._path)
-        world = MPI.COMM_WORLD
 
         def checksums() -> dict[tuple[Any, ...], str]:
             load()
             return samples.checksums
 
-        if world.size > 1 and "data" in self._table:  # only rank 0 reads the whole of each table, to check it
-            samples.checksums.update(on_root(world, checksums))
-        with together(world):  # the job's files might not be there on every node
+        if WORLD.size > 1 and "data" in self._table:  # only rank 0 reads the whole of each table, to check it
+            samples.checksums.update(on_root(WORLD, checksums))
+        with together(WORLD):  # the job's files might not be there on every node
             job = load()
         return job
 
@@ -73,9 +74,10 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
         except OSError as error:
             raise RunError(f"cannot write in {parent.absolute()}: {error.strerror}.") from None
 
-    folder = on_root(MPI.COMM_WORLD, make)
+    folder = on_root(WORLD, make)
     try:
+        require_shared(WORLD, folder)
         yield folder
     finally:
-        if MPI.COMM_WORLD.rank == 0:
+        if WORLD.rank == 0:
             shutil.rmtree(folder, ignore_errors=True)

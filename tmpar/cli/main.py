@@ -11,19 +11,19 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 
-from tmpar.cli.arguments import COLLECTIVE, parser
-from tmpar.cli.sentinel import sentinel
+from tmpar.cli.arguments import COLLECTIVE, asks_for_launch, parser
 from tmpar.control import stopping
 from tmpar.errors import InputError, TmparError, naming_flags
+from tmpar.guard import ward
+from tmpar.guard.patience import START_UP_FACTOR, stall_seconds
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-def _dispatch(arguments: Sequence[str], speaks: bool) -> int:
+def _status_of(work: Callable[[], int], speaks: bool = True) -> int:
     try:
         with contextlib.redirect_stdout(sys.stdout if speaks else io.StringIO()), naming_flags():
-            options = parser().parse_args(arguments)
-            return importlib.import_module(f"tmpar.cli.{options.command}").main(options)
+            return work()
     except TmparError as error:
         if speaks:
             print(f"tmpar: error: {error}", file=sys.stderr, flush=True)
@@ -32,38 +32,76 @@ def _dispatch(arguments: Sequence[str], speaks: bool) -> int:
         return INTERRUPTED
 
 
-def _collective(arguments: Sequence[str], before_abort: Callable[[], None]) -> int:
+def _command(arguments: Sequence[str]) -> int:
+    options = parser().parse_args(arguments)
+    return importlib.import_module(f"tmpar.cli.{options.command}").main(options)
+
+
+def _launch(arguments: Sequence[str]) -> int:
+    from tmpar.cli.launch import launch
+
+    launch(parser().parse_args(arguments), arguments)
+
+
+def _start_guardian(arguments: Sequence[str]) -> int:
+    """Before MPI starts, since that too can stall."""
+    # srun and Open MPI name a rank that dies, but MPICH's launcher gives only a process id. So there the guardian names
+    # it, and holds the rank's connection open meanwhile. The launcher then ends the other guardians with their ranks.
+    connections = []
+    with contextlib.suppress(KeyError, ValueError, OSError):
+        if "MPI_LOCALNRANKS" in os.environ and os.fstat(connection := int(os.environ["PMI_FD"])):
+            connections.append(connection)
+    ward.start(connections)
+    ward.pass_on_signals()
+    with contextlib.suppress(InputError):  # which is reported once, when the ranks can agree on who speaks
+        ward.tell({"patience": START_UP_FACTOR * stall_seconds()})
+    with contextlib.suppress(InputError, SystemExit), contextlib.redirect_stdout(io.StringIO()):
+        if wall_time := getattr(parser().parse_args(arguments), "wall_time", None):
+            ward.tell({"deadline": stopping.LAUNCHED + wall_time})
+    if connections:
+        ward.tell({"names_death": True, "rank": int(os.environ["PMI_RANK"])})
+    return 0
+
+
+def _collective(arguments: Sequence[str]) -> int:
     import mpi4py
 
     mpi4py.rc.thread_level = "funneled"
-    from mpi4py import MPI
+    with ward.waiting:
+        from mpi4py import MPI
+    from tmpar.decomposition.launcher import is_mismatched, is_speaker
+    from tmpar.decomposition.watched import WORLD, watch
 
-    from tmpar.decomposition.launcher import is_speaker
+    def watched_command() -> int:
+        if (warning := watch(WORLD)) and is_speaker():
+            print(f"warning: {warning}", file=sys.stderr, flush=True)
+        return _command(arguments)
 
-    world = MPI.COMM_WORLD
+    def abort(status: int) -> None:
+        ward.leave()
+        time.sleep(0.2)  # for the launcher to pass any message on
+        WORLD.Abort(status)
+
     try:
-        status = _dispatch(arguments, is_speaker())
+        status = _status_of(watched_command, is_speaker())
     except Exception as error:
-        if (origin := getattr(error, "origin_rank", None)) in (None, world.rank):
-            cause = f"tmpar: error: rank {world.rank} on {MPI.Get_processor_name()} failed: {error!r}"
+        if (origin := getattr(error, "origin_rank", None)) in (None, WORLD.rank):
+            cause = f"tmpar: error: rank {WORLD.rank} on {MPI.Get_processor_name()} failed: {error!r}"
             print(traceback.format_exc() + cause, file=sys.stderr, flush=True)
-        if origin is None and world.size > 1:  # the others are waiting for this rank
-            before_abort()
-            time.sleep(0.2)  # for the launcher to pass the message on
-            world.Abort(FAILED)
+        if origin is None and WORLD.size > 1:  # the others are waiting for this rank
+            abort(FAILED)
         status = FAILED
-    if status == INTERRUPTED and world.size > 1:  # the others may be waiting in MPI, where they cannot notice it
-        before_abort()
-        world.Abort(INTERRUPTED)
-    if status == BAD_INPUT and world.size == 1 and not is_speaker():
-        time.sleep(2)  # of a launcher's separate worlds: it ends them all at the first exit, perhaps before the message
+    if status == INTERRUPTED and WORLD.size > 1:  # the others may be waiting in MPI, where they cannot notice it
+        abort(INTERRUPTED)
+    if status == BAD_INPUT and is_mismatched():
+        # A launcher ends all its separate worlds at the first exit, perhaps before the message. And a late one must
+        # still find its twins.
+        time.sleep(2)
     return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
-    if arguments and arguments[0] == "run":
-        stopping.listen()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"  # a rank has one core
     for stream in (sys.stdout, sys.stderr):
@@ -72,6 +110,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     faulthandler.enable()
     gc.set_threshold(100_000)  # imports make many objects and little garbage
     if not arguments or arguments[0] not in COLLECTIVE:
-        return _dispatch(arguments, speaks=True)
-    with sentinel() as dismiss:
-        return _collective(arguments, dismiss)
+        return _status_of(lambda: _command(arguments))
+    if asks_for_launch(arguments):
+        return _status_of(lambda: _launch(arguments))
+    if arguments[0] == "run":
+        stopping.listen()
+    try:
+        return _status_of(lambda: _start_guardian(arguments)) or _collective(arguments)
+    finally:
+        ward.leave()

@@ -4,14 +4,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI
-
 from tmpar.cli.jobs import JobSource, outline
 from tmpar.cli.text import norm_lines, printable
 from tmpar.control.progress import Progress
 from tmpar.control.stopping import LAUNCHED, Deadlines
 from tmpar.decomposition.collective import on_root
+from tmpar.decomposition.watched import WORLD
 from tmpar.errors import InputError, TmparError
+from tmpar.guard import ward
 from tmpar.job.model import Job
 from tmpar.results import files
 from tmpar.simulation import Simulation, Watcher, simulate
@@ -21,11 +21,9 @@ STOPPED = 75  # EX_TEMPFAIL
 
 class _Console(Watcher):
     def __init__(self, job: Job, options: argparse.Namespace) -> None:
-        self._speaks = MPI.COMM_WORLD.rank == 0
-        self.progress, self.deadlines = (
-            Progress(job.start, job.end),
-            Deadlines(options.wall_time, options.checkpoint_every, LAUNCHED),
-        )
+        self._speaks = WORLD.rank == 0
+        self.progress = Progress(job.start, job.end)
+        self.deadlines = Deadlines(options.wall_time, options.checkpoint_every, LAUNCHED)
 
     def notify(self, line: str) -> None:
         if self._speaks:
@@ -65,14 +63,15 @@ def _draw(directory: Path) -> str:
     from tmpar.analysis.plotting import plot
 
     try:
-        plot(directory, output=directory / files.OVERVIEW)
+        with ward.writing():
+            plot(directory, output=directory / files.OVERVIEW)
         return f"Picture: {directory / files.OVERVIEW}"
     except TmparError as error:  # the run itself has succeeded
         return f"warning: no picture: {error}"
 
 
 def main(options: argparse.Namespace) -> int:
-    job, world = JobSource(options).job(), MPI.COMM_WORLD
+    job = JobSource(options).job()
     directory = options.output or job.directory
     assert directory is not None  # a job from a file has one
     if options.check:
@@ -81,10 +80,10 @@ def main(options: argparse.Namespace) -> int:
         print(check(job, directory, options))
         return 0
     if options.ranks:
-        raise InputError("--ranks goes with --check. To run on N ranks, use mpirun -n N or ./run -n N.")
+        raise InputError("--ranks goes with --check. To run on N ranks, use -n N.")
     console = _Console(job, options)
     try:
-        summary, _ = simulate(job, world, directory, options.overwrite, options.resume, console)
+        summary, _ = simulate(job, WORLD, directory, options.overwrite, options.resume, console)
     finally:
         console.progress.clear()
     for line in _closing_lines(summary, directory, console.deadlines.reason):
@@ -92,5 +91,5 @@ def main(options: argparse.Namespace) -> int:
     if summary["status"] == "stopped":
         return STOPPED
     if options.plot:
-        console.notify(on_root(world, lambda: _draw(directory)))
+        console.notify(on_root(WORLD, lambda: _draw(directory)))
     return 0

@@ -9,16 +9,18 @@ from typing import TypeVar
 from mpi4py import MPI
 
 from tmpar.errors import TmparError
+from tmpar.guard import ward
 
 T = TypeVar("T")
 
 
 def sleep_until_all_arrive(comm: MPI.Comm) -> None:
     """A barrier for long waits. MPI's own waits spin, which would starve ranks that share a core."""
-    request, pause = comm.Ibarrier(), 5e-5
-    while not request.Test():
-        time.sleep(pause)
-        pause = min(1.2 * pause, 0.01)
+    with ward.waiting:
+        request, pause = comm.Ibarrier(), 5e-5
+        while not request.Test():
+            time.sleep(pause)
+            pause = min(1.2 * pause, 0.01)
 
 
 def _portable(error: Exception) -> Exception:

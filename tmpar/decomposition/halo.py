@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from tmpar.dg.mesh import Side
+from tmpar.guard import ward
 
 
 class Halo:
@@ -30,13 +31,15 @@ class Halo:
     def start(self) -> None:
         """A block's periodic sides towards itself are complete when this returns."""
         if self._requests:
-            MPI.Prequest.Startall(self._requests)
+            with ward.waiting:  # the first message to a rank may wait for a connection
+                MPI.Prequest.Startall(self._requests)
         for target, source in self._copies:
             target[...] = source
 
     def finish(self) -> None:
         if self._requests:
-            MPI.Request.Waitall(self._requests)
+            with ward.waiting:
+                MPI.Request.Waitall(self._requests)
 
     def close(self) -> None:
         while self._requests:

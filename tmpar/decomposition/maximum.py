@@ -1,9 +1,10 @@
 """The one reduction of each step."""
 
-import os
-
 import numpy as np
 from mpi4py import MPI
+
+from tmpar.decomposition import machine
+from tmpar.guard import ward
 
 _TAG = 8  # above those of halos
 
@@ -11,8 +12,7 @@ _TAG = 8  # above those of halos
 def _is_crowded(comm: MPI.Intracomm) -> bool:
     """Collective: whether all ranks are on one node and far outnumber the cores that they may use."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
-    crowded = node.size == comm.size > 2 * len(node.allreduce(own, set.union))
+    crowded = node.size == comm.size > 2 * len(node.allreduce(machine.allowed_cores(), set.union))
     node.Free()
     return crowded
 
@@ -38,8 +38,9 @@ class Maximum:
         if not self._rounds:
             self._comm.Allreduce(MPI.IN_PLACE, self._values, MPI.MAX)
         for n, requests in enumerate(self._rounds):
-            MPI.Prequest.Startall(requests)
-            MPI.Request.Waitall(requests)
+            with ward.waiting:
+                MPI.Prequest.Startall(requests)
+                MPI.Request.Waitall(requests)
             if n == 0:
                 if self._comm.rank == 0:
                     self._received[0] = self._values

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import math
 import os
 from collections.abc import Iterator, Mapping
@@ -20,6 +21,22 @@ _TEXT, _HDF5 = (".csv", ".txt", ".tsv", ".dat"), (".h5", ".hdf5")
 _VALUES_AT_ONCE = 2**19
 
 checksums: dict[tuple[Any, ...], str] = {}  # of the files that have been checked, here or by another rank
+
+
+def _hdf5_file(path: Path) -> h5py.File:
+    """Without a lock, unless the user's own code has the file open: HDF5 then insists on the same kind of lock."""
+    refusal = OSError()
+    for uses_lock, ignores_failure in itertools.product((False, True), repeat=2):
+        access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+        access.set_file_locking(uses_lock, ignores_failure)
+        access.set_sieve_buf_size(0)  # or each short run of a row would cost a read of 64 kB
+        try:
+            return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
+        except OSError as error:
+            if "locking" not in str(error):
+                raise
+            refusal = error
+    raise refusal
 
 
 class Samples:
@@ -56,7 +73,7 @@ class Samples:
             raise InputError("it has changed since the job was loaded.")
         self._identity = identity
         if suffix in _HDF5:
-            return self._in_hdf5(stack.enter_context(h5py.File(self._path, "r", locking=False)))
+            return self._in_hdf5(stack.enter_context(_hdf5_file(self._path)))
         if self._dataset is not None:
             raise InputError("only an HDF5 file has a dataset.")
         if suffix == ".npy":

@@ -2,7 +2,9 @@
 
 import functools
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -26,10 +28,19 @@ from tmpar.solver.stepper import Stepper
 _SINGLE_RANGE = 1e-31, 3.4e38  # of a field's largest value, within which single precision keeps its 7 digits
 
 
-def keep_until(directory: Path, time: float) -> tuple[list[Frame], list[str]]:
-    """Remove the frames after a restart point, as the run will write them again. Returns the others, and warnings."""
-    kept, warnings = [], []
-    for path in reversed(files.numbered(directory, "frame").values()):
+class KeptFrame(NamedTuple):
+    name: str
+    time: float
+    fields: list[str]
+
+
+def keep_until(directory: Path, time: float) -> tuple[dict[int, KeptFrame], list[str]]:
+    """Remove the frames after a restart point, as the run will write them again.
+
+    Returns the others by their number, and warnings.
+    """
+    kept, warnings = {}, []
+    for number, path in reversed(files.numbered(directory, "frame").items()):
         try:
             frame = Frame(path)
         except DamagedFile as error:
@@ -38,8 +49,8 @@ def keep_until(directory: Path, time: float) -> tuple[list[Frame], list[str]]:
         if frame.time > time:
             output_directory.remove(path)
         else:
-            kept.append(frame)
-    return kept[::-1], warnings
+            kept[number] = KeptFrame(path.name, frame.time, frame.fields)
+    return dict(reversed(kept.items())), warnings
 
 
 class FrameWriter:
@@ -50,37 +61,24 @@ class FrameWriter:
         self.series = Series(directory, "frames", job.mesh, frames.fields, job.title, frames.dtype)
         self._next, self._latest = 0, -np.inf
 
-    def resume(self) -> None:
-        def survey() -> tuple[int, float, dict[str, float], list[str]]:
-            kept, warnings = keep_until(self._directory, self._stepper.clock.time)
-            listed = {each.path.name: each.time for each in kept if set(self._frames.fields) <= set(each.fields)}
-            return (
-                max(files.numbered(self._directory, "frame"), default=-1) + 1,
-                kept[-1].time if kept else -np.inf,
-                listed,
-                warnings,
-            )
-
-        self._next, self._latest, self.series.times, warnings = on_root(self._stepper.domain.comm, survey)
-        for warning in warnings:
-            self._stepper.domain.notify(f"warning: {warning}")
+    def resume(self, kept: Mapping[int, KeptFrame]) -> None:
+        if kept:
+            self._next, self._latest = max(kept) + 1, kept[max(kept)].time
+        fields = set(self._frames.fields)
+        self.series.times = {each.name: each.time for each in kept.values() if fields <= set(each.fields)}
 
     def _means(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """This rank's, and the largest size of each."""
         stepper, domain, fields = self._stepper, self._stepper.domain, self._frames.fields
-        means, largest = (
-            {name: np.empty(domain.patch.shape, self._frames.dtype) for name in fields},
-            np.zeros(len(fields)),
-        )
+        means = {name: np.empty(domain.patch.shape, self._frames.dtype) for name in fields}
+        largest = np.zeros(len(fields))
         for rows, strip in domain.patch.strips():
             modes = domain.all_modes(stepper.integrator.state, rows)
             values = of_means(domain.job.quantities, domain.basis, modes, strip, stepper.clock.time)
             with np.errstate(all="ignore"):
                 for n, name in enumerate(fields):
-                    means[name][rows], largest[n] = (
-                        values[name],
-                        np.fmax.reduce(abs(values[name]), None, initial=largest[n]),
-                    )
+                    means[name][rows] = values[name]
+                    largest[n] = np.fmax.reduce(abs(values[name]), None, initial=largest[n])
         return means, largest
 
     def _check_range(self, largest: np.ndarray) -> None:

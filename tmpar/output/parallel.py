@@ -4,28 +4,28 @@ For the second route, rank 0 lays the file out with contiguous datasets, and all
 """
 
 import contextlib
-import errno
 import itertools
 import math
 import os
-import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import h5py
 import numpy as np
 from mpi4py import MPI
 
-from tmpar.decomposition.collective import on_root, together
-from tmpar.errors import InputError
+from tmpar.decomposition.collective import on_root, raise_first
+from tmpar.errors import RunError
+from tmpar.guard import ward
+from tmpar.output import hints, room
 from tmpar.results import files
 
 PIECE_BYTES = 8 * 2**20  # per rank and call: little memory, and far below MPI's 2 GiB counts
-_DEFAULT_HINTS = {"romio_ds_write": "disable"}  # data sieving needs file locks
-_SPARE_BYTES = 2**20  # for HDF5's own structures and the small files
+_MOST_CAUSE = 500  # characters
 _FORMAT = ("v108", "v108")  # the oldest whose headers have checksums
 
+T = TypeVar("T")
 Box = tuple[slice, ...]
 
 
@@ -63,13 +63,6 @@ def route() -> str:
     return "parallel HDF5" if h5py.get_config().mpi else "MPI-IO"
 
 
-def hints() -> dict[str, str]:
-    pairs = [pair.partition("=") for pair in os.environ.get("TMPAR_MPI_IO_HINTS", "").split(",") if pair.strip()]
-    if not all(key.strip() and value.strip() for key, _, value in pairs):
-        raise InputError("TMPAR_MPI_IO_HINTS must read like striping_factor=8,cb_nodes=4.")
-    return _DEFAULT_HINTS | {key.strip(): value.strip() for key, _, value in pairs}
-
-
 def _lay_out(file: h5py.File, arrays: Mapping[str, Array], describe: Callable[[h5py.File], None]) -> None:
     for name, array in arrays.items():
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
@@ -78,22 +71,36 @@ def _lay_out(file: h5py.File, arrays: Mapping[str, Array], describe: Callable[[h
     describe(file)
 
 
-class _Attempts:
-    """Keeps the first error and carries on, since a rank that left a collective write would hang the others."""
+class _Steps:
+    """The collective calls on one file. After each, the ranks agree on whether it has failed on any of them.
 
-    def __init__(self) -> None:
-        self._error: Exception | None = None
+    MPI may leave the others inside a call that has failed on one rank. Then the guardian ends them, with the cause.
+    """
 
-    def __call__(self, action: Callable[..., Any], *arguments: Any) -> None:
+    def __init__(self, comm: MPI.Intracomm, path: Path) -> None:
+        self._comm, self._path = comm, path
+
+    def __call__(self, action: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
         try:
-            action(*arguments)
+            with ward.in_shared_file:
+                result = action(*arguments, **keywords)
         except (OSError, RuntimeError) as error:  # MPI.Exception is a RuntimeError
-            self._error = self._error or error
+            cause = " ".join(str(error).split())
+            ward.tell({"failure": cause[:_MOST_CAUSE]})
+            raise_first(self._comm, files.write_error(self._path, cause))
+        raise_first(self._comm, None)
+        return result
 
-    def conclude(self, comm: MPI.Comm, path: Path) -> None:
-        with together(comm), files.writing(path):
-            if self._error:
-                raise OSError(" ".join(str(self._error).split()))
+    @contextlib.contextmanager
+    def closing(self, close: Callable[[], None]) -> Iterator[None]:
+        """The file is closed after a failure too, and the first failure is the one that is raised."""
+        try:
+            yield
+        except RunError:
+            with contextlib.suppress(RunError):
+                self(close)
+            raise
+        self(close)
 
 
 def _mpi_type(values: np.ndarray) -> MPI.Datatype:
@@ -124,36 +131,40 @@ def _require_all(status: MPI.Status, values: np.ndarray) -> None:
         raise OSError("only part of the data was written; the disk may be full")
 
 
-def _open(comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path) -> MPI.File:
-    opened, attempt = [], _Attempts()
-    attempt(lambda: opened.append(MPI.File.Open(comm, name, MPI.MODE_RDWR | MPI.MODE_CREATE, info)))
-    attempt.conclude(comm, path)
-    return opened[0]
+def _open(steps: _Steps, comm: MPI.Intracomm, name: str, info: MPI.Info) -> MPI.File:
+    return steps(MPI.File.Open, comm, name, MPI.MODE_RDWR | MPI.MODE_CREATE, info)
 
 
 def _through_mpi_io(
     comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Any
 ) -> None:
     def lay_out() -> list[int]:
-        with files.writing(path), h5py.File(name, "w", libver=_FORMAT, locking=False) as file:
-            _lay_out(file, arrays, describe)
-            return [file[dataset].id.get_offset() for dataset in arrays]
+        with files.writing(path):
+            with h5py.File(name, "w", libver=_FORMAT, locking=False) as file:
+                _lay_out(file, arrays, describe)
+                offsets = [file[dataset].id.get_offset() for dataset in arrays]
+            room.reserve(name, os.path.getsize(name))
+        return offsets
 
+    steps = _Steps(comm, path)
     if any(key.startswith("striping") for key in info):  # those hints act only when MPI creates the file
-        _open(comm, name, info, path).Close()
+        steps(_open(steps, comm, name, info).Close)
     offsets = on_root(comm, lay_out)
-    file, attempt = _open(comm, name, info, path), _Attempts()
-    for offset, array in zip(offsets, arrays.values(), strict=True):
-        for box in array.pieces():
-            attempt(_write_piece, file, offset, array, box)
-    attempt(file.Sync)
-    attempt(file.Close)
-    attempt.conclude(comm, path)
+    file = _open(steps, comm, name, info)
+    with steps.closing(file.Close):
+        for offset, array in zip(offsets, arrays.values(), strict=True):
+            for box in array.pieces():
+                steps(_write_piece, file, offset, array, box)
+        steps(file.Sync)
 
 
 def _through_hdf5(
     comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Any
 ) -> None:
+    def reserve() -> None:
+        with files.writing(path):
+            room.reserve(name, max(file[each].id.get_offset() + file[each].nbytes for each in arrays))
+
     def write(dataset: h5py.Dataset, array: Array, box: Box) -> None:
         # h5py's own indexing skips an empty selection, which would leave the other ranks waiting.
         values, target = array.piece(box), dataset.id.get_space()
@@ -163,16 +174,15 @@ def _through_hdf5(
 
     collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    opened, attempt = [], _Attempts()
-    attempt(lambda: opened.append(h5py.File(name, "w", driver="mpio", comm=comm, info=info, libver=_FORMAT)))
-    attempt.conclude(comm, path)
-    attempt(_lay_out, opened[0], arrays, lambda file: None)
-    for dataset, array in arrays.items():
-        for box in array.pieces():
-            attempt(write, opened[0][dataset], array, box)
-    attempt(opened[0].flush)
-    attempt(opened[0].close)
-    attempt.conclude(comm, path)
+    steps = _Steps(comm, path)
+    file = steps(h5py.File, name, "w", driver="mpio", comm=comm, info=info, libver=_FORMAT)
+    with steps.closing(file.close):
+        steps(_lay_out, file, arrays, lambda file: None)
+        on_root(comm, reserve)
+        for dataset, array in arrays.items():
+            for box in array.pieces():
+                steps(write, file[dataset], array, box)
+        steps(file.flush)
     on_root(comm, lambda: _amend(name, path, describe))  # parallel HDF5 cannot write strings of variable length
 
 
@@ -182,12 +192,31 @@ def _amend(name: str, path: Path, change: Callable[[h5py.File], None]) -> None:
 
 
 def _require_room(path: Path, arrays: Iterable[Array]) -> None:
-    """MPI libraries and HDF5 report a full disk poorly, so look first."""
     with files.writing(path):
-        needed = sum(np.dtype(array.dtype).itemsize * math.prod(array.shape) for array in arrays)
-        usage = shutil.disk_usage(path.parent)
-        if usage.total and usage.free < needed + _SPARE_BYTES:
-            raise OSError(errno.ENOSPC, "")
+        room.require(path.parent, sum(np.dtype(array.dtype).itemsize * math.prod(array.shape) for array in arrays))
+
+
+@contextlib.contextmanager
+def _named_for_mpi(path: Path) -> Iterator[str]:
+    """ROMIO reads what precedes a colon as the type of the file system."""
+    has_colon = ":" in str(path.parent)
+    with contextlib.chdir(path.parent) if has_colon else contextlib.nullcontext():
+        yield path.name if has_colon else str(path)
+
+
+def reported_hints(comm: MPI.Intracomm, folder: Path) -> dict[str, str]:
+    """Collective. What MPI tells rank 0 of a new file in this folder, which it has opened with our hints."""
+    path = files.partial(folder / f"{files.MARK}-hints")
+    ward.tell({"file": str(path), "failure": ""})
+    steps, asked = _Steps(comm, path), MPI.Info.Create(hints.asked())
+    with _named_for_mpi(path) as name:
+        file = steps(MPI.File.Open, comm, name, MPI.MODE_RDWR | MPI.MODE_CREATE | MPI.MODE_DELETE_ON_CLOSE, asked)
+        with steps.closing(file.Close):
+            given = file.Get_info()
+    reported = dict(given.items())
+    asked.Free()
+    given.Free()
+    return comm.bcast(reported)
 
 
 def write_together(
@@ -201,13 +230,11 @@ def write_together(
 
     On rank 0, `describe` adds the attributes. `seal` is collective, and gives those known only after the writing.
     """
-    # ROMIO reads what precedes a colon as the type of the file system.
-    has_colon = ":" in str(path.parent)
-    name = files.partial(path).name if has_colon else str(files.partial(path))
-    info, write = MPI.Info.Create(hints()), _through_hdf5 if h5py.get_config().mpi else _through_mpi_io
+    ward.tell({"file": str(path), "failure": ""})
+    info, write = MPI.Info.Create(hints.asked()), _through_hdf5 if h5py.get_config().mpi else _through_mpi_io
     try:
         on_root(comm, lambda: _require_room(path, arrays.values()))
-        with contextlib.chdir(path.parent) if has_colon else contextlib.nullcontext():
+        with ward.writing(), _named_for_mpi(files.partial(path)) as name:
             write(comm, name, info, path, arrays, describe)
         last = seal()
 

@@ -11,7 +11,7 @@ from tmpar.output import directory as output_directory
 from tmpar.output import provenance, restart
 from tmpar.output.frames import FrameWriter, keep_until
 from tmpar.output.history import History
-from tmpar.output.resume import Survey, set_aside
+from tmpar.output.resume import Survey, require_continuation, set_aside
 from tmpar.output.viewers import Series
 from tmpar.results import files
 from tmpar.results.stored import DamagedFile
@@ -38,6 +38,7 @@ class Recorder:
         damaged = dict(survey.damaged)
         for path in survey.candidates:
             try:
+                self._on_root(functools.partial(require_continuation, path, self._domain.job))
                 self._count = restart.restore(self._stepper, path)
             except DamagedFile as error:
                 damaged[path] = str(error)
@@ -50,10 +51,7 @@ class Recorder:
             )
         if self.saved_step >= 0:
             self._series.times = {name: t for name, t in survey.times.items() if self._directory / name not in damaged}
-            if self.frames:
-                self.frames.resume()
-            else:
-                self._on_root(lambda: keep_until(self._directory, self._stepper.clock.time)[1])
+            self._resume_frames()
             self.earlier_launches = self._on_root(lambda: provenance.earlier_launches(self._directory))
             if self._stepper.clock.time < self._domain.job.end:
                 self._on_root(lambda: output_directory.remove(self._directory / files.OVERVIEW))
@@ -64,6 +62,14 @@ class Recorder:
                 f"There is nothing to resume from, so the run starts at t = {self._domain.job.start:g}."
             )
         return self.saved_step >= 0
+
+    def _resume_frames(self) -> None:
+        """Those of an earlier launch are cut back even if this one writes none."""
+        kept, warnings = self._on_root(lambda: keep_until(self._directory, self._stepper.clock.time))
+        for warning in warnings:
+            self._domain.notify(f"warning: {warning}")
+        if self.frames:
+            self.frames.resume(kept)
 
     def begin(self) -> None:
         """Unless a restart point was restored, this removes earlier results."""

@@ -1,6 +1,7 @@
 """Finds the newest whole restart point in an output directory."""
 
 import itertools
+import json
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,8 +9,7 @@ from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.job.record import refuse_changes
 from tmpar.results import files
-from tmpar.results.snapshot import Snapshot
-from tmpar.results.stored import DamagedFile
+from tmpar.results.stored import DamagedFile, Header, reading
 
 
 class Survey(NamedTuple):
@@ -19,22 +19,35 @@ class Survey(NamedTuple):
 
 
 def survey(directory: Path, job: Job) -> Survey:
-    """Reads only the headers. Refuses a job that does not continue what is there."""
-    found, damaged, snapshots = [], {}, files.numbered(directory, "snapshot").values()
-    for path in (*files.numbered(directory, "checkpoint").values(), *snapshots):
-        try:
-            found.append(Snapshot(path))
-        except DamagedFile as error:
-            damaged[path] = str(error)
-    times = {each.path.name: each.time for each in found if each.path in snapshots}
-    found = sorted(found, key=lambda each: each.step)[::-1]  # at the same step, a snapshot comes first
-    if found:
-        refuse_changes(found[0].job, job, str(found[0].path))
-        if found[0].time > job.end:
-            raise InputError(
-                f"time.end = {job.end:g} is before t = {found[0].time:g}, which {found[0].path} has reached."
-            )
-    return Survey([each.path for each in found], times, damaged)
+    """Reads only the headers, each once. Refuses a job that does not continue what is there."""
+    steps, times, damaged = {}, {}, {}
+    for kind in ("checkpoint", "snapshot"):
+        for path in files.numbered(directory, kind).values():
+            try:
+                header = _header(path)
+            except DamagedFile as error:
+                damaged[path] = str(error)
+                continue
+            steps[path] = header.step
+            if kind == "snapshot":
+                times[path.name] = header.time
+    candidates = sorted(steps, key=steps.__getitem__)[::-1]  # at the same step, a snapshot comes first
+    if candidates:
+        require_continuation(candidates[0], job)
+    return Survey(candidates, times, damaged)
+
+
+def _header(path: Path) -> Header:
+    with reading(path) as file:
+        return Header.of(file)
+
+
+def require_continuation(path: Path, job: Job) -> None:
+    """A whole file of another problem does not fit the solver, but that is no damage."""
+    header = _header(path)
+    refuse_changes(json.loads(header.job), job, str(path))
+    if header.time > job.end:
+        raise InputError(f"time.end = {job.end:g} is before t = {header.time:g}, which {path} has reached.")
 
 
 def set_aside(path: Path, label: str) -> Path:

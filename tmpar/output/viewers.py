@@ -20,6 +20,7 @@ from tmpar.results import files
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MOST_SOURCES = 64  # of one virtual dataset: HDF5 takes tens of kB of memory for each
 _REST = 20  # the files are rewritten whole, so a long series waits this many times their own cost
+_GEOMETRY_PLACE = "element(/1/1/2)"  # in the XDMF file: the second child of Domain, which every time shares
 _CACHE_BYTES = 2**17  # HDF5's own cache would grow to 32 MB
 
 
@@ -103,24 +104,31 @@ def _write_vtkhdf(path: Path, mesh: Mesh, variables: Sequence[str], times: Mappi
         root["Steps"].attrs["NSteps"] = len(times)
 
 
+def _xdmf_geometry(mesh: Mesh) -> Iterator[str]:
+    """The faces along each axis. An origin and a spacing would not do: VisIt reads them x first, and VTK z first."""
+    yield '    <Geometry GeometryType="VXVYVZ">\n'
+    for count, low, spacing in zip(*_box(mesh), strict=True):
+        faces = (low + spacing * np.arange(max(count, 1) + 1)).tolist()
+        kind = f'Dimensions="{len(faces)}" NumberType="Float" Precision="8" Format="XML"'
+        yield f"      <DataItem {kind}>{' '.join(map(repr, faces))}</DataItem>\n"
+    yield "    </Geometry>\n"
+
+
 def _xdmf_grid(mesh: Mesh, variables: Sequence[str], name: str, time: float, dtype: str) -> str:
     def add(parent: ElementTree.Element, tag: str, text: str | None = None, **attributes: str) -> ElementTree.Element:
         element = ElementTree.SubElement(parent, tag, attributes)
         element.text = text
         return element
 
-    def z_first(values: list[int] | list[float]) -> str:
+    def z_first(values: list[int]) -> str:
         return " ".join(map(repr, values[::-1]))
 
-    # Below 3D it is a slab one cell thick, because VTK puts a 2DCoRectMesh in the y-z plane.
-    cells, origin, spacing = _box(mesh)
-    cells, doubles = [max(count, 1) for count in cells], {"NumberType": "Float", "Precision": "8"}
+    # Below 3D it is a slab one cell thick, because VTK puts a 2D mesh in the y-z plane.
+    cells = [max(count, 1) for count in _box(mesh)[0]]
     grid = ElementTree.Element("Grid", Name="mesh", GridType="Uniform")
     add(grid, "Time", Value=repr(time))
-    add(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=z_first([count + 1 for count in cells]))
-    geometry = add(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
-    for values in (origin, spacing):
-        add(geometry, "DataItem", z_first(values), Dimensions="3", Format="XML", **doubles)
+    add(grid, "Topology", TopologyType="3DRectMesh", Dimensions=z_first([count + 1 for count in cells]))
+    add(grid, "xi:include", xpointer=_GEOMETRY_PLACE)
     stored = {"Dimensions": z_first(cells), "Format": "HDF", "NumberType": "Float", "Precision": dtype[-1]}
     for variable in variables:
         attribute = add(grid, "Attribute", Name=variable, AttributeType="Scalar", Center="Cell")
@@ -140,8 +148,10 @@ def _write_xdmf(
 ) -> None:
     information = ElementTree.Element("Information", Name="title", Value=_NOT_XML.sub(" ", title))
     with path.open("w", encoding="utf-8") as file:
-        file.write('<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="2.0">\n  <Domain>\n')
+        file.write('<?xml version="1.0" encoding="utf-8"?>\n')
+        file.write('<Xdmf Version="2.0" xmlns:xi="http://www.w3.org/2001/XInclude">\n  <Domain>\n')
         file.write(f"    {ElementTree.tostring(information, 'unicode')}\n")
+        file.writelines(_xdmf_geometry(mesh))
         file.write('    <Grid Name="solution" GridType="Collection" CollectionType="Temporal">\n')
         file.writelines(_xdmf_grid(mesh, variables, name, time, dtype) for name, time in times.items())
         file.write("    </Grid>\n  </Domain>\n</Xdmf>\n")
@@ -153,13 +163,11 @@ class Series:
     def __init__(
         self, directory: Path, stem: str, mesh: Mesh, variables: Sequence[str], title: str, dtype: str = "<f8"
     ) -> None:
-        self._path, self._mesh, self._variables, self._title, self._dtype = (
-            directory / stem,
-            mesh,
-            variables,
-            title,
-            dtype,
-        )
+        self._path = directory / stem
+        self._mesh = mesh
+        self._variables = variables
+        self._title = title
+        self._dtype = dtype
         self.times: dict[str, float] = {}
         self._listed, self._due = 0, 0.0
 

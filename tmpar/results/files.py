@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tmpar.errors import RunError, option
+from tmpar.guard import ward
 
 SUMMARY, HISTORY, RESOLVED_JOB = "summary.json", "history.csv", "resolved-job.toml"
 OVERVIEW, PICTURES = "overview.png", ".pictures"
 _VIEWER_FILES = "solution.vtkhdf", "solution.xdmf", "frames.vtkhdf", "frames.xdmf"
 _FIXED_NAMES = SUMMARY, HISTORY, RESOLVED_JOB, *_VIEWER_FILES, OVERVIEW
+MARK = "mark"  # by which the nodes know that they share a folder
 _KINDS = "checkpoint", "snapshot", "frame"
 
 
@@ -63,7 +65,7 @@ def partial(path: Path) -> Path:
 
 def leftovers(directory: Path) -> list[Path]:
     """The partial files of a run that was killed."""
-    patterns = (*_FIXED_NAMES, *(f"{kind}-*.h5" for kind in _KINDS))
+    patterns = (*_FIXED_NAMES, f"{MARK}-*", *(f"{kind}-*.h5" for kind in _KINDS))
     return [path for pattern in patterns for path in directory.glob(partial(Path(pattern)).name)]
 
 
@@ -83,15 +85,18 @@ def publish(path: Path) -> None:
         _sync(path.parent)
 
 
+def write_error(path: Path, cause: str) -> RunError:
+    return RunError(f"cannot write {path}: {cause}. Earlier files are whole; mend this and use {option('resume')}.")
+
+
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turns the system's errors into one that names the file."""
+    """For all work on output. It turns the system's errors into one that names the file."""
     try:
-        yield
+        with ward.writing():
+            yield
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        advice = f"Earlier files are whole; mend this and use {option('resume')}."
-        raise RunError(f"cannot write {path}: {cause}. {advice}") from None
+        raise write_error(path, os.strerror(error.errno) if error.errno else str(error)) from None
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import json
-import os
+import re
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -18,17 +19,53 @@ from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
 
 VERSIONS = {"snapshot": ("format_version", 3), "frame": ("frame_format_version", 1)}  # its attribute, and the latest
+_OUT_OF_MEMORY = re.compile("memory allocation failed|(unable to|can't|couldn't) allocate|out of memory", re.IGNORECASE)
 
 
 class DamagedFile(InputError):
     """The file is not a whole snapshot or frame."""
 
 
+class _Stream(io.FileIO):
+    """Keeps the system's errors, which HDF5 would report as bad content or even as a missing name."""
+
+    error: OSError | None = None
+
+    def readinto(self, buffer: Any) -> int:
+        """It fills the buffer unless the file ends, since HDF5 does not ask again."""
+        rest = memoryview(buffer).cast("B")
+        try:
+            while rest and (count := super().readinto(rest)):
+                rest = rest[count:]
+        except OSError as error:
+            self.error = error
+            raise
+        return len(buffer) - len(rest)
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    """Through a Python file. Then HDF5 takes no lock, reads only the bytes that are asked for, and does not know the
+    file for one that the user's own code has open, which it would refuse."""
+    stream = None
+    try:
+        with _Stream(path) as stream, h5py.File(stream, "r") as file:
+            yield file
+    except OSError as error:
+        if stream is None:
+            raise InputError(f"cannot read {path}: {error.strerror}.") from None
+        raise
+    finally:
+        if stream is not None and stream.error:
+            raise InputError(f"cannot read {path}: {stream.error.strerror}.") from None
+
+
 @contextlib.contextmanager
 def reading(path: Path, kind: str = "snapshot") -> Iterator[h5py.File]:
+    """Raises DamagedFile only if the file's bytes could be read and make no sense."""
     attribute, latest = VERSIONS[kind]
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _opened(path) as file:
             if kind == "snapshot" and VERSIONS["frame"][0] in file.attrs:
                 raise InputError(f"{path} is a frame, which holds only some means. Use a snapshot, or open_run.")
             if (version := int(file.attrs[attribute])) > latest:
@@ -38,10 +75,24 @@ def reading(path: Path, kind: str = "snapshot") -> Iterator[h5py.File]:
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        if isinstance(error, OSError) and error.errno:  # the system's refusal says nothing about the content
-            raise InputError(f"cannot read {path}: {os.strerror(error.errno)}.") from None
-        raise DamagedFile(f"{path} is damaged, or is not a tmpar {kind}: {str(error).rstrip('.')}.") from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        cause = str(error).rstrip(".")
+        if _OUT_OF_MEMORY.search(cause):
+            raise InputError(f"cannot read {path}: HDF5 has run out of memory: {cause}.") from None
+        raise DamagedFile(f"{path} is damaged, or is not a tmpar {kind}: {cause}.") from None
+
+
+class Header(NamedTuple):
+    time: float
+    step: int
+    job: str  # as JSON
+
+    @staticmethod
+    def of(file: h5py.File) -> Header:
+        attributes = file.attrs
+        if zlib.crc32((job := attributes["job"]).encode()) != attributes["job_crc32"]:
+            raise ValueError("its job does not match its checksum")
+        return Header(float(attributes["time"]), int(attributes["step"]), job)
 
 
 def import_xarray() -> Any:
@@ -109,13 +160,8 @@ class Stored:
     def __init__(self, path: Path) -> None:
         self.path, self._absolute = path, path.absolute()
         with reading(path, self._KIND) as file:
-            if zlib.crc32(file.attrs["job"].encode()) != file.attrs["job_crc32"]:
-                raise ValueError("its job does not match its checksum")
-            self.time, self.step, self.job = (
-                float(file.attrs["time"]),
-                int(file.attrs["step"]),
-                json.loads(file.attrs["job"]),
-            )
+            header = Header.of(file)
+            self.time, self.step, self.job = header.time, header.step, json.loads(header.job)
             self.bounds = tuple((low, high) for low, high in file["mesh"].attrs["bounds"].tolist())
             self.cells = tuple(file["mesh"].attrs["cells"].tolist())
             self._mesh, self._identity = Mesh(self.bounds, self.cells), [file.attrs[name] for name in self._IDENTITY]

@@ -15,10 +15,16 @@ from typing import Any
 import numba
 from numba.core import compiler, registry, serialize
 
+from tmpar.errors import InputError
 from tmpar.simd.tracing import Constant
 
 _SOURCE_FOLDERS = ("simd", "physics", "dg", "formulas", "kernels")
 _loaded: dict[str, Any] = {}
+
+
+def require_compiler() -> None:
+    if numba.config.DISABLE_JIT:
+        raise InputError("NUMBA_DISABLE_JIT is set, but tmpar's kernels exist only as machine code. Unset it.")
 
 
 def processor() -> tuple[str, str, str]:

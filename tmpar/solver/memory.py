@@ -1,14 +1,11 @@
 """The memory that a job needs, and the refusal of one that cannot fit."""
 
-import contextlib
 import math
-import os
-import re
 import resource
-from pathlib import Path
 
 from mpi4py import MPI
 
+from tmpar.decomposition import machine
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.decomposition.collective import together
 from tmpar.dg.basis import Basis
@@ -22,7 +19,9 @@ from tmpar.preparation.potential import Potential
 from tmpar.preparation.sampling import applied_sampler
 from tmpar.simd.lanes import WIDTH
 
-PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI
+PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI, with all that follows
+_WORKING_BYTES = 40e6  # of those, what a rank takes after the check: loaded kernels, and buffers for output
+_COMPILER_BYTES = 100e6  # on rank 0
 _SET_UP_COPIES = 3  # NumPy's temporaries, in copies of one row
 
 
@@ -58,36 +57,22 @@ def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
     return 8.0 * (WIDTH * batches(patch.columns) * (patch.rows * in_cells + in_row) + surface * on_seams)
 
 
-def _cgroup_limits() -> list[float]:
-    """Batch systems and containers limit memory through a control group or one of its parents."""
-    limits = []
-    for line in Path("/proc/self/cgroup").read_text().splitlines():
-        _, controllers, group = line.split(":", 2)
-        for folder in (Path(group), *Path(group).parents):
-            name = f"{controllers}{folder}/{'memory.limit_in_bytes' if controllers else 'memory.max'}"
-            with contextlib.suppress(OSError, ValueError):
-                limits.append(float(Path("/sys/fs/cgroup/" + name).read_text()))
-    return limits
-
-
-def node_memory() -> float:
-    limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
-    with contextlib.suppress(OSError):
-        limits += [1024 * float(kb) for kb in re.findall(r"MemAvailable: *(\d+)", Path("/proc/meminfo").read_text())]
-        limits += _cgroup_limits()
-    return min(limits)
-
-
 def check_memory(job: Job, grid: RankGrid, comm: MPI.Intracomm) -> None:
-    """Collective. Allocation alone would succeed, and the job would be killed later as it filled its arrays."""
-    own, node = array_bytes(job, grid, comm.rank), comm.Split_type(MPI.COMM_TYPE_SHARED)
-    on_node = node.allreduce(own)
+    """Collective. Allocation alone would succeed, and the job would be killed later as it filled its arrays.
+
+    What the processes hold already, such as Python and its modules, is missing from what is free.
+    """
+    to_come = array_bytes(job, grid, comm.rank) + _WORKING_BYTES + (_COMPILER_BYTES if comm.rank == 0 else 0)
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    on_node, ranks = node.allreduce(to_come), node.size
     node.Free()
-    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    rooms = [(on_node, machine.free_memory(), f"on a node with {ranks} rank{'s' * (ranks > 1)}")]
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        rooms.append((to_come, max(0, address_space - machine.own_memory("VmSize")), "in one process"))
     with together(comm):
-        for needed, limit, who in ((on_node, node_memory(), "node"), (own, address_space, "process")):
-            if 0 <= limit < needed:
+        for needed, room, where in rooms:
+            if room < needed:
                 raise InputError(
-                    f"mesh.cells = {list(job.mesh.cells)} needs {readable(needed)} of memory on one {who}, which has "
-                    f"{readable(limit)}. Use fewer cells, a lower degree or more nodes."
+                    f"mesh.cells = {list(job.mesh.cells)} needs {readable(needed)} of memory {where}, which has "
+                    f"{readable(room)} left. Use fewer cells, a lower degree or more nodes."
                 )

@@ -1,0 +1,36 @@
+"""`tmpar run -n RANKS`: hands the command over to the launcher that matches the MPI library."""
+
+import argparse
+import os
+import shutil
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import mpi4py
+
+from tmpar.cli.arguments import without_launch
+from tmpar.errors import InputError
+
+
+def _launcher(ranks: int) -> list[str]:
+    mpi4py.rc.initialize = False  # this process is not one of the ranks
+    from tmpar.decomposition import installation, launcher
+
+    if outer := launcher.copies():
+        raise InputError(f"-n starts the ranks itself, but a launcher has started {outer.size} already. Leave one out.")
+    for name in launcher.VARIABLES:  # of an outer launch, which the new ranks are no part of
+        if not name.startswith("SLURM"):
+            os.environ.pop(name, None)
+    if found := installation.matching_launcher():
+        may_share_cores = ["--oversubscribe"] if installation.family() == "Open MPI" else []  # as MPICH lets them
+        return [found, *may_share_cores, "-n", str(ranks)]
+    if "SLURM_JOB_ID" in os.environ and (srun := shutil.which("srun")):  # a Cray has no other
+        return [srun, "--kill-on-bad-exit=0", "--wait=10", "-n", str(ranks)]
+    raise InputError(f"-n finds no mpiexec that matches the MPI library ({launcher.library()}). Put one on the PATH.")
+
+
+def launch(options: argparse.Namespace, arguments: Sequence[str]) -> NoReturn:
+    """The launcher takes this process's place, so signals and the exit status are its own."""
+    line = [*_launcher(options.launch), sys.executable, "-m", "tmpar", *without_launch(arguments)]
+    os.execv(line[0], line)

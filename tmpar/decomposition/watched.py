@@ -1,0 +1,116 @@
+"""Puts a communicator's ranks under guard, so that no wait among them is for ever."""
+
+import contextlib
+import functools
+import math
+import secrets
+import select
+import socket
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from mpi4py import MPI
+
+from tmpar.decomposition.collective import on_root, together
+from tmpar.guard import beats, ward
+from tmpar.guard.patience import VARIABLE, stall_seconds
+
+_MEETING_SECONDS, _GREETING_SECONDS = 5.0, 0.2
+_LOOPBACK = "127.0.0.1"
+
+
+def _shown_as_a_wait(method: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(method)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        with ward.waiting:
+            result = method(*arguments, **keywords)
+        return Watched(result) if isinstance(result, MPI.Comm) else result
+
+    return call
+
+
+class Watched(MPI.Intracomm):
+    """A communicator that shows the guardian when it waits, as do those split from it.
+
+    Every call that can wait for another rank must be listed here, or else stand in `with ward.waiting`.
+    """
+
+    Abort = _shown_as_a_wait(MPI.Intracomm.Abort)
+    Allreduce = _shown_as_a_wait(MPI.Intracomm.Allreduce)
+    Split = _shown_as_a_wait(MPI.Intracomm.Split)
+    Split_type = _shown_as_a_wait(MPI.Intracomm.Split_type)
+    allgather = _shown_as_a_wait(MPI.Intracomm.allgather)
+    allreduce = _shown_as_a_wait(MPI.Intracomm.allreduce)
+    bcast = _shown_as_a_wait(MPI.Intracomm.bcast)
+
+
+WORLD = Watched(MPI.COMM_WORLD)
+
+
+def _addresses(host: str, port: int) -> list[beats.Address]:
+    if host == MPI.Get_processor_name():
+        return [(_LOOPBACK, port)]
+    with contextlib.suppress(OSError, UnicodeError):
+        return [(address, port) for address in socket.gethostbyname_ex(host)[2]]
+    return []  # the other side may still find this one
+
+
+def _meet(channel: beats.Channel, rank: int, others: Mapping[int, list[beats.Address]]) -> dict[int, beats.Address]:
+    """Greet the others at every address that they may have. Returns where each has answered from."""
+    heard: dict[int, beats.Address] = {}
+    everywhere, deadline = (
+        [address for each in others.values() for address in each],
+        time.monotonic() + _MEETING_SECONDS,
+    )
+    poll = select.poll()
+    poll.register(channel.port, select.POLLIN)
+    while len(heard) < len(others) and time.monotonic() < deadline:
+        channel.send(beats.Beat(rank, 0.0, math.inf), {*everywhere, *heard.values()})
+        while len(heard) < len(others) and poll.poll(1000 * _GREETING_SECONDS):
+            heard |= {beat.rank: sender for beat, sender in channel.received()}
+            if time.monotonic() > deadline:
+                break
+    return heard
+
+
+def _connect(comm: Watched, patience: float) -> str:
+    """Collective. Joins the guardians in a tree. Returns what is missing in it, if anything."""
+    hosts, others = comm.allgather(MPI.Get_processor_name()), beats.neighbours(comm.rank, comm.size)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as port:
+        with contextlib.suppress(OSError):  # then nobody answers, which is reported
+            port.bind((_LOOPBACK if all(hosts[each] == hosts[comm.rank] for each in others) else "", 0))
+        channel = beats.Channel(port, comm.bcast(secrets.token_hex(16)))
+        ports = comm.allgather(port.getsockname()[1])
+        heard = _meet(channel, comm.rank, {each: _addresses(hosts[each], ports[each]) for each in others})
+        ward.tell({"patience": patience, "peers": [*heard.values()], "secret": channel.secret}, port)
+    gaps = [f"{hosts[comm.rank]} gets no UDP datagrams from {hosts[each]}" for each in others if each not in heard]
+    return comm.allreduce(min(gaps, default=""), max)
+
+
+def _stand_down() -> None:
+    ward.tell({"patience": math.inf, "peers": []})
+
+
+def watch(comm: Watched) -> str | None:
+    """Collective. From now on a stall ends these ranks. Returns a warning if that cannot be done."""
+    patience = on_root(comm, stall_seconds)
+    if comm.size == 1 or patience == math.inf:
+        _stand_down()
+        return None
+    with together(comm):
+        ward.start()
+    ward.tell({"rank": MPI.COMM_WORLD.rank})
+    if gap := _connect(comm, patience):
+        _stand_down()
+        return f"a stall would go unnoticed, because {gap}. Set a time limit, and {VARIABLE}=0 to skip this test."
+    return None
+
+
+@contextlib.contextmanager
+def watching(comm: Watched) -> Iterator[str | None]:
+    """`watch`, for the length of a block. Outside it, the ranks' waits are their caller's own affair."""
+    try:
+        yield watch(comm)
+    finally:
+        _stand_down()

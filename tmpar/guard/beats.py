@@ -1,0 +1,47 @@
+"""Datagrams between neighbours in a tree of the ranks. They bypass MPI, so they flow while it is stuck."""
+
+import contextlib
+import json
+import socket
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+Address = tuple[str, int]
+
+_CHILDREN = 32  # so a million ranks are 8 hops apart at most
+_MOST_BYTES = 2**16
+
+
+class Beat(NamedTuple):
+    rank: int
+    since_work: float  # seconds since any rank worked, as far as the sender knows
+    since_writing: float  # the same for work on output
+    ending: str = ""  # why the run must end now
+
+
+def neighbours(rank: int, size: int) -> list[int]:
+    parent = [(rank - 1) // _CHILDREN] if rank else []
+    first_child = _CHILDREN * rank + 1
+    return [*parent, *range(first_child, min(first_child + _CHILDREN, size))]
+
+
+class Channel:
+    """Only the ranks of one run know its `secret`. Any datagram without it is dropped."""
+
+    def __init__(self, port: socket.socket, secret: str) -> None:
+        self.port, self.secret = port, secret
+        port.setblocking(False)
+
+    def send(self, beat: Beat, addresses: Iterable[Address]) -> None:
+        datagram = (self.secret + json.dumps(beat)).encode()
+        for address in addresses:
+            with contextlib.suppress(OSError):  # the other side notices the silence
+                self.port.sendto(datagram, address)
+
+    def received(self) -> Iterator[tuple[Beat, Address]]:
+        """Those that have arrived. It does not wait."""
+        with contextlib.suppress(OSError):
+            while True:
+                datagram, sender = self.port.recvfrom(_MOST_BYTES)
+                if datagram.startswith(self.secret.encode()):
+                    yield Beat(*json.loads(datagram[len(self.secret) :])), sender

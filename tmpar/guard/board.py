@@ -1,0 +1,19 @@
+"""The few numbers in shared memory by which a rank shows its guardian what it is doing."""
+
+import mmap
+
+# The places.
+ACTIVITY = 0
+WAITS_ENDED = 1
+WRITES_OPEN = 2
+BYTES = 3 * 8
+
+# The activities.
+WORKING = 0
+WAITING = 1  # for other ranks
+IN_SHARED_FILE = 2  # in a collective call on a file, which may wait for the disk or for other ranks
+
+
+def attach(descriptor: int) -> memoryview:
+    """With a descriptor of -1, a board that nobody else sees."""
+    return memoryview(mmap.mmap(descriptor, BYTES)).cast("q")

@@ -1,0 +1,108 @@
+"""A rank's side of the guard: it starts the guardian, and shows and tells it what the rank is doing.
+
+Without a guardian, as in a serial script, all of this does nothing.
+"""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from tmpar.errors import RunError
+from tmpar.guard import board
+from tmpar.guard.guardian import Notes
+
+_PROGRAM = (
+    "import sys; sys.path.append(sys.argv[1]); from tmpar.guard.guardian import main; main(*map(int, sys.argv[2:]))"
+)
+_PYTHONS_NEEDS = "LD_LIBRARY_PATH", "PYTHONHOME"
+_NOT_FOR_GUARDIANS = signal.SIGINT, signal.SIGTERM, signal.SIGUSR1  # these often go to a whole group of processes
+
+_shown = board.attach(-1)
+_line: int | None = None  # a bare descriptor, so that it stays open while Python and MPI shut down
+_guardian: subprocess.Popen[bytes] | None = None
+
+
+def start(kept_open: Sequence[int] = ()) -> None:
+    """Unless there is a guardian already. It holds the descriptors in `kept_open` until it ends."""
+    global _shown, _line, _guardian
+    if _guardian:
+        return
+    earlier_mask = signal.pthread_sigmask(signal.SIG_BLOCK, _NOT_FOR_GUARDIANS)  # which it inherits
+    try:
+        ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        with ours, theirs, tempfile.TemporaryFile(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None) as file:
+            os.write(file.fileno(), _shown)
+            shared = theirs.fileno(), file.fileno()
+            _guardian = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-S",
+                    "-P",
+                    "-c",
+                    _PROGRAM,
+                    *map(str, (Path(__file__).parents[2], os.getpid(), *shared)),
+                ],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                env={name: os.environ[name] for name in _PYTHONS_NEEDS if name in os.environ},
+                pass_fds=(*shared, *kept_open),
+            )
+            ours.setblocking(False)
+            _shown, _line = board.attach(file.fileno()), ours.detach()
+    except OSError as error:
+        raise RunError(f"cannot start the process that watches this rank: {error}.") from None
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
+
+
+def tell(notes: Notes, port: socket.socket | None = None) -> None:
+    if _line is not None:
+        with contextlib.suppress(OSError), socket.socket(fileno=os.dup(_line)) as line:
+            socket.send_fds(line, [json.dumps(notes).encode()], [port.fileno()] if port else [])
+
+
+def pass_on_signals() -> None:
+    """From now on the guardian hears of every signal that has a handler in Python."""
+    assert _line is not None
+    signal.set_wakeup_fd(_line, warn_on_full_buffer=False)
+
+
+class _Wait:
+    """Marks a block in which the rank can do nothing by itself. These blocks do not nest."""
+
+    def __init__(self, activity: int) -> None:
+        self._activity = activity
+
+    def __enter__(self) -> None:
+        _shown[board.ACTIVITY] = self._activity
+
+    def __exit__(self, *_: object) -> None:
+        _shown[board.ACTIVITY] = board.WORKING
+        _shown[board.WAITS_ENDED] += 1
+
+
+waiting = _Wait(board.WAITING)
+in_shared_file = _Wait(board.IN_SHARED_FILE)
+
+
+def leave() -> None:
+    """For a process that is about to end. MPI's shutdown is its last wait for the others."""
+    tell({"names_death": False})
+    _shown[board.ACTIVITY] = board.WAITING
+
+
+@contextlib.contextmanager
+def writing() -> Iterator[None]:
+    """Marks work on output, which an overdue run may finish."""
+    _shown[board.WRITES_OPEN] += 1
+    try:
+        yield
+    finally:
+        _shown[board.WRITES_OPEN] -= 1
