@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from support import BALANCED_SWIRL, NAMES, SWIRL, WAVE, history, load, solve, summary
 
 import tmpar
-from tmpar.output import lock, parallel
+from tmpar.output import lock, room
 from tmpar.results import snapshot
 
 
@@ -116,7 +116,7 @@ def test_any_directory_name_serves():
 def test_a_full_disk_ends_the_run_with_every_visible_file_whole(monkeypatch):
     def fill_the_disk(block):
         if block.time > 0.05:
-            monkeypatch.setattr(parallel, "_SPARE_BYTES", shutil.disk_usage(".").total)
+            monkeypatch.setattr(room, "_SPARE_BYTES", shutil.disk_usage(".").total)
 
     with pytest.raises(tmpar.RunError, match="cannot write out/snapshot-00003.h5: No space left"):
         solve(WAVE, output="out", output__every=0.02, callback=fill_the_disk)

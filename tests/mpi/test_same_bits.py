@@ -12,6 +12,18 @@ from tmpar.decomposition.blocks import RankGrid
 pytestmark = pytest.mark.mpi(min_size=16)
 
 
+def assert_same_bits_in_parts(on_ranks, rank_counts, source, settings):
+    """Each launch but the last takes one step."""
+    for launch, ranks in enumerate(rank_counts, 1):
+        stops = launch < len(rank_counts)
+
+        def part(comm, stops=stops):
+            return solve(source, output="parts", resume=True, comm=comm, callback=lambda _: stops, **settings).status
+
+        assert on_ranks(ranks, part) == ("stopped" if stops else "finished")
+    assert Path("parts/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
+
+
 @pytest.mark.parametrize(
     ("table", "settings", "limited"),
     [
@@ -43,15 +55,7 @@ def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypa
         assert summary["ranks"] == ranks
         assert ranks < 8 or min(summary["rank_grid"]) == 2
         assert Path(f"{ranks}/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
-    for ranks, last in ((12, 1), (2, 2), (8, None)):
-
-        def part(comm, last=last):
-            return solve(
-                table, output="parts", resume=True, comm=comm, callback=lambda block: block.step == last, **settings
-            ).status
-
-        assert on_ranks(ranks, part) == ("stopped" if last else "finished")
-    assert Path("parts/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
+    assert_same_bits_in_parts(on_ranks, (12, 2, 8), table, settings)
 
 
 @pytest.mark.parametrize(
@@ -78,15 +82,7 @@ def test_same_bits_of_a_plasma_and_across_a_resume(source, settings, on_ranks, m
         assert Path(f"{ranks}/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
         for name in ("energy", "div_B", "gauss_error"):
             assert history(str(ranks))[name] == pytest.approx(history("1")[name], rel=1e-12, abs=1e-30)
-    for ranks, last in ((12, 1), (3, None)):
-
-        def part(comm, last=last):
-            return solve(
-                source, output="parts", resume=True, comm=comm, callback=lambda block: block.step == last, **settings
-            ).status
-
-        assert on_ranks(ranks, part) == ("stopped" if last else "finished")
-    assert Path("parts/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
+    assert_same_bits_in_parts(on_ranks, (12, 3), source, settings)
 
 
 def test_same_bits_with_tables_noise_frames_and_an_earlier_run(on_ranks):

@@ -1,4 +1,4 @@
-"""These tests need root, Debian's Slurm and the environment of `./run --site-mpi`. `.ci/run` provides all three."""
+"""These tests need root, Debian's Slurm and ParaView, and the environment of `./run --site-mpi`. See `.ci/run`."""
 
 import os
 import sys

@@ -27,6 +27,7 @@ SlurmdSpoolDir={folder}/spool
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
 MailProg=/bin/true
+MpiDefault=pmix
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
@@ -94,9 +95,10 @@ def slurm(environments):
         wait_for(lambda: not cluster("squeue", "--noheader"), 90)
 
 
-@pytest.mark.parametrize(("route", "plugin"), [("wheel", "pmi2"), ("site", "pmix")])
-def test_a_single_job(slurm, route, plugin):
-    slurm.submit("single", job_file(WAVE), "--set", "time.end=0.2", route=route, SLURM_MPI_TYPE=plugin)
+@pytest.mark.parametrize("route", ["wheel", "site"])
+def test_a_single_job(slurm, route):
+    """The site's default plugin suits its own MPI, but not the wheel."""
+    slurm.submit("single", job_file(WAVE), "--set", "time.end=0.2", route=route)
     assert [summary("out/job")[key] for key in ("status", "time", "ranks")] == ["finished", 0.2, 2]
 
 
@@ -104,6 +106,19 @@ def test_the_wrong_mpi_plugin_is_refused(slurm):
     job = slurm.submit("single", job_file(WAVE), SLURM_MPI_TYPE="none", check=False)
     assert Path(f"slurm-{job}.out").read_text().count("do not match") == 1
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(("flag", "ranks"), [("", 1), ("-n 3", 3)])
+def test_a_run_from_a_shell_inside_srun(slurm, flag, ranks):
+    shell = f'if [ "$SLURM_PROCID" = 0 ]; then tmpar run {flag} {job_file(WAVE)} && echo done; fi'
+    assert slurm("srun", "--mpi=none", "--ntasks=2", "sh", "-c", shell).endswith("done")
+    assert summary("out/job")["ranks"] == ranks
+
+
+def test_a_wrapper_that_every_task_runs_with_the_wrong_plugin_is_refused(slurm):
+    shell = f"tmpar run {job_file(WAVE)} 2>&1; echo status $?"
+    said = slurm("srun", "--mpi=none", "--ntasks=2", "sh", "-c", shell)
+    assert (said.count("do not match"), said.count("status 2"), Path("out").exists()) == (1, 2, False)
 
 
 def test_a_dead_rank_ends_the_job_and_is_named(slurm, tmp_path):

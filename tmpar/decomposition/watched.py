@@ -43,6 +43,7 @@ class Watched(MPI.Intracomm):
     allgather = _shown_as_a_wait(MPI.Intracomm.allgather)
     allreduce = _shown_as_a_wait(MPI.Intracomm.allreduce)
     bcast = _shown_as_a_wait(MPI.Intracomm.bcast)
+    reduce = _shown_as_a_wait(MPI.Intracomm.reduce)
 
 
 WORLD = Watched(MPI.COMM_WORLD)

@@ -1,0 +1,71 @@
+"""The viewer files in Debian's ParaView."""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, SWIRL, SWIRL_3D, solve
+
+import tmpar
+
+# For each time: the cells' centres, and every array.
+SCRIPT = """
+import json, sys
+from paraview import simple
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersCore import vtkCellCenters
+
+path, how, answer = sys.argv[1:]
+reader, found = simple.XDMFReader(FileNames=[path]) if how == "XDMF Reader" else simple.OpenDataFile(path), []
+reader.UpdatePipelineInformation()
+for time in reader.TimestepValues:
+    reader.UpdatePipeline(time)
+    grid, centres = reader.GetClientSideObject().GetOutputDataObject(0), vtkCellCenters()
+    centres.SetInputData(grid)
+    centres.Update()
+    data = grid.GetCellData()
+    arrays = {data.GetArrayName(n): data.GetArray(n) for n in range(data.GetNumberOfArrays())}
+    arrays["centres"] = centres.GetOutput().GetPoints().GetData()
+    found.append({"time": time} | {name: vtk_to_numpy(array).tolist() for name, array in arrays.items()})
+with open(answer, "w") as file:
+    json.dump(found, file)
+"""
+
+
+def pvpython(*arguments):
+    line = ["pvpython", *map(str, arguments)]
+    done = subprocess.run(line, env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def least_version(suffix):
+    row = re.search(rf"^\| `\*\.{suffix}` \| (\d+)\.(\d+)", (ROOT / "docs/output.md").read_text(), re.MULTILINE)
+    return int(row[1]), int(row[2])
+
+
+@pytest.mark.parametrize("source", [SWIRL, SWIRL_3D], ids=["2d", "3d"])
+def test_it_opens_what_the_manual_says(source):
+    frames = {"every": 0.005, "fields": ["rho", "u1", "u2", *["u3"] * (source is SWIRL_3D)]}
+    solve(source, output="out", mesh__x=[-0.5, 0.5], mesh__y=[1, 3], time__end=0.01, output__frames=frames)
+    Path("read.py").write_text(SCRIPT)
+    version = tuple(map(int, re.search(r"(\d+)\.(\d+)", pvpython("--version")).groups()))
+    assert version >= least_version("xdmf")
+    ways = [("solution.xdmf", "XDMF Reader"), ("frames.xdmf", "XDMF Reader"), ("solution.xdmf", "default")]
+    if version >= least_version("vtkhdf"):
+        ways += [("solution.vtkhdf", "default"), ("frames.vtkhdf", "default")]
+    for name, how in ways:
+        pvpython("read.py", Path("out", name).absolute(), how, Path("answer.json").absolute())
+        run = tmpar.open_run("out")
+        series = run if name.startswith("frames") else run.snapshots
+        for seen, stored in zip(json.loads(Path("answer.json").read_text()), series, strict=True):
+            assert seen["time"] == stored.time
+            for axis, expected in enumerate(np.meshgrid(*stored.centres[::-1], indexing="ij")[::-1]):
+                np.testing.assert_allclose(np.array(seen["centres"])[:, axis], expected.ravel(), atol=1e-6)
+            for field, values in stored.means.items():
+                assert np.array_equal(seen[field], values.ravel())
+            if (name, how) != ("solution.xdmf", "default"):  # the Xdmf3 readers leave the vectors out
+                assert np.array_equal(np.array(seen["u"])[:, 1], stored.means["u2"].ravel())
