@@ -108,7 +108,7 @@ def test_a_narrow_block_is_read_without_its_neighbours():
         assert block.nbytes <= bytes_read() - before < 1.05 * block.nbytes
 
 
-def test_a_resume_reads_each_header_once_and_one_solution(monkeypatch):
+def test_a_resume_reads_each_header_once_and_one_solution():
     def resumed(count):
         settings = {"output": str(count), "mesh__cells": 2000, "output__every": 1e-6, "time__end": 1e-6 * count}
         solve(WAVE, **settings)
@@ -116,7 +116,7 @@ def test_a_resume_reads_each_header_once_and_one_solution(monkeypatch):
         solve(WAVE, resume=True, **settings)
         return bytes_read() - before
 
-    resumed(1)  # loads the modules
+    _, few, many = map(resumed, (1, 2, 42))  # the first loads the modules
     size = Path("1/snapshot-00001.h5").stat().st_size
-    assert resumed(1) < 1.5 * size
-    assert (resumed(41) - resumed(1 + 1)) / 39 < 0.03 * size
+    assert few < 1.5 * size
+    assert (many - few) / 40 < 0.03 * size
