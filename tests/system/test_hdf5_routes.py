@@ -173,9 +173,40 @@ ssize_t pwrite64(int file, const void *data, size_t size, off64_t place) { retur
 """
 
 
+def run_with_system_calls(source, environment):
+    subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", "calls.so"], input=source, text=True, check=True)
+    preload = ["env", f"LD_PRELOAD={Path.cwd()}/calls.so"]
+    line = ["mpirun", "-n", "3", *preload, "python", "-m", "tmpar.run", job_file(RIFT)]
+    subprocess.run(line, env=environment, check=True, timeout=400)
+
+
 @ROUTES
-def test_a_slow_disk_inside_mpi_is_no_stall(route, environments, tmp_path):
-    subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", "slow.so"], input=SLOW_DISK, text=True, check=True)
-    line = ["mpirun", "-n", "3", "env", f"LD_PRELOAD={tmp_path}/slow.so", "python", "-m", "tmpar.run", job_file(RIFT)]
-    subprocess.run(line, env=environments[route] | {"TMPAR_STALL_SECONDS": "5"}, check=True, timeout=400)
+def test_a_slow_disk_inside_mpi_is_no_stall(route, environments):
+    run_with_system_calls(SLOW_DISK, environments[route] | {"TMPAR_STALL_SECONDS": "5"})
     assert Path("slow").exists()
+
+
+# Any rank that reads a part of the file to write it back will do so last.
+STALE_READS = """
+#define _GNU_SOURCE
+#include <sys/syscall.h>
+#include <unistd.h>
+ssize_t pread(int file, void *data, size_t size, off_t place) {
+    ssize_t count = syscall(SYS_pread64, file, data, size, place);
+    if (size > 1000) usleep(100000);
+    return count;
+}
+ssize_t pwrite(int file, const void *data, size_t size, off_t place) {
+    usleep(20000);
+    return syscall(SYS_pwrite64, file, data, size, place);
+}
+"""
+
+
+@ROUTES
+def test_ranks_that_write_side_by_side_leave_each_others_data_alone(route, environments):
+    hints = {"TMPAR_MPI_IO_HINTS": "cb_config_list=*:3,cb_nodes=3"}
+    run_with_system_calls(STALE_READS, environments[route] | hints)
+    run(environments[route], "-m", "tmpar.run", "job.toml", "--output", "one", ranks=1).check_returncode()
+    for path in Path("one").glob("snapshot-*"):
+        assert content(Path("out/job", path.name)) == content(path)

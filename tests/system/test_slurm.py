@@ -48,7 +48,7 @@ class Cluster:
     def __call__(self, *line, route="wheel", check=True, **variables):
         environment = self.environments[route] | variables
         done = subprocess.run(
-            [*self.prefix, *map(str, line)], env=environment, capture_output=True, text=True, timeout=400
+            [*self.prefix, *map(str, line)], env=environment, capture_output=True, text=True, timeout=200
         )
         assert done.returncode == 0 or not check, done.stderr + "".join(map(Path.read_text, Path().glob("slurm-*.out")))
         return done.stdout.strip()

@@ -22,6 +22,8 @@ def _launcher(ranks: int) -> list[str]:
     for name in launcher.VARIABLES:  # of an outer launch, which the new ranks are no part of
         if not name.startswith("SLURM"):
             os.environ.pop(name, None)
+    if "SLURM_STEP_ID" in os.environ:  # or the launcher's own srun would wait for ever for the cores of this step
+        os.environ.setdefault("SLURM_OVERLAP", "1")
     if found := installation.matching_launcher():
         may_share_cores = ["--oversubscribe"] if installation.family() == "Open MPI" else []  # as MPICH lets them
         return [found, *may_share_cores, "-n", str(ranks)]

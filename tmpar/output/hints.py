@@ -9,6 +9,10 @@ _DEFAULTS = {"romio_ds_write": "disable"}  # data sieving needs file locks
 _DRIVER = "romio_filesystem_type"
 _STRIPING = "striping_factor", "start_iodevice"  # ROMIO's plain drivers report these back, but cannot stripe
 
+# Open MPI's own data sieving takes no hint. It rewrites the gaps between a rank's parts without a lock, and so can put
+# garbage over another rank's data (github.com/open-mpi/ompi/issues/12718). It reads this when it first opens a file.
+os.environ.setdefault("OMPI_MCA_fbtl_posix_write_datasieving", "0")
+
 
 def chosen() -> dict[str, str]:
     """By the user."""
