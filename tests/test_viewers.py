@@ -4,6 +4,8 @@ import re
 import shutil
 import subprocess
 import sys
+import time
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -26,8 +28,8 @@ def check(directory, name, times):
     reader.SetFileName(f"{directory}/{name}")
     reader.UpdateInformation()
     assert list(reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())) == times
-    for n, time in enumerate(times):
-        reader.UpdateTimeStep(time)
+    for n, moment in enumerate(times):
+        reader.UpdateTimeStep(moment)
         image, snapshot = reader.GetOutputDataObject(0), (run if name.startswith("frames") else run.snapshots)[n]
         centres = np.array(
             [np.reshape(image.GetCell(c).GetBounds(), (3, 2)).mean(1) for c in range(image.GetNumberOfCells())]
@@ -63,6 +65,14 @@ def test_a_long_series_is_a_tree_of_virtual_datasets(source, monkeypatch):
     solve(source, output="out", output__every=0.25, time__end=1.5)
     shutil.move("out", "moved")
     check("moved", "solution.vtkhdf", [0, 0.25, 0.5, 0.75, 1, 1.25, 1.5])
+
+
+def test_equal_runs_give_equal_bytes():
+    solve(SWIRL, output="first", time__end=0.01)
+    time.sleep(1.1)  # HDF5's time stamps count seconds
+    solve(SWIRL, output="second", time__end=0.01)
+    for name in ("solution.vtkhdf", "solution.xdmf"):
+        assert Path("first", name).read_bytes() == Path("second", name).read_bytes()
 
 
 def test_memory_does_not_grow_with_the_number_of_snapshots():

@@ -51,10 +51,16 @@ def _vectors(variables: Sequence[str], dimension: int) -> dict[str, list[str]]:
     }
 
 
+def _layout(shape: tuple[int, ...], dtype: str) -> h5py.VirtualLayout:
+    layout = h5py.VirtualLayout(shape, dtype)
+    layout.dcpl.set_obj_track_times(False)  # as h5py does for other datasets, so that equal runs give equal bytes
+    return layout
+
+
 def _join(file: h5py.File, name: str, sources: list[_Source], shape: tuple[int, ...], dtype: str) -> _Source:
     """A virtual dataset of the sources in turn. `shape` is that of one snapshot."""
     count = sum(source.snapshots for source in sources)
-    layout, first = h5py.VirtualLayout((count, *shape), dtype), 0
+    layout, first = _layout((count, *shape), dtype), 0
     for source in sources:
         layout[first : first + source.snapshots] = h5py.VirtualSource(source.file, source.dataset, source.shape)
         first += source.snapshots
@@ -80,7 +86,7 @@ def _scalar(file: h5py.File, variable: str, names: Mapping[str, float], shape: t
 
 
 def _vector(file: h5py.File, name: str, components: Sequence[_Source], dtype: str) -> None:
-    layout = h5py.VirtualLayout((*components[0].shape, 3), dtype)
+    layout = _layout((*components[0].shape, 3), dtype)
     for n, source in enumerate(components):
         layout[..., n] = h5py.VirtualSource(source.file, source.dataset, source.shape)
     file.create_virtual_dataset(f"VTKHDF/CellData/{name}", layout, fillvalue=0)
