@@ -1,8 +1,11 @@
 """Times whole steps of the real solver. Cases take turns, so that a noisy machine slows all of them alike."""
 
 import contextlib
+import json
+import os
 import re
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -38,6 +41,21 @@ def timer(stepper: Stepper, steps: int, pick: Callable[[list[float]], Any] = min
         return float(pick(seconds) * 1e9 / (3 * np.prod(stepper.domain.job.mesh.cells)))
 
     return measure
+
+
+@contextlib.contextmanager
+def served(project: Path, source: Any, settings: Mapping[str, Any], steps: int, **variables: str) -> Iterator[Timer]:
+    """A `timer` in a process of its own, which has the code in `project` and these environment variables."""
+    line = [sys.executable, Path(__file__).with_name("server.py"), json.dumps([source, settings, steps], default=str)]
+    environment = os.environ | variables | {"PYTHONPATH": str(project)}
+    with subprocess.Popen(line, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as server:
+
+        def measure() -> float:
+            assert server.stdin and server.stdout
+            print(file=server.stdin, flush=True)
+            return float(server.stdout.readline())
+
+        yield measure
 
 
 def baseline(folder: Path, degree: int, march: str) -> Timer:

@@ -115,6 +115,12 @@ def test_a_run_from_a_shell_inside_srun(slurm, flag, ranks):
     assert summary("out/job")["ranks"] == ranks
 
 
+@pytest.mark.parametrize("command", ["mpirun -n 3 python -m tmpar.run", "tmpar run -n 3"])
+def test_the_wheels_own_launcher_in_a_batch_job(slurm, command):
+    slurm("sbatch", "--wait", "--ntasks=3", "--wrap", f"{command} {job_file(WAVE)}")
+    assert summary("out/job")["ranks"] == 3
+
+
 def test_a_wrapper_that_every_task_runs_with_the_wrong_plugin_is_refused(slurm):
     shell = f"tmpar run {job_file(WAVE)} 2>&1; echo status $?"
     said = slurm("srun", "--mpi=none", "--ntasks=2", "sh", "-c", shell)

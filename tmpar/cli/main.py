@@ -43,13 +43,18 @@ def _launch(arguments: Sequence[str]) -> int:
     launch(parser().parse_args(arguments), arguments)
 
 
+def _is_under_hydra() -> bool:
+    """MPICH's launcher."""
+    return "MPI_LOCALNRANKS" in os.environ and "PMI_FD" in os.environ
+
+
 def _start_guardian(arguments: Sequence[str]) -> int:
     """Before MPI starts, since that too can stall."""
     # srun and Open MPI name a rank that dies, but MPICH's launcher gives only a process id. So there the guardian names
     # it, and holds the rank's connection open meanwhile. The launcher then ends the other guardians with their ranks.
     connections = []
     with contextlib.suppress(KeyError, ValueError, OSError):
-        if "MPI_LOCALNRANKS" in os.environ and os.fstat(connection := int(os.environ["PMI_FD"])):
+        if _is_under_hydra() and os.fstat(connection := int(os.environ["PMI_FD"])):
             connections.append(connection)
     ward.start(connections)
     ward.pass_on_signals()
@@ -67,6 +72,8 @@ def _collective(arguments: Sequence[str]) -> int:
     import mpi4py
 
     mpi4py.rc.thread_level = "funneled"
+    if _is_under_hydra():  # it reaches the nodes by srun, whose default plugin may leave this. MPICH would then abort.
+        os.environ.pop("PMIX_NAMESPACE", None)
     with ward.waiting:
         from mpi4py import MPI
     from tmpar.decomposition.launcher import is_mismatched, is_speaker
