@@ -37,7 +37,8 @@ with open(answer, "w") as file:
 
 def pvpython(*arguments):
     line = ["pvpython", *map(str, arguments)]
-    done = subprocess.run(line, env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True, timeout=300)
+    environment = {"PATH": "/usr/bin:/bin", "HOME": str(Path.cwd())}  # Debian's own Python; Open MPI 5 needs a home
+    done = subprocess.run(line, env=environment, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
