@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from support import random_states
 
 from tmpar.physics import hydrostatic, outflow
-from tmpar.physics.flux import energy_fluxes, flux, hllc
+from tmpar.physics.flux import energy_fluxes, fan, flux, hllc
 from tmpar.physics.sources import absorption, collisions, drain_rate, force
 from tmpar.physics.state import Primitive, State, admissible, co_moving, conserved, primitive
 from tmpar.physics.tensor import Symmetric, pairs
-from tmpar.physics.waves import Characteristics, fastest_wave
+from tmpar.physics.waves import Characteristics, fastest_wave, sound_speed
 
 COUNT = 2000
 
@@ -27,6 +27,10 @@ def states(request, random):
 
 def array(state):
     return np.array(np.broadcast_arrays(*state))
+
+
+def riemann(left, right):
+    return hllc(left, right, fan(left, sound_speed(left), right, sound_speed(right)))
 
 
 def tensor(p):
@@ -96,13 +100,13 @@ def test_hllc_is_the_four_case_formula(states):
         star.append(u[0] * state + push)
     cases = s[0] >= 0, s[1] <= 0, u[0] >= 0, u[0] < 0
     assert all(case.any() for case in cases)
-    assert_allclose(array(hllc(left, right)), np.select(cases, outer + star), rtol=1e-9, atol=1e-10)
+    assert_allclose(array(riemann(left, right)), np.select(cases, outer + star), rtol=1e-9, atol=1e-10)
 
 
 def test_hllc_step_keeps_states_admissible(states):
     left, middle, right = (states(20 * COUNT, decades=4) for _ in range(3))
     ratio = 0.5 / np.max([fastest_wave(w, 0) for w in (left, middle, right)], axis=0)
-    assert admissible(primitive(conserved(middle) - ratio * (hllc(middle, right) - hllc(left, middle)))).all()
+    assert admissible(primitive(conserved(middle) - ratio * (riemann(middle, right) - riemann(left, middle)))).all()
 
 
 def test_characteristics_diagonalise_the_flux_jacobian(states):

@@ -16,7 +16,7 @@ from benchmarks.speed import model, problems
 from benchmarks.speed.launches import launch, worker
 from benchmarks.speed.limits import machine_limit
 from benchmarks.speed.timing import in_turns, ratio, started, timer
-from tmpar.simd.kernel import processor
+from tmpar.simd.processor import processor
 
 Rows = Iterator[tuple[str, str]]
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}

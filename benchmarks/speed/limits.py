@@ -14,8 +14,8 @@ from tmpar.kernels.screen import is_suspect
 from tmpar.kernels.stage import Fields, Place, update
 from tmpar.kernels.variant import Stage
 from tmpar.simd import kernel
-from tmpar.simd.lanes import WIDTH
 from tmpar.simd.memory import Records
+from tmpar.simd.processor import WIDTH
 from tmpar.simd.tracing import fold, traced
 from tmpar.solver.stepper import Stepper
 
@@ -52,7 +52,7 @@ def _seconds(function: Callable[..., None], *arguments: Any) -> float:
 
 def machine_limit(stepper: Stepper) -> dict[str, float]:
     operator, field = stepper.equations.operators[0], stepper.integrator.state[0]
-    variant, stage = operator.variant, Stage(1.0, 1.0, 0.0, True, True, True)
+    variant, stage = operator.variant, Stage(False, 1.0, 0.0, True, True, True)
     examples = (
         operator._operands,
         operator.guard.ledger,

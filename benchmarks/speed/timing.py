@@ -46,7 +46,11 @@ def timer(stepper: Stepper, steps: int, pick: Callable[[list[float]], Any] = min
 @contextlib.contextmanager
 def served(project: Path, source: Any, settings: Mapping[str, Any], steps: int, **variables: str) -> Iterator[Timer]:
     """A `timer` in a process of its own, which has the code in `project` and these environment variables."""
-    line = [sys.executable, Path(__file__).with_name("server.py"), json.dumps([source, settings, steps], default=str)]
+    line = [
+        sys.executable,
+        str(Path(__file__).with_name("server.py")),
+        json.dumps([source, settings, steps], default=str),
+    ]
     environment = os.environ | variables | {"PYTHONPATH": str(project)}
     with subprocess.Popen(line, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as server:
 

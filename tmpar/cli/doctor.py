@@ -18,8 +18,8 @@ from tmpar.errors import RunError
 from tmpar.output import hints, parallel, processors
 from tmpar.output.provenance import versions
 from tmpar.simd import cache
-from tmpar.simd.kernel import processor, require_compiler
-from tmpar.simd.lanes import WIDTH
+from tmpar.simd.kernel import require_compiler
+from tmpar.simd.processor import WIDTH, processor
 
 _REGISTERS = {"+avx512f": (8, "AVX-512"), "+avx2": (4, "AVX2"), "+avx": (4, "AVX"), "+sse2": (2, "SSE2")}
 

@@ -8,7 +8,7 @@ from tmpar.dg.basis import Basis
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.system import System, Unknowns
 from tmpar.physics.tensor import Real
-from tmpar.simd.loops import looped
+from tmpar.simd.loops import Target, looped, staged
 from tmpar.simd.memory import Record
 
 T = TypeVar("T")
@@ -64,7 +64,7 @@ class Element:
     def store_each(self, record: Record, function: Callable[..., Unknowns], *arguments: Iterable[Any]) -> None:
         """Store the states that `each` would give."""
         if not self.is_unrolled:
-            looped(function, *arguments, into=record)
+            looped(function, *arguments, into=Target(record))
             return
         # One variable at a time, since each needs few of the others and so fits in the registers.
         for variable, values in enumerate(zip(*self.each(function, *arguments), strict=True)):
@@ -81,10 +81,20 @@ class Element:
             return [function(*row) for row in zip(*arguments, strict=True)]
         return looped(function, *arguments)
 
+    def phase(self, function: Callable[..., T], *arguments: Iterable[Any], into: Target | None = None) -> list[T]:
+        """`each`, where speed counts: every item is finished and stored before the next begins."""
+        return (staged if self.is_unrolled else looped)(function, *arguments, into=into)
+
     def by_variable(self, function: Callable[..., Sequence[Real]], *groups: Sequence[Unknowns]) -> list[Unknowns]:
         """Apply a function of lists of values, such as `basis.project`, to each variable of some lists of states."""
-        results = self.each(function, *(zip(*group, strict=True) for group in groups))
+        results = self.phase(function, *(zip(*group, strict=True) for group in groups))
         return [self.system.state(values) for values in zip(*results, strict=True)]
+
+    def store_by_variable(
+        self, record: Record, function: Callable[..., Sequence[Real]], *groups: Sequence[Unknowns]
+    ) -> None:
+        """Store the states that `by_variable` would give."""
+        self.phase(function, *(zip(*group, strict=True) for group in groups), into=Target(record, interleaved=True))
 
     def trace(self, modes: Sequence[Unknowns], axis: int, side: int) -> list[Unknowns]:
         """The states at the nodes of one face, facing its axis."""

@@ -45,7 +45,7 @@ class Exposure:
         if not self.evolved:
             return applied
         components = list(zip(*self.modes(element, field, at), strict=True))[: len(COMPONENTS)]
-        evolved = zip(*element.each(element.basis.at_points, components), strict=True)
+        evolved = zip(*element.phase(element.basis.at_points, components), strict=True)
         return [Electromagnetic.of(own) + given for own, given in zip(evolved, applied, strict=True)]
 
     def mean(

@@ -25,8 +25,8 @@ class Forcing:
     def __init__(
         self, variant: Variant, operands: Operands, geometry: Geometry, field: Records, row: Index, batch: Index
     ) -> None:
-        self._variant, basis, terms = variant, variant.basis, operands.terms[row, batch].deferred()
-        self._constants = operands.constants[0].deferred().read(0, len(Constant))
+        self._variant, basis, terms = variant, variant.basis, operands.terms[row, batch].streamed()
+        self._constants = operands.constants[0].streamed().read(0, len(Constant))
         self._exposed = variant, field, operands.applied, geometry, (row, batch)
 
         def stored(present: bool, slot: int, count: int) -> list[Real]:
@@ -49,30 +49,33 @@ class Forcing:
             return 0.0
         return relaxation_rate(state, self._constants[Constant.K0], self._constants[Constant.COLLISION_RATE])
 
-    def rates(self, mean: State, values: Sequence[State]) -> tuple[list[State], Sequence[Real]]:
-        """The source's coefficients, from the cell's mean and its `values` at the Gauss points.
+    @property
+    def is_cheap(self) -> bool:
+        """Whether each variable's source is a product or two, and shares no work with the others'."""
+        return not (self._variant.moving or self._variant.exposure or self._variant.relaxes)
 
-        Also the rate of relaxation at those points.
-        """
-        variant, axes = self._variant, self._variant.basis.axes
-        if not (variant.has_potential or variant.exposure or variant.relaxes):
-            return [variant.system.zero] * len(variant.basis.modes), []
+    def at_points(self) -> tuple[Sequence[Vector], list[Electromagnetic]]:
+        """The terms and the field for `source`, at each Gauss point."""
+        return self._at_points, self._fields()
 
-        def at_point(state: State, terms: Vector, field: Electromagnetic) -> tuple[State, Real]:
-            source, rate = force(state, terms[:-1]) + absorption(state, terms[-1]), self._relaxation_rate(state)
-            if variant.exposure:
-                source += lorentz(state, field, self._constants[Constant.CHARGE_PER_MASS])
-            return source + collisions(state, rate) if variant.relaxes else source, rate
+    def source(self, state: State, terms: Vector, field: Electromagnetic) -> tuple[State, Real]:
+        """At one Gauss point. Also the rate of relaxation there."""
+        variant = self._variant
+        source, rate = force(state, terms[:-1]) + absorption(state, terms[-1]), self._relaxation_rate(state)
+        if variant.exposure:
+            source += lorentz(state, field, self._constants[Constant.CHARGE_PER_MASS])
+        return source + collisions(state, rate) if variant.relaxes else source, rate
 
-        def coefficients(sources: Vector, per_unit_force: Vector) -> list[Real]:
-            rates = variant.basis.project(sources)
-            for jumps, unit in zip(self._jumps, per_unit_force, strict=True):
-                rates = [rate + jump * unit for rate, jump in zip(rates, jumps, strict=True)]
-            return rates
+    def per_unit_force(self, mean: State) -> list[State]:
+        """For each axis, what its J multiplies."""
+        axes = self._variant.basis.axes
+        return [force(mean, [float(self._variant.balanced and axis == other) for other in axes]) for axis in axes]
 
-        units = [force(mean, [float(axis == other) for other in axes]) for axis in axes]
-        sources, relaxation = zip(*variant.each(at_point, values, self._at_points, self._fields()), strict=True)
-        return variant.by_variable(coefficients, sources, units), relaxation
+    def with_face_part(self, rates: Vector, per_unit_force: Vector) -> Vector:
+        """One variable's coefficients, plus those of S(J, mean U)."""
+        for jumps, unit in zip(self._jumps, per_unit_force, strict=True):
+            rates = [rate + jump * unit for rate, jump in zip(rates, jumps, strict=True)]
+        return rates
 
     def mean_drain_rate(self, mean: Primitive) -> Real:
         """beta of the cell's mean under the strongest force anywhere in the cell."""

@@ -1,7 +1,7 @@
 """How a block lies in memory.
 
 Cells are grouped along x into batches of WIDTH. A field has the shape (rows, batches, slots, WIDTH), so one slot of
-one batch is one vector and one cache line. A row is a line of cells along x; in 3D, y varies fastest among the rows.
+one batch is one vector. A row is a line of cells along x; in 3D, y varies fastest among the rows.
 Lanes past the end of a row are padding: they may hold anything, and never reach a cell or a reduction.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 
 from tmpar.dg.mesh import Patch, Rows
 from tmpar.physics.tensor import Real
-from tmpar.simd.lanes import WIDTH
 from tmpar.simd.memory import Index
+from tmpar.simd.processor import LINE, WIDTH
 from tmpar.simd.tracing import as_lanes, cell_numbers
 
 
@@ -25,8 +25,8 @@ def batches(cells: int) -> int:
 def allocate(*shape: int) -> np.ndarray:
     """Zeros of shape (*shape, WIDTH) that start on a cache line."""
     size = math.prod(shape) * WIDTH
-    raw = np.zeros(size + WIDTH)
-    start = (-raw.ctypes.data // raw.itemsize) % WIDTH
+    raw = np.zeros(size + LINE)
+    start = (-raw.ctypes.data // raw.itemsize) % LINE
     return raw[start : start + size].reshape(*shape, WIDTH)
 
 

@@ -10,7 +10,7 @@ from tmpar.kernels.given import Array
 from tmpar.kernels.layout import Geometry, allocate, batches
 from tmpar.physics.system import System
 from tmpar.physics.tensor import Real
-from tmpar.simd.lanes import WIDTH
+from tmpar.simd.processor import WIDTH
 
 
 class Peak(IntEnum):

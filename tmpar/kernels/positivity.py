@@ -51,7 +51,7 @@ def evaluate_points(
 ) -> None:
     basis, modes = element.basis, element.modes(cells[row, batch].deferred())
     inner = inner_points(basis, ledger.geometry.spacing, primitive(modes[0]))
-    element.store(points[0], element.by_variable(lambda each: limiter_values(basis, each, inner), modes))
+    element.store_by_variable(points[0], lambda each: limiter_values(basis, each, inner), modes)
 
 
 @traced

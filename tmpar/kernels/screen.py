@@ -48,8 +48,7 @@ class Envelope(NamedTuple):
 
 
 def envelope(element: Element, cell: Record) -> Envelope:
-    mean, *higher = element.modes(cell if element.is_unrolled else cell.deferred())
-    w = primitive(mean)
+    w, higher = primitive(element.mean(cell)), element.modes(cell.streamed())[1:]
     # No basis function exceeds 1 in size. The moving frame keeps the bound tight in fast flow.
     sizes = element.each(lambda mode: abs(co_moving(mode, w.u)), higher)
     return Envelope(w, total(sizes) if sizes else element.system.zero)

@@ -15,8 +15,8 @@ from tmpar.physics.maxwell import Maxwell, beyond_open_side, in_conductor
 from tmpar.physics.outflow import Carry, carried
 from tmpar.physics.state import State, primitive
 from tmpar.physics.tensor import Real, Vector
-from tmpar.simd.lanes import WIDTH
 from tmpar.simd.memory import Index, Records
+from tmpar.simd.processor import WIDTH
 from tmpar.simd.tracing import traced
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tmpar.kernels.element import Element
 from tmpar.kernels.exposure import Constant
 from tmpar.kernels.faces import high_flux, low_x_flux, seam_flux
 from tmpar.kernels.forcing import Forcing
@@ -16,8 +17,10 @@ from tmpar.physics import maxwell
 from tmpar.physics.state import State, primitive
 from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Vector, largest
-from tmpar.simd.lanes import WIDTH, rounded
+from tmpar.simd.lanes import rounded
 from tmpar.simd.memory import Index
+from tmpar.simd.prefetch import Span, prefetching
+from tmpar.simd.processor import WIDTH
 from tmpar.simd.tracing import plus, traced, when
 
 
@@ -44,7 +47,7 @@ def _face_records(variant: Variant, operands: Operands, at: Place) -> list[list[
     """The slots of the flux records around a batch, by axis and side."""
 
     def read(record: Index) -> list[Real]:
-        return operands.fluxes[record].deferred().read(0, variant.flux_slots)
+        return operands.fluxes[record].streamed().read(0, variant.flux_slots)
 
     low = read(at.low_x)
     high = [here.from_above(after) for here, after in zip(low, read(plus(at.low_x, 1)), strict=True)]
@@ -80,79 +83,116 @@ class _Inside(NamedTuple):
     """Coefficients of a cell's own terms."""
 
     sources: list[Unknowns]
+    per_unit_force: list[Unknowns]  # of the mean, for each axis
     fluxes: list[list[Unknowns]]  # for each axis, up to degree - 1
 
 
-def _inside_fluid(
-    variant: Variant, operands: Operands, ledger: Ledger, fields: Fields, modes: Sequence[State], at: Place
-) -> _Inside:
+def _low_modes(variant: Variant, modes: Sequence[Unknowns]) -> list[Unknowns]:
+    """A copy of the mean and the other modes up to degree - 1. A variable needs others', which may be overwritten."""
+    count = sum(sum(degrees) < variant.basis.degree for degrees in variant.basis.modes)
+    return variant.phase(lambda mode: mode, modes[: max(count, 1)])
+
+
+def _inside_fluid(variant: Variant, ledger: Ledger, forcing: Forcing, modes: Sequence[State], at: Place) -> _Inside:
     basis, system = variant.basis, variant.fluid
+
+    def flux_and_source(state: State, terms: Vector, field: maxwell.Electromagnetic) -> tuple[Vector, State, Real]:
+        return system.nonlinear_fluxes(state, basis.dimension), *forcing.source(state, terms, field)
+
     values = variant.by_variable(basis.at_points, modes)
-    forcing = Forcing(variant, operands, ledger.geometry, fields.electromagnetic, at.row, at.batch)
-    sources, relaxation = forcing.rates(modes[0], values)
+    nonlinear: Sequence[Vector]
+    if forcing.is_cheap and variant.is_unrolled:  # then storing the source would cost more than forming it twice
+        nonlinear = variant.phase(lambda state: system.nonlinear_fluxes(state, basis.dimension), values)
+        sources, relaxation = zip(*map(forcing.source, values, *forcing.at_points()), strict=True)
+    else:
+        nonlinear, sources, relaxation = zip(*variant.phase(flux_and_source, values, *forcing.at_points()), strict=True)
     if variant.relaxes:
         raise_peak(ledger, Peak.RELAXATION_RATE, ledger.geometry.is_real(at.batch), largest(relaxation))
     # Only the flux's nonlinear entries need the Gauss points.
-    at_points = variant.each(lambda state: system.nonlinear_fluxes(state, basis.dimension), values)
-    entries = variant.each(lambda entry: basis.project(entry, basis.degree - 1), zip(*at_points, strict=True))
-    by_mode = list(zip(modes, zip(*entries, strict=True), strict=False))
-    fluxes = [
-        [system.flux(mode, nonlinear, axis, basis.dimension) for mode, nonlinear in by_mode] for axis in basis.axes
-    ]
-    return _Inside(sources, fluxes)
+    entries = variant.phase(lambda entry: basis.project(entry, basis.degree - 1), zip(*nonlinear, strict=True))
+    low = _low_modes(variant, modes)
+    by_mode = list(zip(low, zip(*entries, strict=True), strict=False))
+    fluxes = [[system.flux(*mode, axis, basis.dimension) for mode in by_mode] for axis in basis.axes]
+    return _Inside(variant.by_variable(basis.project, sources), forcing.per_unit_force(low[0]), fluxes)
 
 
 def _inside_field(variant: Variant, operands: Operands, modes: Sequence[Unknowns], at: Place) -> _Inside:
     """Both terms are linear, so they need no Gauss points."""
-    basis, current = variant.basis, operands.current[at.row, at.batch].deferred()
+    basis, current = variant.basis, operands.current[at.row, at.batch].streamed()
     light_speed, sources = operands.constants[0][Constant.LIGHT_SPEED], [variant.system.zero] * len(modes)
     if variant.has_current:
         sources = [maxwell.source(current.read(3 * mode, 3)) for mode in range(len(modes))]
-    lower = [mode for mode, degrees in zip(modes, basis.modes, strict=True) if sum(degrees) < basis.degree]
-    return _Inside(sources, [[maxwell.flux(mode, light_speed, axis) for mode in lower] for axis in basis.axes])
+    low = _low_modes(variant, modes) if basis.degree else []
+    fluxes = [[maxwell.flux(mode, light_speed, axis) for mode in low] for axis in basis.axes]
+    return _Inside(sources, [variant.system.zero] * basis.dimension, fluxes)
 
 
-def _rates(variant: Variant, operands: Operands, ledger: Ledger, inside: _Inside, at: Place) -> list[Unknowns]:
-    """The coefficients of L(U): the sources, less the divergence of the flux."""
-    basis = variant.basis
-    fluxes = []  # for each axis: on the low face, on the high face, and inside
+def _fluxes(variant: Variant, operands: Operands, inside: _Inside, at: Place) -> list[list[Unknowns]]:
+    """For each axis, the flux's coefficients on the low face, on the high face, and inside."""
+    fluxes = []
     for axis, (faces, inner) in enumerate(zip(_face_records(variant, operands, at), inside.fluxes, strict=True)):
         low, high = ([each.facing(axis) for each in variant.states(face[: variant.note_slot(0)])] for face in faces)
         fluxes.append([*low, *high, *inner])
-    per_width, count = [1.0 / width for width in ledger.geometry.spacing], len(basis.face.modes)
+    return fluxes
 
-    def less_divergence(rates: Vector, *by_axis: Vector) -> Vector:
-        for axis, flux in enumerate(by_axis):
-            outflows = basis.divergence(axis, flux[:count], flux[count : 2 * count], flux[2 * count :])
-            terms = zip(rates, basis.mass_factors(axis), outflows, strict=True)
-            rates = [rate - (factor * per_width[axis]) * outflow for rate, factor, outflow in terms]
-        return rates
 
-    return variant.by_variable(less_divergence, inside.sources, *fluxes)
+def _convergence(variant: Variant, ledger: Ledger, fluxes: Sequence[Vector]) -> Vector:
+    """The coefficients of minus the divergence, from one variable of `_fluxes`."""
+    basis, count = variant.basis, len(variant.basis.face.modes)
+    rates: Vector = [0.0] * len(basis.modes)
+    for axis, (flux, width) in enumerate(zip(fluxes, ledger.geometry.spacing, strict=True)):
+        outflows = basis.divergence(axis, flux[:count], flux[count : 2 * count], flux[2 * count :])
+        terms = zip(rates, basis.mass_factors(axis), outflows, strict=True)
+        rates = [rate + rounded(-factor / width) * outflow for rate, factor, outflow in terms]
+    return rates
+
+
+def _ahead(variant: Variant, operands: Operands, fields: Fields, at: Place) -> list[Span]:
+    """What `update` will need in the next row, and the fluxes have not fetched."""
+    if variant.basis.dimension == 1:
+        return []
+    place = plus(at.row, 1), at.batch
+    base = fields.base[place]
+    feels_field = bool(variant.exposure and variant.exposure.evolved)
+    return [
+        (operands.terms[place], variant.stretch_slot(0)),
+        (base.unless(base.is_at(fields.cells[place]), fields.out[place]), variant.slots),  # one of them is `cells`
+        (fields.electromagnetic[place], Element(variant.basis, maxwell.Maxwell()).slots * feels_field),
+        (operands.current[place], 3 * len(variant.basis.modes) * variant.has_current),
+        (operands.steady[place], variant.slots * variant.steady),
+        (operands.moving.stored[place], variant.basis.point_count * variant.moving.stored if variant.moving else 0),
+    ]
 
 
 @traced
 def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Place) -> None:
-    if variant.prefetches:
-        for field in (fields.base, fields.out):
-            field[plus(at.row, 1), at.batch].prefetch(variant.slots, spacing=18)
-    # Deferred loads are safe in place, as each new coefficient needs its own old values.
-    modes, bases = (variant.modes(field[at.row, at.batch].deferred()) for field in (fields.cells, fields.base))
-
-    def advanced(state: Unknowns, base: Unknowns, rate: Unknowns, steady_rate: Unknowns) -> Unknowns:
-        if variant.steady:
-            rate = rate.of(map(rounded, rate)) - steady_rate
-        # The change is added to `base` last, which keeps a steady state's bits.
-        return stage.weight * (state - base) + stage.dt * rate + stage.keep * base
-
-    if isinstance(variant.system, maxwell.Maxwell):
-        inside = _inside_field(variant, operands, modes, at)
-    else:
-        inside = _inside_fluid(variant, operands, ledger, fields, modes, at)
-    rates, steady = _rates(variant, operands, ledger, inside, at), [variant.system.zero] * len(modes)
+    cell, base = fields.cells[at.row, at.batch], fields.base[at.row, at.batch]
+    modes = variant.modes(cell.streamed())
+    old, bases = (variant.modes(each.unless(stage.rate_alone, operands.zeros[0]).streamed()) for each in (cell, base))
+    forcing = Forcing(variant, operands, ledger.geometry, fields.electromagnetic, at.row, at.batch)
+    steady = [variant.system.zero] * len(modes)
     if variant.steady:
-        steady = variant.modes(operands.steady[at.row, at.batch].deferred())
-    variant.store_each(fields.out[at.row, at.batch], advanced, modes, bases, rates, steady)
+        steady = variant.modes(operands.steady[at.row, at.batch].streamed())
+
+    def advanced(
+        old: Vector, bases: Vector, steady: Vector, sources: Vector, units: Vector, *fluxes: Vector
+    ) -> list[Real]:
+        """One variable's new coefficients. Each needs only its own old values, so it is safe in place."""
+        transport = forcing.with_face_part(_convergence(variant, ledger, fluxes), units)
+        rates = [rate + source for rate, source in zip(transport, sources, strict=True)]
+        if variant.steady:
+            rates = [rounded(rate) - at_rest for rate, at_rest in zip(rates, steady, strict=True)]
+        # The change is added to `base` last, which keeps a steady state's bits.
+        terms = zip(old, bases, rates, strict=True)
+        return [base + stage.weight * (value - base + stage.dt * rate) for value, base, rate in terms]
+
+    with prefetching(_ahead(variant, operands, fields, at)):
+        if isinstance(variant.system, maxwell.Maxwell):
+            inside = _inside_field(variant, operands, modes, at)
+        else:
+            inside = _inside_fluid(variant, ledger, forcing, modes, at)
+        groups = old, bases, steady, inside.sources, inside.per_unit_force, *_fluxes(variant, operands, inside, at)
+        variant.store_by_variable(fields.out[at.row, at.batch], advanced, *groups)
 
 
 def sweep(

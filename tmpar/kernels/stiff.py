@@ -25,7 +25,7 @@ from tmpar.physics.sources import collisions, relaxation_rate
 from tmpar.physics.state import State, choose
 from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Symmetric, Vector
-from tmpar.simd.loops import looped
+from tmpar.simd.loops import Target, looped
 from tmpar.simd.memory import Index, Record, Records
 from tmpar.simd.tracing import counting, plus, traced
 
@@ -108,11 +108,11 @@ class _Records(NamedTuple):
             return start + (moved + weights.lag * (start - unlimited))
 
         starts, pending = map(self._modes, (terms.start, terms.unlimited)), self._modes(terms.pending, weights.own)
-        looped(known, *starts, pending, self._modes(terms.transport), into=terms.out[self.which][self.at])
+        looped(known, *starts, pending, self._modes(terms.transport), into=Target(terms.out[self.which][self.at]))
 
     def add(self, changes: Sequence[Unknowns]) -> None:
         terms, weights = self.terms, self.weights
-        looped(lambda known, change: known + change, self.out, changes, into=terms.out[self.which][self.at])
+        looped(lambda known, change: known + change, self.out, changes, into=Target(terms.out[self.which][self.at]))
         with counting(weights.later.count) as n:
             (of_transport, of_change), stage = weights.later[n].read(0, 2), plus(weights.first_later, n)
 
@@ -120,7 +120,7 @@ class _Records(NamedTuple):
                 return self._so_far(pending) + (of_transport * weights.dt) * transport + of_change * change
 
             modes = self._modes(terms.pending, stage), self._modes(terms.transport), changes
-            looped(more, *modes, into=terms.pending[self.which][stage, *self.at])
+            looped(more, *modes, into=Target(terms.pending[self.which][stage, *self.at]))
 
 
 class _Felt(NamedTuple):
@@ -214,7 +214,7 @@ def _solve_field(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weight
     sums.write(0, [*Gyrotropic(1.0, 1.0, 0.0), 0.0, 0.0, 0.0] * count)
     with counting(terms.out.fluids.count) as n:
         species = _Species(stiff, fixtures, _Records(stiff, terms, weights, 0, (n, *at)))
-        looped(species.add_to, _by_point(sums, count), species.values, species.steady_values, felt, into=sums)
+        looped(species.add_to, _by_point(sums, count), species.values, species.steady_values, felt, into=Target(sums))
 
     def solved(own: Vector, before: Sequence[Real]) -> list[Real]:
         at_point = _Felt(*before)

@@ -25,9 +25,9 @@ import numpy as np
 
 from tmpar.dg.mesh import Patch, Side
 from tmpar.kernels.layout import batches
-from tmpar.simd.lanes import WIDTH
+from tmpar.simd.processor import WIDTH
 
-_TILE_BATCHES = 16
+_TILE_BATCHES = 128 // WIDTH
 _TILE_ROWS = 32  # along y in 3D, where a tile's plane of fluxes must stay in the cache
 _LEAST_WITH_RIM = 64, 16, 16  # cells along each axis; below them a rim's extra seams cost more than the overlap hides
 LOW, HIGH, NEXT_ROW, PER_AXIS = range(4)  # the columns of `Round.faces` for one axis
@@ -40,6 +40,7 @@ class Seam(NamedTuple):
     position: int  # its faces lie between cells position - 1 and position
     records: slice  # its batches in `Operands.traces`, `seam_stretch` and `fluxes`
     lines: int
+    length: int  # the faces in a line
 
     def part_of(self, records: np.ndarray) -> np.ndarray:
         """A view of this seam's records as a field, for `pack`."""
@@ -105,7 +106,7 @@ class Tiling:
         patch = self._patch
         lines, length = (patch.rows // len(patch.spans[axis]), patch.columns) if axis else (1, patch.rows)
         records = slice(self.seam_records, self.seam_records + lines * batches(length))
-        self.seams[axis, position], self.seam_records = Seam(axis, position, records, lines), records.stop
+        self.seams[axis, position], self.seam_records = Seam(axis, position, records, lines, length), records.stop
 
     def edge(self, side: Side) -> Seam:
         axis, high = side

@@ -69,16 +69,11 @@ class Variant(Element):
     def flux_slots(self) -> int:
         return self.note_slot(self.basis.face.point_count)
 
-    @property
-    def prefetches(self) -> bool:
-        """Prefetches are spread among straight code. Only in 2D are the rows that come next simply the next rows."""
-        return self.is_unrolled and self.basis.dimension == 2
-
 
 class Stage(NamedTuple):
-    """out = keep base + weight (cells - base) + dt L(cells), and what is to be noted about `out`."""
+    """out = base + weight (cells - base + dt L(cells)), and what is to be noted about `out`."""
 
-    keep: Real
+    rate_alone: bool  # take `cells` and `base` as zero outside L
     weight: Real
     dt: Real
     screen: bool  # list the batches that the limiter must visit
@@ -93,9 +88,10 @@ class Operands(NamedTuple):
     traces: Array  # (lower or upper side, seam batch, `Element.trace_slots`), facing the seam's axis
     seam_stretch: Array  # (seam batch, `Variant.stretch_slots`)
     fluxes: Array  # (seam batch or buffer, `Variant.flux_slots`), facing the face's axis
-    previous: Array  # the high x trace of the batch before
+    x_traces: Array  # the low and high x traces of the latest even batch, and of the latest odd one
     moving: Samples  # of `Variant.moving`, at this stage's time
     constants: Array  # one record of `Constant`s
     applied: Samples  # of the applied field
     current: Array  # a field with the coefficients of J / epsilon0
+    zeros: Array  # one record of a field
     steady: Array  # a field with the steady state's right-hand side

@@ -8,7 +8,7 @@ from typing import Any
 from mpi4py import MPI
 from numpy.lib.introspect import opt_func_info
 
-from tmpar.simd.kernel import processor
+from tmpar.simd.processor import processor
 
 
 @functools.cache

@@ -17,7 +17,7 @@ from tmpar.job.model import Job
 from tmpar.job.record import to_json
 from tmpar.output import parallel
 from tmpar.results import files
-from tmpar.simd.kernel import processor
+from tmpar.simd.processor import processor
 from tmpar.version import __version__
 
 

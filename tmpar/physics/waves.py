@@ -9,7 +9,7 @@ from tmpar.physics.tensor import Real, Symmetric, pairs
 
 
 def sound_speed(w: Primitive, axis: int = 0) -> Real:
-    return np.sqrt(3.0 * w.p[axis, axis] * (1.0 / w.rho))  # shares its division with `primitive`
+    return 3**0.5 * np.sqrt(w.p[axis, axis] * (1.0 / w.rho))  # shares its division with `primitive`
 
 
 def fastest_wave(w: Primitive, axis: int) -> Real:

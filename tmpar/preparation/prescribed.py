@@ -10,7 +10,7 @@ from tmpar.kernels.element import Element
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.state import Primitive, State, admissible, primitive
 from tmpar.physics.waves import fastest_wave
-from tmpar.simd.lanes import WIDTH
+from tmpar.simd.processor import WIDTH
 
 _MARGINS = np.reshape([-16.0, 16.0], (2, 1, 1))  # a change is small if this many times it keep the state admissible
 _START_END_MIDDLE = 0.0, 1.0, 0.5

@@ -16,6 +16,7 @@ import numba
 from numba.core import compiler, registry, serialize
 
 from tmpar.errors import InputError
+from tmpar.simd.processor import WIDTH, processor
 from tmpar.simd.tracing import Constant
 
 _SOURCE_FOLDERS = ("simd", "physics", "dg", "formulas", "kernels")
@@ -27,15 +28,10 @@ def require_compiler() -> None:
         raise InputError("NUMBA_DISABLE_JIT is set, but tmpar's kernels exist only as machine code. Unset it.")
 
 
-def processor() -> tuple[str, str, str]:
-    """The triple, CPU name and feature list that kernels are compiled for."""
-    return registry.cpu_target.target_context.codegen().magic_tuple()
-
-
 @functools.cache
 def _environment() -> str:
     package = Path(__file__).parents[1]
-    digest = hashlib.sha256(repr((numba.__version__, sys.version_info[:2], processor())).encode())
+    digest = hashlib.sha256(repr((numba.__version__, sys.version_info[:2], processor(), WIDTH)).encode())
     for path in sorted(path for folder in _SOURCE_FOLDERS for path in (package / folder).glob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()

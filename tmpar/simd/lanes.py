@@ -18,10 +18,12 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-WIDTH = 8
+from tmpar.simd.processor import WIDTH
+
 DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 VECTOR = ir.VectorType(DOUBLE, WIDTH)
 INTEGERS = ir.VectorType(INT64, WIDTH)
+NO_LOOP = INT64(0), 1
 
 
 def call(name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
@@ -54,6 +56,12 @@ class Trace:
     builder: ir.IRBuilder
     written: ChainMap[Node, ir.Value]  # one map for each branch or loop that is open
     errands: Iterator[None]  # advanced after every instruction, to spread prefetches among them
+    loop: tuple[ir.Value, int]  # the iteration and the length of an open `looped`
+    scratch_slots: int  # in use
+
+    @classmethod
+    def begin(cls, builder: ir.IRBuilder) -> None:
+        cls.builder, cls.written, cls.errands, cls.loop, cls.scratch_slots = builder, ChainMap(), iter(()), NO_LOOP, 0
 
 
 def written(node: Node) -> ir.Value:
@@ -99,6 +107,11 @@ def _product(a: Node, b: Node) -> Node:
 
 def _signed(node: Node, sign: float) -> Node:
     return node if sign > 0 else Node(Trace.builder.fneg, node)
+
+
+def _multiply_add(a: Node, b: Node, base: Lanes) -> Lanes:
+    """base + |base.scale| a b. The instruction takes any sign for free, so none is left for later."""
+    return Lanes(_intrinsic("fmuladd", a, b, _signed(base.node, base.scale)), abs(base.scale))
 
 
 class Mask:
@@ -160,17 +173,19 @@ class Lanes:
                 return self
             other = Lanes(_node(other))
         base, term = self, other
-        if abs(base.scale) == abs(term.scale):
-            if base.node.factors and not term.node.factors:
+        if abs(base.scale) != abs(term.scale):
+            if abs(term.scale) == 1:
                 base, term = term, base
-            sign = term.scale / base.scale
-            if term.node.factors:
-                a, b = term.node.factors
-                return Lanes(_intrinsic("fmuladd", a, _signed(b, sign), base.node), base.scale)
-            return Lanes(Node(Trace.builder.fadd if sign > 0 else Trace.builder.fsub, base.node, term.node), base.scale)
-        if abs(term.scale) == 1:
+            return _multiply_add(term.node, _node(term.scale / abs(base.scale)), base)
+        if base.node.factors and not term.node.factors:
             base, term = term, base
-        return Lanes(_intrinsic("fmuladd", term.node, _node(term.scale / base.scale), base.node), base.scale)
+        if term.node.factors:
+            a, b = term.node.factors
+            return _multiply_add(a, _signed(b, term.scale), base)
+        if base.scale == term.scale:
+            return Lanes(Node(Trace.builder.fadd, base.node, term.node), base.scale)
+        positive, negative = (base, term) if base.scale > 0 else (term, base)
+        return Lanes(Node(Trace.builder.fsub, positive.node, negative.node), positive.scale)
 
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, Lanes):

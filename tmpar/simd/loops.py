@@ -1,21 +1,42 @@
-"""`looped`: `map` for traced functions, as a run-time loop in place of one copy of the code for each item.
+"""Two kinds of `map` for traced functions. Both leave their results in memory, from where the next one reads them.
 
-An unrolled 3D cell would take minutes to compile, and would not fit the instruction cache. Here the function is traced
-once. Its results wait in scratch memory on the stack, from where a following loop reads them in place.
+Left to itself, LLVM keeps every value of a cell alive at once, and half of its instructions then move values between
+the registers and the stack. One item of a map fits the registers.
+
+`staged` writes the code once for each item, so that each item's zeros cost nothing. `looped` writes it once, as a
+run-time loop: an unrolled 3D cell would take minutes to compile, and would not fit the instruction cache.
+Items and results are values, states, or nested sequences of them.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from tmpar.simd.lanes import INT64, VECTOR, Lanes, Trace
-from tmpar.simd.memory import Record
-from tmpar.simd.tracing import counting
+from tmpar.simd.lanes import INT64, NO_LOOP, Lanes, Trace
+from tmpar.simd.memory import Home, Record, scratch
+from tmpar.simd.tracing import counting, scope
 
 T = TypeVar("T")
+
+
+class Target(NamedTuple):
+    """Where results go: one after the other, or `interleaved`, with every result's first value first."""
+
+    record: Record
+    interleaved: bool = False
+
+    def strides(self, items: int, values: int) -> tuple[int, int]:
+        """The slots from one item to the next, and from one of an item's values to the next."""
+        return (1, items) if self.interleaved else (values, 1)
+
+
+class _StoredNumber(float):
+    """A plain number among a loop's results. It folds like any other, and a later loop can read it from its home."""
+
+    home: Home
 
 
 def _is_leaf(item: Any) -> bool:
@@ -33,28 +54,69 @@ def _shaped_like(item: Any, leaves: Iterator[Any]) -> Any:
     return getattr(item, "of", list)([_shaped_like(member, leaves) for member in item])
 
 
-def _scratch(slots: int) -> ir.Value:
-    return cgutils.alloca_once(Trace.builder, VECTOR, size=max(slots, 1))
+def _kept(values: Sequence[Any]) -> list[Any]:
+    """The same values by way of memory. Constant factors stay outside, where a multiply-add may apply them."""
+    record, recalled = scratch(len(values)), list(values)
+    for slot, value in enumerate(values):
+        if isinstance(value, Lanes):
+            record[slot] = Lanes(value.node)
+            recalled[slot] = record.streamed()[slot] * value.scale
+    return recalled
 
 
-def _homes(column: Sequence[Any]) -> tuple[ir.Value, list[int]]:
+def staged(function: Callable[..., T], *arguments: Iterable[Any], into: Target | None = None) -> list[T]:
+    """`list(map(function, *arguments))`, one item after the other. With `into`, it stores them and returns none."""
+    rows, results = list(zip(*arguments, strict=True)), []
+    for n, row in enumerate(rows):
+        with scope():
+            result = function(*row)
+            outputs = _leaves(result)
+            if into is None:
+                results.append(_shaped_like(result, iter(_kept(outputs))))
+                continue
+            per_item, per_value = into.strides(len(rows), len(outputs))
+            for place, value in enumerate(outputs):
+                into.record[n * per_item + place * per_value] = value
+    return results
+
+
+def _home(value: Any) -> Home | None:
+    if isinstance(value, Lanes):
+        return value.node.home if value.scale == 1 else None
+    return value.home if isinstance(value, _StoredNumber) else None
+
+
+def _homes(column: Sequence[Any]) -> tuple[Record, list[int]]:
     """A record and the slots in it that hold these values. They are copied there unless they lie in one already."""
-    homes = [each.node.home if isinstance(each, Lanes) and each.scale == 1 else None for each in column]
-    found = [home for home in homes if home is not None]
+    found = [home for home in map(_home, column) if home is not None]
     if len(found) == len(column) and all(pointer is found[0][0] for pointer, _ in found):
-        return found[0][0], [slot for _, slot in found]
-    pointer = _scratch(len(column))
-    Record(pointer).write(0, column)
-    return pointer, list(range(len(column)))
+        return Record(found[0][0]), [slot for _, slot in found]
+    record = scratch(len(column))
+    with scope():
+        record.write(0, column)
+    return record, list(range(len(column)))
 
 
-def _nth(slots: list[int], n: ir.Value) -> ir.Value:
-    builder, steps = Trace.builder, set(np.diff(slots).tolist())
-    if len(steps) == 1:
-        return builder.add(builder.mul(n, INT64(steps.pop())), INT64(slots[0]))
-    table = ir.Constant(ir.ArrayType(INT64, len(slots)), slots)
-    constant = cgutils.global_constant(builder.module, builder.module.get_unique_name("slots"), table)
-    return builder.load(builder.gep(constant, [INT64(0), n]))
+class _Reader:
+    """Reads the item of a loop's iteration from a column's homes."""
+
+    def __init__(self, iteration: ir.Value) -> None:
+        self._iteration = iteration
+        self._looked_up: dict[tuple[int, ...], ir.Value] = {}
+
+    def _offset(self, offsets: tuple[int, ...]) -> ir.Value:
+        builder = Trace.builder
+        if len(set(np.diff(offsets))) == 1:
+            return builder.mul(self._iteration, INT64(offsets[1]))
+        table = ir.Constant(ir.ArrayType(INT64, len(offsets)), offsets)
+        constant = cgutils.global_constant(builder.module, builder.module.get_unique_name("slots"), table)
+        return builder.load(builder.gep(constant, [INT64(0), self._iteration]))
+
+    def read(self, record: Record, slots: list[int]) -> Lanes:
+        offsets = tuple(slot - slots[0] for slot in slots)
+        if offsets not in self._looked_up:
+            self._looked_up[offsets] = self._offset(offsets)
+        return record.beyond(self._looked_up[offsets]).streamed()[slots[0]]
 
 
 def _is_fixed(column: Sequence[Any]) -> bool:
@@ -63,32 +125,35 @@ def _is_fixed(column: Sequence[Any]) -> bool:
     return all(not isinstance(each, Lanes) and each == column[0] for each in column)
 
 
-def looped(function: Callable[..., T], *arguments: Iterable[Any], into: Record | None = None) -> list[T]:
-    """`list(map(function, *arguments))`, where items and results are values, states, or nested sequences of them.
-
-    With `into`, the results are stored there, one after the other, in place of the scratch memory.
-    """
+def looped(function: Callable[..., T], *arguments: Iterable[Any], into: Target | None = None) -> list[T]:
+    """The same as `staged`, in a run-time loop. The function itself must take no scratch memory."""
     rows = list(zip(*arguments, strict=True))
-    if len(rows) < 2 and into is None:
-        return [function(*row) for row in rows]
+    if len(rows) < 2:
+        return staged(function, *zip(*rows, strict=True), into=into)
     columns = list(zip(*map(_leaves, rows), strict=True))
     homes = [None if _is_fixed(column) else _homes(column) for column in columns]
 
-    with counting(len(rows)) as index:
-        inputs = (
-            Record(home[0]).deferred()[_nth(home[1], index)] if home else column[0]
-            for home, column in zip(homes, columns, strict=True)
-        )
-        result = function(*_shaped_like(rows[0], inputs))
+    free = scratch(0)  # for the results, whose number is not known yet
+    with counting(len(rows)) as iteration:
+        Trace.loop, reader = (iteration, len(rows)), _Reader(iteration)
+        inputs = [reader.read(*home) if home else column[0] for home, column in zip(homes, columns, strict=True)]
+        result = function(*_shaped_like(rows[0], iter(inputs)))
         outputs = _leaves(result)
-        kept = into or Record(_scratch(len(rows) * len(outputs)))
-        own = kept.beyond(Trace.builder.mul(index, INT64(len(outputs))))
-        for slot, value in enumerate(outputs):
-            if into or isinstance(value, Lanes):
-                own[slot] = value
+        target = into or Target(free)
+        per_item, per_value = target.strides(len(rows), len(outputs))
+        own = target.record.beyond(Trace.builder.mul(iteration, INT64(per_item)))
+        for place, value in enumerate(outputs):
+            own[place * per_value] = value
+        Trace.loop = NO_LOOP
+    scratch(0 if into else len(rows) * len(outputs))
 
     def recalled(n: int) -> Iterator[Any]:
-        stored = kept.deferred().read(n * len(outputs), len(outputs))
-        return (load if isinstance(value, Lanes) else value for load, value in zip(stored, outputs, strict=True))
+        for load, value in zip(target.record.streamed().read(n * per_item, len(outputs)), outputs, strict=True):
+            if isinstance(value, Lanes):
+                yield load
+            else:
+                number = _StoredNumber(value)
+                number.home = load.node.home
+                yield number
 
-    return [_shaped_like(result, recalled(n)) for n in range(len(rows))]
+    return [] if into else [_shaped_like(result, recalled(n)) for n in range(len(rows))]

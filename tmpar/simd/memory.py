@@ -2,42 +2,64 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
 
-from tmpar.simd.lanes import INT32, INT64, VECTOR, Lanes, Node, Trace, call, known, vector
+from tmpar.simd.lanes import INT64, VECTOR, Lanes, Node, Trace, known, vector
 
 Index = Any  # an int in a kernel, an LLVM integer in a traced function
+Home = tuple[ir.Value, int]  # where a value lies: a record's address, and a slot
 
 
 def as_index(value: Index) -> ir.Value:
     return INT64(int(value)) if isinstance(value, int) else value
 
 
+class _VolatileLoad(ir.LoadInstr):
+    """LLVM makes it where it is written, and never replaces it by a value that it has kept."""
+
+    def descr(self, buf: list[str]) -> None:
+        super().descr(buf)
+        buf[-1] = buf[-1].replace("load", "load volatile", 1)
+
+
 class Record:
     """Consecutive `Lanes` in memory, such as all the coefficients of one batch of cells."""
 
-    def __init__(self, pointer: ir.Value, is_deferred: bool = False) -> None:
-        self._pointer, self._is_deferred = pointer, is_deferred
+    def __init__(self, pointer: ir.Value, is_deferred: bool = False, is_streamed: bool = False) -> None:
+        self._pointer, self._is_deferred, self._is_streamed = pointer, is_deferred, is_streamed
 
     def deferred(self) -> Record:
         """A view that loads a slot only where it is first used. The slot must not be overwritten before then."""
         return Record(self._pointer, is_deferred=True)
 
+    def streamed(self) -> Record:
+        """A deferred view that loads a slot afresh in each scope that uses it, which is cheaper than keeping it."""
+        return Record(self._pointer, is_deferred=True, is_streamed=True)
+
     def beyond(self, slots: Index) -> Record:
         """The record that starts so many slots on."""
-        return Record(self._address(slots))
+        return Record(self.address(slots))
 
-    def _address(self, slot: Index) -> ir.Value:
+    def unless(self, test: ir.Value, other: Record) -> Record:
+        """This record, or the `other` if the test holds."""
+        return Record(Trace.builder.select(test, other._pointer, self._pointer))
+
+    def is_at(self, other: Record) -> ir.Value:
+        return Trace.builder.icmp_unsigned("==", self._pointer, other._pointer)
+
+    def address(self, slot: Index) -> ir.Value:
         return Trace.builder.gep(self._pointer, [as_index(slot)])
 
     def __getitem__(self, slot: Index) -> Any:
         def load() -> ir.Value:
-            return Trace.builder.load(self._address(slot), align=8)
+            instruction = Trace.builder.load(self.address(slot), align=8)
+            if self._is_streamed:
+                instruction.__class__ = _VolatileLoad  # llvmlite's builder has no such option
+            return instruction
 
         if not self._is_deferred:
             return Lanes(known(load()))
@@ -49,25 +71,21 @@ class Record:
         return [self[slot] for slot in range(first, first + count)]
 
     def __setitem__(self, slot: Index, value: Any) -> None:
-        Trace.builder.store(vector(value), self._address(slot), align=8)
+        Trace.builder.store(vector(value), self.address(slot), align=8)
 
     def write(self, first: int, values: Iterable[Any]) -> None:
         for slot, value in enumerate(values, first):
             self[slot] = value
 
-    def prefetch(self, slots: int, spacing: int) -> None:
-        """Bring the slots to the second-level cache, one every `spacing` instructions from here on.
 
-        A burst of prefetches would stall like the loads that it replaces. The record may lie outside its array.
-        """
-
-        def errands() -> Iterator[None]:
-            for slot in range(slots):
-                address = Trace.builder.bitcast(self._address(slot), cgutils.voidptr_t)
-                call("llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(2), INT32(1))
-                yield from [None] * spacing
-
-        Trace.errands = itertools.chain(Trace.errands, errands())
+def scratch(slots: int) -> Record:
+    """Memory on the stack, until the traced function returns. The next one reuses it, so it stays in the cache."""
+    function = Trace.builder.function
+    if not hasattr(function, "scratch"):
+        function.scratch = cgutils.alloca_once(Trace.builder, VECTOR, size=1)
+    first, Trace.scratch_slots = Trace.scratch_slots, Trace.scratch_slots + slots
+    function.scratch.operands = [INT64(max(function.scratch.operands[0].constant, Trace.scratch_slots))]
+    return Record(function.scratch).beyond(first)
 
 
 class Records:

@@ -17,7 +17,6 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
-from collections import ChainMap, deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
@@ -27,8 +26,9 @@ from numba.core import cgutils, types
 from numba.core.typing import templates
 from numba.extending import NativeValue, lower_builtin, models, register_model, unbox
 
-from tmpar.simd.lanes import DOUBLE, INT64, VECTOR, WIDTH, Lanes, Mask, Trace, known, vector
+from tmpar.simd.lanes import DOUBLE, INT64, VECTOR, Lanes, Mask, Trace, known, vector
 from tmpar.simd.memory import Index, Numbers, Records, as_index
+from tmpar.simd.processor import WIDTH
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -61,6 +61,10 @@ def plus(index: Index, step: Index) -> Index:
 
 def minus(index: Index, step: Index) -> Index:
     return Trace.builder.sub(index, step)
+
+
+def parity(index: Index) -> Index:
+    return Trace.builder.and_(index, INT64(1))
 
 
 def equals(index: Index, value: int) -> Index:
@@ -134,9 +138,8 @@ def traced(function: Callable[..., Any]) -> Callable[..., Any]:
         # Otherwise spilled vectors straddle cache lines. llvmlite writes the alignment only beside another attribute.
         builder.function.attributes.alignstack = 8 * WIDTH
         builder.function.attributes.add("nounwind")
-        Trace.builder, Trace.written, Trace.errands = builder, ChainMap(), iter(())
+        Trace.begin(builder)
         result = function(*[_argument(context, *arg) for arg in zip(signature.args, args, strict=True)])
-        deque(Trace.errands, maxlen=0)
         return context.get_dummy_value() if silent else result.any()
 
     templates.infer_global(function, types.Function(Typing))

@@ -19,11 +19,12 @@ from tmpar.kernels.element import Element
 from tmpar.kernels.layout import allocate, batches, rows_of, unpack
 from tmpar.simd import cache
 from tmpar.simd.kernel import Kernel
-from tmpar.simd.lanes import WIDTH
+from tmpar.simd.processor import LINE, WIDTH
+from tmpar.solver.mixed_halo import Buffers, MixedHalo
 
 
 def rank_grid(job: Job, ranks: int) -> RankGrid:
-    return choose_grid(job.mesh.cells, ranks, WIDTH)
+    return choose_grid(job.mesh.cells, ranks, LINE)  # not this processor's width, since all ranks must agree
 
 
 class Solution(list[np.ndarray]):
@@ -47,6 +48,7 @@ class Domain:
         self.remote = [side for side, rank in self.neighbours.items() if rank != comm.rank]
         self._requests = ExitStack()
         self._has_compiled = False
+        self._has_one_width = len(comm.allreduce({WIDTH}, set.union)) == 1
 
     def element(self, part: Part) -> Element:
         return Element(self.basis, part.system)
@@ -74,10 +76,12 @@ class Domain:
         size = field.shape[-2] // len(self.basis.modes)
         return unpack(rows_of(field, self.patch, rows)[..., :size, :], self.patch.columns)
 
-    def new_halo(self, outgoing: Mapping[Side, np.ndarray], incoming: Mapping[Side, np.ndarray]) -> Halo:
-        """For those sides in `outgoing` that have a neighbour."""
-        neighbours = {side: rank for side, rank in self.neighbours.items() if side in outgoing}
-        return self._requests.enter_context(closing(Halo(self.comm, neighbours, outgoing, incoming)))
+    def new_halo(self, outgoing: Buffers, incoming: Buffers, columns: Mapping[Side, int]) -> Halo:
+        """For those sides in `outgoing` that have a neighbour. `columns` has the cells in a line, for each field."""
+        arguments = self.comm, {side: rank for side, rank in self.neighbours.items() if side in outgoing}
+        if self._has_one_width:
+            return self._requests.enter_context(closing(Halo(*arguments, outgoing, incoming)))
+        return self._requests.enter_context(closing(MixedHalo(*arguments, outgoing, incoming, columns)))
 
     def new_maximum(self, values: np.ndarray) -> Maximum:
         return self._requests.enter_context(closing(Maximum(self.comm, values)))

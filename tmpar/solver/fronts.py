@@ -64,7 +64,7 @@ class Fronts:
         ]
         self._own = {side: np.full(layers[side[0]], np.nan) for side in domain.sides}
         self._beyond = {side: layer.copy() for side, layer in self._own.items()}
-        self._halo = domain.new_halo(self._own, self._beyond)
+        self._halo = domain.new_halo(self._own, self._beyond, {})
 
     def find(self, field: np.ndarray) -> list[Shocks]:
         """Collective. For each axis, what this rank has found."""

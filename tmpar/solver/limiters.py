@@ -13,7 +13,7 @@ from tmpar.kernels.ledger import new_ledger
 from tmpar.kernels.positivity import limit_suspects
 from tmpar.kernels.screen import screen_block
 from tmpar.kernels.shock import ShockVariant, Surroundings, limit_shocks, store_means
-from tmpar.simd.lanes import WIDTH
+from tmpar.simd.processor import WIDTH
 from tmpar.solver.domain import Domain
 from tmpar.solver.shell import ShellExchange
 

@@ -17,7 +17,7 @@ from tmpar.kernels.layout import batches
 from tmpar.kernels.variant import Variant
 from tmpar.preparation.potential import Potential
 from tmpar.preparation.sampling import applied_sampler
-from tmpar.simd.lanes import WIDTH
+from tmpar.simd.processor import WIDTH
 
 PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI, with all that follows
 _WORKING_BYTES = 40e6  # of those, what a rank takes after the check: loaded kernels, and buffers for output

@@ -25,7 +25,7 @@ from tmpar.solver.domain import Domain
 from tmpar.solver.drive import Drive
 from tmpar.solver.limiters import Collisions, Guard, Positivity, ShockLimiter
 
-_RATE_ALONE = Stage(keep=0.0, weight=0.0, dt=1.0, screen=False, measure=False, drain=True)
+_RATE_ALONE = Stage(rate_alone=True, weight=1.0, dt=1.0, screen=False, measure=False, drain=True)
 
 
 class _Sweep(NamedTuple):
@@ -87,11 +87,12 @@ class Operator:
             traces=allocate(2, tiling.seam_records, variant.trace_slots),
             seam_stretch=allocate(tiling.seam_records, variant.stretch_slots),
             fluxes=allocate(tiling.flux_records, variant.flux_slots),
-            previous=allocate(1, variant.trace_slots),
+            x_traces=allocate(2, 2 * variant.trace_slots),
             moving=self.drive.samples,
             constants=coupling.constants[place : place + 1],
             applied=coupling.applied,
             current=coupling.current,
+            zeros=allocate(1, variant.slots),
             steady=new_field(patch, 0),
         )
 
@@ -118,10 +119,10 @@ class Operator:
             pack(self._tiling.edge(side).part_of(self._collector.carry), values)
 
     def _new_halo(self) -> Halo:
-        traces, edges = self._operands.traces, {side: self._tiling.edge(side).records for side in self.domain.remote}
-        own = {side: traces[1 - side[1], records] for side, records in edges.items()}
-        ghosts = {side: traces[side[1], records] for side, records in edges.items()}
-        return self.domain.new_halo(own, ghosts)
+        traces, edges = self._operands.traces, {side: self._tiling.edge(side) for side in self.domain.remote}
+        own = {side: seam.part_of(traces[1 - side[1]]) for side, seam in edges.items()}
+        ghosts = {side: seam.part_of(traces[side[1]]) for side, seam in edges.items()}
+        return self.domain.new_halo(own, ghosts, {side: seam.length for side, seam in edges.items()})
 
     def _hold(self, species: Species, rest: StateFormula, equilibrium: np.ndarray) -> None:
         """Make outflow sides follow the equilibrium, and the well-balanced scheme hold it."""
@@ -139,7 +140,7 @@ class Operator:
         domain = self.domain
         own = {side: np.ascontiguousarray(balance.own_trace(side)) for side in domain.sides}
         ghosts = {side: trace.copy() for side, trace in own.items()}  # right as it is for walls and outflow
-        halo = domain.new_halo(own, ghosts)
+        halo = domain.new_halo(own, ghosts, {})
         halo.start()
         halo.finish()
         with together(domain.comm):
@@ -207,7 +208,7 @@ class Operator:
     def stage(self, which: int, time: float, fields: Fields, weight: float, dt: float, last: bool) -> None:
         """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
         measure = last and self.collisions is None  # or else the collisions do, which follow
-        stage = Stage(keep=1.0, weight=weight, dt=weight * dt, screen=self._shocks is None, measure=measure, drain=last)
+        stage = Stage(rate_alone=False, weight=weight, dt=dt, screen=self._shocks is None, measure=measure, drain=last)
         suspects = self._evaluate(which, time, stage, fields)
         if self._shocks:
             self._shocks.apply(fields.out, measure)

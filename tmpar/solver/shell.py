@@ -6,7 +6,7 @@ import numpy as np
 
 from tmpar.kernels.layout import allocate, batches
 from tmpar.kernels.shell import Shell
-from tmpar.simd.lanes import WIDTH
+from tmpar.simd.processor import WIDTH
 from tmpar.solver.domain import Domain
 
 
@@ -22,7 +22,7 @@ class ShellExchange:
         def layer(axis: int, position: int) -> np.ndarray:
             if axis == 0:
                 return values[tuple(inside)][..., 1 + position // WIDTH, :, position % WIDTH]
-            return np.moveaxis(values, len(outer) - axis, 0)[1 + position][tuple(inside[1:])]
+            return np.moveaxis(values, len(outer) - axis, 0)[1 + position][tuple(inside[1:])][..., 1:-1, :, :]
 
         size = patch.shape[::-1]
         own = {(axis, high): layer(axis, high * (size[axis] - 1)) for axis, high in domain.neighbours}
@@ -31,7 +31,7 @@ class ShellExchange:
         incoming = {side: np.full(view.shape, np.nan) for side, view in ghosts.items()}
         self._to_send = [(outgoing[side], view) for side, view in own.items()]
         self._received = [(view, incoming[side]) for side, view in ghosts.items()]
-        self._halo = domain.new_halo(outgoing, incoming)
+        self._halo = domain.new_halo(outgoing, incoming, {side: patch.columns for side in own if side[0]})
 
     def exchange(self) -> None:
         """Collective."""

@@ -1,0 +1,40 @@
+"""Brings the records that come next to the second-level cache, a little at a time.
+
+A burst of prefetches would stall like the loads that it replaces, so they are spread among other instructions.
+"""
+
+import contextlib
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from tmpar.simd.lanes import INT32, INT64, Trace, call
+from tmpar.simd.memory import Record
+from tmpar.simd.processor import LINE, WIDTH
+
+Span = tuple[Record, int]  # a record's first so many slots. It may lie outside its array.
+_SLOTS_PER_LINE = LINE // WIDTH
+_SPACING = 12 * _SLOTS_PER_LINE  # instructions from one prefetch to the next
+
+
+def _errands(spans: Sequence[Span]) -> Iterator[None]:
+    builder = Trace.builder
+    for record, slots in spans:
+        done = 0
+        while done < slots:
+            iteration, iterations = Trace.loop  # in a loop, each iteration fetches a line of its own
+            slot = builder.add(INT64(done), builder.mul(iteration, INT64(_SLOTS_PER_LINE)))
+            address = builder.bitcast(record.address(slot), cgutils.voidptr_t)
+            call("llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(2), INT32(1))
+            done += iterations * _SLOTS_PER_LINE
+            yield from [None] * _SPACING
+
+
+@contextlib.contextmanager
+def prefetching(spans: Sequence[Span]) -> Iterator[None]:
+    """During the block, which should have no branches."""
+    Trace.errands = _errands(spans)
+    yield
+    deque(Trace.errands, maxlen=0)
