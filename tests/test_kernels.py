@@ -36,7 +36,7 @@ def test_every_formula_function_agrees_with_numpy_in_a_kernel():
     points[:] = np.random.default_rng(4).uniform(-3, 3, points.shape)
     out = allocate(50, len(texts))
     compiled = kernel.Kernel(_run_all, program, points, out)
-    compiled.compile()
+    compiled.load(compiled.compile())
     compiled.entry()(points, out)
     for n, expected in enumerate(program.run({"x": points[:, 0], "y": points[:, 1]})):
         assert_allclose(out[:, n], expected, rtol=1e-15, atol=1e-15 * ("/" in texts[n]), err_msg=texts[n])

@@ -13,7 +13,7 @@ from tmpar.kernels.layout import allocate
 from tmpar.kernels.screen import is_suspect
 from tmpar.kernels.stage import Fields, Place, update
 from tmpar.kernels.variant import Stage
-from tmpar.simd import kernel
+from tmpar.simd import compiler, kernel
 from tmpar.simd.memory import Records
 from tmpar.simd.processor import WIDTH
 from tmpar.simd.tracing import fold, traced
@@ -42,7 +42,7 @@ def _one_batch(variant: Any, operands: Any, ledger: Any, stage: Stage, fields: F
 
 def _seconds(function: Callable[..., None], *arguments: Any) -> float:
     compiled, times = kernel.Kernel(function, None, *arguments), []
-    compiled.compile()
+    compiled.load(compiled.compile())
     for _ in range(9):
         began = time.perf_counter()
         compiled.entry()(*arguments)
@@ -60,9 +60,7 @@ def machine_limit(stepper: Stepper) -> dict[str, float]:
         Fields(field, field, field, field),
         Place(0, 0, 0, 0, np.zeros(6, int)),
     )
-    batch = kernel.Kernel(_one_batch, variant, *examples)
-    batch.compile()
-    code = kernel._loaded[batch.name].library.get_llvm_str()
+    code = compiler.compiled(_one_batch, variant, *examples).library.get_llvm_str()
     operations = len(re.findall(r"= (?:f(?:add|sub|mul|div) <|(?:tail )?call <.*@llvm\.(?:fmuladd|sqrt))", code))
     # The first stage reads one field and the others two; each writes one, and reads the stored terms.
     traffic = 8 * (field.shape[2] * 8 / 3 + variant.term_slots)

@@ -12,6 +12,7 @@ import traceback
 from collections.abc import Callable, Sequence
 
 from tmpar.cli.arguments import COLLECTIVE, asks_for_launch, parser
+from tmpar.cli.crowding import nap_if_crowded
 from tmpar.control import stopping
 from tmpar.errors import InputError, TmparError, naming_flags
 from tmpar.guard import ward
@@ -72,7 +73,9 @@ def _collective(arguments: Sequence[str]) -> int:
     import mpi4py
 
     mpi4py.rc.thread_level = "funneled"
-    if _is_under_hydra():  # it reaches the nodes by srun, whose default plugin may leave this. MPICH would then abort.
+    if _is_under_hydra():
+        nap_if_crowded(int(os.environ["MPI_LOCALNRANKS"]))
+        # It reaches the nodes by srun, whose default plugin may leave this. MPICH would then abort.
         os.environ.pop("PMIX_NAMESPACE", None)
     with ward.waiting:
         from mpi4py import MPI
@@ -126,3 +129,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _status_of(lambda: _start_guardian(arguments)) or _collective(arguments)
     finally:
         ward.leave()
+        gc.freeze()  # or Python's shutdown would spend a third of a second on searching Numba's objects

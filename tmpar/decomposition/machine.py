@@ -31,8 +31,9 @@ def _groups(controller: str) -> Iterator[Path]:
             yield from (_CONTROL_GROUPS / controllers / folder for folder in (own, *own.parents))
 
 
-def allowed_cores() -> set[int]:
-    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+def allowed_cores(process: int = 0) -> set[int]:
+    """Of this process, unless another is named."""
+    return os.sched_getaffinity(process) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
 
 
 def core_quota() -> float:

@@ -17,19 +17,20 @@ from tmpar.job.model import Job
 from tmpar.job.record import to_json
 from tmpar.output import parallel
 from tmpar.results import files
+from tmpar.simd.loader import numba_version
 from tmpar.simd.processor import processor
 from tmpar.version import __version__
 
 
 def versions() -> dict[str, str]:
-    packages = {name: sys.modules[name].__version__ for name in ("numpy", "numba", "llvmlite", "h5py", "mpi4py")}
+    packages = {name: sys.modules[name].__version__ for name in ("numpy", "llvmlite", "h5py", "mpi4py")}
     system = {
         "mpi": library(),
         "hdf5": h5py.version.hdf5_version,
         "hdf5_route": parallel.route(),
         "cpu": processor()[1],
     }
-    return {"tmpar": __version__, "python": platform.python_version(), **packages, **system}
+    return {"tmpar": __version__, "python": platform.python_version(), "numba": numba_version(), **packages, **system}
 
 
 def write_resolved_job(directory: Path, job: Job) -> None:

@@ -1,49 +1,64 @@
-"""Compile a function with Numba for one compile-time constant, and move the machine code about as bytes.
+"""A function that is compiled for one compile-time constant, and whose machine code moves about as bytes.
 
 Numba's own cache is not used: it goes stale when a callee changes, races between specialisations, and cannot hand a
-kernel to another rank. This module is the only user of Numba's serialisation, which is not a public interface.
+kernel to another rank.
 """
 
 import functools
 import hashlib
+import os
 import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numba
-from numba.core import compiler, registry, serialize
+import numpy as np
 
 from tmpar.errors import InputError
+from tmpar.simd import loader
 from tmpar.simd.processor import WIDTH, processor
-from tmpar.simd.tracing import Constant
 
 _SOURCE_FOLDERS = ("simd", "physics", "dg", "formulas", "kernels")
-_loaded: dict[str, Any] = {}
+_NUMBA_SETTINGS = ("NUMBA_OPT", "NUMBA_ENABLE_AVX", "NUMBA_BOUNDSCHECK")  # those that change the machine code
+_loaded: dict[str, Callable[..., Any]] = {}
 
 
 def require_compiler() -> None:
-    if numba.config.DISABLE_JIT:
+    if os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0"):
         raise InputError("NUMBA_DISABLE_JIT is set, but tmpar's kernels exist only as machine code. Unset it.")
 
 
 @functools.cache
 def _environment() -> str:
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(repr((numba.__version__, sys.version_info[:2], processor(), WIDTH)).encode())
+    package, settings = Path(__file__).parents[1], [os.environ.get(name) for name in _NUMBA_SETTINGS]
+    digest = hashlib.sha256(repr((loader.numba_version(), settings, sys.version_info[:2], processor(), WIDTH)).encode())
     for path in sorted(path for folder in _SOURCE_FOLDERS for path in (package / folder).glob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
+
+
+def _kind(example: Any) -> Any:
+    """All that decides an argument's type."""
+    if isinstance(example, np.ndarray):
+        flags = example.flags
+        return (
+            example.dtype.str,
+            example.ndim,
+            flags.c_contiguous or ("F" if flags.f_contiguous else ""),
+            flags.writeable,
+        )
+    if isinstance(example, tuple):
+        return type(example).__name__, *map(_kind, example)
+    return np.dtype(type(example)).str
 
 
 class Kernel:
     """`function(constant, *arguments)` for arguments of the same types as `examples`."""
 
     def __init__(self, function: Callable[..., Any], constant: Any, *examples: Any) -> None:
-        self._function = function
-        self._types = (Constant(constant), *map(numba.typeof, examples))
-        identity = repr((_environment(), function.__module__, [str(kind) for kind in self._types]))
+        self._recipe = function, constant, *examples
+        identity = repr((_environment(), function.__module__, constant, _kind(examples)))
         self.name = f"{function.__name__}-{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
 
     @property
@@ -51,16 +66,14 @@ class Kernel:
         return self.name in _loaded
 
     def compile(self) -> bytes:
-        # Without Numba's runtime (_nrt) a kernel cannot allocate.
-        jit = numba.njit(self._types, _nrt=False, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-        _loaded[self.name] = jit(self._function).overloads[self._types]
-        return serialize.dumps(_loaded[self.name]._reduce())
+        from tmpar.simd.compiler import machine_code  # Numba is slow to import, and most launches do without it
+
+        return pickle.dumps(machine_code(*self._recipe))
 
     def load(self, code: bytes) -> None:
         if not self.is_loaded:
-            context = registry.cpu_target.target_context
-            _loaded[self.name] = compiler.CompileResult._rebuild(context, *pickle.loads(code))
+            _loaded[self.name] = loader.loaded(pickle.loads(code))
 
     def entry(self) -> Callable[..., Any]:
-        """The compiled function, without its first argument. It skips Numba's dispatch, so it checks no types."""
-        return functools.partial(_loaded[self.name].entry_point, None)
+        """The loaded function, without its first argument. It skips Numba's dispatch, so it checks no types."""
+        return functools.partial(_loaded[self.name], None)

@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
 from tmpar.simd.processor import WIDTH
 
@@ -27,8 +26,8 @@ NO_LOOP = INT64(0), 1
 
 
 def call(name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
-    kind = ir.FunctionType(result, [arg.type for arg in args])
-    return Trace.builder.call(cgutils.get_or_insert_function(Trace.builder.module, kind, name), args)
+    module, kind = Trace.builder.module, ir.FunctionType(result, [arg.type for arg in args])
+    return Trace.builder.call(module.globals.get(name) or ir.Function(module, kind, name), args)
 
 
 def shuffle(picks: list[int], first: ir.Value, second: ir.Value) -> ir.Value:

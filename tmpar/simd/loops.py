@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
 from tmpar.simd.lanes import INT64, NO_LOOP, Lanes, Trace
 from tmpar.simd.memory import Home, Record, scratch
@@ -108,9 +107,10 @@ class _Reader:
         builder = Trace.builder
         if len(set(np.diff(offsets))) == 1:
             return builder.mul(self._iteration, INT64(offsets[1]))
-        table = ir.Constant(ir.ArrayType(INT64, len(offsets)), offsets)
-        constant = cgutils.global_constant(builder.module, builder.module.get_unique_name("slots"), table)
-        return builder.load(builder.gep(constant, [INT64(0), self._iteration]))
+        kind = ir.ArrayType(INT64, len(offsets))
+        table = ir.GlobalVariable(builder.module, kind, builder.module.get_unique_name("slots"))
+        table.linkage, table.global_constant, table.initializer = "internal", True, ir.Constant(kind, offsets)
+        return builder.load(builder.gep(table, [INT64(0), self._iteration]))
 
     def read(self, record: Record, slots: list[int]) -> Lanes:
         offsets = tuple(slot - slots[0] for slot in slots)

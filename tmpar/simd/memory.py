@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from tmpar.simd.lanes import INT64, VECTOR, Lanes, Node, Trace, known, vector
 
@@ -78,11 +77,17 @@ class Record:
             self[slot] = value
 
 
+def on_stack() -> ir.Value:
+    """The address of room for one `Lanes`."""
+    with Trace.builder.goto_entry_block():
+        return Trace.builder.alloca(VECTOR, INT64(1))
+
+
 def scratch(slots: int) -> Record:
     """Memory on the stack, until the traced function returns. The next one reuses it, so it stays in the cache."""
     function = Trace.builder.function
     if not hasattr(function, "scratch"):
-        function.scratch = cgutils.alloca_once(Trace.builder, VECTOR, size=1)
+        function.scratch = on_stack()
     first, Trace.scratch_slots = Trace.scratch_slots, Trace.scratch_slots + slots
     function.scratch.operands = [INT64(max(function.scratch.operands[0].constant, Trace.scratch_slots))]
     return Record(function.scratch).beyond(first)
@@ -91,28 +96,28 @@ def scratch(slots: int) -> Record:
 class Records:
     """A C-ordered array of shape (..., slots, WIDTH). Indexing all its leading axes gives a `Record`."""
 
-    def __init__(self, array: Any) -> None:
-        self._array = array
+    def __init__(self, data: ir.Value, shape: Sequence[Index]) -> None:
+        self._data, self._shape = data, shape
 
     @property
     def count(self) -> Index:
         """The length of the first axis."""
-        return cgutils.unpack_tuple(Trace.builder, self._array.shape)[0]
+        return self._shape[0]
 
     def __getitem__(self, index: Any) -> Record:
         builder, offset = Trace.builder, INT64(0)
         positions = index if isinstance(index, tuple) else (index,)
-        for position, extent in zip(positions, cgutils.unpack_tuple(builder, self._array.shape)[1:-1], strict=True):
+        for position, extent in zip(positions, self._shape[1:-1], strict=True):
             offset = builder.mul(builder.add(offset, as_index(position)), extent)
-        return Record(builder.gep(builder.bitcast(self._array.data, VECTOR.as_pointer()), [offset]))
+        return Record(builder.gep(builder.bitcast(self._data, VECTOR.as_pointer()), [offset]))
 
 
 class Numbers:
     """A one-dimensional array. Indexing gives a float in every lane, or an integer as an index."""
 
-    def __init__(self, array: Any) -> None:
-        self._array = array
+    def __init__(self, data: ir.Value) -> None:
+        self._data = data
 
     def __getitem__(self, index: int) -> Any:
-        value = Trace.builder.load(Trace.builder.gep(self._array.data, [INT64(index)]))
+        value = Trace.builder.load(Trace.builder.gep(self._data, [INT64(index)]))
         return value if value.type == INT64 else Lanes.broadcast(value)

@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from tmpar.simd.lanes import INT32, INT64, Trace, call
 from tmpar.simd.memory import Record
@@ -26,7 +25,7 @@ def _errands(spans: Sequence[Span]) -> Iterator[None]:
         while done < slots:
             iteration, iterations = Trace.loop  # in a loop, each iteration fetches a line of its own
             slot = builder.add(INT64(done), builder.mul(iteration, INT64(_SLOTS_PER_LINE)))
-            address = builder.bitcast(record.address(slot), cgutils.voidptr_t)
+            address = builder.bitcast(record.address(slot), ir.IntType(8).as_pointer())
             call("llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(2), INT32(1))
             done += iterations * _SLOTS_PER_LINE
             yield from [None] * _SPACING

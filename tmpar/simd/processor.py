@@ -1,16 +1,23 @@
 """The processor that kernels are compiled for, and how many cells they therefore work on at once."""
 
 import functools
+import os
 
 import llvmlite.binding as llvm
-from numba.core import codegen, config
+
+
+def _host_features() -> str:
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell
+        return ""
 
 
 @functools.cache
 def processor() -> tuple[str, str, str]:
-    """Its triple, name and feature list. NUMBA_CPU_NAME and NUMBA_CPU_FEATURES override the last two."""
-    name = llvm.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
-    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    """Its triple, name and feature list. As in Numba, two variables override the last two."""
+    name = os.environ.get("NUMBA_CPU_NAME", llvm.get_host_cpu_name())
+    features = os.environ.get("NUMBA_CPU_FEATURES", "" if name.lower() == "generic" else _host_features())
     return llvm.get_process_triple(), name, features
 
 

@@ -16,33 +16,29 @@ and axes unroll, and its tests of compile-time constants vanish. Arguments arriv
 from __future__ import annotations
 
 import contextlib
-import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from llvmlite import ir
-from numba import njit
-from numba.core import cgutils, types
-from numba.core.typing import templates
-from numba.extending import NativeValue, lower_builtin, models, register_model, unbox
 
 from tmpar.simd.lanes import DOUBLE, INT64, VECTOR, Lanes, Mask, Trace, known, vector
-from tmpar.simd.memory import Index, Numbers, Records, as_index
+from tmpar.simd.memory import Index, as_index, on_stack
 from tmpar.simd.processor import WIDTH
 
-F = TypeVar("F", bound=Callable[..., Any])
+traced_functions: list[Callable[..., Any]] = []
+inlined_functions: list[Callable[..., Any]] = []
 
 
-class Constant(types.Dummy):
-    """The Numba type of a kernel's first argument. It carries an object that is known at compile time."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-        super().__init__("constant_" + hashlib.sha256(repr(value).encode()).hexdigest()[:16])
+def traced(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make `function` callable from kernels. It returns None, or a `Mask`, of which a kernel sees `any()`."""
+    traced_functions.append(function)
+    return function
 
 
-register_model(Constant)(models.OpaqueModel)
-unbox(Constant)(lambda kind, placeholder, unboxer: NativeValue(unboxer.context.get_dummy_value()))
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make ordinary Numba code callable from kernels. It is compiled as part of each of them."""
+    inlined_functions.append(function)
+    return function
 
 
 def as_lanes(index: Index) -> Any:
@@ -90,14 +86,25 @@ def when(test: Any) -> Iterator[None]:
 @contextlib.contextmanager
 def counting(count: Index) -> Iterator[Index]:
     """A run-time loop over range(count). Results must leave through memory."""
-    with cgutils.for_range(Trace.builder, as_index(count)) as loop, scope():
-        yield loop.index
+    builder, before = Trace.builder, Trace.builder.block
+    test, body, after = (builder.append_basic_block(name) for name in ("test", "body", "after"))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index = builder.phi(INT64)
+    index.add_incoming(INT64(0), before)
+    builder.cbranch(builder.icmp_signed("<", index, as_index(count)), body, after)
+    builder.position_at_end(body)
+    with scope():
+        yield index
+    index.add_incoming(builder.add(index, INT64(1), flags=["nsw"]), builder.block)
+    builder.branch(test)
+    builder.position_at_end(after)
 
 
 def fold(count: Index, step: Callable[..., Sequence[Any]], *initial: Any) -> list[Any]:
     """A run-time loop: `values = step(n, *values)` for n in range(count), starting from `initial`."""
     builder = Trace.builder
-    cells = [cgutils.alloca_once(builder, VECTOR) for _ in initial]
+    cells = [on_stack() for _ in initial]
 
     def keep(values: Sequence[Any]) -> None:
         for cell, value in zip(cells, values, strict=True):
@@ -110,43 +117,3 @@ def fold(count: Index, step: Callable[..., Sequence[Any]], *initial: Any) -> lis
     with counting(count) as n:
         keep(step(n, *recall()))
     return recall()
-
-
-def _argument(context: Any, kind: Any, value: ir.Value) -> Any:
-    if isinstance(kind, Constant):
-        return kind.value
-    if isinstance(kind, types.Array):
-        return (Numbers if kind.ndim == 1 else Records)(context.make_array(kind)(context, Trace.builder, value))
-    if isinstance(kind, types.BaseTuple):
-        members = zip(kind.types, cgutils.unpack_tuple(Trace.builder, value), strict=True)
-        values = [_argument(context, *member) for member in members]
-        return kind.instance_class(*values) if isinstance(kind, types.BaseNamedTuple) else values
-    return Lanes.broadcast(value) if isinstance(kind, types.Float) else value
-
-
-def traced(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Make `function` callable from kernels. It returns None, or a `Mask`, of which a kernel sees `any()`."""
-    silent = function.__annotations__["return"] in (None, "None")
-
-    class Typing(templates.AbstractTemplate):
-        key = function
-
-        def generic(self, args: Any, _: Any) -> Any:
-            return templates.signature(types.none if silent else types.boolean, *map(types.unliteral, args))
-
-    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        # Otherwise spilled vectors straddle cache lines. llvmlite writes the alignment only beside another attribute.
-        builder.function.attributes.alignstack = 8 * WIDTH
-        builder.function.attributes.add("nounwind")
-        Trace.begin(builder)
-        result = function(*[_argument(context, *arg) for arg in zip(signature.args, args, strict=True)])
-        return context.get_dummy_value() if silent else result.any()
-
-    templates.infer_global(function, types.Function(Typing))
-    lower_builtin(function, types.VarArg(types.Any))(lower)
-    return function
-
-
-def inlined(function: F) -> F:
-    """Make ordinary Numba code callable from kernels. It is compiled as part of each of them."""
-    return cast(F, njit(inline="always")(function))
