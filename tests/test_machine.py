@@ -5,12 +5,14 @@ import platform
 from pathlib import Path
 
 import pytest
-from support import SWIRL, WAVE, command, job_file, solve, summary
+from support import RIFT, RIFT_3D, SWIRL, WAVE, command, job_file, solve, summary
 
 import tmpar
+from tmpar.cli.crowding import nap_if_crowded
 from tmpar.cli.default_ranks import default_ranks
 from tmpar.decomposition import machine
 from tmpar.output import processors
+from tmpar.simd.processor import WIDTH
 
 
 @pytest.fixture
@@ -63,6 +65,44 @@ def test_the_memory_check_counts_the_processes_themselves(groups, files, system)
         solve(WAVE)
     system("0::/other", {})
     assert solve(WAVE).status == "finished"
+
+
+@pytest.mark.parametrize("source", [RIFT, pytest.param(RIFT_3D, marks=pytest.mark.sweep)], ids=["2d", "3d"])
+def test_ranks_with_batches_of_different_widths_give_one_ranks_bytes(source):
+    other = 4 if WIDTH == 8 else 8
+    Path("sitecustomize.py").write_text(
+        f"import os\nif os.environ.get('PMI_RANK') in ('1', '2'):\n"
+        f"    from tmpar.simd import processor\n    processor.WIDTH = {other}"
+    )
+    cells = [27, 19] if source is RIFT else [27, 9, 7]
+    job = job_file(source | {"mesh": source["mesh"] | {"cells": cells}, "scheme": {"shock_limiter": True}})
+    command("run", job, "--output", "one").check_returncode()
+    command("run", job, ranks=6, env={"PYTHONPATH": str(Path.cwd())}).check_returncode()
+    assert min(summary("out/job")["rank_grid"][:2]) > 1
+    assert Path("out/job/snapshot-00001.h5").read_bytes() == Path("one/snapshot-00001.h5").read_bytes()
+
+
+def test_only_the_first_rank_of_a_launch_imports_the_slow_packages():
+    solve(WAVE)  # which compiles the kernels
+    Path("sitecustomize.py").write_text(
+        "import atexit, os, sys\n"
+        "slow = lambda: ' '.join({'numba', 'pydantic', 'matplotlib'} & set(sys.modules))\n"
+        "atexit.register(lambda: open('rank' + os.environ.get('PMI_RANK', ''), 'w').write(slow()))"
+    )
+    command("run", job_file(WAVE), ranks=2, env={"PYTHONPATH": str(Path.cwd())}).check_returncode()
+    assert [Path(f"rank{rank}").read_text() for rank in (0, 1)] == ["pydantic", ""]
+
+
+@pytest.mark.parametrize(
+    ("ranks", "own", "launchers", "naps"),
+    [(4, {0, 1}, {0, 1}, True), (2, {0, 1}, {0, 1}, False), (4, {2}, {0, 1, 2, 3}, False)],
+)
+def test_ranks_nap_only_where_they_outnumber_the_cores(monkeypatch, ranks, own, launchers, naps):
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(machine, "allowed_cores", lambda process=0: launchers if process else own)
+    monkeypatch.setattr(machine, "core_quota", lambda: 64)
+    nap_if_crowded(ranks)
+    assert ("MPIR_CVAR_CH4_PROGRESS_THROTTLE" in os.environ) == naps
 
 
 def test_a_resume_on_a_processor_that_rounds_differently_says_so(monkeypatch):

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from tmpar.analysis import norms
 from tmpar.decomposition.blocks import RankGrid
-from tmpar.decomposition.collective import is_shared, on_root, raise_first, sleep_until_all_arrive, together
+from tmpar.decomposition.collective import is_shared, on_root, raise_first, together
 from tmpar.decomposition.watched import Watched
 from tmpar.errors import RunError
 from tmpar.job.model import Job, Part, StateFormula
@@ -23,7 +23,7 @@ from tmpar.output.resume import survey
 from tmpar.output.sharing import require_shared
 from tmpar.simd.kernel import require_compiler
 from tmpar.solver.domain import Domain, Solution, rank_grid
-from tmpar.solver.memory import check_memory
+from tmpar.solver.memory import check_memory, reuse_temporaries
 from tmpar.solver.stepper import Stepper
 
 _REFRESH_SECONDS = 5.0
@@ -75,6 +75,7 @@ class Simulation:
         with together(self.comm):
             require_compiler()
         check_memory(self.job, self.grid, self.comm)
+        reuse_temporaries()
         with contextlib.ExitStack() as cleanup:
             self._set_up(cleanup, directory, overwrite, resume)
             try:
@@ -252,7 +253,6 @@ def simulate(
                 raise
             failure = error
         own.Free()
-    sleep_until_all_arrive(comm)
     raise_first(comm, failure)
     shared = comm.bcast(summary)
     with together(comm):

@@ -2,7 +2,7 @@
 
 import argparse
 import contextlib
-import functools
+import copy
 import shutil
 import sys
 import tempfile
@@ -14,7 +14,7 @@ from tmpar.decomposition.collective import on_root, together
 from tmpar.decomposition.launcher import check_launcher
 from tmpar.decomposition.watched import WORLD
 from tmpar.errors import RunError
-from tmpar.job.load import job_from_table
+from tmpar.job.load import draft, job_from_draft
 from tmpar.job.model import Job
 from tmpar.job.text import parse_setting, read_table
 from tmpar.language import samples
@@ -22,7 +22,7 @@ from tmpar.output.sharing import require_shared
 
 
 class JobSource:
-    """Checks the launcher, then reads the job file once for all ranks."""
+    """Checks the launcher, then reads and checks the job file once for all ranks."""
 
     def __init__(self, options: argparse.Namespace) -> None:
         if warning := check_launcher():
@@ -31,16 +31,16 @@ class JobSource:
         self._table = on_root(WORLD, lambda: read_table(options.job))
 
     def job(self, overrides: Mapping[str, Any] | None = None) -> Job:
-        load = functools.partial(job_from_table, self._table, {**self._settings, **(overrides or {})}, self._path)
+        given = on_root(WORLD, lambda: draft(self._table, {**self._settings, **(overrides or {})}))
 
         def checksums() -> dict[tuple[Any, ...], str]:
-            load()
+            job_from_draft(copy.deepcopy(given), self._path)
             return samples.checksums
 
         if WORLD.size > 1 and "data" in self._table:  # only rank 0 reads the whole of each table, to check it
             samples.checksums.update(on_root(WORLD, checksums))
         with together(WORLD):  # the job's files might not be there on every node
-            job = load()
+            job = job_from_draft(given, self._path)
         return job
 
 

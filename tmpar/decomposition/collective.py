@@ -1,5 +1,6 @@
 """Keeps ranks in step when only some of them fail, or have work."""
 
+import array
 import contextlib
 import pickle
 import time
@@ -14,13 +15,17 @@ from tmpar.guard import ward
 T = TypeVar("T")
 
 
+def _sleep_until_done(request: MPI.Request) -> None:
+    """For long waits. MPI's own waits spin, which would starve ranks that share a core."""
+    pause = 5e-5
+    while not request.Test():
+        time.sleep(pause)
+        pause = min(1.2 * pause, 0.01)
+
+
 def sleep_until_all_arrive(comm: MPI.Comm) -> None:
-    """A barrier for long waits. MPI's own waits spin, which would starve ranks that share a core."""
     with ward.waiting:
-        request, pause = comm.Ibarrier(), 5e-5
-        while not request.Test():
-            time.sleep(pause)
-            pause = min(1.2 * pause, 0.01)
+        _sleep_until_done(comm.Ibarrier())
 
 
 def _portable(error: Exception) -> Exception:
@@ -32,8 +37,10 @@ def _portable(error: Exception) -> Exception:
 
 def raise_first(comm: MPI.Comm, error: Exception | None) -> None:
     """Collective: if any rank has an error, all raise that of the lowest such rank, kept as `origin_rank`."""
-    first = comm.allreduce(comm.rank if error else comm.size, MPI.MIN)
-    if first < comm.size:
+    lowest = array.array("i", [comm.rank if error else comm.size])
+    with ward.waiting:
+        _sleep_until_done(comm.Iallreduce(MPI.IN_PLACE, lowest, MPI.MIN))
+    if (first := lowest[0]) < comm.size:
         shared = comm.bcast(_portable(error) if error else None, root=first)
         shared = error if error and first == comm.rank else shared
         vars(shared).setdefault("origin_rank", first)
@@ -53,7 +60,6 @@ def together(comm: MPI.Comm) -> Iterator[None]:
         yield
     except Exception as caught:
         error = caught
-    sleep_until_all_arrive(comm)
     raise_first(comm, error)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from tmpar.dg.basis import Basis
 
-_CELLS_PER_STRIP = {1: 4096, 2: 4096, 3: 1024}  # keeps NumPy's temporaries in the cache, and their memory negligible
+_CELLS_PER_STRIP = {1: 8192, 2: 8192, 3: 4096}  # enough to hide the cost of NumPy's calls, in little memory
 Side = tuple[int, int]  # axis, and 0 for low or 1 for high
 AXES = "xyz"
 

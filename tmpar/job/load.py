@@ -3,12 +3,11 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.job.resolve import resolve
-from tmpar.job.schema import checked
 from tmpar.job.sources import anchor_paths
 from tmpar.job.text import read_table
 
@@ -26,15 +25,28 @@ def _overridden(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any
     return result
 
 
-def job_from_table(table: Mapping[str, Any], overrides: Mapping[str, Any], path: Path | None = None) -> Job:
-    """`path` is the file that the table came from, which anchors its paths and names the output directory."""
+class Draft(NamedTuple):
+    """A job's tables with the overrides applied, and every key and its kind checked."""
+
+    table: dict[str, Any]
+    overridden: list[str]
+    defined: list[str]  # the names in the original [define]
+
+
+def draft(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> Draft:
+    from tmpar.job.schema import checked  # Pydantic is slow to start, and one rank's check serves all
+
     original = table.get("define")
     for key, value in overrides.items():
         table = _overridden(table, key, value)
-    table = checked(table)
+    return Draft(checked(table), list(overrides), list(original) if isinstance(original, Mapping) else [])
+
+
+def job_from_draft(given: Draft, path: Path | None = None) -> Job:
+    """`path` is the file that the tables came from, which anchors its paths and names the output directory."""
+    table, overrides, known = given
     anchor_paths(table, path.parent if path else Path(), overrides)
     job, used = resolve(table, Path("out", path.stem) if path else None)
-    known = list(original) if isinstance(original, Mapping) else []
     for name in (key.removeprefix("define.") for key in overrides if key.startswith("define.")):
         if name not in (*known, *used):
             defined = ", ".join(known[:30]) or "nothing"
@@ -50,6 +62,6 @@ def load_job(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapp
     of [data] may have an array as its `values`. Raises InputError.
     """
     if isinstance(source, Mapping):
-        return job_from_table(source, overrides or {})
+        return job_from_draft(draft(source, overrides or {}))
     path = Path(os.path.expanduser(source))
-    return job_from_table(read_table(path), overrides or {}, path)
+    return job_from_draft(draft(read_table(path), overrides or {}), path)

@@ -24,7 +24,17 @@ from tmpar.physics.system import System
 from tmpar.physics.tensor import dot
 from tmpar.results.snapshot import Snapshot
 
+DEFAULT_CFL = (0.4, 0.3, 0.2, 0.125)  # by degree
 Values = TypeVar("Values", Primitive, Electromagnetic)
+
+
+def _filled(state: Values, shape: tuple[int, ...]) -> Values:
+    """A copy in which every variable has this shape."""
+    variables = list(state)
+    values = np.empty((len(variables), *shape))
+    for n, value in enumerate(variables):
+        values[n] = value
+    return state.of(values)
 
 
 @dataclass(frozen=True)
@@ -44,17 +54,17 @@ class StateFormula(Generic[Values]):
     def moves(self) -> bool:
         return any("t" in formula.names for formula in self.formulas)
 
+    def _compact(self, points: Sequence[np.ndarray], time: Any) -> Values:
+        """Each variable has only the axes along which it varies."""
+        return self.formulas.of(np.asarray(each, float) for each in self._program.run(by_axis(points) | {"t": time}))
+
     def at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Values:
         """The state at points with these coordinates, each variable broadcast to their shape."""
-        found = self._program.run(by_axis(points) | {"t": time})
-        values = np.empty((len(found), *np.broadcast(*points, time).shape))
-        for variable, value in enumerate(found):
-            values[variable] = value
-        return self.formulas.of(values)
+        return _filled(self._compact(points, time), np.broadcast(*points, time).shape)
 
     def admissible_at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Values:
         """The same, or an InputError that says where it is not a physical state."""
-        w = self.at(points, time)
+        w, shape = self._compact(points, time), np.broadcast(*points, time).shape
         with np.errstate(all="ignore"):
             if isinstance(w, Primitive):
                 bad = ~(admissible(w) & np.isfinite(w.rho * w.p.det + dot(w.u, w.u)))
@@ -62,9 +72,10 @@ class StateFormula(Generic[Values]):
                 rule = f"All must be finite, rho positive, and p positive definite: {minors} must be positive."
             else:
                 bad, rule = ~np.isfinite(dot(w, w)), "All must be finite."
+        w, bad = _filled(w, shape), np.broadcast_to(bad, shape)
         if bad.any():
             index, point = first_place(bad, points)
-            when = np.broadcast_to(time, bad.shape)[index]
+            when = np.broadcast_to(time, shape)[index]
             cell = [int(self.mesh.locate(axis, position)[0]) for axis, position in enumerate(point)]
             raise InputError(
                 f"[{self.key}] is not admissible at {place_in_words(point)}{f', t = {when:.6g}' if when else ''}: "
@@ -187,8 +198,7 @@ class Job(Setting):
     """A checked problem, made by `tmpar.load_job`. Only `title` and `resolved` are public."""
 
     title: str
-    resolved: dict[str, Any]
-    """The job file's tables with overrides applied and defaults filled in. `load_job` accepts it."""
+    table: dict[str, Any]  # `resolved`, with its keys in the order in which they were filled in
     species: tuple[Species, ...]
     field: Field | None
     applied: StateFormula[Electromagnetic] | None
@@ -202,6 +212,13 @@ class Job(Setting):
 
     def __repr__(self) -> str:
         return f"<Job {self.title!r}: {' x '.join(map(str, self.mesh.cells))} cells, P{self.degree}>"
+
+    @functools.cached_property
+    def resolved(self) -> dict[str, Any]:
+        """The job file's tables with overrides applied and defaults filled in. `load_job` accepts it."""
+        from tmpar.job.schema import checked  # which most ranks never need
+
+        return checked(self.table)
 
     @functools.cached_property
     def parts(self) -> tuple[Part, ...]:

@@ -12,9 +12,8 @@ from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
-from tmpar.job.model import Frames, Job, Setting, Species
+from tmpar.job.model import DEFAULT_CFL, Frames, Job, Setting, Species
 from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids
-from tmpar.job.schema import DEFAULT_CFL, checked
 from tmpar.job.sources import earlier_run, source_warnings
 from tmpar.job.states import STATE_TABLES
 from tmpar.language.quantities import Quantities, field_names
@@ -224,7 +223,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         species=species,
         field=field,
         applied=applied_field(setting, scope, table),
-        resolved=checked(table),  # which puts the added keys in their usual order
+        table=table,
         directory=Path(os.path.expanduser(output["directory"])) if "directory" in output else default_directory,
         probes=_probes(scope, setting.mesh, output.get("probes", {})),
         quantities=quantities,

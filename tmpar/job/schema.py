@@ -18,11 +18,12 @@ from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
+from tmpar.job.model import DEFAULT_CFL
 from tmpar.language.tables import TABLE_AXES
 
 BOUNDARY_KINDS = ("periodic", "outflow", "slip", "no_slip", "equilibrium", "exact")
-DEFAULT_CFL = (0.4, 0.3, 0.2, 0.125)
-_DIAGONAL, _SHEAR = "`p`, or else the equilibrium's", "the equilibrium's, or 0"
+_DIAGONAL = "`p`, or else the equilibrium's"
+_AS_AT_REST = "the equilibrium's, or 0"
 _JOBS = "the job's"
 
 
@@ -57,15 +58,15 @@ class Table(BaseModel):
 
 class StateTable(Table):
     rho: kind.FormulaOrFunction = _key("Density.", otherwise="the equilibrium's")
-    u1: kind.FormulaOrFunction = _key("Velocity along x.", otherwise=_SHEAR)
-    u2: kind.FormulaOrFunction = _key("Velocity along y.", otherwise=_SHEAR)
-    u3: kind.FormulaOrFunction = _key("Velocity along z.", otherwise=_SHEAR)
+    u1: kind.FormulaOrFunction = _key("Velocity along x.", otherwise=_AS_AT_REST)
+    u2: kind.FormulaOrFunction = _key("Velocity along y.", otherwise=_AS_AT_REST)
+    u3: kind.FormulaOrFunction = _key("Velocity along z.", otherwise=_AS_AT_REST)
     p: kind.FormulaOrFunction = _key("The entries on the pressure's diagonal that are not given.")
     p11: kind.FormulaOrFunction = _key("Pressure along x.", otherwise=_DIAGONAL)
-    p12: kind.FormulaOrFunction = _key("Shear entry of the pressure, of x and y.", otherwise=_SHEAR)
-    p13: kind.FormulaOrFunction = _key("Shear entry of x and z.", otherwise=_SHEAR)
+    p12: kind.FormulaOrFunction = _key("Shear entry of the pressure, of x and y.", otherwise=_AS_AT_REST)
+    p13: kind.FormulaOrFunction = _key("Shear entry of x and z.", otherwise=_AS_AT_REST)
     p22: kind.FormulaOrFunction = _key("Pressure along y.", otherwise=_DIAGONAL)
-    p23: kind.FormulaOrFunction = _key("Shear entry of y and z.", otherwise=_SHEAR)
+    p23: kind.FormulaOrFunction = _key("Shear entry of y and z.", otherwise=_AS_AT_REST)
     p33: kind.FormulaOrFunction = _key("Pressure along z.", otherwise=_DIAGONAL)
 
 
@@ -83,12 +84,12 @@ class SpeciesState(StateTable):
 
 
 class FieldState(Table):
-    E1: kind.FormulaOrFunction = _key("Electric field along x.", otherwise=_SHEAR)
-    E2: kind.FormulaOrFunction = _key("Electric field along y.", otherwise=_SHEAR)
-    E3: kind.FormulaOrFunction = _key("Electric field along z.", otherwise=_SHEAR)
-    B1: kind.FormulaOrFunction = _key("Magnetic field along x.", otherwise=_SHEAR)
-    B2: kind.FormulaOrFunction = _key("Magnetic field along y.", otherwise=_SHEAR)
-    B3: kind.FormulaOrFunction = _key("Magnetic field along z.", otherwise=_SHEAR)
+    E1: kind.FormulaOrFunction = _key("Electric field along x.", otherwise=_AS_AT_REST)
+    E2: kind.FormulaOrFunction = _key("Electric field along y.", otherwise=_AS_AT_REST)
+    E3: kind.FormulaOrFunction = _key("Electric field along z.", otherwise=_AS_AT_REST)
+    B1: kind.FormulaOrFunction = _key("Magnetic field along x.", otherwise=_AS_AT_REST)
+    B2: kind.FormulaOrFunction = _key("Magnetic field along y.", otherwise=_AS_AT_REST)
+    B3: kind.FormulaOrFunction = _key("Magnetic field along z.", otherwise=_AS_AT_REST)
 
 
 def _boundary_table(name: str, state: type[Table], kinds: tuple[str, ...]) -> Any:

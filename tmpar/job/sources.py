@@ -1,7 +1,7 @@
 """What a job takes from files: its tables of data, and the run that it starts from."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ def _absolute(name: str, folder: Path) -> str:
     return os.path.abspath(folder / os.path.expanduser(name))
 
 
-def anchor_paths(table: dict[str, Any], folder: Path, overrides: Mapping[str, Any]) -> None:
+def anchor_paths(table: dict[str, Any], folder: Path, overrides: Sequence[str]) -> None:
     """Make paths absolute. Those in the job's file start at its `folder`, and overrides at the working directory."""
 
     def folder_of(key: str) -> Path:

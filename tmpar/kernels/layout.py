@@ -39,20 +39,26 @@ def rows_of(field: np.ndarray, patch: Patch, rows: Rows = ()) -> np.ndarray:
     return field.reshape(*patch.shape[:-1], *field.shape[1:])[rows]
 
 
+def _vectors(values: np.ndarray) -> np.ndarray:
+    """A view with WIDTH numbers of the last axis in each item. NumPy moves such items several times as fast."""
+    return values.view(f"V{values.itemsize * WIDTH}")
+
+
 def pack(field: np.ndarray, values: Iterable[np.ndarray], first_slot: int = 0) -> None:
     """Store arrays of all cells, x fastest, in consecutive slots of a field of shape (..., batches, slots, WIDTH)."""
     for slot, flat in enumerate(values, first_slot):
-        value = flat.reshape(*field.shape[:-3], -1)
+        value = np.ascontiguousarray(flat, float).reshape(*field.shape[:-3], -1)
         whole, rest = divmod(value.shape[-1], WIDTH)
-        field[..., :whole, slot, :] = value[..., : whole * WIDTH].reshape(*value.shape[:-1], whole, WIDTH)
+        _vectors(field)[..., :whole, slot, 0] = _vectors(value[..., : whole * WIDTH])
         if rest:
             field[..., whole, slot, :rest] = value[..., whole * WIDTH :]
 
 
 def unpack(field: np.ndarray, columns: int) -> np.ndarray:
-    """The inverse of `pack`: an array of shape (slots, ..., columns)."""
-    slots = np.moveaxis(field, -2, 0)
-    return slots.reshape(*slots.shape[:-2], slots.shape[-2] * WIDTH)[..., :columns]
+    """The inverse of `pack`: a new array of shape (slots, ..., columns)."""
+    if not field.size:  # NumPy has no view of it
+        return np.empty((field.shape[-2], *field.shape[:-3], columns))
+    return np.moveaxis(_vectors(field)[..., 0], -1, 0).copy().view(float)[..., :columns]
 
 
 def layer_of(field: np.ndarray, patch: Patch, axis: int, position: int) -> np.ndarray:

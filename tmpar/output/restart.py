@@ -4,7 +4,6 @@ import functools
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -62,7 +61,7 @@ def _coefficients(domain: Domain, solution: Solution, variables: Sequence[int]) 
             element = domain.element(domain.job.parts[n])
             slots = slice(element.slot(box[1].start, variable), element.slot(box[1].stop, 0), element.system.size)
             found.append(_cells(domain, solution[n], slots, box))
-        return np.ascontiguousarray(found)
+        return np.stack(found) if len(found) > 1 else np.ascontiguousarray(found[0])[None]
 
     return block_array(domain, (len(variables), len(domain.basis.modes)), values)
 
@@ -97,11 +96,14 @@ class _Checksum:
         self._sum = 0
 
     def add(self, array: Array, box: Box, values: np.ndarray) -> np.ndarray:
-        places = np.ix_(*(np.arange(s.start, s.stop, dtype=np.uint64) for s in array.place(box)))
-        index: Any = 0
-        for extent, place in zip(array.shape, places, strict=True):
-            index = index * extent + 2 * place
-        self._sum += int(np.vdot(values.view(np.uint64), index + 1))
+        # The number is 2 index + 1. It is a row's part plus a column's, so it is never formed for each value.
+        *rows, columns = (np.arange(s.start, s.stop, dtype=np.uint64) for s in array.place(box))
+        row_starts = np.zeros((), np.uint64)
+        for place, extent in zip(rows, array.shape[1:], strict=True):
+            row_starts = np.add.outer(row_starts, place) * extent
+        bits = values.view(np.uint64)
+        self._sum += int(np.vdot(bits.sum(axis=-1), 2 * row_starts.ravel()))
+        self._sum += int(np.vdot(bits.reshape(row_starts.size, len(columns)).sum(axis=0), 2 * columns + 1))
         return values
 
     def watching(self, array: Array) -> Array:

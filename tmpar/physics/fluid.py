@@ -26,6 +26,9 @@ class Fluid(System):
     def state(self, values: Iterable[Real]) -> State:
         return State.of(values)
 
+    def primitives(self, values: Iterable[Real]) -> Primitive:
+        return Primitive.of(values)
+
     def primitive(self, state: State) -> Primitive:
         return primitive(state)
 

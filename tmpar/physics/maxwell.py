@@ -55,6 +55,9 @@ class Maxwell(System):
     def state(self, values: Iterable[Real]) -> Electromagnetic:
         return Electromagnetic.of(values)
 
+    def primitives(self, values: Iterable[Real]) -> Electromagnetic:
+        return Electromagnetic.of(values)
+
     def primitive(self, state: Electromagnetic) -> Electromagnetic:
         return state
 

@@ -52,6 +52,10 @@ class System(ABC):
     def state(self, values: Iterable[Real]) -> Unknowns: ...
 
     @abstractmethod
+    def primitives(self, values: Iterable[Real]) -> Unknowns:
+        """From values that are in primitive form already."""
+
+    @abstractmethod
     def primitive(self, state: Unknowns) -> Unknowns:
         """The form in which jobs and results give a state."""
 

@@ -18,9 +18,12 @@ from tmpar.preparation.findings import Finding, worst
 
 class Stretches(NamedTuple):
     largest: Finding  # t1
-    on_high_edges: list[
-        np.ndarray
-    ]  # for each axis, the slots of the faces that no cell of the block has as its low ones
+    on_high_edges: list[np.ndarray]  # for each axis, the slots of the faces that are no cell's low ones
+
+
+def _of_cells(faces: np.ndarray, axis: int, high: int) -> np.ndarray:
+    """From values on consecutive faces along `axis`, a view of those on the cells' low or high faces."""
+    return faces[..., slice(1, None) if high else slice(-1), *[slice(None)] * axis]
 
 
 class Balance:
@@ -75,24 +78,25 @@ class Balance:
 
     def _pressures(self, traces: list[np.ndarray], axis: int) -> Symmetric:
         """From the energies at rest on consecutive faces along `axis`. The result faces that axis."""
-        joined = 2.0 * np.concatenate(traces, -1 - axis)
+        joined = np.concatenate(traces, -1 - axis)
+        joined *= 2.0
         return Symmetric(joined.swapaxes(0, 1)).picked(facing_order(self._variant.fluid.velocities, axis))
 
-    def _store_force(self, slots: np.ndarray, axis: int, terms: np.ndarray) -> None:
-        """g = d(p_aa)/da / rho, added to what a moving potential has left there."""
+    def _store_forces(self, slots: np.ndarray, terms: np.ndarray) -> None:
+        """g = d(p_aa)/da / rho along each axis a, added to what a moving potential has left there."""
         variant, basis, places = self._variant, self._basis, self._variant.system.places
-        density, energy = (slots[variant.slots_of(each)] for each in (places.rho, places.e[axis, axis]))
-        slope = np.array(basis.at_points(basis.slope(energy, axis))) * (2.0 / self._patch.mesh.spacing[axis])
-        force = slope / np.array(basis.at_points(density))
-        if variant.moving:
-            force += unpack(terms[..., variant.force_slot(axis) : variant.force_slot(axis + 1), :], self._patch.columns)
-        pack(terms, force, variant.force_slot(axis))
+        density = basis.at_points(slots[variant.slots_of(places.rho)])
+        for axis, width in enumerate(self._patch.mesh.spacing):
+            pressure = (2.0 / width) * slots[variant.slots_of(places.e[axis, axis])]
+            force = list(map(np.divide, basis.at_points(basis.slope(pressure, axis)), density))
+            own = terms[..., variant.force_slot(axis) : variant.force_slot(axis + 1), :]
+            pack(own, force + unpack(own, self._patch.columns) if variant.moving else force)
 
     def _store_jumps(self, rise: np.ndarray, density: np.ndarray, axis: int, terms: np.ndarray) -> None:
         """J, from the `rise` of the normal pressure across each face: p* exceeds the trace below by max(rise, 0)."""
-        basis, along = self._basis, -1 - axis
-        low = basis.face.project(np.delete(np.maximum(-rise, 0.0), -1, along))
-        high = basis.face.project(np.delete(np.maximum(rise, 0.0), 0, along))
+        basis = self._basis
+        low = basis.face.project(np.maximum(-_of_cells(rise, axis, 0), 0.0))
+        high = basis.face.project(np.maximum(_of_cells(rise, axis, 1), 0.0))
         jumps, scale = basis.divergence(axis, low, high, []), 1.0 / (self._patch.mesh.spacing[axis] * density)
         scaled = [factor * scale * jump for factor, jump in zip(basis.mass_factors(axis), jumps, strict=True)]
         pack(terms, scaled, self._variant.jump_slot(axis))
@@ -106,20 +110,20 @@ class Balance:
         ]
         for rows, strip in patch.strips():
             slots, own_terms = self._slots(rows), rows_of(terms, patch, rows)
+            self._store_forces(slots, own_terms)
             for axis in self._basis.axes:
                 below, above = (self._beyond(ghosts, rows, axis, high) for high in (0, 1))
                 lower = self._pressures([below, self._trace(slots, axis, 1)], axis)
                 upper = self._pressures([self._trace(slots, axis, 0), above], axis)
-                self._store_force(slots, axis, own_terms)
                 self._store_jumps(upper[0, 0] - lower[0, 0], slots[variant.system.places.rho], axis, own_terms)
 
                 by_node, along = np.stack(face_stretch(lower, upper), axis=1), -1 - axis
                 stretch = by_node.reshape(-1, *by_node.shape[2:])
-                pack(own_terms, np.delete(stretch, -1, along), variant.stretch_slot(axis))
+                pack(own_terms, _of_cells(stretch, axis, 0), variant.stretch_slot(axis))
                 box = [*rows, slice(None)]
                 box[along] = slice(None)
                 edges[axis][:, *box] = stretch.take([-1], along)  # the last strip along this axis has the edge
                 of_faces = abs(by_node[:, 0]).max(axis=0)
-                of_cells = 1.0 + np.maximum(np.delete(of_faces, 0, along), np.delete(of_faces, -1, along))
+                of_cells = 1.0 + np.maximum(_of_cells(of_faces, axis, 0), _of_cells(of_faces, axis, 1))
                 largest = max(largest, worst(of_cells, strip.centres_of(np.indices(strip.shape, sparse=True))))
         return Stretches(largest, edges)

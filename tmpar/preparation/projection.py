@@ -1,21 +1,26 @@
 """The L2 projection of the initial state and the equilibrium onto a block."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, by_point
 from tmpar.job.model import Part, Source, Species, StateFormula
-from tmpar.kernels.element import Element
-from tmpar.kernels.layout import pack, rows_of
+from tmpar.kernels.layout import new_field, pack, rows_of
 from tmpar.physics.system import Unknowns
 from tmpar.preparation.cut_cells import mix, sections
 from tmpar.preparation.remap import remapped
 from tmpar.preparation.resolution import Resolution, resolution
 
+Projector = Callable[[np.ndarray, np.ndarray], None]  # the kernel `project_values`
 
-def _store(element: Element, values: Unknowns, field: np.ndarray) -> None:
-    for variable, each in enumerate(element.system.conserved(values)):
-        pack(field[..., element.slots_of(variable), :], element.basis.project(by_point(each)))
+
+def _store(projector: Projector, values: Unknowns, strip: Patch, out: np.ndarray) -> None:
+    at_points = [at_point for each in values for at_point in by_point(each)]
+    packed = new_field(strip, len(at_points))
+    pack(packed, at_points)
+    projector(packed, out.reshape(strip.rows, *out.shape[-3:]))  # a view, as a strip's rows are consecutive
 
 
 def sample(part: Part, basis: Basis, patch: Patch) -> tuple[Unknowns | None, Unknowns | None, Resolution]:
@@ -35,16 +40,18 @@ def sample(part: Part, basis: Basis, patch: Patch) -> tuple[Unknowns | None, Unk
     return initial, rest, resolution(part, basis, patch, rest, found)
 
 
-def project(part: Part, basis: Basis, patch: Patch, state: np.ndarray, equilibrium: np.ndarray | None) -> Resolution:
+def project(
+    part: Part, basis: Basis, patch: Patch, projector: Projector, state: np.ndarray, equilibrium: np.ndarray | None
+) -> Resolution:
     """Fill the fields with the coefficients of the conserved variables."""
-    found, element = Resolution(), Element(basis, part.system)
+    found = Resolution()
     for rows, strip in patch.strips():
         initial, rest, of_strip = sample(part, basis, strip)
         found = found.joined(of_strip)
         if isinstance(part.initial, Source):
             pack(rows_of(state, patch, rows), remapped(part, part.initial, basis, strip).reshape(-1, *strip.shape))
         else:
-            _store(element, initial, rows_of(state, patch, rows))
+            _store(projector, initial, strip, rows_of(state, patch, rows))
         if rest and equilibrium is not None:
-            _store(element, rest, rows_of(equilibrium, patch, rows))
+            _store(projector, rest, strip, rows_of(equilibrium, patch, rows))
     return found

@@ -64,7 +64,7 @@ class Domain:
 
     def modes(self, field: np.ndarray, rows: Rows = ()) -> np.ndarray:
         """A copy of a field's coefficients, of shape (modes, unknowns, nz, ny, nx) or as much of it as the mesh has."""
-        slots = np.array(unpack(rows_of(field, self.patch, rows), self.patch.columns))
+        slots = unpack(rows_of(field, self.patch, rows), self.patch.columns)
         return slots.reshape(len(self.basis.modes), -1, *slots.shape[1:])
 
     def all_modes(self, solution: Solution, rows: Rows = ()) -> np.ndarray:
@@ -72,7 +72,7 @@ class Domain:
         return np.concatenate([self.modes(field, rows) for field in solution], axis=1)
 
     def means(self, field: np.ndarray, rows: Rows = ()) -> np.ndarray:
-        """The means of a field's unknowns, of shape (unknowns, nz, ny, nx). It may be a view."""
+        """The means of a field's unknowns, of shape (unknowns, nz, ny, nx)."""
         size = field.shape[-2] // len(self.basis.modes)
         return unpack(rows_of(field, self.patch, rows)[..., :size, :], self.patch.columns)
 

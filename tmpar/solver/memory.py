@@ -3,6 +3,7 @@
 import math
 import resource
 
+import numpy as np
 from mpi4py import MPI
 
 from tmpar.decomposition import machine
@@ -22,12 +23,21 @@ from tmpar.simd.processor import WIDTH
 PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI, with all that follows
 _WORKING_BYTES = 40e6  # of those, what a rank takes after the check: loaded kernels, and buffers for output
 _COMPILER_BYTES = 100e6  # on rank 0
+_LARGEST_TEMPORARY = 16 * 2**20
 _SET_UP_COPIES = 3  # NumPy's temporaries, in copies of one row
 
 
 def readable(size: float) -> str:
     power = min(int(math.log10(max(size, 1)) // 3), 6)
     return f"{size / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB', 'PB', 'EB')[power]}"
+
+
+def reuse_temporaries() -> None:
+    """Have malloc keep the memory of NumPy's temporaries, which it would otherwise map and clear for each strip.
+
+    glibc keeps blocks up to the size of the largest one that has been freed: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    np.empty(_LARGEST_TEMPORARY, np.uint8)
 
 
 def _copies(job: Job) -> int:

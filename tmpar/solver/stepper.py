@@ -12,6 +12,7 @@ import numpy as np
 from tmpar.decomposition.collective import on_root, raise_first, together
 from tmpar.errors import InputError, RunError
 from tmpar.kernels.ledger import Peak, close_ledger
+from tmpar.kernels.projection import project_values
 from tmpar.preparation.inspection import Findings, inspect
 from tmpar.preparation.projection import project
 from tmpar.preparation.resolution import Resolution
@@ -44,7 +45,11 @@ class Stepper:
         self.domain, job = domain, domain.job
         state = domain.new_solution()
         self.equilibrium = domain.new_solution() if any(part.equilibrium for part in job.parts) else None
-        with together(domain.comm):  # before any kernel is compiled, so that bad input is refused at once
+        self._projectors = [
+            domain.kernel(project_values, domain.element(part), own, own)
+            for part, own in zip(job.parts, state, strict=True)
+        ]
+        with together(domain.comm):  # before the large kernels are compiled, so that bad input is refused at once
             findings = inspect(job, domain.basis, domain.patch, self._project(state, self.equilibrium))
         findings = domain.comm.allreduce(findings, Findings.joined)
         with together(domain.comm):
@@ -64,8 +69,11 @@ class Stepper:
         self._set_up_reduction()
 
     def _project(self, state: Solution, rest: Solution | None) -> list[Resolution]:
-        domain, parts = self.domain, enumerate(self.domain.job.parts)
-        return [project(part, domain.basis, domain.patch, state[n], rest[n] if rest else None) for n, part in parts]
+        domain = self.domain
+        return [
+            project(part, domain.basis, domain.patch, self._projectors[n], state[n], rest[n] if rest else None)
+            for n, part in enumerate(domain.job.parts)
+        ]
 
     def _set_up_reduction(self) -> None:
         """The values that the ranks share are the flags, and then each system's peaks."""
