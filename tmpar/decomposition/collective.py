@@ -15,17 +15,18 @@ from tmpar.guard import ward
 T = TypeVar("T")
 
 
-def _sleep_until_done(request: MPI.Request) -> None:
-    """For long waits. MPI's own waits spin, which would starve ranks that share a core."""
+def _sleep_through(start: Callable[..., MPI.Request], *arguments: object) -> None:
+    """Starts a non-blocking call and sleeps until it is done. MPI's own waits spin, and starve ranks on one core."""
     pause = 5e-5
-    while not request.Test():
-        time.sleep(pause)
-        pause = min(1.2 * pause, 0.01)
+    with ward.waiting:
+        request = start(*arguments)
+        while not request.Test():
+            time.sleep(pause)
+            pause = min(1.2 * pause, 0.01)
 
 
 def sleep_until_all_arrive(comm: MPI.Comm) -> None:
-    with ward.waiting:
-        _sleep_until_done(comm.Ibarrier())
+    _sleep_through(comm.Ibarrier)
 
 
 def _portable(error: Exception) -> Exception:
@@ -38,8 +39,7 @@ def _portable(error: Exception) -> Exception:
 def raise_first(comm: MPI.Comm, error: Exception | None) -> None:
     """Collective: if any rank has an error, all raise that of the lowest such rank, kept as `origin_rank`."""
     lowest = array.array("i", [comm.rank if error else comm.size])
-    with ward.waiting:
-        _sleep_until_done(comm.Iallreduce(MPI.IN_PLACE, lowest, MPI.MIN))
+    _sleep_through(comm.Iallreduce, MPI.IN_PLACE, lowest, MPI.MIN)
     if (first := lowest[0]) < comm.size:
         shared = comm.bcast(_portable(error) if error else None, root=first)
         shared = error if error and first == comm.rank else shared
