@@ -3,7 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-JOBS = Path(__file__).parents[2] / "jobs"
+import numpy as np
+
+PROJECT = Path(__file__).parents[2]
+JOBS = PROJECT / "jobs"
+README_JOB = JOBS / "plasma.toml"
 
 # The problem of baseline.c.
 SMOOTH: dict[str, Any] = {
@@ -27,12 +31,17 @@ NO_EQUILIBRIUM = {"equilibrium": None}
 NO_POTENTIAL = {"equilibrium": None, "potential": None}
 
 # Two species, Maxwell's equations and the closure; and one fluid in 3D.
-PLASMA = JOBS / "plasmas/smooth-flow.toml", {"mesh.cells": [128, 128], "species.electron.k0": 1, "species.ion.k0": 1}
+PLASMA: tuple[Path, dict[str, Any]] = (
+    JOBS / "plasmas/smooth-flow.toml",
+    {"mesh.cells": [128, 128], "species.electron.k0": 1, "species.ion.k0": 1},
+)
 CUBE: dict[str, Any] = SMOOTH | {
     "mesh": SMOOTH["mesh"] | {"z": [0, 1], "cells": [48, 48, 48]},
     "equilibrium": SMOOTH["equilibrium"] | {"p33": "rho_e"},
     "initial": SMOOTH["initial"] | {"u3": "0.1 * sin(2 * pi * z)", "p33": 1},
 }
+IMEX = {"time.integrator": "imex"}
+MODELS: dict[str, tuple[Any, dict[str, Any]]] = {"2D": (SMOOTH, {}), "3D": (CUBE, {}), "plasma": PLASMA}
 
 # A density wave that crosses the mesh obliquely.
 WAVE: dict[str, Any] = {
@@ -41,3 +50,13 @@ WAVE: dict[str, Any] = {
     "boundary": {"all": "periodic"},
     "time": {"end": 0.25},
 }
+
+
+def spots(factor: str) -> dict[str, dict[str, Any]]:
+    """Settings for a Gaussian W times a `factor`, as a formula and as a table."""
+    x = np.linspace(0, 1, 201)
+    samples = {"values": np.exp(-200 * ((x - 0.5) ** 2 + (x[:, None] - 0.5) ** 2)), "x": [0, 1], "y": [0, 1]}
+    return {
+        "formula": NO_EQUILIBRIUM | {"potential.W": f"{factor} * exp(-200 * ((x - 0.5)^2 + (y - 0.5)^2))"},
+        "table": NO_EQUILIBRIUM | {"potential.W": f"{factor} * spot(x, y)", "data.spot": samples},
+    }

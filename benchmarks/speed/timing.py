@@ -18,6 +18,7 @@ import tmpar
 from tmpar.solver.domain import Domain, rank_grid
 from tmpar.solver.stepper import Stepper
 
+Rows = Iterator[tuple[str, str]]  # what a section of the benchmark gives
 Timer = Callable[[], float]  # nanoseconds per cell per stage
 
 
@@ -44,14 +45,16 @@ def timer(stepper: Stepper, steps: int, pick: Callable[[list[float]], Any] = min
 
 
 @contextlib.contextmanager
-def served(project: Path, source: Any, settings: Mapping[str, Any], steps: int, **variables: str) -> Iterator[Timer]:
+def served(
+    project: Path, source: Any, settings: Mapping[str, Any], steps: int, variables: Mapping[str, str]
+) -> Iterator[Timer]:
     """A `timer` in a process of its own, which has the code in `project` and these environment variables."""
     line = [
         sys.executable,
         str(Path(__file__).with_name("server.py")),
         json.dumps([source, settings, steps], default=str),
     ]
-    environment = os.environ | variables | {"PYTHONPATH": str(project)}
+    environment = {**os.environ, **variables, "PYTHONPATH": str(project)}
     with subprocess.Popen(line, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as server:
 
         def measure() -> float:

@@ -1,0 +1,105 @@
+"""The cost of a step on one core."""
+
+import contextlib
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import tmpar
+from benchmarks.speed import model, problems
+from benchmarks.speed.limits import machine_limit
+from benchmarks.speed.timing import Rows, baseline, in_turns, ratio, served, started, timer
+from tmpar.simd.processor import processor
+
+FIRST_RELEASE = "ad155ee"
+_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
+
+
+def _targets() -> Iterator[tuple[str, str, dict[str, str]]]:
+    """A name, the C compiler's -march and our environment variables."""
+    yield processor()[1], "native", {}
+    if "+avx512f" in processor()[2].split(","):
+        yield "AVX2 only", "haswell", _AVX2
+
+
+def _first_release(folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "-C", problems.PROJECT, "archive", "--prefix=release/", FIRST_RELEASE])
+    subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+    return folder / "release"
+
+
+def kernels(folder: Path) -> Rows:
+    projects = {"ours": problems.PROJECT, "release": _first_release(folder)}
+    for target, march, variables in _targets():
+        for degree in (2, 3):
+            job = problems.SMOOTH, {"scheme.degree": degree}
+            with contextlib.ExitStack() as stack:
+                timers = {name: stack.enter_context(served(at, *job, 1, variables)) for name, at in projects.items()}
+                gain = ratio(in_turns(timers, 61), "release", "ours")
+                ours = stack.enter_context(served(problems.PROJECT, *job, 2, variables))
+                times = in_turns({"ours": ours, "C": baseline(folder, degree, march)}, 5)
+            medians = " and ".join(f"{np.median(each):.0f}" for each in times.values())
+            yield f"P{degree}, {target}: speed over baseline.c", f"{ratio(times, 'C', 'ours'):.1f} ({medians} ns)"
+            yield f"P{degree}, {target}: speed over commit {FIRST_RELEASE}", f"{gain:.2f}"
+
+
+def models(folder: Path) -> Rows:
+    plasma, settings = problems.PLASMA
+    jobs = {"3D": (problems.CUBE, {}), "plasma": problems.PLASMA, "imex": (plasma, settings | problems.IMEX)}
+    for target, march, variables in _targets():
+        with contextlib.ExitStack() as stack:
+            timers = {
+                name: stack.enter_context(served(problems.PROJECT, *job, 2, variables)) for name, job in jobs.items()
+            }
+            times = in_turns(timers | {"unit": baseline(folder, 2, march)}, 5)
+        model.cell_seconds.setdefault(3, 1e-9 * float(np.median(times["3D"])))
+        for name in ("3D", "plasma"):
+            yield f"{name}, {target}", f"{ratio(times, name, 'unit'):.2f} units ({np.median(times[name]):.0f} ns)"
+        yield f"an imex step over an explicit one, {target}", f"{ratio(times, 'imex', 'plasma'):.2f}"
+
+
+def sizes(folder: Path) -> Rows:
+    for name, (source, settings), cells in (
+        ("2D", (problems.SMOOTH, {}), [808, 808]),
+        ("3D", (problems.CUBE, {}), [104, 104, 104]),
+        ("plasma", problems.PLASMA, [408, 408]),
+    ):
+        jobs = (tmpar.load_job(source, settings | changes) for changes in ({}, {"mesh.cells": cells}))
+        with started(next(jobs)) as small, started(next(jobs)) as large:
+            times = in_turns({"small": timer(small, 3, np.mean), "large": timer(large, 1)}, 3)
+        yield f"{name}: cost per cell at ten times the cells", f"{ratio(times, 'large', 'small'):.2f}"
+
+
+def limit(folder: Path) -> Rows:
+    with started(tmpar.load_job(problems.SMOOTH)) as stepper:
+        found, ours = machine_limit(stepper), timer(stepper, 20)()
+    model.cell_seconds[2] = 1e-9 * ours
+    yield "P2 arithmetic limit", "{arithmetic_ns:.0f} ns: {operations} operations at {rate:.1f} per ns".format(**found)
+    yield "P2 memory limit", "{memory_ns:.0f} ns: {bytes:.0f} bytes at {bandwidth:.1f} GB/s".format(**found)
+    larger = max(found["arithmetic_ns"], found["memory_ns"])
+    yield "P2 time over the larger limit", f"{ours / larger:.1f} ({ours:.0f} ns)"
+
+
+def options(folder: Path) -> Rows:
+    changes: dict[str, Any] = {
+        "smooth": {},
+        "shock limiter on": {"scheme.shock_limiter": True},
+        "moving Gaussian potential": problems.MOVING_GAUSSIAN,
+        "no equilibrium": problems.NO_EQUILIBRIUM,
+        "no potential": problems.NO_POTENTIAL,
+    }
+    pairs = {"steady": problems.spots("1"), "scaled in time": problems.spots("(1 + 0.5 * sin(t))")}
+    changes |= {f"{kind}, {name}": each for name, pair in pairs.items() for kind, each in pair.items()}
+    jobs = {name: tmpar.load_job(problems.SMOOTH, overrides) for name, overrides in changes.items()}
+    with contextlib.ExitStack() as stack:
+        timers = {name: timer(stack.enter_context(started(job)), 1) for name, job in jobs.items()}
+        vacuum = stack.enter_context(started(tmpar.load_job(problems.JOBS / "paper/10-vacuum-2d.toml")))
+        timers["Example 10, limiter active"] = timer(vacuum, 6, np.mean)  # 33 rounds cover its 198 steps
+        times = in_turns(timers, 33)
+    for name in (name for name in list(times)[1:] if not name.startswith(("table", "formula"))):
+        yield f"{name}: cost per cell over the smooth run", f"{ratio(times, name, 'smooth'):.2f}"
+    for name in pairs:
+        yield f"a tabulated W, {name}, over its formula", f"{ratio(times, f'table, {name}', f'formula, {name}'):.2f}"
