@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 import tomli_w
 
 import tmpar
@@ -113,6 +114,17 @@ WAVE = {
     "boundary": {"all": "periodic"},
     "time": {"end": 0.1},
 }
+
+
+def swept(names, cases, quick, **options):
+    """`parametrize`, but all cases save the `quick` ones are left to `-m sweep`. Most need kernels of their own."""
+    cases = list(cases)
+    assert all(case in cases for case in quick)
+    marked = [
+        case if case in quick else pytest.param(*([case] if isinstance(names, str) else case), marks=pytest.mark.sweep)
+        for case in cases
+    ]
+    return pytest.mark.parametrize(names, marked, **options)
 
 
 def load(source, **settings):

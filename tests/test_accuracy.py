@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from exact import gaussian_cloud, travelling_well
-from support import NAMES, WAVE, orders, solve
+from support import NAMES, WAVE, orders, solve, swept
 
 
 def errors(source, meshes, norm="l1", **settings):
@@ -12,7 +12,7 @@ def errors(source, meshes, norm="l1", **settings):
 
 
 @pytest.mark.parametrize("balanced", [True, False])
-@pytest.mark.parametrize("degree", range(4))
+@swept("degree", range(4), quick=[2])
 def test_order_in_2d(degree, balanced):
     n = 32 if degree == 0 else 16
     found = errors(gaussian_cloud(), ([n, n], [2 * n, 2 * n]), scheme__degree=degree, scheme__well_balanced=balanced)
@@ -24,7 +24,11 @@ def test_order_in_1d(degree):
     assert orders(errors(WAVE, (40, 80), scheme__degree=degree)[:, 0]) == pytest.approx([degree + 1], abs=0.1)
 
 
-@pytest.mark.parametrize(("meshes", "balanced"), [((32, 64), True), ((32, 64), False), (([16, 16], [32, 32]), True)])
+@swept(
+    ("meshes", "balanced"),
+    [((32, 64), True), ((32, 64), False), (([16, 16], [32, 32]), True)],
+    quick=[((32, 64), True)],
+)
 def test_order_with_a_moving_potential(meshes, balanced):
     found = errors(travelling_well(np.size(meshes[0])), meshes, scheme__well_balanced=balanced)
     assert orders(found[:, [0, 1, 3, 5]]).min() > 2.7

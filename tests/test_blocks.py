@@ -8,6 +8,7 @@ import pytest
 from tmpar.decomposition.blocks import choose_grid
 from tmpar.dg.mesh import Mesh, Patch
 from tmpar.kernels.tiles import Tiling
+from tmpar.simd.processor import WIDTH
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
@@ -50,7 +51,7 @@ def test_tiles_cover_a_block_and_only_the_rim_waits(shape):
         tiling, early, late = Tiling(patch, remote), np.zeros(shape, int), np.zeros(shape, int)
         for covered, work in ((early, tiling.early), (late, tiling.late)):
             for row, batch, width in work.rows if work else ():
-                covered.reshape(-1, shape[-1])[row, 8 * batch : 8 * batch + width] += 1
+                covered.reshape(-1, shape[-1])[row, WIDTH * batch : WIDTH * batch + width] += 1
         assert (early + late == 1).all()
         assert all(late.take(-high, -1 - axis).all() for axis, high in remote)
-        assert min(shape) < 16 or early[(*[slice(1, -1)] * (len(shape) - 1), slice(8, -8))].all()
+        assert min(shape) < 16 or early[(*[slice(1, -1)] * (len(shape) - 1), slice(WIDTH, -WIDTH))].all()

@@ -121,6 +121,7 @@ def test_ambiguous_wall_times_are_refused(text):
         parser().parse_args(["run", "job", "--wall-time", text])
 
 
+@pytest.mark.sweep
 def test_the_commands_serve_3d():
     job = job_file(SWIRL_3D)
     checked = command("run", job, "--check", "--ranks", "4").stdout

@@ -33,6 +33,7 @@ def run(*line):
     return done.stdout
 
 
+@pytest.mark.sweep
 def test_the_tutorial():
     Path("trap.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
     printed = run("bash", "-e", "-c", "".join(blocks("docs/tutorial.md", "sh")))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import laid_along, line, load, solve
+from support import laid_along, line, load, solve, swept
 
 from tmpar.kernels.layout import pack
 from tmpar.solver.domain import Domain, rank_grid
@@ -56,14 +56,14 @@ def fastest_growth(table, **settings):
 
 
 @pytest.mark.parametrize("axis", [None, *(pytest.param(axis, marks=pytest.mark.sweep) for axis in "xy")])
-@pytest.mark.parametrize("degree", range(4))
+@swept("degree", range(4), quick=[2])
 @pytest.mark.parametrize("table", [LAYERS, SURFACE], ids=["layers", "surface"])
 def test_a_cut_cell_stays_at_rest(table, degree, axis):
     for x0 in (1, 1.0045, 1.009):
         assert speed(solve(laid_along(axis, table), define__x0=x0, scheme__degree=degree, time__end=1)) < 1e-12
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 @pytest.mark.parametrize(
     ("table", "settings"),
     [
@@ -79,7 +79,7 @@ def test_other_cut_cells_stay_at_rest(table, settings, degree):
     assert speed(solve(table, scheme__degree=degree, **settings)) < 1e-11
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 def test_slanted_layers_stay_at_rest(degree):
     height = "(0.6 * x + 0.8 * y)"
     settings = {"define__d": f"where({height} < 0.7, 10, 1)", "potential__W": f"2 * {height}", "scheme__degree": degree}
@@ -90,7 +90,7 @@ def test_slanted_layers_stay_at_rest(degree):
 
 
 @pytest.mark.parametrize("axis", [None, "y"])
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 def test_flow_through_a_cut_cell(degree, axis):
     """The reference has the jump on a face, and takes its force from W."""
     moving = LAYERS | {"initial": {"u1": "0.5 * sin(pi * x / 2)"}, "time": {"end": 0.5}}
@@ -103,7 +103,7 @@ def test_flow_through_a_cut_cell(degree, axis):
         assert abs(line(axis, result)[name] - expected).mean() < 0.02 * abs(expected).mean()
 
 
-@pytest.mark.parametrize("degree", range(4))
+@swept("degree", range(4), quick=[2])
 @pytest.mark.parametrize(
     "table",
     [
@@ -124,7 +124,7 @@ def test_an_open_atmosphere_stays_at_rest(integrator):
 
 
 @pytest.mark.parametrize("axis", [None, "y"])
-@pytest.mark.parametrize("degree", range(4))
+@swept("degree", range(4), quick=[2])
 @pytest.mark.parametrize("balanced", [True, False])
 def test_too_few_cells_for_an_atmosphere_get_a_warning(balanced, degree, axis):
     def warnings(cells):

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import BALANCED_SWIRL, NAMES, RIFT, SWAP, SWIRL, WAVE, history, renamed, solve, transposed
+from support import BALANCED_SWIRL, NAMES, RIFT, SWAP, SWIRL, WAVE, history, renamed, solve, swept, transposed
 
 from tmpar.physics.state import State
 
 
-@pytest.mark.parametrize("degree", range(4))
+@swept("degree", range(4), quick=[2])
 def test_conservation(degree):
     solve(SWIRL, output="out", scheme__degree=degree, initial__u1="6 * sign(sin(X))")
     rows = history("out")
@@ -25,7 +25,7 @@ def test_walls_keep_mass_and_energy(wall):
     assert np.ptp(rows["total_E11"] + rows["total_E22"]) < 1e-14
 
 
-@pytest.mark.parametrize("degree", range(4))
+@swept("degree", range(4), quick=[2])
 def test_the_transposed_problem_has_the_transposed_answer(degree):
     one, other = (
         solve(each, scheme__degree=degree).block.means for each in (BALANCED_SWIRL, transposed(BALANCED_SWIRL))
@@ -34,10 +34,11 @@ def test_the_transposed_problem_has_the_transposed_answer(degree):
         assert_allclose(other[SWAP.get(name, name)].T, one[name], rtol=0, atol=1e-13)
 
 
-@pytest.mark.parametrize(
+@swept(
     "settings",
     [{"scheme__degree": k, "scheme__shock_limiter": on} for k in (1, 2, 3) for on in (False, True)]
     + [{"time__integrator": "ssp-ms3"}],
+    quick=[{"scheme__degree": 2, "scheme__shock_limiter": True}],
     ids=str,
 )
 def test_transposition_with_the_limiters_at_work(settings):
@@ -48,7 +49,7 @@ def test_transposition_with_the_limiters_at_work(settings):
         assert_allclose(other[SWAP.get(name, name)].T, one[name], rtol=0, atol=1e-10)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 def test_a_symmetric_vacuum_stays_symmetric(degree):
     parting = {"rho": 1, "u1": "2 * sign(x)", "u2": "2 * sign(y)", "p11": 1, "p12": 0.9, "p22": 1}
     mesh = {"x": [-0.5, 0.5], "y": [-0.5, 0.5], "cells": [20, 20]}
@@ -94,7 +95,7 @@ def test_units_do_not_matter(rho, length, speed, settings):
         assert_allclose(si.block.means[name] / unit[name], plain.block.means[name], rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize("degree", range(4))
+@swept("degree", range(4), quick=[2])
 @pytest.mark.parametrize("boundary", ["periodic", "outflow", "no_slip", "equilibrium", "slip"])
 def test_an_equilibrium_is_held_at_every_boundary(boundary, degree):
     shear = 0 if boundary == "slip" else 0.2

@@ -3,7 +3,7 @@ import pytest
 from exact import gaussian_cloud, riemann
 from mpi4py import MPI
 from numpy.testing import assert_allclose
-from support import NAMES, SWIRL, SWIRL_3D, WAVE, history, laid_along, line, load, orders, random_states, solve
+from support import NAMES, SWIRL, SWIRL_3D, WAVE, history, laid_along, line, load, orders, random_states, solve, swept
 
 import tmpar
 from tmpar.kernels.cell_average import inner_points, limiter_values
@@ -20,7 +20,7 @@ TUBES = {
 }
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 @pytest.mark.parametrize(
     ("source", "cells"), [(WAVE, [1003]), (SWIRL, [59, 17]), (SWIRL_3D, [17, 6, 10])], ids=["1d", "2d", "3d"]
 )
@@ -69,7 +69,7 @@ def tube(name, **settings):
     return solve(table, time__end=0.125, **{"scheme__shock_limiter": True} | settings)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 @pytest.mark.parametrize("name", TUBES)
 def test_shock_tubes(name, degree):
     tube(name, output="out", scheme__degree=degree)
@@ -88,7 +88,7 @@ def test_a_shock_tube_in_2d_is_the_one_in_1d():
         assert_allclose(strip[name][1], line[name], atol=1e-7)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 def test_the_shock_limiter_keeps_smooth_solutions_at_full_order(degree):
     for source, meshes in ((WAVE, (40, 80)), (gaussian_cloud(), ([16, 16], [32, 32]))):
         runs = [solve(source, mesh__cells=cells, scheme__degree=degree, scheme__shock_limiter=True) for cells in meshes]
@@ -131,7 +131,7 @@ COLD_INFLOW = {  # the part of Noh's problem that lies ahead of the shock
 
 
 @pytest.mark.parametrize("p0", [1e-6, 1e-4])
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 def test_the_shock_limiter_leaves_cold_inflow_alone(degree, p0):
     off, on = (
         solve(COLD_INFLOW, define__p0=p0, scheme__degree=degree, scheme__shock_limiter=limits).errors["rho"]
@@ -142,7 +142,7 @@ def test_the_shock_limiter_leaves_cold_inflow_alone(degree, p0):
 
 
 @pytest.mark.parametrize("axis", [None, "y"])
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 def test_the_shock_limiter_leaves_a_cold_wave_alone(degree, axis):
     """Before its paths cross, each particle of a cold gas keeps its velocity."""
     cold = {"rho": 1, "u1": "sin(2 * pi * x) / (2 * pi)", "p11": 1e-8, "p22": 1e-8}

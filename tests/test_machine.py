@@ -67,7 +67,8 @@ def test_the_memory_check_counts_the_processes_themselves(groups, files, system)
     assert solve(WAVE).status == "finished"
 
 
-@pytest.mark.parametrize("source", [RIFT, pytest.param(RIFT_3D, marks=pytest.mark.sweep)], ids=["2d", "3d"])
+@pytest.mark.sweep
+@pytest.mark.parametrize("source", [RIFT, RIFT_3D], ids=["2d", "3d"])
 def test_ranks_with_batches_of_different_widths_give_one_ranks_bytes(source):
     other = 4 if WIDTH == 8 else 8
     Path("sitecustomize.py").write_text(

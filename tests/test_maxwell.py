@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from plasmas import ELECTRONS, PLASMAS, VACUUM
-from support import history, orders, solve
+from support import history, orders, solve, swept
 
 import tmpar
 from benchmarks.plasmas.waves import mode_frequency
@@ -24,10 +24,7 @@ def oblique_wave(dimension):
     return VACUUM | {"mesh": mesh, "field": {"mu0": 0.5, "epsilon0": 0.5, "exact": exact}, "time": {"end": 0.1}}
 
 
-@pytest.mark.parametrize(
-    ("dimension", "degree"),
-    [(d, k) if k == 2 else pytest.param(d, k, marks=sweep) for d in (1, 2, 3) for k in range(4)],
-)
+@swept(("dimension", "degree"), [(d, k) for d in (1, 2, 3) for k in range(4)], quick=[(1, 2), (2, 2)])
 @pytest.mark.parametrize("boundary", ["periodic", "exact"])
 def test_order_of_a_light_wave(dimension, degree, boundary):
     coarse, settings = (20, 8, 6, 6)[degree], {"scheme__degree": degree, "boundary__all": boundary}
@@ -102,7 +99,7 @@ def test_the_cleaning_removes_an_error_of_div_b_and_nothing_grows(side):
 
 
 @pytest.mark.parametrize("integrator", ["ssp-rk3", "imex"])
-@pytest.mark.parametrize("k", [0.5, 3])
+@swept("k", [0.5, 3], quick=[3])
 def test_the_dispersion_of_light_in_a_plasma(k, integrator):
     settings = {
         "mesh": {"x": [0, 2 * np.pi / k], "cells": 24},
@@ -125,6 +122,7 @@ def test_light_below_the_cut_off_decays_within_a_skin_depth():
     assert near == pytest.approx(2e-6 * 0.6 * np.exp(-0.88), rel=2e-3)  # by Fresnel's formula
 
 
+@sweep
 def test_the_laser_turns_back_at_the_critical_density():
     solve(PLASMAS / "laser-slab.toml", output="out", mesh__cells=96, output__probes=list(range(30, 60)))
     rows = history("out")

@@ -39,6 +39,7 @@ def test_example_1_with_the_limiter_at_work(cells):
     compare(Case(1, "eps=1e-5", 2, "wb", cells), 0.03)
 
 
+@pytest.mark.sweep
 def test_example_1_near_vacuum_needs_the_speeds_at_the_points():
     points, means = (
         tmpar.solve(example(1, {"define.eps": 1e-5, "time.step_rule": rule}), output=False).errors["rho"]["l1"]

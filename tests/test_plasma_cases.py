@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from plasmas import PLASMAS
-from support import history, orders, solve
+from support import history, orders, solve, swept
 
 import tmpar
 from benchmarks.plasmas.cases import coarsened, reconnection, smooth_flow
@@ -27,7 +27,7 @@ HAKIM = [
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "imex"])
+@swept("integrator", ["ssp-rk3", "imex"], quick=["ssp-rk3"])
 def test_the_smooth_flow_has_order_three_and_agrees_with_gkeyll(integrator):
     means = {cells: smooth_flow(cells, integrator) for cells in (16, 32, 64)}
     assert orders([abs(means[cells] - coarsened(means[2 * cells], cells)).mean() for cells in (16, 32)]) > 3
@@ -52,6 +52,7 @@ def test_linear_waves(name, integrator):
     assert (omega.real, omega.imag) == pytest.approx((wave.omega.real, wave.omega.imag), rel=5e-3, abs=1e-4)
 
 
+@sweep
 def test_the_firehose_under_imex():
     wave, steps = WAVES["firehose"], []
     omega = wave.measured()
@@ -108,6 +109,7 @@ def test_reconnection():
     assert 1 / 1.5 < found[200][1] / 9.3e-4 < 1.5
 
 
+@sweep
 def test_the_hot_ball_digs_a_cavity():
     settings = {"mesh__cells": [9, 9, 9], "scheme__degree": 1, "time__end": 6}
     means = solve(PLASMAS / "cavity-3d.toml", output="out", **settings).block.means

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from plasmas import ELECTRONS, HARRIS, PLASMAS, STORM_3D, VACUUM
-from support import WAVE, load, solve
+from support import WAVE, load, solve, swept
 
 import tmpar
 
@@ -184,7 +184,7 @@ def test_a_longest_step_that_varies_silences_the_advice_on_the_step():
     assert solve(ELECTRONS, time__max_dt="0.005 + 1e-9 * t", **dense).summary["warnings"] == []
 
 
-@pytest.mark.parametrize("degree", [1, 2])
+@swept("degree", [1, 2], quick=[2])
 def test_noise_in_very_cold_ions_gets_a_warning(degree):
     """A period of an ion-acoustic wave, whose ions have no pressure to damp their slopes."""
     define = {"k": "2 * pi / 100", "cs": "sqrt(3e-2 / 1.01)", "s": "1e-3 * cos(k * (x - cs * t))"}

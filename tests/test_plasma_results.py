@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from PIL import Image
 from plasmas import ELECTRONS, HARRIS, PLASMAS, SMOOTH, VACUUM
-from support import ROOT, command, history, job_file, solve
+from support import ROOT, command, history, job_file, solve, swept
 from test_viewers import check
 
 import tmpar
@@ -139,7 +139,7 @@ def test_field_lines_are_contours_of_the_vector_potential():
     assert np.ptp(vector_potential(tmpar.open_snapshot("out"), x, y) - exact) < 1e-4
 
 
-@pytest.mark.parametrize(
+@swept(
     "line",
     [
         "flat",
@@ -155,6 +155,7 @@ def test_field_lines_are_contours_of_the_vector_potential():
         "sheet light",
         "cube",
     ],
+    quick=["flat", "flat --cut y=1 --fields electron.n"],
 )
 def test_each_kind_of_plot(runs, line):
     name = "a.gif" if "animate" in line else "a.png"

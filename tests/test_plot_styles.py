@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import LogNorm
 from PIL import Image
-from support import PLASMA, ROOT, SWIRL, WAVE, solve
+from support import PLASMA, ROOT, SWIRL, WAVE, solve, swept
 
 import tmpar
 from tmpar.cli.arguments import parser
@@ -89,7 +89,7 @@ def test_a_near_vacuum_and_faint_waves_show(runs):
     assert np.ptp(bands(axes).levels.searchsorted(waves)) >= 4
 
 
-@pytest.mark.parametrize(
+@swept(
     ("names", "options"),
     [
         (["first", "second"], {"probes": True, "fields": "u1,anisotropy"}),
@@ -102,6 +102,7 @@ def test_a_near_vacuum_and_faint_waves_show(runs):
         (["vacuum"], {}),
         (["plasma"], {"fields": "rho,trace,det"}),
     ],
+    quick=[(["plasma"], {"fields": "rho,trace,det"})],
     ids=str,
 )
 def test_nothing_is_cut_off_and_no_ticks_collide(runs, names, options):

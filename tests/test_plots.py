@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from PIL import Image
-from support import BALANCED_SWIRL, NAMES, SWIRL, SWIRL_3D, WAVE, solve
+from support import BALANCED_SWIRL, NAMES, SWIRL, SWIRL_3D, WAVE, solve, swept
 
 import tmpar
 from tmpar.analysis import figures, views
@@ -38,7 +38,7 @@ def plot(runs, line):
     )
 
 
-@pytest.mark.parametrize(
+@swept(
     ("line", "name"),
     [
         ("flat", "flat/overview.png"),
@@ -58,6 +58,11 @@ def plot(runs, line):
         ("cube line --history", "cube/comparison-history.png"),
         ("cube --probes --fields u3,anisotropy", "cube/u3-anisotropy-probes.png"),
         ("cube --animate --fields rho", "cube/animation-rho.gif"),
+        ("line --animate --fields rho", "line/animation-rho.gif"),
+    ],
+    quick=[
+        ("flat", "flat/overview.png"),
+        ("cube line --history", "cube/comparison-history.png"),
         ("line --animate --fields rho", "line/animation-rho.gif"),
     ],
 )
@@ -122,6 +127,7 @@ def test_a_slice_shows_its_plane(runs):
         assert sorted(axes.get_xlabel() + axes.get_ylabel() + text[0]) == ["x", "y", "z"]
 
 
+@pytest.mark.sweep
 def test_a_3d_snapshot_larger_than_memory_can_be_plotted(runs):
     """2048^3 cells, or 0.7 TB. The file holds only its fill value, so it is small."""
     shutil.copy(runs / "cube/snapshot-00000.h5", "huge.h5")

@@ -1,10 +1,11 @@
 """The step follows pulses in the potential and the boundaries, and time.max_dt."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import history, laid_along, line, solve
+from support import history, laid_along, line, solve, swept
 
 import tmpar
 
@@ -33,13 +34,20 @@ def error(ours, reference):
     return abs(ours - reference).max() / abs(reference).max()
 
 
-def kicked(t0, **settings):
+@functools.cache
+def kicked(t0):
     """The limit of a short pulse: a kick of -grad(spot) / 2 times its impulse."""
-    return solve(QUIET, initial__u1="1.77 * (x - 0.5) * spot", time__end=1 - t0, **settings).block.means["u1"]
+    return solve(QUIET, initial__u1="1.77 * (x - 0.5) * spot", time__end=1 - t0).block.means["u1"]
+
+
+@functools.cache
+def finely_stepped(potential):
+    resolving = "where(abs(t - t0) < 0.005 or abs(t - 0.1) < 0.001, 1e-5, 5e-4)"
+    return solve(QUIET, potential__W=potential, time__dt=5e-4, time__max_dt=resolving).block.means["u1"]
 
 
 @pytest.mark.parametrize("integrator", QUIET_STEPS)
-@pytest.mark.parametrize("shape", SHAPES)
+@swept("shape", SHAPES, quick=["gaussian", "square"])
 def test_a_pulse_of_any_length_at_any_time_gives_its_kick(shape, integrator):
     random = np.random.default_rng(1)
     for t0, tau in [(0.5, 1e-4), (0.75, 1e-12), *zip(random.uniform(0.01, 0.95, 3), (3e-5, 1e-6, 1e-9), strict=True)]:
@@ -51,7 +59,7 @@ def test_a_pulse_of_any_length_at_any_time_gives_its_kick(shape, integrator):
 
 
 @pytest.mark.parametrize("integrator", QUIET_STEPS)
-@pytest.mark.parametrize(
+@swept(
     "potential",
     [
         *(f"0.01 / {tau} * exp(-((t - t0) / {tau})^2) * spot" for tau in (7e-4, 2e-3, 5e-3, 1e-2)),
@@ -61,19 +69,20 @@ def test_a_pulse_of_any_length_at_any_time_gives_its_kick(shape, integrator):
         "spot * where(abs(z) < 1, 10, 1e-3 * sin(3 * t))",
         "30 * spot * exp(-((t - 0.1) / tau)^2) + 10 * sin(2 * pi * x) * exp(-z^2)",
     ],
+    quick=["100 * exp(-z^2 - 100 * (x - 0.5)^2)"],
 )
 def test_other_pulses_match_a_short_fixed_step(potential, integrator):
     result = solve(QUIET, potential__W=potential, time__integrator=integrator)
-    resolving = "where(abs(t - t0) < 0.005 or abs(t - 0.1) < 0.001, 1e-5, 5e-4)"
-    reference = solve(QUIET, potential__W=potential, time__dt=5e-4, time__max_dt=resolving)
-    assert error(result.block.means["u1"], reference.block.means["u1"]) < 0.02
+    assert error(result.block.means["u1"], finely_stepped(potential)) < 0.02
     assert result.steps < 3 * QUIET_STEPS[integrator]
 
 
 @pytest.mark.parametrize("amplitude", [0.5, 1e-7])
 @pytest.mark.parametrize("shape", ["gaussian", "square"])
-@pytest.mark.parametrize(
-    ("axis", "side", "degree"), [(None, "x_low", 0), (None, "x_high", 3), ("x", "x_high", 1), ("y", "x_low", 2)]
+@swept(
+    ("axis", "side", "degree"),
+    [(None, "x_low", 0), (None, "x_high", 3), ("x", "x_high", 1), ("y", "x_low", 2)],
+    quick=[(None, "x_low", 0)],
 )
 def test_a_pulse_in_a_boundary(axis, side, degree, shape, amplitude):
     state = {"rho": 1, "u1": f"{amplitude} * {SHAPES[shape]}", "p11": 1, "p22": 1}

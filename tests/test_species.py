@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from plasmas import ELECTRONS, SMOOTH, STORM_3D
-from support import RIFT, TEN_NAMES, history, orders, permuting, renamed, solve
+from support import RIFT, TEN_NAMES, history, orders, permuting, renamed, solve, swept
 
 from tmpar.solver.imex import Imex
 
@@ -148,7 +148,7 @@ def test_dense_plasma_that_flows_in_shortens_the_very_step():
 
 
 @pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3"])
-@pytest.mark.parametrize("degree", [2, *(pytest.param(k, marks=sweep) for k in (0, 1, 3))])
+@swept("degree", range(4), quick=[2])
 def test_no_mean_turns_inadmissible_under_the_provable_rule(degree, integrator):
     random = np.random.default_rng(degree)
 
@@ -207,8 +207,9 @@ def turned(table, order):
     return job, words, sign
 
 
-@pytest.mark.parametrize("degree", [1, *(pytest.param(k, marks=sweep) for k in (0, 2, 3))])
-@pytest.mark.parametrize("integrator", ["ssp-rk3", pytest.param("imex", marks=sweep)])
+@sweep
+@pytest.mark.parametrize("degree", range(4))
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "imex"])
 def test_permuting_the_axes_permutes_the_answer(integrator, degree):
     settings = {"time__integrator": integrator, "scheme__degree": degree}
     means = solve(STORM_3D, output="out", **settings).block.means

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from plasmas import SMOOTH, VACUUM
-from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, WAVE, command, history, job_file, solve
+from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, WAVE, command, history, job_file, solve, swept
 
 import tmpar
 from tmpar.physics.state import Primitive, admissible
@@ -61,7 +61,7 @@ def test_another_mesh_keeps_the_totals_and_is_admissible(source, cells, degree):
     assert admissible(Primitive.of(start.means.values())).all()
 
 
-@pytest.mark.parametrize("source", [BALANCED_SWIRL, SMOOTH])
+@swept("source", [BALANCED_SWIRL, SMOOTH], quick=[BALANCED_SWIRL])
 def test_a_finer_mesh_has_the_same_polynomials(source):
     first = solve(source, output="first", mesh__cells=[8, 6])
     settings = {"mesh__cells": [24, 12], "scheme__degree": 3, "time__end": first.time + BRIEF}

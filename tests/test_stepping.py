@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import BALANCED_SWIRL, RIFT, SWIRL, WAVE, history, random_states, solve, summary
+from support import BALANCED_SWIRL, RIFT, SWIRL, WAVE, history, random_states, solve, summary, swept
 
 import tmpar
 from tmpar.solver.step_control import Clock
@@ -21,7 +21,7 @@ def test_the_cfl_step(rule):
     )
 
 
-@pytest.mark.parametrize(("degree", "weight"), [(0, 1 / 2), (1, 1 / 2), (2, 1 / 6), (3, 1 / 6)])
+@swept(("degree", "weight"), [(0, 1 / 2), (1, 1 / 2), (2, 1 / 6), (3, 1 / 6)], quick=[(2, 1 / 6)])
 def test_the_provable_step_in_1d_is_the_theorems(degree, weight):
     rate = 2 * 4 * 20 / weight + 5 * np.sqrt(1 / 3)  # eta / (omega dx) + beta, with g = 5
     step = first_step(WAVE, initial=UNIFORM, potential__W="10 * x", time__step_rule="provable", scheme__degree=degree)
@@ -46,9 +46,10 @@ def rough_near_vacuum(seed):
     return {name: field(name) for name in UNIFORM | {"p12": 0}}
 
 
-@pytest.mark.parametrize(
+@swept(
     ("dimension", "degree", "integrator"),
     [(1, k, method) for k in range(4) for method in ("ssp-rk3", "ssp-ms3")] + [(2, k, "ssp-rk3") for k in range(4)],
+    quick=[(1, 2, "ssp-rk3"), (1, 2, "ssp-ms3"), (2, 2, "ssp-rk3")],
 )
 def test_no_mean_turns_inadmissible_under_the_provable_rule(dimension, degree, integrator):
     mesh = {"x": [0, 1], "cells": 9} if dimension == 1 else {"x": [0, 1], "y": [0, 2], "cells": [5, 4]}

@@ -65,7 +65,11 @@ def test_few_samples_give_a_line_or_a_parabola(count):
 
 @pytest.mark.parametrize(
     "form",
-    ["25 * {}", "sin(40 * t) * {} + x * t", "{moved}", "{moved} * cos(9 * t)"],
+    [
+        "25 * {}",
+        "sin(40 * t) * {} + x * t",
+        *(pytest.param(each, marks=pytest.mark.sweep) for each in ("{moved}", "{moved} * cos(9 * t)")),
+    ],
     ids=["steady", "scaled", "moved", "both"],
 )
 def test_a_tabulated_potential_acts_as_its_formula(form):

@@ -142,6 +142,7 @@ def test_three_velocities_on_fewer_axes_are_3d_without_variation(dimension):
     check_embedding(dimension)
 
 
+@pytest.mark.sweep
 def test_no_mean_turns_inadmissible_under_the_provable_rule():
     check_provable(3)
 
