@@ -30,6 +30,7 @@ def test_the_built_in_fields():
             means["p_parallel"]
 
 
+@pytest.mark.sweep
 def test_the_vorticity_in_3d():
     initial = {"rho": 1, "u1": "2 * z", "u2": "3 * x", "u3": "6 * y", "p": 1}
     means = solve(SWIRL_3D, initial=initial, boundary__all="outflow", **BRIEF).block.means

@@ -46,6 +46,7 @@ def test_the_tutorial():
     assert abs(with_shear_wave.sample(0, -0.2)["p12"]) > 10 * abs(without.sample(0, -0.2)["p12"])
 
 
+@pytest.mark.sweep
 def test_the_worked_example_of_a_plasma():
     Path("ring.toml").write_text(blocks("docs/plasmas.md", "toml")[0])
     assert "warning" not in run("bash", "-e", "-c", "exec 2>&1\n" + "".join(blocks("docs/plasmas.md", "sh")))

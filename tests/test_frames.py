@@ -63,6 +63,7 @@ def test_a_resume_mends_the_frames():
     assert [path.name for path in Path("out").glob("frame*")] == ["frame-00004.h5.damaged"]
 
 
+@pytest.mark.sweep
 def test_frames_survive_a_kill():
     job = job_file(WAVE | {"time": {"end": 3}, "output": {"every": 1, "frames": {"every": 0.02}}})
     solve(job, output="whole")

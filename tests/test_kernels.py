@@ -68,6 +68,7 @@ def test_cache_drops_a_file_with_any_byte_changed(tmp_path, monkeypatch):
             assert cache.read("name") is None
 
 
+@pytest.mark.sweep
 def test_cold_shared_damaged_and_unwritable_caches_give_the_same_result(tmp_path):
     job, folder = job_file(WAVE | {"scheme": {"degree": 0}}), tmp_path / "cache"
 

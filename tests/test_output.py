@@ -77,7 +77,7 @@ def test_error_norms_are_integrals_over_the_domain():
 
 
 def test_a_run_can_be_repeated_from_its_record():
-    solve(BALANCED_SWIRL, output="one", scheme__degree=1, title='a "b" \\ \u00e9\n', output__probes={"a.b": [0, 0]})
+    solve(BALANCED_SWIRL, output="one", time__cfl=0.1, title='a "b" \\ \u00e9\n', output__probes={"a.b": [0, 0]})
     solve("one/resolved-job.toml", output="two")
     assert Path("one/snapshot-00001.h5").read_bytes() == Path("two/snapshot-00001.h5").read_bytes()
     assert {"tmpar", "numba", "mpi", "hdf5"} <= summary("one")["versions"].keys()

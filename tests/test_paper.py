@@ -57,6 +57,7 @@ def test_examples_2_and_7_stay_at_rest(case):
     assert max(ours[entry] for entry in PUBLISHED[case]) < 1e-13
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("gas", GASES)
 def test_examples_2_and_7_without_balance(gas):
     compare(Case(2, gas, 2, "plain", 50), 1e-4)
@@ -124,6 +125,7 @@ def test_example_11(path):
     assert (trace.min(), trace.max()) == pytest.approx((17.0392, 18.2317), abs=1e-4)
 
 
+@pytest.mark.sweep
 def test_example_12_heats_at_the_rate_of_its_source_and_pushes_only_along_x():
     cold, hot = (
         tmpar.solve(example(12, {"define.v_T": v, "mesh.cells": [50, 50]}), output=False).block for v in (0, 1)

@@ -1,5 +1,6 @@
 """The jobs in jobs/plasmas at reduced size, against linear theory and other codes."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -27,17 +28,16 @@ HAKIM = [
 ]  # fmt: skip
 
 
-@swept("integrator", ["ssp-rk3", "imex"], quick=["ssp-rk3"])
+@sweep
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "imex"])
 def test_the_smooth_flow_has_order_three_and_agrees_with_gkeyll(integrator):
     means = {cells: smooth_flow(cells, integrator) for cells in (16, 32, 64)}
     assert orders([abs(means[cells] - coarsened(means[2 * cells], cells)).mean() for cells in (16, 32)]) > 3
     assert abs(coarsened(means[32], 16)[:, 3, 10] - GKEYLL).mean() < 1e-7
 
 
-@sweep
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "imex"])
-@pytest.mark.parametrize("degree", [0, 1, 3])
-def test_the_smooth_flow_at_other_degrees(degree, integrator):
+@swept(("degree", "integrator"), itertools.product(range(4), ("ssp-rk3", "imex")), quick=[(2, "ssp-rk3")])
+def test_the_smooth_flow_tends_to_gkeylls(degree, integrator):
     errors = [
         abs(coarsened(smooth_flow(cells, integrator, degree), 16)[:, 3, 10] - GKEYLL).mean() for cells in (16, 32)
     ]
@@ -90,6 +90,7 @@ def test_imex_agrees_with_the_explicit_method_on_a_stiff_shock_tube():
     assert abs(explicit.block.means["ion.n"] - imex.block.means["ion.n"]).mean() < 2e-3
 
 
+@sweep
 def test_reconnection_begins():
     """The figures come from a plain transcription of the scheme."""
     found = reconnection(32, 100, Path("out"))

@@ -32,7 +32,6 @@ def runs(tmp_path_factory):
         species__background_ion={"charge": 1, "mass": 1, "initial": {"n": 0.2, "p": 1e-3}},
     )
     solve(VACUUM, output=folder / "light", field__initial={"E2": "sin(2 * pi * x)"}, output__probes=[0.3])
-    solve(PLASMAS / "cavity-3d.toml", output=folder / "cube", mesh__cells=[5, 5, 5], scheme__degree=1, time__end=1)
     return folder
 
 
@@ -153,7 +152,6 @@ def test_field_lines_are_contours_of_the_vector_potential():
         "light --history",
         "light --probes",
         "sheet light",
-        "cube",
     ],
     quick=["flat", "flat --cut y=1 --fields electron.n"],
 )
@@ -162,6 +160,13 @@ def test_each_kind_of_plot(runs, line):
     words = [str(runs / word) if (runs / word).exists() else word for word in line.split()]
     main(parser().parse_args(["plot", *words, "--output", name]))
     assert np.asarray(Image.open(name).convert("L")).std() > 5
+
+
+@pytest.mark.sweep
+def test_a_plot_in_3d():
+    solve(PLASMAS / "cavity-3d.toml", output="out", mesh__cells=[5, 5, 5], scheme__degree=1, time__end=1)
+    main(parser().parse_args(["plot", "out"]))
+    assert np.asarray(Image.open("out/overview.png").convert("L")).std() > 5
 
 
 def test_a_departure_needs_that_species_equilibrium(runs):

@@ -30,6 +30,7 @@ def bands(axes):
     return axes.collections[0]
 
 
+@pytest.mark.sweep
 def test_the_options(runs):
     options = {
         "zoom": {"x": (0.2, 0.6)},
@@ -115,6 +116,7 @@ def test_nothing_is_cut_off_and_no_ticks_collide(runs, names, options):
         assert all(left.x1 + 2 < right.x0 for left, right in itertools.pairwise(boxes))
 
 
+@pytest.mark.sweep
 def test_overwriting_removes_the_pictures_that_tmpar_named():
     solve(WAVE, output="out")
     for line in ("out", "out --history", "out --fields rho --time 0", "out --animate", "out --output out/mine.png"):

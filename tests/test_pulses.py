@@ -93,6 +93,7 @@ def test_a_pulse_in_a_boundary(axis, side, degree, shape, amplitude):
     assert result.steps < 3 * solve(table, scheme__degree=degree, define__t0=9).steps
 
 
+@pytest.mark.sweep
 def test_a_pulse_in_a_small_spot_of_a_large_mesh():
     mesh = {"x": [0, 1], "y": [0, 1], "cells": [128, 128]}
     pulse = "1e2 * max(0, 1 - z^2 - ((x - 0.31)^2 + (y - 0.62)^2) / 0.04^2)^3"

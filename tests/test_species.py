@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from plasmas import ELECTRONS, SMOOTH, STORM_3D
-from support import RIFT, TEN_NAMES, history, orders, permuting, renamed, solve, swept
+from support import RIFT, TEN_NAMES, history, orders, permuting, renamed, solve
 
 from tmpar.solver.imex import Imex
 
@@ -147,8 +147,9 @@ def test_dense_plasma_that_flows_in_shortens_the_very_step():
     assert (rows["dt"] * np.sqrt(8 * rows["total_rho"])).max() < 1.7
 
 
+@sweep
 @pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3"])
-@swept("degree", range(4), quick=[2])
+@pytest.mark.parametrize("degree", range(4))
 def test_no_mean_turns_inadmissible_under_the_provable_rule(degree, integrator):
     random = np.random.default_rng(degree)
 

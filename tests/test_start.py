@@ -40,7 +40,7 @@ def test_the_exact_solution_is_taken_at_the_start():
     assert solve(WAVE, time={"start": 0.3, "end": 0.4}).errors["rho"]["l1"] < 1e-3
 
 
-@pytest.mark.parametrize(
+@swept(
     ("source", "cells", "degree"),
     [
         (RIFT, [42, 18], 2),
@@ -50,6 +50,7 @@ def test_the_exact_solution_is_taken_at_the_start():
         (RIFT_3D, [23, 7, 9], 2),
         (WAVE, 33333, 1),
     ],
+    quick=[(RIFT, [42, 18], 2), (WAVE, 33333, 1)],
 )
 def test_another_mesh_keeps_the_totals_and_is_admissible(source, cells, degree):
     first = solve(source, output="first")
@@ -61,7 +62,8 @@ def test_another_mesh_keeps_the_totals_and_is_admissible(source, cells, degree):
     assert admissible(Primitive.of(start.means.values())).all()
 
 
-@swept("source", [BALANCED_SWIRL, SMOOTH], quick=[BALANCED_SWIRL])
+@pytest.mark.sweep
+@pytest.mark.parametrize("source", [BALANCED_SWIRL, SMOOTH])
 def test_a_finer_mesh_has_the_same_polynomials(source):
     first = solve(source, output="first", mesh__cells=[8, 6])
     settings = {"mesh__cells": [24, 12], "scheme__degree": 3, "time__end": first.time + BRIEF}

@@ -112,6 +112,7 @@ def test_the_step_follows_a_measured_pulse():
     assert result.steps < 400
 
 
+@pytest.mark.sweep
 def test_the_step_follows_a_fast_table():
     settings = {"data": DATA, "data__spot__outside": "nearest", "time": {"end": 0.02}}
     fast, fine = (solve(GAS, potential__W="spot(x - 100 * t + 1, y)", **settings, time__max_dt=dt) for dt in (1, 1e-4))

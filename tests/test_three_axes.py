@@ -137,6 +137,7 @@ def test_permuting_the_axes_permutes_the_answer_with_the_limiters_at_work(shock_
     check_permutations(scheme__shock_limiter=shock_limiter)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_three_velocities_on_fewer_axes_are_3d_without_variation(dimension):
     check_embedding(dimension)

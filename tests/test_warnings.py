@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from support import ROOT, WAVE, command, history, job_file, laid_along, line, load, solve, summary
+from support import ROOT, WAVE, command, history, job_file, laid_along, line, load, solve, summary, swept
 
 import tmpar
 from tmpar.preparation.features import Features
@@ -43,7 +43,7 @@ def place(warning, axis="x"):
     return float(re.search(rf"\b{axis} = ([-+.e\d]+)", warning)[1].rstrip("."))
 
 
-@pytest.mark.parametrize("degree", range(4))
+@swept("degree", range(4), quick=[2])
 @pytest.mark.parametrize(
     ("key", "formula"),
     [
@@ -102,7 +102,7 @@ def test_a_point_blast_has_its_energy_or_a_warning(cells):
     assert is_warned or history("out")["total_E11"][0] == pytest.approx(0.5, rel=0.06)
 
 
-@pytest.mark.parametrize("degree", range(4))
+@swept("degree", range(4), quick=[2])
 def test_plain_edges_and_smooth_formulas_are_no_narrow_features(degree):
     vortex = "(y - 0.5) / r2 * (1 - exp(-100 * r2))"
     for formula in (
@@ -140,7 +140,7 @@ def test_the_shape_of_a_short_pulse_is_checked_when_it_comes(potential, message)
 
 
 @pytest.mark.parametrize("axis", [None, "x", "y"])
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@swept("degree", [1, 2, 3], quick=[2])
 @pytest.mark.parametrize("table", [SHOCK, EXPANSION], ids=["shock", "expansion"])
 def test_a_front_without_the_shock_limiter_gets_a_warning(table, degree, axis):
     [warning] = solve(laid_along(axis, table), scheme__degree=degree).summary["warnings"]
@@ -221,8 +221,12 @@ def test_a_round_blast_in_cold_gas_gets_a_warning():
     assert not solve(PLANE, source__relaxation_time=1e-9, **settings).summary["warnings"]
 
 
+# test_plasma_cases.py runs Hakim's Riemann problem whole, and looks at its warnings.
+BUNDLED = [path for path in sorted((ROOT / "jobs").rglob("*.toml")) if path != ROOT / "jobs/plasmas/riemann.toml"]
+
+
 @pytest.mark.sweep
-@pytest.mark.parametrize("path", sorted((ROOT / "jobs").rglob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", BUNDLED, ids=lambda path: path.stem)
 def test_the_bundled_jobs_have_no_warning_but_the_papers_shocks(path):
     has_shock = path.stem in ("05-shock-tube", "09-thin-gas")
     found = solve(path, callback=lambda block: has_shock and block.step > 200).summary["warnings"]

@@ -40,6 +40,7 @@ def test_same_bits(table, settings, limited, on_ranks):
         assert history(str(ranks))["limited_cells"].any() == limited
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("table", "settings"),
     [
@@ -58,6 +59,7 @@ def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypa
     assert_same_bits_in_parts(on_ranks, (12, 2, 8), table, settings)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("source", "settings"),
     [
