@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support import random_states
 
 from tmpar.physics import maxwell
-from tmpar.physics.implicit import Axis, Gyrotropic, Push, energy_change
+from tmpar.physics.implicit import Axis, Gyrotropic, Push, Relaxed
 from tmpar.physics.lorentz import lorentz, lorentz_drain_rate
 from tmpar.physics.maxwell import Electromagnetic, Maxwell
 from tmpar.physics.sources import collisions, relaxation_rate
@@ -86,7 +86,8 @@ def test_the_implicit_solve_solves_its_equations(tau, strength, random):
 
     for push, state in zip(pushes, before, strict=True):
         moved = state + State(0.0, push.momentum_change(state, final, zero), zero.e)
-        new = moved + State(0.0, zero.m, energy_change(moved, tau, lorentz(moved, final, push.r).e, relaxing, push))
+        relaxed = Relaxed.solved(moved, tau, lorentz(moved, final, push.r).e, relaxing)
+        new = moved + State(0.0, zero.m, relaxed.energy_change(push))
         sources = lorentz(new, final, push.r) + collisions(new, relaxation_rate(new, 0.8, 0.3))
         assert (abs(matrix(new - state - tau * sources)).max(axis=(1, 2)) < 1e-9 * new.e.trace).all()
         assert admissible(primitive(new)).all()

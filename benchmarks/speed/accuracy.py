@@ -1,6 +1,7 @@
 """The time to a given error, by degree."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -42,6 +43,7 @@ def _electrons(folder: Path, degree: int, cells: int) -> tuple[np.ndarray, tmpar
 
 
 def degrees(folder: Path) -> Rows:
+    warnings.simplefilter("ignore", tmpar.TmparWarning)  # the coarsest meshes resolve too little
     reference, _ = _electrons(folder, 3, _REFERENCE_CELLS)
 
     def plasma(degree: int, cells: int) -> tuple[float, tmpar.Result]:

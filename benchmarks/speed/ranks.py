@@ -13,7 +13,8 @@ def efficiency(folder: Path) -> Rows:
     for name in problems.MODELS:
         shared, apart = worker("efficiency", name, ranks=2)
         yield f"{name}: efficiency on two ranks", f"{shared:.0%}; two separate runs at once reach {apart:.0%}"
-    job = job_file(folder, problems.SMOOTH, {"mesh.cells": [8, 2], "time.end": 20})
+    at_rest = {"mesh.cells": [8, 2], "time.end": 20, "initial": problems.SMOOTH["equilibrium"]}
+    job = job_file(folder, problems.SMOOTH, at_rest)
     model.fixed_seconds = float(np.median([launch(job, folder, ranks=2).step_seconds for _ in range(3)]))
     yield "a step of 8 x 2 cells on two ranks", f"{1e6 * model.fixed_seconds:.0f} µs"
 

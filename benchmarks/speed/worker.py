@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import tmpar
 from benchmarks.speed.problems import MODELS
-from benchmarks.speed.timing import in_turns, ratio, started, timer
+from benchmarks.speed.timing import in_turns, started, timer
 from tmpar.decomposition.collective import sleep_until_all_arrive
 
 WORLD = MPI.COMM_WORLD
@@ -29,9 +29,11 @@ def efficiency(name: str) -> tuple[float, float]:
         return WORLD.allreduce(timer(single, 1)(), max)
 
     with started(job) as single, started(job, WORLD) as shared:
-        rounds = 5 if name == "3D" else 31
-        times = in_turns({"alone": alone, "shared": timer(shared, 2, sum), "apart": apart}, rounds)
-    return ratio(times, "alone", "shared"), ratio(times, "alone", "apart")
+        rounds = 21 if name == "3D" else 201
+        times = in_turns({"alone": alone, "shared": timer(shared, 1), "apart": apart}, rounds)
+    # The fastest of each. Noise on either core delays both ranks, so a median would count it twice.
+    fastest = {case: float(each.min()) for case, each in times.items()}
+    return fastest["alone"] / (WORLD.size * fastest["shared"]), fastest["alone"] / fastest["apart"]
 
 
 if __name__ == "__main__":

@@ -12,8 +12,10 @@ from tmpar.physics.state import Primitive, State, co_moving, primitive
 from tmpar.physics.tensor import Real, Symmetric
 from tmpar.physics.waves import fastest_wave, sound_speed
 from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.prefetch import prefetching
 from tmpar.simd.tracing import inlined, traced, when
 
+_BATCHES_AHEAD = 2
 _MARGIN = 1.01  # a cell that is safe with its spread widened this much is far above the limiter's floors
 _CLOSE = 1.01  # a bound within this factor of the mean's speed stands in for the speeds at the points
 
@@ -92,10 +94,17 @@ def screen(
     return suspects
 
 
+@traced
+def fetch(element: Element, cells: Records, row: Index, batch: Index) -> None:
+    with prefetching([(cells[row, batch], element.slots)]):
+        pass
+
+
 def screen_block(element: Element, ledger: Ledger, cells: np.ndarray, measure: bool) -> int:
     """Kernel: screen a whole block. Returns the number of suspect batches."""
     suspects = 0
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
+            fetch(element, cells, row, batch + _BATCHES_AHEAD)
             suspects = screen(element, ledger, cells, row, batch, measure, suspects)
     return suspects

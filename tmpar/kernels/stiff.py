@@ -18,7 +18,7 @@ from tmpar.kernels.element import Element
 from tmpar.kernels.exposure import Constant
 from tmpar.kernels.given import Array, Samples
 from tmpar.kernels.layout import Geometry, allocate
-from tmpar.physics.implicit import Axis, Gyrotropic, Push, energy_change
+from tmpar.physics.implicit import Axis, Gyrotropic, Push, Relaxed
 from tmpar.physics.lorentz import lorentz
 from tmpar.physics.maxwell import Electromagnetic, Maxwell
 from tmpar.physics.sources import collisions, relaxation_rate
@@ -27,7 +27,8 @@ from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Symmetric, Vector
 from tmpar.simd.loops import Target, looped
 from tmpar.simd.memory import Index, Record, Records
-from tmpar.simd.tracing import counting, plus, traced
+from tmpar.simd.prefetch import Span, prefetching
+from tmpar.simd.tracing import at_least, counting, plus, traced
 
 At = tuple[Index, Index]  # a row, and a batch in it
 
@@ -58,9 +59,8 @@ class Fixtures(NamedTuple):
 class Terms(NamedTuple):
     start: Systems
     unlimited: Systems  # `start` before the limiters
-    transport: Systems
     pending: Systems  # with a leading axis for the stages after the first
-    out: Systems
+    out: Systems  # has the transport at first
 
 
 class Weights(NamedTuple):
@@ -74,6 +74,8 @@ class Weights(NamedTuple):
     later: Array  # a record for each later stage: its weights of the transport and of the change
 
 
+LATER_STAGES = 3  # those after the first
+_OF_TRANSPORT, _OF_CHANGE = range(2)  # the slots of `Weights.later`
 _SUMS = 6
 
 
@@ -100,27 +102,41 @@ class _Records(NamedTuple):
     def out(self) -> list[Unknowns]:
         return self._modes(self.terms.out)
 
-    def store_known(self) -> None:
+    def ahead(self) -> list[Span]:
+        """What the next batch will need."""
+        terms, at = self.terms, (*self.at[:-1], plus(self.at[-1], 1))
+        whole = (systems[self.which][at] for systems in (terms.start, terms.out))
+        pending = (terms.pending[self.which][at_least(n, self.weights.own), *at] for n in range(LATER_STAGES))
+        return [(record, self.element.slots) for record in (*whole, *pending)]
+
+    def _add_to_pending(self, which_weight: int, values: Sequence[Unknowns], scale: Real, starts: bool) -> None:
+        """Of each later stage. The first term that `starts` a step's sums replaces those of the step before."""
         terms, weights = self.terms, self.weights
+        with counting(weights.later.count) as n:
+            weight, stage = weights.later[n][which_weight] * scale, plus(weights.first_later, n)
+
+            def more(pending: Unknowns, value: Unknowns) -> Unknowns:
+                return (self._so_far(pending) if starts else pending) + weight * value
+
+            into = Target(terms.pending[self.which][stage, *self.at])
+            looped(more, self._modes(terms.pending, stage), values, into=into)
+
+    def store_known(self) -> None:
+        """In place of the transport, which first joins the later stages' sums."""
+        terms, weights = self.terms, self.weights
+        self._add_to_pending(_OF_TRANSPORT, self.out, weights.dt, starts=True)
 
         def known(start: Unknowns, unlimited: Unknowns, pending: Unknowns, transport: Unknowns) -> Unknowns:
             moved = self._so_far(pending) + (weights.transport * weights.dt) * transport
             return start + (moved + weights.lag * (start - unlimited))
 
         starts, pending = map(self._modes, (terms.start, terms.unlimited)), self._modes(terms.pending, weights.own)
-        looped(known, *starts, pending, self._modes(terms.transport), into=Target(terms.out[self.which][self.at]))
+        looped(known, *starts, pending, self.out, into=Target(terms.out[self.which][self.at]))
 
     def add(self, changes: Sequence[Unknowns]) -> None:
-        terms, weights = self.terms, self.weights
-        looped(lambda known, change: known + change, self.out, changes, into=Target(terms.out[self.which][self.at]))
-        with counting(weights.later.count) as n:
-            (of_transport, of_change), stage = weights.later[n].read(0, 2), plus(weights.first_later, n)
-
-            def more(pending: Unknowns, transport: Unknowns, change: Unknowns) -> Unknowns:
-                return self._so_far(pending) + (of_transport * weights.dt) * transport + of_change * change
-
-            modes = self._modes(terms.pending, stage), self._modes(terms.transport), changes
-            looped(more, *modes, into=Target(terms.pending[self.which][stage, *self.at]))
+        into = Target(self.terms.out[self.which][self.at])
+        looped(lambda known, change: known + change, self.out, changes, into=into)
+        self._add_to_pending(_OF_CHANGE, changes, 1.0, starts=False)
 
 
 class _Felt(NamedTuple):
@@ -150,9 +166,12 @@ class _Species:
         zero = self._stiff.system.zero
         return choose(self._constants[Constant.IS_STEADY] > 0.0, of_equilibrium, zero) if self._stiff.steady else zero
 
+    def _force(self, felt: _Felt) -> Push:
+        return Push(self._constants[Constant.CHARGE_PER_MASS], self._tau, Axis(felt.strength, felt.n))
+
     def _push(self, felt: _Felt, rest: State) -> tuple[Push, State]:
         """The force, and its source in the steady state."""
-        push = Push(self._constants[Constant.CHARGE_PER_MASS], self._tau, Axis(felt.strength, felt.n))
+        push = self._force(felt)
         return push, self._if_steady(lorentz(rest, felt.steady, push.r))
 
     def _relaxing(self, state: State) -> tuple[Real, State]:
@@ -167,14 +186,17 @@ class _Species:
         drive = (-self._tau * push.r * per_epsilon0 * each for each in momenta)
         return [a + b for a, b in zip(sums, (*push.susceptibility(state.rho, per_epsilon0), *drive), strict=True)]
 
-    def change(self, state: State, rest: State, felt: Sequence[Real]) -> State:
-        """`felt` has the final E, and is empty without a field."""
-        zero, push = self._stiff.system.zero, None
-        moved, driven = zero, zero
-        if felt:
-            (push, steady), field = self._push(_Felt(*felt), rest), _Felt(*felt).field
-            moved = State(0.0, push.momentum_change(state, field, steady), zero.e)
-            driven = lorentz(state + moved, field, push.r) - steady
+    def _pushed(self, state: State, rest: State, felt: Sequence[Real]) -> tuple[Vector, Symmetric]:
+        """The change of the momentum, and the Lorentz force's rate of the energy tensor after it."""
+        zero = self._stiff.system.zero
+        if not felt:
+            return zero.m, zero.e
+        (push, steady), field = self._push(_Felt(*felt), rest), _Felt(*felt).field
+        moved = push.momentum_change(state, field, steady)
+        return moved, (lorentz(state + State(0.0, moved, zero.e), field, push.r) - steady).e
+
+    def _relaxed(self, state: State, rest: State, moved: Vector, driven: Vector) -> Relaxed:
+        zero = self._stiff.system.zero
 
         def relaxing(heated: State) -> tuple[Real, Symmetric]:
             if not self._stiff.relaxes:
@@ -182,7 +204,20 @@ class _Species:
             rate, source = self._relaxing(heated)
             return rate, (source - self._if_steady(self._relaxing(rest)[1]) if self._stiff.steady else source).e
 
-        return State(0.0, moved.m, energy_change(state + moved, self._tau, driven.e, relaxing, push))
+        return Relaxed.solved(state + State(0.0, moved, zero.e), self._tau, Symmetric(driven), relaxing)
+
+    def _gyrated(self, moved: Vector, relaxed: Sequence[Real], felt: Sequence[Real]) -> State:
+        heating, damping, traceless = relaxed
+        push = self._force(_Felt(*felt)) if felt else None
+        return State(0.0, moved, Relaxed(heating, damping, Symmetric(traceless)).energy_change(push))
+
+    def changes(self, felt: Sequence[Sequence[Real]]) -> list[State]:
+        """At each Gauss point. `felt` has the final E, and its items are empty without a field."""
+        # In three phases, so that the processor can overlap the points' waits for their divisions and roots.
+        each, states = self._stiff.each, (self.values, self.steady_values)
+        moved, driven = zip(*each(self._pushed, *states, felt), strict=True)
+        relaxed = each(self._relaxed, *states, moved, driven)
+        return each(self._gyrated, moved, relaxed, felt)
 
 
 def _felt(stiff: Stiff, fixtures: Fixtures, field: Records, at: At) -> list[list[Real]]:
@@ -221,7 +256,8 @@ def _solve_field(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weight
         change = Gyrotropic.of(own[:3]).inverse().times(own[3:], at_point.n)
         return [change, [at_point.field + Electromagnetic(change, [0.0] * 3), *at_point[1:]]]
 
-    changes, final = zip(*stiff.each(solved, _by_point(sums, count), felt), strict=True)
+    with prefetching(field.ahead()):
+        changes, final = zip(*stiff.each(solved, _by_point(sums, count), felt), strict=True)
     coefficients = zip(*stiff.each(stiff.basis.project, zip(*changes, strict=True)), strict=True)
     field.add([Electromagnetic(e, [0.0] * 3) for e in coefficients])
     return list(final)
@@ -239,7 +275,8 @@ def solve_batch(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights
     with counting(terms.out.fluids.count) as n:
         records = _Records(stiff, terms, weights, 0, (n, *at))
         species = _Species(stiff, fixtures, records)
-        changes = stiff.each(species.change, species.values, species.steady_values, felt)
+        with prefetching(records.ahead()):
+            changes = species.changes(felt)
         records.add(stiff.by_variable(stiff.basis.project, changes))
 
 

@@ -102,23 +102,32 @@ class Push(NamedTuple):
         return Gyrotropic.of(weight * each for each in Gyrotropic.response(self.turn))
 
 
-def energy_change(
-    state: State,
-    tau: Real,
-    driven: Symmetric,
-    relaxing: Callable[[State], tuple[Real, Symmetric]],
-    push: Push | None,
-) -> Symmetric:
-    """`state` has its final momentum, and `driven` is the rate of its energy tensor by the Lorentz force.
+class Relaxed(NamedTuple):
+    """The change of the energy tensor, but for the gyration."""
 
-    `relaxing(state)` gives the relaxation's rate, and its source of the energy tensor.
-    """
-    count = state.velocities
-    heating = tau / count * driven.trace  # relaxation and gyration keep the trace, so this fixes p and the rate
-    heated = Symmetric.by_entry(count, lambda i, j: state.e[i, j] + heating * (i == j))
-    rate, relaxed = relaxing(State(state.rho, state.m, heated))
-    damping = 1.0 / (1.0 + tau * rate)
-    rest = Symmetric.by_entry(count, lambda i, j: damping * (tau * (driven[i, j] + relaxed[i, j]) - heating * (i == j)))
-    if push:
-        rest = _tensor_response(rest, damping * push.turn, push.axis.n)
-    return Symmetric.by_entry(count, lambda i, j: rest[i, j] + heating * (i == j))
+    heating: Real  # of each diagonal entry. Relaxation and gyration keep the trace, so this fixes p and their rates.
+    damping: Real
+    traceless: Symmetric
+
+    @classmethod
+    def solved(
+        cls, state: State, tau: Real, driven: Symmetric, relaxing: Callable[[State], tuple[Real, Symmetric]]
+    ) -> Relaxed:
+        """`state` has its final momentum, and `driven` is the rate of its energy tensor by the Lorentz force.
+
+        `relaxing(state)` gives the relaxation's rate, and its source of the energy tensor.
+        """
+        count = state.velocities
+        heating = tau / count * driven.trace
+        heated = Symmetric.by_entry(count, lambda i, j: state.e[i, j] + heating * (i == j))
+        rate, source = relaxing(State(state.rho, state.m, heated))
+        damping = 1.0 / (1.0 + tau * rate)
+
+        def traceless(i: int, j: int) -> Real:
+            return damping * (tau * (driven[i, j] + source[i, j]) - heating * (i == j))
+
+        return cls(heating, damping, Symmetric.by_entry(count, traceless))
+
+    def energy_change(self, push: Push | None) -> Symmetric:
+        rest = _tensor_response(self.traceless, self.damping * push.turn, push.axis.n) if push else self.traceless
+        return Symmetric.by_entry(len(rest.row(0)), lambda i, j: rest[i, j] + self.heating * (i == j))

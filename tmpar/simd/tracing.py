@@ -59,6 +59,11 @@ def minus(index: Index, step: Index) -> Index:
     return Trace.builder.sub(index, step)
 
 
+def at_least(index: Index, least: Index) -> Index:
+    builder, index, least = Trace.builder, as_index(index), as_index(least)
+    return builder.select(builder.icmp_signed("<", index, least), least, index)
+
+
 def parity(index: Index) -> Index:
     return Trace.builder.and_(index, INT64(1))
 

@@ -6,7 +6,7 @@ from mpi4py import MPI
 from tmpar.kernels.coupling import Systems, note_kick
 from tmpar.kernels.element import Element
 from tmpar.kernels.layout import Geometry, allocate
-from tmpar.kernels.stiff import Fixtures, Stiff, Terms, Weights, new_sums, solve_stage
+from tmpar.kernels.stiff import LATER_STAGES, Fixtures, Stiff, Terms, Weights, new_sums, solve_stage
 from tmpar.physics.fluid import Fluid
 from tmpar.preparation.sampling import applied_sampler
 from tmpar.solver.coupling import constants
@@ -27,8 +27,8 @@ class Imex(RungeKutta):
         U(i) = U(n) + dt (sum over j < i of a[i][j] T(U(j)) + sum over 1 <= j <= i of b[i][j] S(U(j)))
 
     and U(n+1) = U(4). T is the transport with the potential, and a is `_OF_TRANSPORT`. S is the Lorentz force, the
-    currents, the closure and the collisions, and b is `_OF_SOURCES`. `trial` holds each U(i) in turn, and `_pending`
-    the sums so far of the stages after the first.
+    currents, the closure and the collisions, and b is `_OF_SOURCES`. `trial` holds each T and U(i) in turn, and
+    `_pending` the sums so far of the stages after the first.
 
     What the limiters take from U(n) is fed in over the next step, like a transport. As a jump it would leave the
     current out of balance with B, and the method's negative weights turn that into a negative resistance.
@@ -46,9 +46,9 @@ class Imex(RungeKutta):
     def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
         super().__init__(equations, state, equilibrium)
         domain, job, coupling = equations.domain, equations.domain.job, equations.coupling
-        self._transport, self._unlimited = domain.new_solution(), domain.new_solution()
+        self._unlimited, self._unlimited_trial = domain.new_solution(), domain.new_solution()
         self._was_limited = self._is_limited = False  # in this rank's part of `state`, and of `trial`
-        self._pending = Systems(*(allocate(len(_OF_SOURCES) - 1, *each.shape[:-1]) for each in state.systems))
+        self._pending = Systems(*(allocate(LATER_STAGES, *each.shape[:-1]) for each in state.systems))
         system = job.species[0].system if job.species else Fluid(3)
         relaxes = any(each.k0 or each.relaxation_time for each in job.species)
         steady = any(each.steady for each in job.species)
@@ -94,7 +94,7 @@ class Imex(RungeKutta):
 
     def _terms(self) -> Terms:
         unlimited = self._unlimited if self._was_limited else self.state
-        return Terms(self.state.systems, unlimited.systems, self._transport.systems, self._pending, self.trial.systems)
+        return Terms(self.state.systems, unlimited.systems, self._pending, self.trial.systems)
 
     @classmethod
     def steady_step(cls, wave_step: float, euler_limit: float) -> float:
@@ -107,11 +107,11 @@ class Imex(RungeKutta):
             return super().attempt(time, dt, again)
         equations.set_times(time, dt, _STAGES)
         for stage, sources in enumerate(_OF_SOURCES):
-            equations.stage_rate(stage, self.trial if stage else self.state, self._transport)
+            equations.stage_rate(stage, self.trial if stage else self.state, self.trial)
             equations.coupling.set_time(time + sum(sources) * dt)
             self._solve(self._fixtures, self._terms(), self._weights(stage, dt))
             if is_last := sources is _OF_SOURCES[-1]:
-                for spare, own in zip(self._transport.systems, self.trial.systems, strict=True):
+                for spare, own in zip(self._unlimited_trial.systems, self.trial.systems, strict=True):
                     spare[...] = own
             equations.limit(self.trial, measure=is_last)
         self._is_limited = equations.has_limited()
@@ -121,7 +121,8 @@ class Imex(RungeKutta):
 
     def accept(self, time: float, dt: float) -> None:
         super().accept(time, dt)
-        self._unlimited, self._transport, self._was_limited = self._transport, self._unlimited, self._is_limited
+        self._unlimited, self._unlimited_trial = self._unlimited_trial, self._unlimited
+        self._was_limited = self._is_limited
         if self._equations.is_explicit:
             self._equations.choose(explicit=False)
 
