@@ -61,7 +61,7 @@ def test_a_job_that_is_paused_whole_goes_on():
     [
         ("tmpar.solver.stepper", "Stepper.step", "rank == 1"),
         ("tmpar.solver.domain", "Domain._machine_code", "rank == 0"),
-        ("tmpar.output.parallel", "_write_piece", "rank == 1"),
+        ("tmpar.output.parallel", "_write_pieces", "rank == 1"),
         ("tmpar.results.files", "_sync", "rank == 0"),
     ],
     ids=["step", "compile", "collective write", "disk"],

@@ -103,31 +103,66 @@ class _Steps:
         self(close)
 
 
-def _mpi_type(values: np.ndarray) -> MPI.Datatype:
-    return MPI.DOUBLE if values.itemsize == 8 else MPI.FLOAT
+class _Piece(NamedTuple):
+    offset: int  # of its dataset in the file
+    array: Array
+    box: Box
 
 
-def _write_piece(file: MPI.File, offset: int, array: Array, box: Box) -> None:
-    values, corner = array.piece(box), [s.start for s in array.place(box)]
-    status = MPI.Status()
+def _calls(offsets: Iterable[int], arrays: Iterable[Array]) -> Iterator[list[_Piece]]:
+    """The pieces for each collective write, in the file's order. Small datasets share one, since each costs rounds."""
+    shared: list[_Piece] = []
+    size = 0
+    for offset, array in sorted(zip(offsets, arrays, strict=True), key=lambda pair: pair[0]):
+        own = 8 * math.prod(array.largest_shape)  # the same on every rank
+        if shared and size + own > PIECE_BYTES:
+            yield shared
+            shared, size = [], 0
+        if own > PIECE_BYTES:
+            yield from ([_Piece(offset, array, box)] for box in array.pieces())
+        else:
+            shared += [_Piece(offset, array, box) for box in array.pieces()]
+            size += own
+    if shared:
+        yield shared
+
+
+def _write_rows(file: MPI.File, piece: _Piece, values: np.ndarray) -> None:
+    status, corner = MPI.Status(), [s.start for s in piece.array.place(piece.box)]
+    for index in np.ndindex(values.shape[:-1]):
+        first = int(np.ravel_multi_index(tuple(np.add(corner, (*index, 0))), piece.array.shape))
+        file.Write_at(piece.offset + values.itemsize * first, [values[index], MPI.BYTE], status)
+        _require_all(status, values[index])
+
+
+def _write_pieces(file: MPI.File, pieces: list[_Piece]) -> None:
+    filled = [(piece, values) for piece in pieces if (values := piece.array.piece(piece.box)).size]
     if MPI.get_vendor()[0] == "MPICH" and MPI.get_vendor()[1][:2] == (4, 0):  # it aborts on subarray views
-        for index in np.ndindex(values.shape[:-1] if values.size else (0,)):
-            first = int(np.ravel_multi_index(tuple(np.add(corner, (*index, 0))), array.shape))
-            file.Write_at(offset + values.itemsize * first, values[index], status)
-            _require_all(status, values[index])
+        for piece, values in filled:
+            _write_rows(file, piece, values)
         return
-    number = _mpi_type(values)
-    kind = number.Create_subarray(array.shape, values.shape, corner) if values.size else number.Dup()
-    try:
-        file.Set_view(offset, number, kind.Commit())
-        file.Write_all(values, status)
-    finally:
-        kind.Free()
-    _require_all(status, values)
+    with contextlib.ExitStack() as cleanup:
+
+        def freed_later(kind: MPI.Datatype) -> MPI.Datatype:
+            cleanup.callback(kind.Free)
+            return kind
+
+        places = []
+        for piece, values in filled:
+            number = freed_later(MPI.BYTE.Create_contiguous(values.itemsize))
+            corner = [s.start for s in piece.array.place(piece.box)]
+            places.append(freed_later(number.Create_subarray(piece.array.shape, values.shape, corner)))
+        offsets = [piece.offset for piece, _ in filled]
+        view = MPI.Datatype.Create_struct([1] * len(places), offsets, places) if places else MPI.BYTE.Dup()
+        file.Set_view(0, MPI.BYTE, freed_later(view).Commit())
+        parts = [values.reshape(-1).view(np.uint8) for _, values in filled] or [np.empty(0, np.uint8)]
+        content, status = np.concatenate(parts) if len(parts) > 1 else parts[0], MPI.Status()
+        file.Write_all([content, MPI.BYTE], status)
+    _require_all(status, content)
 
 
 def _require_all(status: MPI.Status, values: np.ndarray) -> None:
-    if values.size and status.Get_count(_mpi_type(values)) != values.size:
+    if values.size and status.Get_count(MPI.BYTE) != values.nbytes:
         raise OSError("only part of the data was written; the disk may be full")
 
 
@@ -152,9 +187,8 @@ def _through_mpi_io(
     offsets = on_root(comm, lay_out)
     file = _open(steps, comm, name, info)
     with steps.closing(file.Close):
-        for offset, array in zip(offsets, arrays.values(), strict=True):
-            for box in array.pieces():
-                steps(_write_piece, file, offset, array, box)
+        for pieces in _calls(offsets, arrays.values()):
+            steps(_write_pieces, file, pieces)
         steps(file.Sync)
 
 
