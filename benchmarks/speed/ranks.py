@@ -24,6 +24,6 @@ def crowding(folder: Path) -> Rows:
         return launch(problems.README_JOB, folder, ranks=ranks).until_exit
 
     seconds(2)  # which compiles the kernels
-    few, many = np.transpose([(seconds(2), seconds(16)) for _ in range(3)])
+    few, many = np.transpose([(seconds(2), seconds(16)) for _ in range(5)])
     medians = f"{np.median(many):.1f} and {np.median(few):.1f} s"
     yield "the README's job, launch to exit, on 16 ranks over 2", f"{np.median(many / few):.1f} ({medians})"

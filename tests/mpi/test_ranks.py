@@ -1,4 +1,5 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -10,6 +11,7 @@ from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D, WAVE, histor
 import tmpar
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.output import hints, parallel
+from tmpar.solver import domain
 
 pytestmark = pytest.mark.mpi(min_size=4)
 WORLD = MPI.COMM_WORLD
@@ -32,6 +34,12 @@ CASES = {
     ),
     "1d": (WAVE, {"mesh__cells": 301, "initial": PARTING, "scheme__shock_limiter": True, "time__end": 0.002}),
 }
+
+
+@pytest.fixture(autouse=True)
+def _two_ranks_to_a_node(monkeypatch):
+    """As far as the tiling knows, so that blocks have rims."""
+    monkeypatch.setattr(domain, "MPI", SimpleNamespace(LAND=MPI.LAND, Get_processor_name=lambda: WORLD.rank // 2))
 
 
 def stored(directory):

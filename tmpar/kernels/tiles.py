@@ -2,11 +2,12 @@
 
 A seam is a layer of faces whose two traces are collected before any cell changes. Each tile can then be updated in
 place and in any order: those away from other ranks while the halo is in flight, the rim afterwards. Narrow tiles
-also keep the rows that a sweep works on in the cache.
+also keep the rows that a sweep works on in the cache. Within a node the ranks copy the halo themselves, so there is
+nothing to overlap, and a block whose neighbours are all there has no rim.
 
           seam 0   1           2           3   4
     seam 3     +---+-----------+-----------+---+
-               |rim|    rim    |    rim    |rim|     a 2D block with other ranks
+               |rim|    rim    |    rim    |rim|     a 2D block with other nodes
          2     +---+-----------+-----------+---+     on all four sides
                |rim|   inner   |   inner   |rim|
          1     +---+-----------+-----------+---+
@@ -62,10 +63,10 @@ class Round(NamedTuple):
     buffer: int  # the first record in `Operands.fluxes` of one row's faces across x
 
 
-def _cuts(axis: int, patch: Patch, remote: Collection[Side]) -> list[int]:
+def _cuts(axis: int, patch: Patch, rims: Collection[Side]) -> list[int]:
     cells, unit = len(patch.spans[axis]), 1 if axis else WIDTH
     units, wide = -(-cells // unit), cells >= _LEAST_WITH_RIM[axis]
-    first, last = int(wide and (axis, 0) in remote), units - int(wide and (axis, 1) in remote)
+    first, last = int(wide and (axis, 0) in rims), units - int(wide and (axis, 1) in rims)
     longest = _TILE_BATCHES if axis == 0 else _TILE_ROWS if axis < len(patch.spans) - 1 else units
     pieces = -(-(last - first) // longest)
     inner = [first + (last - first) * n // pieces for n in range(pieces + 1)]
@@ -75,9 +76,9 @@ def _cuts(axis: int, patch: Patch, remote: Collection[Side]) -> list[int]:
 class Tiling:
     """The tiles and seams of a block whose `remote` sides wait for other ranks."""
 
-    def __init__(self, patch: Patch, remote: Collection[Side]) -> None:
+    def __init__(self, patch: Patch, remote: Collection[Side], has_rim: bool) -> None:
         self._patch, axes = patch, range(len(patch.spans))
-        cuts = [_cuts(axis, patch, remote) for axis in axes]
+        cuts = [_cuts(axis, patch, remote if has_rim else ()) for axis in axes]
         self.seams: dict[tuple[int, int], Seam] = {}
         self.seam_records = 0
         for axis in axes:

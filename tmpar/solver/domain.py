@@ -48,7 +48,9 @@ class Domain:
         self.remote = [side for side, rank in self.neighbours.items() if rank != comm.rank]
         self._requests = ExitStack()
         self._has_compiled = False
-        self._has_one_width = len(comm.allreduce({WIDTH}, set.union)) == 1
+        hosts, widths = zip(*comm.allgather((MPI.Get_processor_name(), WIDTH)), strict=True)
+        self.borders_another_node = any(hosts[rank] != hosts[comm.rank] for rank in self.neighbours.values())
+        self._has_one_width = len(set(widths)) == 1
 
     def element(self, part: Part) -> Element:
         return Element(self.basis, part.system)

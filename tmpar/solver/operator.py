@@ -48,7 +48,7 @@ class Operator:
         self.drive = Drive(
             domain, self._potential.sampler if self._potential else Sampler({}, domain.basis), part.start
         )
-        self._tiling = Tiling(domain.patch, domain.remote)
+        self._tiling = Tiling(domain.patch, domain.remote, has_rim=domain.borders_another_node)
         self._operands = self._new_operands()
         self._sweeps: dict[bool, _Sweep] = {}
         self._collector = new_collector(domain.element(part), self._tiling, domain.patch, self._ghost_kinds())
