@@ -112,13 +112,13 @@ class _Piece(NamedTuple):
 def _calls(offsets: Iterable[int], arrays: Iterable[Array]) -> Iterator[list[_Piece]]:
     """The pieces for each collective write, in the file's order. Small datasets share one, since each costs rounds."""
     shared: list[_Piece] = []
-    size = 0
+    size, most = 0, PIECE_BYTES // 8  # sharing takes a copy, and gains nothing for larger ones
     for offset, array in sorted(zip(offsets, arrays, strict=True), key=lambda pair: pair[0]):
         own = 8 * math.prod(array.largest_shape)  # the same on every rank
-        if shared and size + own > PIECE_BYTES:
+        if shared and size + own > most:
             yield shared
             shared, size = [], 0
-        if own > PIECE_BYTES:
+        if own > most:
             yield from ([_Piece(offset, array, box)] for box in array.pieces())
         else:
             shared += [_Piece(offset, array, box) for box in array.pieces()]
