@@ -7,7 +7,7 @@ from tmpar.kernels.ledger import Peak
 from tmpar.solver.imex import INTEGRATORS, Imex
 from tmpar.solver.step_control import STABLE_TURN, Peaks, fastest_source, limits
 
-_IMEX_COST, _SEVERAL = 2.1, 3.0  # of its step over an explicit one; the gain that is worth a warning
+_IMEX_COST, _SEVERAL = 2.35, 3.0  # of its step over an explicit one; the gain that is worth a warning
 _MOST_TURN = 0.7  # omega dt. SSP-RK3 then takes 7 % off an oscillation in each period.
 
 
