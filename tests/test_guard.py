@@ -70,6 +70,17 @@ def test_an_overdue_rank_lets_another_finish_writing():
     assert judges[39].lateness()
 
 
+def test_without_beats_only_the_root_ends_an_overdue_run_and_never_in_a_write():
+    root, other = Judge(is_deaf=True), Judge(is_deaf=True, is_root=False)
+    for judge in (root, other):
+        judge.signalled("SIGUSR1", 0)
+    run_for(600, [root], lambda _: (False, True, False))
+    run_for(600, [other], lambda _: WAITS)
+    assert (root.lateness(), other.lateness()) == (None, None)
+    run_for(31, [root], lambda _: WAITS)
+    assert root.lateness()
+
+
 def test_a_second_signal_ends_a_rank_but_an_echo_leaves_time_to_save():
     judge = Judge()
     assert (judge.signalled("SIGTERM", 7.0), judge.signalled("SIGTERM", 7.01)) == (None, None)

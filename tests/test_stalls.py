@@ -122,7 +122,7 @@ def test_a_signal_that_is_passed_on_twice_still_saves():
 
 @pytest.mark.sweep
 def test_an_overdue_run_ends_unless_it_is_writing():
-    """The three wait out the same minute."""
+    """The four wait out the same minute."""
     job, stuck = job_file(ENDLESS), slowed("tmpar.solver.stepper", "Stepper.step", 500)
     command("run", job, "--output", "compiled", "--set", "time.end=0.01")
     with (
@@ -132,8 +132,13 @@ def test_an_overdue_run_ends_unless_it_is_writing():
         wait_for(lambda: all(Path(name, "snapshot-00000.h5").exists() for name in ("timed", "signalled")))
         signalled.terminate()
         slow_disk = slowed("tmpar.results.files", "_sync", 65, '"checkpoint" in str(arguments[0])')
-        with started("run", job, "--wall-time", "4s", env=slow_disk) as writing:
+        no_beats = slow_disk | {"TMPAR_STALL_SECONDS": "0"}
+        with (
+            started("run", job, "--wall-time", "4s", env=slow_disk) as writing,
+            started("run", job, "--output", "deaf", "--wall-time", "4s", ranks=2, env=no_beats) as deaf,
+        ):
             assert "s after SIGTERM, and is not writing" in signalled.communicate(timeout=200)[1]
             assert "s after --wall-time, and is not writing" in timed.communicate(timeout=200)[1]
-            writing.communicate(timeout=200)
-    assert [each.returncode for each in (timed, signalled, writing)] == [-signal.SIGKILL, -signal.SIGKILL, 75]
+            for process in (writing, deaf):
+                process.communicate(timeout=200)
+    assert [each.returncode for each in (timed, signalled, writing, deaf)] == [*[-signal.SIGKILL] * 2, 75, 75]

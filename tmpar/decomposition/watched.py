@@ -77,33 +77,35 @@ def _meet(channel: beats.Channel, rank: int, others: Mapping[int, list[beats.Add
 
 def _connect(comm: Watched, patience: float) -> str:
     """Collective. Joins the guardians in a tree. Returns what is missing in it, if anything."""
-    hosts, others = comm.allgather(MPI.Get_processor_name()), beats.neighbours(comm.rank, comm.size)
+    # Beats carry the ranks of the whole launch, so a guardian's answer counts as its rank's.
+    own, host = MPI.COMM_WORLD.rank, MPI.Get_processor_name()
+    members = comm.allgather((own, host))
+    others = dict(members[each] for each in beats.neighbours(comm.rank, comm.size))
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as port:
         with contextlib.suppress(OSError):  # then nobody answers, which is reported
-            port.bind((_LOOPBACK if all(hosts[each] == hosts[comm.rank] for each in others) else "", 0))
+            port.bind((_LOOPBACK if set(others.values()) == {host} else "", 0))
         channel = beats.Channel(port, comm.bcast(secrets.token_hex(16)))
-        ports = comm.allgather(port.getsockname()[1])
-        heard = _meet(channel, comm.rank, {each: _addresses(hosts[each], ports[each]) for each in others})
-        ward.tell({"patience": patience, "peers": [*heard.values()], "secret": channel.secret}, port)
-    gaps = [f"{hosts[comm.rank]} gets no UDP datagrams from {hosts[each]}" for each in others if each not in heard]
+        ports = dict(comm.allgather((own, port.getsockname()[1])))
+        heard = _meet(channel, own, {rank: _addresses(there, ports[rank]) for rank, there in others.items()})
+        ward.tell({"rank": own, "patience": patience, "peers": [*heard.values()], "secret": channel.secret}, port)
+    gaps = [f"{host} gets no UDP datagrams from {there}" for rank, there in others.items() if rank not in heard]
     return comm.allreduce(min(gaps, default=""), max)
 
 
-def _stand_down() -> None:
-    ward.tell({"patience": math.inf, "peers": []})
+def _stand_down(is_deaf: bool = False) -> None:
+    ward.tell({"rank": MPI.COMM_WORLD.rank, "patience": math.inf, "peers": [], "is_deaf": is_deaf})
 
 
 def watch(comm: Watched) -> str | None:
     """Collective. From now on a stall ends these ranks. Returns a warning if that cannot be done."""
     patience = on_root(comm, stall_seconds)
     if comm.size == 1 or patience == math.inf:
-        _stand_down()
+        _stand_down(is_deaf=comm.size > 1)
         return None
     with together(comm):
         ward.start()
-    ward.tell({"rank": MPI.COMM_WORLD.rank})
     if gap := _connect(comm, patience):
-        _stand_down()
+        _stand_down(is_deaf=True)
         return f"a stall would go unnoticed, because {gap}. Set a time limit, and {VARIABLE}=0 to skip this test."
     return None
 

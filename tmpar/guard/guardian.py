@@ -26,6 +26,7 @@ class Notes(TypedDict, total=False):
     rank: int
     patience: float  # see Judge
     peers: list[Address]
+    is_deaf: bool  # see Judge
     secret: str  # it comes with the socket for the beats
     deadline: float  # of --wall-time, on the monotonic clock
     file: str  # the latest that the ranks have begun to write together
@@ -41,7 +42,8 @@ class Guardian:
         self._channel: Channel | None = None
 
     def _say(self, text: str) -> None:
-        who = f"rank {self._notes.get('rank', 0)} (process {self._process} on {socket.gethostname()})"
+        rank = f"rank {self._notes['rank']}" if "rank" in self._notes else "a rank"  # before MPI has started
+        who = f"{rank} (process {self._process} on {socket.gethostname()})"
         with contextlib.suppress(OSError):
             if select.select([], [2], [], _LAST_WORDS_SECONDS)[1]:  # a stuck launcher may have left the pipe full
                 os.write(2, f"tmpar: error: {who} {text}\n".encode(errors="backslashreplace"))
@@ -85,6 +87,7 @@ class Guardian:
             self._channel = Channel(socket.socket(fileno=descriptors[0]), notes["secret"]) if descriptors else None
         self._notes.update(notes)
         self._judge.patience = self._notes.get("patience", math.inf)
+        self._judge.is_deaf, self._judge.is_root = self._notes.get("is_deaf", False), not self._notes.get("rank")
 
     def _hear_peers(self, channel: Channel) -> None:
         for beat, _ in channel.received():

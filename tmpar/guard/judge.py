@@ -18,6 +18,8 @@ _AFTER_ECHO_SECONDS = 10.0
 @dataclass
 class Judge:
     patience: float = math.inf  # the seconds without work that make a stall
+    is_deaf: bool = False  # there are other ranks, but their beats do not reach this one
+    is_root: bool = True  # this rank takes part in every write
     since_work: float = 0.0
     since_writing: float = math.inf
     _waited: float = 0.0  # by this rank, in its present call
@@ -48,7 +50,8 @@ class Judge:
     def tick(self, seconds: float, has_worked: bool, is_writing: bool, is_frozen: bool) -> None:
         """A frozen rank neither works nor waits: alone it is no stall, since it may only have been paused."""
         self.since_work = 0.0 if has_worked else self.since_work + seconds
-        self.since_writing = 0.0 if has_worked and is_writing else self.since_writing + seconds
+        may_be_writing = is_writing and (has_worked or self.is_deaf)  # it may be waiting for another rank's disk
+        self.since_writing = 0.0 if may_be_writing else self.since_writing + seconds
         self._waited = 0.0 if has_worked or is_frozen else self._waited + seconds
         if self._due_for and not is_frozen:
             self._overdue += seconds
@@ -59,6 +62,8 @@ class Judge:
 
     def lateness(self) -> str | None:
         """The reason to end an overdue run."""
+        if self.is_deaf and not self.is_root:  # it cannot tell whether the root is writing
+            return None
         if self._overdue < self._grace or self.since_writing < min(self._grace, _AFTER_WRITING_SECONDS):
             return None
         return f"the run has not stopped {self._overdue:.0f} s after {self._due_for}, and is not writing"
