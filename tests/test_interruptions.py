@@ -26,7 +26,7 @@ def test_a_signal_stops_all_ranks_at_a_restart_point(name, whom):
         os.kill(process.pid if whom == "launcher" else rank_processes(process)[-1], getattr(signal, name))
         out, err = process.communicate(timeout=60)
     assert (process.returncode, summary("out")["status"]) == (75, "stopped"), out + err
-    assert "--resume" in out
+    assert (f"Stopped by {name} " in out, "--resume" in out) == (True, True)
     assert_continues_to_the_uninterrupted_result()
 
 

@@ -73,4 +73,4 @@ def test_only_hints_that_act_are_said_to_be_in_force():
     assert "in force: romio_ds_write=disable, cb_buffer_size=65536; driver: UFS" in said
     unheeded = "MPI-IO does not take striping_factor=8, colour=blue"
     assert unheeded in said
-    assert unheeded in command("run", job_file(WAVE), env=hints).stdout
+    assert unheeded in command("run", job_file(WAVE), env=hints).stderr

@@ -8,7 +8,7 @@ import pytest
 from support import RIFT, RIFT_3D, SWIRL, WAVE, command, job_file, solve, summary
 
 import tmpar
-from tmpar.cli.crowding import nap_if_crowded
+from tmpar.cli.crowding import yield_if_crowded
 from tmpar.cli.default_ranks import default_ranks
 from tmpar.decomposition import machine
 from tmpar.output import processors
@@ -95,15 +95,15 @@ def test_only_the_first_rank_of_a_launch_imports_the_slow_packages():
 
 
 @pytest.mark.parametrize(
-    ("ranks", "own", "launchers", "naps"),
+    ("ranks", "own", "launchers", "yields"),
     [(4, {0, 1}, {0, 1}, True), (2, {0, 1}, {0, 1}, False), (4, {2}, {0, 1, 2, 3}, False)],
 )
-def test_ranks_nap_only_where_they_outnumber_the_cores(monkeypatch, ranks, own, launchers, naps):
+def test_ranks_yield_only_where_they_outnumber_the_cores(monkeypatch, ranks, own, launchers, yields):
     monkeypatch.setattr(os, "environ", {})
     monkeypatch.setattr(machine, "allowed_cores", lambda process=0: launchers if process else own)
     monkeypatch.setattr(machine, "core_quota", lambda: 64)
-    nap_if_crowded(ranks)
-    assert ("MPIR_CVAR_CH4_PROGRESS_THROTTLE" in os.environ) == naps
+    yield_if_crowded(ranks)
+    assert ("MPIR_CVAR_CH4_PROGRESS_THROTTLE" in os.environ) == yields
 
 
 def test_a_resume_on_a_processor_that_rounds_differently_says_so(monkeypatch):

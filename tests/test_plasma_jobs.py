@@ -140,7 +140,7 @@ def test_a_b_without_one_is_not(initial):
         (
             ELECTRONS,
             {"species__electron__mass": 1e-6, "species__electron__initial__p": 1e-8},
-            "'imex' would make this run about 8 times",
+            "'imex' would make this run about 7 times",
         ),
         (ELECTRONS, {"field__applied": {"B1": "sin(2 * pi * x) * t"}}, "applied B is not free of divergence"),
         (PLANE, {"field__initial": {"B2": "tanh(x)"}, "time__end": 0.1}, "varies across the outflow side x_low"),

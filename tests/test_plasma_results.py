@@ -179,7 +179,7 @@ def test_the_commands(runs):
     assert "electron       skin depth 1 = 0.00871 cells; plasma frequency 1 = 0.993 / step" in checked
     assert "cyclotron frequency 6.81e-06" in checked
     assert "Debye length   0.0611" in checked
-    assert "'imex' would make this run about 8 times faster" in checked
+    assert "'imex' would make this run about 7 times faster" in checked
     refused = command("run", job_file(VACUUM | {"field": {"initial": {"B1": "x"}}}), "--check")
     assert (refused.returncode, "not free of divergence" in refused.stderr) == (2, True)
     assert "electron: charge -1, mass 0.25" in command("info", runs / "flat").stdout

@@ -103,13 +103,14 @@ class Simulation:
             on_root(self.comm, lambda: cleanup.enter_context(claimed(directory, overwrite or resume)))
             require_shared(self.comm, directory)
             if has_hints and (note := hints.unheeded(parallel.reported_hints(self.comm, directory))):
-                self.notify(note)
+                self.notify(f"warning: {note}")
             found = on_root(self.comm, lambda: survey(directory, self.job)) if resume else None
         domain = cleanup.enter_context(contextlib.closing(Domain(self.job, self.comm, self.grid, self.notify)))
         self.stepper = Stepper(domain)
         self.recorder = recorder = Recorder(self.stepper, directory) if directory else None
         earlier: dict[str, Any] = {}  # the launch that this one resumes
-        if recorder and (resumed := found and recorder.resume(found)):
+        resumed = bool(recorder and found and recorder.resume(found))
+        if recorder and resumed:
             self._first_step = self.stepper.clock.step
             self.notify(f"Resuming from {recorder.saved_path} at t = {self.stepper.clock.time:.9g}.")
             earlier = recorder.earlier_launches[-1] if recorder.earlier_launches else {}

@@ -64,7 +64,7 @@ def gem(options: argparse.Namespace) -> Iterator[str]:
         found = reconnection(cells, 300, options.folder / f"reconnection-{cells}")
         fluxes = " | ".join(f"{found[time][0]:.4g}" for time in (100, 200, 250, 300))
         yield f"| {cells} x {cells // 2} | {fluxes} | {found[200][1]:.1e} |"
-    late = tmpar.open_snapshot(options.folder / f"reconnection-{cells}" / "snapshot-00025.h5")
+    late = tmpar.open_snapshot(options.folder / f"reconnection-{cells}" / "snapshot-00022.h5")
     selection = Selection(["J3", "B3", "ion.n", "electron.anisotropy"])
     save(figures.maps({"": late}, selection, [Plane()]), options.folder / "reconnection.png")
 

@@ -63,7 +63,7 @@ def _of_fluid(columns: Columns) -> dict[str, np.ndarray]:
     energy = {"relative change of trace $E$": _relative_change(trace)}
     if "energy" in columns:  # its own zero is arbitrary
         first = np.isfinite(columns["energy"]).argmax()
-        energy = {"change of energy / trace $E$": (columns["energy"] - columns["energy"][first]) / trace[0]}
+        energy = {"change of energy / the gas's energy": (columns["energy"] - columns["energy"][first]) / trace[0]}
     return {
         "relative change of mass": _relative_change(columns["total_rho"]),
         **energy,

@@ -180,7 +180,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
         f"The job is valid: {outline(job)}.",
         f"  decomposition  {' x '.join(map(str, grid.shape))} ranks, up to {block} cells each",
         f"  memory         {readable(per_rank)} per rank, {readable(per_rank * grid.size)} in all",
-        f"  step           about {dt:.3g} at first, so about {steps:.3g} steps of {cells:.3g} cells",
+        f"  step           about {dt:.3g} at first, so about {steps:.3g} steps of {cells:,} cells",
         *(f"  {name:<14} {text}" for name, text in scales.lines(job, dt)),
         f"  disk           {count} snapshots of {readable(snapshot)}{of_frames}: {readable(stored)} "
         f"of {readable(free)} free",

@@ -39,11 +39,10 @@ def _of_snapshot(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
 
 
 def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
-    yield (
-        "files",
-        f"{len(snapshots_in(directory))} snapshots, {len(files.numbered(directory, 'checkpoint'))} checkpoints"
-        + (f", {frames} frames" if (frames := len(files.numbered(directory, "frame"))) else ""),
-    )
+    counts = {"snapshot": len(snapshots_in(directory)), "checkpoint": len(files.numbered(directory, "checkpoint"))}
+    if frames := len(files.numbered(directory, "frame")):
+        counts["frame"] = frames
+    yield "files", ", ".join(f"{count} {kind}{'s' * (count != 1)}" for kind, count in counts.items())
     try:
         summary = json.loads((directory / files.SUMMARY).read_bytes())
         if summary["status"] == "running":

@@ -12,7 +12,7 @@ import traceback
 from collections.abc import Callable, Sequence
 
 from tmpar.cli.arguments import COLLECTIVE, asks_for_launch, parser
-from tmpar.cli.crowding import nap_if_crowded
+from tmpar.cli.crowding import yield_if_crowded
 from tmpar.control import stopping
 from tmpar.errors import InputError, TmparError, naming_flags
 from tmpar.guard import ward
@@ -74,7 +74,7 @@ def _collective(arguments: Sequence[str]) -> int:
 
     mpi4py.rc.thread_level = "funneled"
     if _is_under_hydra():
-        nap_if_crowded(int(os.environ["MPI_LOCALNRANKS"]))
+        yield_if_crowded(int(os.environ["MPI_LOCALNRANKS"]))
         # It reaches the nodes by srun, whose default plugin may leave this. MPICH would then abort.
         os.environ.pop("PMIX_NAMESPACE", None)
     with ward.waiting:

@@ -50,8 +50,13 @@ class _Console(Watcher):
 
 def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> list[str]:
     work = f"{summary['steps']} steps, {summary['retries']} retries, {summary['stepping_seconds']:.3g} s of stepping"
+    if (launches := len(summary["launches"])) > 1:
+        work += f" in {launches} launches"
     if summary["status"] == "stopped":
-        return [f"Stopped by {reason} at t = {summary['time']:.9g}: {work}.", f"Continue {directory} with --resume."]
+        return [
+            f"Stopped by {reason} at t = {summary['time']:.9g}: {work}.",
+            f"To continue {directory}, give the same command with --resume.",
+        ]
     return [
         f"Finished at t = {summary['time']:.9g}: {work}.",
         *(f"  {a:<10} {b}" for a, b in norm_lines(summary)),
@@ -86,7 +91,8 @@ def main(options: argparse.Namespace) -> int:
         summary, _ = simulate(job, WORLD, directory, options.overwrite, options.resume, console)
     finally:
         console.progress.clear()
-    for line in _closing_lines(summary, directory, console.deadlines.reason):
+    reason = WORLD.allreduce(console.deadlines.reason, max)  # any one rank may have asked; a signal sorts last
+    for line in _closing_lines(summary, directory, reason):
         console.notify(line)
     if summary["status"] == "stopped":
         return STOPPED

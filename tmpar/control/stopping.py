@@ -68,7 +68,7 @@ class Deadlines:
         self._wall_time, self._checkpoint_every = wall_time, checkpoint_every
         self._asked = self._saved = time.monotonic()
         self._saved_step = -1
-        self.reason = "another rank's request"
+        self.reason = ""  # this rank's own
 
     def restart_clock(self) -> None:
         self._asked = time.monotonic()

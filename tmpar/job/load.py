@@ -44,7 +44,7 @@ def draft(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> Draft:
 
 def job_from_draft(given: Draft, path: Path | None = None) -> Job:
     """`path` is the file that the tables came from, which anchors its paths and names the output directory."""
-    table, overrides, known = given
+    table, overrides, known = given.table, given.overridden, given.defined
     anchor_paths(table, path.parent if path else Path(), overrides)
     job, used = resolve(table, Path("out", path.stem) if path else None)
     for name in (key.removeprefix("define.") for key in overrides if key.startswith("define.")):

@@ -100,6 +100,7 @@ class _Records(NamedTuple):
 
     @property
     def out(self) -> list[Unknowns]:
+        """The transport, then the known terms, then the result."""
         return self._modes(self.terms.out)
 
     def ahead(self) -> list[Span]:
@@ -123,17 +124,18 @@ class _Records(NamedTuple):
 
     def store_known(self) -> None:
         """In place of the transport, which first joins the later stages' sums."""
-        terms, weights = self.terms, self.weights
-        self._add_to_pending(_OF_TRANSPORT, self.out, weights.dt, starts=True)
+        terms, weights, transports = self.terms, self.weights, self.out
+        self._add_to_pending(_OF_TRANSPORT, transports, weights.dt, starts=True)
 
         def known(start: Unknowns, unlimited: Unknowns, pending: Unknowns, transport: Unknowns) -> Unknowns:
             moved = self._so_far(pending) + (weights.transport * weights.dt) * transport
             return start + (moved + weights.lag * (start - unlimited))
 
         starts, pending = map(self._modes, (terms.start, terms.unlimited)), self._modes(terms.pending, weights.own)
-        looped(known, *starts, pending, self.out, into=Target(terms.out[self.which][self.at]))
+        looped(known, *starts, pending, transports, into=Target(terms.out[self.which][self.at]))
 
     def add(self, changes: Sequence[Unknowns]) -> None:
+        """To the known terms, which makes the result, and to the later stages' sums."""
         into = Target(self.terms.out[self.which][self.at])
         looped(lambda known, change: known + change, self.out, changes, into=into)
         self._add_to_pending(_OF_CHANGE, changes, 1.0, starts=False)

@@ -43,6 +43,10 @@ class Seam(NamedTuple):
     lines: int
     length: int  # the faces in a line
 
+    @property
+    def key(self) -> tuple[int, int]:
+        return self.axis, self.position
+
     def part_of(self, records: np.ndarray) -> np.ndarray:
         """A view of this seam's records as a field, for `pack`."""
         own = records[self.records]
@@ -73,6 +77,16 @@ def _cuts(axis: int, patch: Patch, rims: Collection[Side]) -> list[int]:
     return sorted({0, cells, *(min(cut * unit, cells) for cut in inner)})
 
 
+def _tiles(cuts: Sequence[Sequence[int]]) -> list[Tile]:
+    """With x varying fastest."""
+    spans = [itertools.pairwise(each) for each in cuts]
+    return [tile[::-1] for tile in itertools.product(*spans[::-1])]
+
+
+def _seams_around(tile: Tile) -> set[tuple[int, int]]:
+    return {(axis, position) for axis, ends in enumerate(tile) for position in ends}
+
+
 class Tiling:
     """The tiles and seams of a block whose `remote` sides wait for other ranks."""
 
@@ -91,15 +105,14 @@ class Tiling:
         sizes = [extents[0] + 1, *(2 * layer for layer in self._layers[1:])]
         *self._buffers, self.flux_records = itertools.accumulate(sizes, initial=self.seam_records)
 
-        late = {self.edge(side)[:2] for side in remote}
-        tiles: dict[bool, list[Tile]] = {False: [], True: []}
-        for reverse in itertools.product(*(itertools.pairwise(each) for each in reversed(cuts))):
-            around = {(axis, position) for axis, ends in enumerate(reverse[::-1]) for position in ends}
-            tiles[not late.isdisjoint(around)].append(reverse[::-1])
-        if not tiles[False]:
-            late = set(self.seams)
+        tiles, waiting = _tiles(cuts), {self.edge(side).key for side in remote}
+        if all(_seams_around(tile) & waiting for tile in tiles):  # then one round does all
+            waiting = set(self.seams)
         self.early, self.late = (
-            self._round((seam for key, seam in self.seams.items() if (key in late) == waits), tiles[waits])
+            self._round(
+                [seam for seam in self.seams.values() if (seam.key in waiting) == waits],
+                [tile for tile in tiles if bool(_seams_around(tile) & waiting) == waits],
+            )
             for waits in (False, True)
         )
 

@@ -22,6 +22,7 @@ from tmpar.output import hints, room
 from tmpar.results import files
 
 PIECE_BYTES = 8 * 2**20  # per rank and call: little memory, and far below MPI's 2 GiB counts
+_SHARED_BYTES = 2**20  # of datasets that share a call. That takes a copy, and gains nothing for larger ones.
 _MOST_CAUSE = 500  # characters
 _FORMAT = ("v108", "v108")  # the oldest whose headers have checksums
 
@@ -42,10 +43,10 @@ class Array(NamedTuple):
     def pieces(self) -> Iterator[Box]:
         """Boxes that cover this rank's part. Every rank has equally many, so some may be empty."""
         steps: list[int] = []
-        room = PIECE_BYTES // 8
+        values_left = PIECE_BYTES // 8
         for extent in reversed(self.largest_shape):
-            steps.insert(0, max(1, min(extent, room)))
-            room //= extent
+            steps.insert(0, max(1, min(extent, values_left)))
+            values_left //= extent
         for corner in itertools.product(*map(range, itertools.repeat(0), self.largest_shape, steps)):
             ends = zip(corner, steps, self.local_shape, strict=True)
             yield tuple(slice(min(first, most), min(first + step, most)) for first, step, most in ends)
@@ -112,7 +113,7 @@ class _Piece(NamedTuple):
 def _calls(offsets: Iterable[int], arrays: Iterable[Array]) -> Iterator[list[_Piece]]:
     """The pieces for each collective write, in the file's order. Small datasets share one, since each costs rounds."""
     shared: list[_Piece] = []
-    size, most = 0, PIECE_BYTES // 8  # sharing takes a copy, and gains nothing for larger ones
+    size, most = 0, min(_SHARED_BYTES, PIECE_BYTES)
     for offset, array in sorted(zip(offsets, arrays, strict=True), key=lambda pair: pair[0]):
         own = 8 * math.prod(array.largest_shape)  # the same on every rank
         if shared and size + own > most:

@@ -19,7 +19,7 @@ class Survey(NamedTuple):
 
 
 def survey(directory: Path, job: Job) -> Survey:
-    """Reads only the headers, each once. Refuses a job that does not continue what is there."""
+    """Reads only the headers. Refuses a job that does not continue what is there."""
     steps, times, damaged = {}, {}, {}
     for kind in ("checkpoint", "snapshot"):
         for path in files.numbered(directory, kind).values():

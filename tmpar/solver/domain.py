@@ -92,7 +92,7 @@ class Domain:
         self._requests.close()
 
     def kernel(self, function: Callable[..., Any], constant: Any, *examples: Any) -> Callable[..., Any]:
-        """Collective: rank 0 reads or compiles the kernel and sends it to all, so the others never touch the cache."""
+        """Collective: rank 0 reads or compiles the kernel and sends it to all that have its kind of processor."""
         kernel = Kernel(function, constant, *examples)
         if self.comm.allreduce(kernel.is_loaded, MPI.LAND):
             return kernel.entry()
