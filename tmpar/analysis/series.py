@@ -61,9 +61,9 @@ def _of_fluid(columns: Columns) -> dict[str, np.ndarray]:
     directions = [i for i in (1, 2, 3) if f"total_m{i}" in columns]
     trace = np.sum([columns[f"total_E{i}{i}"] for i in directions], axis=0)
     energy = {"relative change of trace $E$": _relative_change(trace)}
-    if "energy" in columns:  # its own zero is arbitrary
+    if "energy" in columns:  # relative to the gas's, since its own zero is arbitrary
         first = np.isfinite(columns["energy"]).argmax()
-        energy = {"change of energy / the gas's energy": (columns["energy"] - columns["energy"][first]) / trace[0]}
+        energy = {"relative change of energy": (columns["energy"] - columns["energy"][first]) / trace[0]}
     return {
         "relative change of mass": _relative_change(columns["total_rho"]),
         **energy,
