@@ -1,8 +1,11 @@
+import gc
 import os
 import sys
 import time
 
 import pytest
+
+gc.set_threshold(100_000)  # as the commands do: compiling makes many objects and little garbage
 
 
 def _rank():

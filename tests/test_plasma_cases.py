@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from plasmas import PLASMAS
-from support import history, orders, solve, swept
+from support import history, orders, solve, summary, swept
 
 import tmpar
 from benchmarks.plasmas.cases import coarsened, reconnection, smooth_flow
@@ -105,7 +105,8 @@ def test_reconnection_begins():
 
 @sweep
 def test_reconnection():
-    found = reconnection(64, 200, Path("out"))
+    found = reconnection(64, 220, Path("out"))  # the bundled job
+    assert summary("out")["warnings"] == []
     assert [found[time][0] for time in (100, 200)] == pytest.approx([0.2956, 0.5669], rel=0.02)
     assert 1 / 1.5 < found[200][1] / 9.3e-4 < 1.5
 

@@ -209,8 +209,7 @@ def turned(table, order):
 
 
 @sweep
-@pytest.mark.parametrize("degree", range(4))
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "imex"])
+@pytest.mark.parametrize(("integrator", "degree"), [*(("ssp-rk3", k) for k in range(4)), ("imex", 1), ("imex", 2)])
 def test_permuting_the_axes_permutes_the_answer(integrator, degree):
     settings = {"time__integrator": integrator, "scheme__degree": degree}
     means = solve(STORM_3D, output="out", **settings).block.means

@@ -221,8 +221,10 @@ def test_a_round_blast_in_cold_gas_gets_a_warning():
     assert not solve(PLANE, source__relaxation_time=1e-9, **settings).summary["warnings"]
 
 
-# test_plasma_cases.py runs Hakim's Riemann problem whole, and looks at its warnings.
-BUNDLED = [path for path in sorted((ROOT / "jobs").rglob("*.toml")) if path != ROOT / "jobs/plasmas/riemann.toml"]
+# test_plasma_cases.py runs two of them whole, and looks at their warnings.
+BUNDLED = sorted(
+    {*(ROOT / "jobs").rglob("*.toml")} - {ROOT / f"jobs/plasmas/{name}.toml" for name in ("riemann", "reconnection")}
+)
 
 
 @pytest.mark.sweep
