@@ -87,9 +87,9 @@ def test_cold_shared_damaged_and_unwritable_caches_give_the_same_result(tmp_path
     assert run("unwritable", os.path.join(job, "cache"), ranks=2) == (1, result)  # not even root can write there
 
 
-@pytest.mark.parametrize("folder", ["simd", "physics", "dg", "formulas", "kernels"])
-def test_editing_any_kernel_source_changes_the_cache_key(folder, tmp_path, monkeypatch):
-    (tmp_path / folder).mkdir()
+@pytest.mark.parametrize("folder", ["", "simd", "kernels/scheme", "a/new/folder"])
+def test_editing_any_source_changes_the_cache_key(folder, tmp_path, monkeypatch):
+    (tmp_path / folder).mkdir(parents=True, exist_ok=True)
     monkeypatch.setattr(kernel, "__file__", str(tmp_path / "simd" / "kernel.py"))
     keys = set()
     for text in ("a = 1", "a = 2"):

@@ -19,7 +19,6 @@ from tmpar.errors import InputError
 from tmpar.simd import loader
 from tmpar.simd.processor import WIDTH, processor
 
-_SOURCE_FOLDERS = ("simd", "physics", "dg", "formulas", "kernels")
 _NUMBA_SETTINGS = ("NUMBA_OPT", "NUMBA_ENABLE_AVX", "NUMBA_BOUNDSCHECK")  # those that change the machine code
 _loaded: dict[str, Callable[..., Any]] = {}
 
@@ -31,10 +30,11 @@ def require_compiler() -> None:
 
 @functools.cache
 def _environment() -> str:
+    """Traced code may lie anywhere in the package, so all of it counts."""
     package, settings = Path(__file__).parents[1], [os.environ.get(name) for name in _NUMBA_SETTINGS]
     digest = hashlib.sha256(repr((loader.numba_version(), settings, sys.version_info[:2], processor(), WIDTH)).encode())
-    for path in sorted(path for folder in _SOURCE_FOLDERS for path in (package / folder).glob("*.py")):
-        digest.update(path.read_bytes())
+    for path in sorted(package.rglob("[!.]*.py")):  # but not an editor's hidden files
+        digest.update(path.relative_to(package).as_posix().encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()
 
 
