@@ -7,7 +7,7 @@ import pytest
 
 from tmpar.decomposition.blocks import choose_grid
 from tmpar.dg.mesh import Mesh, Patch
-from tmpar.kernels.tiles import Tiling
+from tmpar.kernels.block.tiles import Tiling
 from tmpar.simd.processor import WIDTH
 
 

@@ -5,9 +5,9 @@ import pytest
 from mpi4py import MPI
 from support import laid_along, line, load, solve, swept
 
-from tmpar.kernels.layout import pack
-from tmpar.solver.domain import Domain, rank_grid
-from tmpar.solver.stepper import Stepper
+from tmpar.domain.domain import Domain, rank_grid
+from tmpar.kernels.block.layout import pack
+from tmpar.stepping.stepper import Stepper
 
 LAYERS = {
     "define": {"ratio": 100, "x0": 1, "d": "where(x < x0, ratio, 1)"},

@@ -76,7 +76,7 @@ def test_an_exception_on_one_rank_ends_the_job_and_names_the_rank():
     script = """
 import sys
 from tmpar.cli.main import main
-from tmpar.solver.stepper import Stepper
+from tmpar.stepping.stepper import Stepper
 step = Stepper.step
 def faulty(self, *arguments):
     if self.domain.comm.rank == 1 and self.clock.step == 5:

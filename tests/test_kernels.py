@@ -9,14 +9,14 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose
 from support import BALANCED_SWIRL, WAVE, command, job_file, load
 
+from tmpar.domain.domain import Domain, rank_grid
 from tmpar.formulas.formula import FUNCTIONS
 from tmpar.formulas.parser import parse
 from tmpar.formulas.program import Program
-from tmpar.kernels.layout import allocate
+from tmpar.kernels.block.layout import allocate
 from tmpar.simd import cache, kernel
 from tmpar.simd.tracing import traced
-from tmpar.solver.domain import Domain, rank_grid
-from tmpar.solver.stepper import Stepper
+from tmpar.stepping.stepper import Stepper
 
 
 @traced

@@ -9,12 +9,17 @@ LAYERS = [
     {"errors", "version"},
     {"dg", "physics", "simd", "guard"},
     {"formulas", "decomposition", "control"},
+    {"tables"},
     {"language"},
     {"results"},
     {"kernels", "job", "analysis"},
-    {"preparation"},
+    {"preparation", "plots"},
+    {"domain"},
+    {"checks"},
     {"solver"},
-    {"output"},
+    {"stepping"},
+    {"monitors"},
+    {"output", "memory"},
     {"simulation"},
     {"cli", "api"},
     {"run", "__main__", "__init__"},
@@ -25,7 +30,7 @@ HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 
 @pytest.mark.parametrize("place", sorted(HEIGHT))
 def test_a_place_imports_only_from_below(place):
-    paths = [*(ROOT / "tmpar").glob(f"{place}/*.py"), *(ROOT / "tmpar").glob(f"{place}.py")]
+    paths = [*(ROOT / "tmpar").glob(f"{place}/**/*.py"), *(ROOT / "tmpar").glob(f"{place}.py")]
     assert paths
     for path in paths:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

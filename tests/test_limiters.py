@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 from support import NAMES, SWIRL, SWIRL_3D, WAVE, history, laid_along, line, load, orders, random_states, solve, swept
 
 import tmpar
-from tmpar.kernels.cell_average import inner_points, limiter_values
-from tmpar.kernels.layout import pack
-from tmpar.kernels.ledger import Peak
+from tmpar.domain.domain import Domain, rank_grid
+from tmpar.kernels.block.layout import pack
+from tmpar.kernels.block.ledger import Peak
+from tmpar.kernels.limiters.cell_average import inner_points, limiter_values
 from tmpar.physics.state import State, conserved, primitive
 from tmpar.physics.waves import fastest_wave
-from tmpar.solver.domain import Domain, rank_grid
 from tmpar.solver.limiters import Positivity
 
 TUBES = {

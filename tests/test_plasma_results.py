@@ -12,9 +12,9 @@ from support import ROOT, command, history, job_file, solve, swept
 from test_viewers import check
 
 import tmpar
-from tmpar.analysis.field_lines import vector_potential
 from tmpar.cli.arguments import parser
 from tmpar.cli.plot import main
+from tmpar.plots.field_lines import vector_potential
 
 FIELDS = ["E1", "E2", "E3", "B1", "B2", "B3", "J1", "J2", "J3"]
 OF_SPECIES = ["rho", "n", "u1", "u2", "u3", "p11", "p12", "p13", "p22", "p23", "p33"]

@@ -10,11 +10,11 @@ from PIL import Image
 from support import BALANCED_SWIRL, NAMES, SWIRL, SWIRL_3D, WAVE, solve, swept
 
 import tmpar
-from tmpar.analysis import figures, views
-from tmpar.analysis.fields import Selection
-from tmpar.analysis.views import Cut, Plane
 from tmpar.cli.arguments import parser
 from tmpar.cli.plot import main
+from tmpar.plots import figures, views
+from tmpar.plots.fields import Selection
+from tmpar.plots.views import Cut, Plane
 from tmpar.results import snapshot
 
 TITLE = r"$\nonsense{$ 100% <b> \u4e2d"

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from plasmas import ELECTRONS, SMOOTH, STORM_3D
 from support import RIFT, TEN_NAMES, history, orders, permuting, renamed, solve
 
-from tmpar.solver.imex import Imex
+from tmpar.stepping.imex import Imex
 
 sweep = pytest.mark.sweep
 INTEGRATORS = pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3", "imex"])

@@ -59,8 +59,8 @@ def test_a_job_that_is_paused_whole_goes_on():
 @pytest.mark.parametrize(
     ("module", "name", "when"),
     [
-        ("tmpar.solver.stepper", "Stepper.step", "rank == 1"),
-        ("tmpar.solver.domain", "Domain._machine_code", "rank == 0"),
+        ("tmpar.stepping.stepper", "Stepper.step", "rank == 1"),
+        ("tmpar.domain.domain", "Domain._machine_code", "rank == 0"),
         ("tmpar.output.parallel", "_write_pieces", "rank == 1"),
         ("tmpar.results.files", "_sync", "rank == 0"),
     ],
@@ -99,7 +99,7 @@ except SystemExit:
 
 
 def test_a_second_signal_ends_a_rank_that_python_cannot_interrupt():
-    with started("run", job_file(ENDLESS), env=slowed("tmpar.solver.stepper", "Stepper.step", 500)) as process:
+    with started("run", job_file(ENDLESS), env=slowed("tmpar.stepping.stepper", "Stepper.step", 500)) as process:
         wait_for(Path("slow").exists)
         process.terminate()
         time.sleep(1)
@@ -112,7 +112,7 @@ def test_a_second_signal_ends_a_rank_that_python_cannot_interrupt():
 
 @pytest.mark.sweep
 def test_a_signal_that_is_passed_on_twice_still_saves():
-    with started("run", job_file(ENDLESS), env=slowed("tmpar.solver.stepper", "Stepper.step", 2)) as process:
+    with started("run", job_file(ENDLESS), env=slowed("tmpar.stepping.stepper", "Stepper.step", 2)) as process:
         wait_for(Path("slow").exists)
         process.terminate()
         process.send_signal(signal.SIGUSR1)
@@ -123,7 +123,7 @@ def test_a_signal_that_is_passed_on_twice_still_saves():
 @pytest.mark.sweep
 def test_an_overdue_run_ends_unless_it_is_writing():
     """The four wait out the same minute."""
-    job, stuck = job_file(ENDLESS), slowed("tmpar.solver.stepper", "Stepper.step", 500)
+    job, stuck = job_file(ENDLESS), slowed("tmpar.stepping.stepper", "Stepper.step", 500)
     command("run", job, "--output", "compiled", "--set", "time.end=0.01")
     with (
         started("run", job, "--output", "timed", "--wall-time", "8s", env=stuck) as timed,

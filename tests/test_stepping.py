@@ -5,7 +5,7 @@ import pytest
 from support import BALANCED_SWIRL, RIFT, SWIRL, WAVE, history, random_states, solve, summary, swept
 
 import tmpar
-from tmpar.solver.step_control import Clock
+from tmpar.stepping.step_control import Clock
 
 UNIFORM = {"rho": 1, "u1": 1, "u2": -2, "p11": 3, "p22": 12}  # the fastest waves are 4 along x and 8 along y
 

@@ -12,8 +12,8 @@ from plasmas import ELECTRONS, VACUUM
 from support import NAMES, SWIRL_3D, WAVE, command, history, job_file, load, solve
 
 import tmpar
-from tmpar.language import spline
-from tmpar.language.text_tables import parse_table
+from tmpar.tables import spline
+from tmpar.tables.text_tables import parse_table
 
 X, Y = np.linspace(-1, 2, 91), np.linspace(-0.5, 1.5, 71)
 SPOT = "exp(-((x - 0.5)^2 + 2 * (y - 0.4)^2) / 0.1)"

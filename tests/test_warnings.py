@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, WAVE, command, history, job_file, laid_along, line, load, solve, summary, swept
 
 import tmpar
-from tmpar.preparation.features import Features
+from tmpar.checks.features import Features
 
 STILL = {
     "mesh": {"x": [0, 1], "cells": 20},

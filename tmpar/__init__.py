@@ -11,10 +11,10 @@ from tmpar.errors import InputError, RunError, TmparError, TmparWarning
 from tmpar.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tmpar.analysis.plotting import plot
     from tmpar.api import Block, Result, solve
     from tmpar.job.load import load_job
     from tmpar.job.model import Job
+    from tmpar.plots.plotting import plot
     from tmpar.results.frame import Frame
     from tmpar.results.run import Run, open_run
     from tmpar.results.snapshot import Snapshot, open_snapshot
@@ -42,7 +42,7 @@ _HOMES = {
     **dict.fromkeys(("Snapshot", "open_snapshot"), "results.snapshot"),
     **dict.fromkeys(("Run", "open_run"), "results.run"),
     "Frame": "results.frame",
-    "plot": "analysis.plotting",
+    "plot": "plots.plotting",
     "Job": "job.model",
     "load_job": "job.load",
 }

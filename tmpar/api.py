@@ -23,7 +23,7 @@ from tmpar.errors import InputError, TmparWarning
 from tmpar.job.model import Job
 from tmpar.language.quantities import Place, Values
 from tmpar.simulation import Simulation, Watcher, simulate
-from tmpar.solver.stepper import Stepper
+from tmpar.stepping.stepper import Stepper
 
 Duration = float | str | timedelta
 

@@ -13,18 +13,18 @@ from tmpar.analysis import norms
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.decomposition.collective import is_shared, on_root, raise_first, together
 from tmpar.decomposition.watched import Watched
+from tmpar.domain.domain import Domain, Solution, rank_grid
 from tmpar.errors import RunError
 from tmpar.job.model import Job, Part, StateFormula
 from tmpar.language.quantities import Place, Values
+from tmpar.memory import check_memory, reuse_temporaries
 from tmpar.output import hints, parallel, processors, provenance
 from tmpar.output.directory import claimed, refuse_own_source
 from tmpar.output.recorder import Recorder
 from tmpar.output.resume import survey
 from tmpar.output.sharing import require_shared
 from tmpar.simd.kernel import require_compiler
-from tmpar.solver.domain import Domain, Solution, rank_grid
-from tmpar.solver.memory import check_memory, reuse_temporaries
-from tmpar.solver.stepper import Stepper
+from tmpar.stepping.stepper import Stepper
 
 _REFRESH_SECONDS = 5.0
 

@@ -8,12 +8,12 @@ import tmpar
 from benchmarks.paper.cases import example
 from benchmarks.paper.perturbations import distance
 from tmpar import Snapshot
-from tmpar.analysis import figures
-from tmpar.analysis.canvas import Style, legend, panels, save
-from tmpar.analysis.colours import Scale
-from tmpar.analysis.fields import Selection
-from tmpar.analysis.views import Cut, Plane
 from tmpar.physics.fluid import Fluid
+from tmpar.plots import figures
+from tmpar.plots.canvas import Style, legend, panels, save
+from tmpar.plots.colours import Scale
+from tmpar.plots.fields import Selection
+from tmpar.plots.views import Cut, Plane
 
 PLAIN = {"scheme.well_balanced": False}
 REFERENCE = {"mesh.cells": 10_000}

@@ -16,10 +16,10 @@ import numpy as np
 import tmpar
 from benchmarks.plasmas.cases import coarsened, history, reconnection, smooth_flow, solved
 from benchmarks.plasmas.waves import WAVES
-from tmpar.analysis import figures
-from tmpar.analysis.canvas import save
-from tmpar.analysis.fields import Selection
-from tmpar.analysis.views import Plane
+from tmpar.plots import figures
+from tmpar.plots.canvas import save
+from tmpar.plots.fields import Selection
+from tmpar.plots.views import Plane
 
 Section = Callable[[argparse.Namespace], Iterator[str]]
 _DPI = 80

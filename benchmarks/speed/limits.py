@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from tmpar.kernels.cellwise import blend
-from tmpar.kernels.faces import high_flux, low_x_flux
-from tmpar.kernels.layout import allocate
-from tmpar.kernels.screen import is_suspect
-from tmpar.kernels.stage import Fields, Place, update
-from tmpar.kernels.variant import Stage
+from tmpar.kernels.block.layout import allocate
+from tmpar.kernels.limiters.screen import is_suspect
+from tmpar.kernels.scheme.cellwise import blend
+from tmpar.kernels.scheme.faces import high_flux, low_x_flux
+from tmpar.kernels.scheme.stage import Fields, Place, update
+from tmpar.kernels.scheme.variant import Stage
 from tmpar.simd import compiler, kernel
 from tmpar.simd.memory import Records
 from tmpar.simd.processor import WIDTH
 from tmpar.simd.tracing import fold, traced
-from tmpar.solver.stepper import Stepper
+from tmpar.stepping.stepper import Stepper
 
 _CHAINS, _LINKS = 12, 2_000_000
 

@@ -15,8 +15,8 @@ import numpy as np
 from mpi4py import MPI
 
 import tmpar
-from tmpar.solver.domain import Domain, rank_grid
-from tmpar.solver.stepper import Stepper
+from tmpar.domain.domain import Domain, rank_grid
+from tmpar.stepping.stepper import Stepper
 
 Rows = Iterator[tuple[str, str]]  # what a section of the benchmark gives
 Timer = Callable[[], float]  # nanoseconds per cell per stage

@@ -10,8 +10,8 @@ from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D, WAVE, histor
 
 import tmpar
 from tmpar.decomposition.blocks import RankGrid
+from tmpar.domain import domain
 from tmpar.output import hints, parallel
-from tmpar.solver import domain
 
 pytestmark = pytest.mark.mpi(min_size=4)
 WORLD = MPI.COMM_WORLD

@@ -1,1 +1,1 @@
-"""Error norms, convergence tables and plots."""
+"""Error norms and convergence tables."""

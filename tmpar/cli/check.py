@@ -10,15 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmpar.checks.features import Features
+from tmpar.checks.inspection import inspect
 from tmpar.cli.jobs import outline
 from tmpar.cli.scales import Scales
 from tmpar.decomposition.collective import on_root, together
 from tmpar.decomposition.watched import WORLD
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
+from tmpar.domain.domain import rank_grid
 from tmpar.errors import InputError
 from tmpar.job.model import Job, Part, Source, Species, StateFormula
-from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
+from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
+from tmpar.memory import PROCESS_BYTES, array_bytes, check_memory, readable
+from tmpar.monitors.step_advice import step_warnings
 from tmpar.output.directory import occupied, refuse_own_source
 from tmpar.output.resume import survey
 from tmpar.physics.lorentz import lorentz_drain_rate
@@ -27,8 +32,6 @@ from tmpar.physics.sources import drain_rate, relaxation_rate
 from tmpar.physics.state import Primitive, conserved
 from tmpar.physics.system import Unknowns
 from tmpar.physics.waves import fastest_wave
-from tmpar.preparation.features import Features
-from tmpar.preparation.inspection import inspect
 from tmpar.preparation.potential import Potential
 from tmpar.preparation.projection import sample
 from tmpar.preparation.remap import remapped
@@ -37,12 +40,9 @@ from tmpar.preparation.sampling import applied_sampler
 from tmpar.results import files
 from tmpar.results.snapshot import stored_of_equilibrium
 from tmpar.simd.kernel import require_compiler
-from tmpar.solver.domain import rank_grid
-from tmpar.solver.imex import INTEGRATORS
-from tmpar.solver.memory import PROCESS_BYTES, array_bytes, check_memory, readable
-from tmpar.solver.pace import Pace
-from tmpar.solver.step_advice import step_warnings
-from tmpar.solver.step_control import Peaks, limits
+from tmpar.stepping.imex import INTEGRATORS
+from tmpar.stepping.pace import Pace
+from tmpar.stepping.step_control import Peaks, limits
 
 _MOST_SAMPLED = {1: 2**18, 2: 512, 3: 48}  # cells along each axis, by dimension
 _MOST_PLANNED_STEPS = 50_000

@@ -17,8 +17,8 @@ from tmpar.errors import RunError
 from tmpar.job.load import draft, job_from_draft
 from tmpar.job.model import Job
 from tmpar.job.text import parse_setting, read_table
-from tmpar.language import samples
 from tmpar.output.sharing import require_shared
+from tmpar.tables import samples
 
 
 class JobSource:

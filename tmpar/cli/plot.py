@@ -3,8 +3,8 @@
 import argparse
 import re
 
-from tmpar.analysis.canvas import save
-from tmpar.analysis.plotting import plot
+from tmpar.plots.canvas import save
+from tmpar.plots.plotting import plot
 from tmpar.results import files
 
 

@@ -65,7 +65,7 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
 
 
 def _draw(directory: Path) -> str:
-    from tmpar.analysis.plotting import plot
+    from tmpar.plots.plotting import plot
 
     try:
         with ward.writing():

@@ -19,7 +19,7 @@ from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
 from tmpar.job.model import DEFAULT_CFL
-from tmpar.language.tables import TABLE_AXES
+from tmpar.tables.lookup import TABLE_AXES
 
 BOUNDARY_KINDS = ("periodic", "outflow", "slip", "no_slip", "equilibrium", "exact")
 _DIAGONAL = "`p`, or else the equilibrium's"

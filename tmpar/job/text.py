@@ -7,7 +7,7 @@ from typing import Any
 
 from tmpar.errors import InputError
 from tmpar.formulas.parser import MINUS_SIGNS
-from tmpar.language.encoding import decode
+from tmpar.tables.encoding import decode
 
 MAX_BYTES = 256 * 1024
 _MAX_KEY_PARTS = 16  # tomllib's cost grows with their square

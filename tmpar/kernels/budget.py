@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.dg.basis import at_end, total, weighted_sum
-from tmpar.kernels.coupling import Systems
-from tmpar.kernels.element import Element
-from tmpar.kernels.exposure import Constant
-from tmpar.kernels.given import Array, Given, Samples
-from tmpar.kernels.layout import Geometry
-from tmpar.kernels.shell import Shell
+from tmpar.kernels.block.element import Element
+from tmpar.kernels.block.given import Array, Given, Samples
+from tmpar.kernels.block.layout import Geometry
+from tmpar.kernels.block.shell import Shell
+from tmpar.kernels.scheme.coupling import Systems
+from tmpar.kernels.scheme.exposure import Constant
 from tmpar.physics.tensor import Real, dot
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import fold, traced, when

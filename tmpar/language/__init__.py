@@ -1,1 +1,1 @@
-"""What the names in a job's formulas mean: defined names, tables of data, noise, and derived quantities."""
+"""What the names in a job's formulas mean: defined names, functions, noise, and derived quantities."""

@@ -13,9 +13,9 @@ from tmpar.formulas.formula import FUNCTIONS, Formula
 from tmpar.formulas.parser import RESERVED, parse, suggestion
 from tmpar.formulas.program import Program
 from tmpar.language.functions import Function, Missing, Noise
-from tmpar.language.tables import Table
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member
+from tmpar.tables.lookup import Table
 
 MAX_OPERATIONS = 5_000
 Text = float | str | Callable[..., Any]  # what a job gives for a formula

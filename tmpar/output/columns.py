@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.job.model import Job
+from tmpar.kernels.block.ledger import Peak, Tally
 from tmpar.kernels.budget import Sum
-from tmpar.kernels.ledger import Peak, Tally
+from tmpar.monitors.budget import divergence_errors, energies
 from tmpar.physics.model import Member
 from tmpar.physics.state import State
-from tmpar.solver.budget import divergence_errors, energies
 
 Columns = dict[str, np.ndarray]
 _MINIMA = {"min_rho": Peak.MINUS_RHO, "min_p11": Peak.MINUS_P11, "min_det_p": Peak.MINUS_DET}

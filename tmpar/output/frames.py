@@ -23,7 +23,7 @@ from tmpar.output.viewers import Series
 from tmpar.results import files
 from tmpar.results.frame import Frame
 from tmpar.results.stored import VERSIONS, DamagedFile
-from tmpar.solver.stepper import Stepper
+from tmpar.stepping.stepper import Stepper
 
 _SINGLE_RANGE = 1e-31, 3.4e38  # of a field's largest value, within which single precision keeps its 7 digits
 

@@ -10,14 +10,14 @@ from mpi4py import MPI
 from tmpar.analysis.local import at_gauss_points
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError, RunError
+from tmpar.kernels.block.layout import places_of
+from tmpar.kernels.block.ledger import Peak
 from tmpar.kernels.budget import Sum
-from tmpar.kernels.layout import places_of
-from tmpar.kernels.ledger import Peak
+from tmpar.monitors.budget import Budget
 from tmpar.output.columns import Rows, columns
 from tmpar.results import files
-from tmpar.solver.budget import Budget
-from tmpar.solver.step_control import Peaks
-from tmpar.solver.stepper import Stepper
+from tmpar.stepping.step_control import Peaks
+from tmpar.stepping.stepper import Stepper
 
 _ROWS_AT_ONCE = 256
 

@@ -15,7 +15,7 @@ from tmpar.output.resume import Survey, require_continuation, set_aside
 from tmpar.output.viewers import Series
 from tmpar.results import files
 from tmpar.results.stored import DamagedFile
-from tmpar.solver.stepper import Stepper
+from tmpar.stepping.stepper import Stepper
 
 _KEPT_CHECKPOINTS = 2
 

@@ -10,16 +10,16 @@ import numpy as np
 
 from tmpar.decomposition.collective import together
 from tmpar.dg.mesh import Patch
+from tmpar.domain.domain import Domain, Solution
 from tmpar.job.record import to_json
-from tmpar.kernels.layout import pack, rows_of, unpack
-from tmpar.kernels.ledger import Peak
+from tmpar.kernels.block.layout import pack, rows_of, unpack
+from tmpar.kernels.block.ledger import Peak
 from tmpar.output.parallel import Array, Box, write_together
 from tmpar.results.snapshot import format_of, stored_of_equilibrium
 from tmpar.results.stored import DamagedFile, reading
-from tmpar.solver.domain import Domain, Solution
-from tmpar.solver.integrators import Level
-from tmpar.solver.step_control import Clock
-from tmpar.solver.stepper import Stepper
+from tmpar.stepping.integrators import Level
+from tmpar.stepping.step_control import Clock
+from tmpar.stepping.stepper import Stepper
 
 _BASIS = {  # by format
     1: "P_a(s) P_b(r): Legendre polynomials with P(1) = 1, where s and r go from -1 to 1 across a cell along x and y",

@@ -1,1 +1,1 @@
-"""Checks a job on its mesh, and turns it into the arrays of a block, with NumPy."""
+"""Turns a job into the arrays of a block, with NumPy."""

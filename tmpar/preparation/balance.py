@@ -7,8 +7,8 @@ import numpy as np
 
 from tmpar.dg.mesh import Patch, Rows, Side
 from tmpar.job.model import StateFormula
-from tmpar.kernels.layout import layer_of, pack, rows_of, unpack
-from tmpar.kernels.variant import Variant
+from tmpar.kernels.block.layout import layer_of, pack, rows_of, unpack
+from tmpar.kernels.scheme.variant import Variant
 from tmpar.physics.hydrostatic import face_stretch
 from tmpar.physics.outflow import carry_between, outflow_pull
 from tmpar.physics.state import Primitive, conserved, primitive

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from tmpar.checks.consistency import acceleration
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, by_axis, by_point, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.program import Program
 from tmpar.job.model import Species
-from tmpar.kernels.layout import pack, rows_of
-from tmpar.kernels.variant import Variant
+from tmpar.kernels.block.layout import pack, rows_of
+from tmpar.kernels.scheme.variant import Variant
 from tmpar.language.scope import at_time
-from tmpar.preparation.consistency import acceleration
 from tmpar.preparation.sampling import Sampler
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tmpar.dg.mesh import Patch, Side
 from tmpar.job.model import StateFormula
-from tmpar.kernels.element import Element
+from tmpar.kernels.block.element import Element
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.state import Primitive, State, admissible, primitive
 from tmpar.physics.waves import fastest_wave

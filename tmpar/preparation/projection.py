@@ -7,7 +7,7 @@ import numpy as np
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, by_point
 from tmpar.job.model import Part, Source, Species, StateFormula
-from tmpar.kernels.layout import new_field, pack, rows_of
+from tmpar.kernels.block.layout import new_field, pack, rows_of
 from tmpar.physics.system import Unknowns
 from tmpar.preparation.cut_cells import mix, sections
 from tmpar.preparation.remap import remapped

@@ -10,8 +10,8 @@ from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula, name, number, parts, rebuilt
 from tmpar.formulas.program import Program, split_off_parameters
 from tmpar.job.model import Job
-from tmpar.kernels.given import Given, Samples
-from tmpar.kernels.layout import new_field, pack, rows_of
+from tmpar.kernels.block.given import Given, Samples
+from tmpar.kernels.block.layout import new_field, pack, rows_of
 from tmpar.physics.maxwell import COMPONENTS
 
 

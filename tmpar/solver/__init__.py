@@ -1,1 +1,1 @@
-"""Stages across ranks, time integrators and step control."""
+"""The right-hand side across ranks."""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tmpar.domain.domain import Domain
 from tmpar.job.model import Field, Part, StateFormula
-from tmpar.kernels.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
-from tmpar.kernels.tiles import Tiling
+from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
+from tmpar.kernels.block.tiles import Tiling
 from tmpar.preparation.prescribed import Prescribed
-from tmpar.solver.domain import Domain
 
 
 class PrescribedSides:

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tmpar.domain.domain import Domain, Solution
+from tmpar.domain.drive import Drive
 from tmpar.job.model import Job
-from tmpar.kernels.coupling import Mixture, add_current, note_frequency
-from tmpar.kernels.element import Element
-from tmpar.kernels.exposure import Constant, Exposure
-from tmpar.kernels.layout import allocate, new_field
-from tmpar.kernels.ledger import Ledger
+from tmpar.kernels.block.element import Element
+from tmpar.kernels.block.layout import allocate, new_field
+from tmpar.kernels.block.ledger import Ledger
+from tmpar.kernels.scheme.coupling import Mixture, add_current, note_frequency
+from tmpar.kernels.scheme.exposure import Constant, Exposure
 from tmpar.physics.fluid import Fluid
 from tmpar.preparation.sampling import applied_sampler
-from tmpar.solver.domain import Domain, Solution
-from tmpar.solver.drive import Drive
 
 
 def constants(job: Job, split: bool) -> np.ndarray:

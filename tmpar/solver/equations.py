@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.kernels.ledger import Peak, Tally
-from tmpar.kernels.stage import Fields
+from tmpar.domain.domain import Domain, Solution
+from tmpar.domain.drive import Drive
+from tmpar.kernels.block.ledger import Peak, Tally
+from tmpar.kernels.scheme.stage import Fields
 from tmpar.solver.boundaries import PrescribedSides
 from tmpar.solver.coupling import Coupling
-from tmpar.solver.domain import Domain, Solution
-from tmpar.solver.drive import Drive
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.operator import Operator
 

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmpar.domain.domain import Domain
+from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Part, Species
-from tmpar.kernels.cell_average import limiter_point_count
-from tmpar.kernels.cellwise import collide
-from tmpar.kernels.layout import allocate
-from tmpar.kernels.ledger import new_ledger
-from tmpar.kernels.positivity import limit_suspects
-from tmpar.kernels.screen import screen_block
-from tmpar.kernels.shock import ShockVariant, Surroundings, limit_shocks, store_means
+from tmpar.kernels.block.layout import allocate
+from tmpar.kernels.block.ledger import new_ledger
+from tmpar.kernels.limiters.cell_average import limiter_point_count
+from tmpar.kernels.limiters.positivity import limit_suspects
+from tmpar.kernels.limiters.screen import screen_block
+from tmpar.kernels.limiters.shock import ShockVariant, Surroundings, limit_shocks, store_means
+from tmpar.kernels.scheme.cellwise import collide
 from tmpar.simd.processor import WIDTH
-from tmpar.solver.domain import Domain
-from tmpar.solver.shell import ShellExchange
 
 
 class LostCell(NamedTuple):

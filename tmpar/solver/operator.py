@@ -9,20 +9,20 @@ import numpy as np
 from tmpar.decomposition.collective import together
 from tmpar.decomposition.halo import Halo
 from tmpar.dg.mesh import Side
+from tmpar.domain.domain import Domain
+from tmpar.domain.drive import Drive
 from tmpar.job.model import Part, Source, Species, StateFormula
-from tmpar.kernels.layout import allocate, layer_of, new_field, pack
-from tmpar.kernels.seams import Ghost, collect_traces, new_collector
-from tmpar.kernels.stage import Fields, sweep
-from tmpar.kernels.tiles import Tiling
-from tmpar.kernels.variant import Operands, Stage, Variant
+from tmpar.kernels.block.layout import allocate, layer_of, new_field, pack
+from tmpar.kernels.block.tiles import Tiling
+from tmpar.kernels.scheme.seams import Ghost, collect_traces, new_collector
+from tmpar.kernels.scheme.stage import Fields, sweep
+from tmpar.kernels.scheme.variant import Operands, Stage, Variant
 from tmpar.preparation.balance import Balance
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.potential import Potential
 from tmpar.preparation.sampling import Sampler
 from tmpar.solver.boundaries import PrescribedSides
 from tmpar.solver.coupling import Coupling
-from tmpar.solver.domain import Domain
-from tmpar.solver.drive import Drive
 from tmpar.solver.limiters import Collisions, Guard, Positivity, ShockLimiter
 
 _RATE_ALONE = Stage(rate_alone=True, weight=1.0, dt=1.0, screen=False, measure=False, drain=True)

@@ -1,0 +1,1 @@
+"""Judges a job on its mesh, before it runs."""

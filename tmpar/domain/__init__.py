@@ -1,0 +1,1 @@
+"""One rank's share of a job: its cells, its neighbours and its kernels."""

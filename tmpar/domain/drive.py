@@ -1,0 +1,24 @@
+"""Keeps the samples of some formulas at the time of the current stage."""
+
+from tmpar.decomposition.collective import together
+from tmpar.domain.domain import Domain
+from tmpar.preparation.sampling import Sampler
+
+
+class Drive:
+    """Construction is collective. A later error is kept for the end of the step, as the neighbours are waiting."""
+
+    def __init__(self, domain: Domain, sampler: Sampler, time: float) -> None:
+        self._sampler, self._patch, self._time = sampler, domain.patch, time
+        with together(domain.comm):
+            self.samples = sampler.samples(domain.patch, time)
+        self.moves = sampler.moves
+        self.error: Exception | None = None
+
+    def set_time(self, time: float) -> None:
+        if self.moves and time != self._time and self.error is None:
+            try:
+                self._sampler.update(self.samples, self._patch, time)
+                self._time = time
+            except Exception as error:
+                self.error = error

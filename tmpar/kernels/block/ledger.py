@@ -1,0 +1,85 @@
+"""What kernels note about the cells that they make: speeds, minima, totals and work for the limiter."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.dg.mesh import Patch
+from tmpar.kernels.block.given import Array
+from tmpar.kernels.block.layout import Geometry, allocate, batches
+from tmpar.physics.system import System
+from tmpar.physics.tensor import Real
+from tmpar.simd.processor import WIDTH
+
+
+class Peak(IntEnum):
+    """Slots of `Ledger.peaks`, each a running maximum. Snapshots store them in this order, so new ones go last."""
+
+    POINT_SPEED_X = 0
+    POINT_SPEED_Y = 1
+    MEAN_SPEED_X = 2
+    MEAN_SPEED_Y = 3
+    DRAIN_RATE = 4
+    PROVABLE_RATE = 5
+    MINUS_RHO = 6
+    MINUS_P11 = 7
+    MINUS_DET = 8
+    POINT_SPEED_Z = 9
+    MEAN_SPEED_Z = 10
+    LORENTZ_RATE = 11  # the drain rate of that force
+    RELAXATION_RATE = 12
+    FREQUENCY = 13  # of the sources that couple species and field
+
+
+# By axis, as plain integers, which are quicker to look up at every step.
+POINT_SPEEDS = [int(Peak.POINT_SPEED_X), int(Peak.POINT_SPEED_Y), int(Peak.POINT_SPEED_Z)]
+MEAN_SPEEDS = [int(Peak.MEAN_SPEED_X), int(Peak.MEAN_SPEED_Y), int(Peak.MEAN_SPEED_Z)]
+
+
+class Tally(IntEnum):
+    """Slots of `Ledger.tallies`, each a running sum."""
+
+    LIMITED = 0
+    TROUBLED = 1
+    MEANS = 2  # one slot for each unknown, from here on
+
+
+class Ledger(NamedTuple):
+    """Kept lane by lane while a step is under way."""
+
+    peaks: Array
+    tallies: Array
+    unsure: Array  # scratch: the lanes that the screen could not clear
+    suspects: Array  # (row, batch) of the batches that the limiter must visit
+    geometry: Geometry
+
+
+def new_ledger(patch: Patch, system: System) -> Ledger:
+    suspects = np.empty((patch.rows * batches(patch.columns), 2), np.int64)
+    tallies = allocate(1, Tally.MEANS + system.size)
+    return Ledger(allocate(1, len(Peak)), tallies, allocate(1, 1), suspects, Geometry.of(patch))
+
+
+def raise_peak(ledger: Ledger, slot: int, counted: Real, value: Real) -> None:
+    """Take `value` into a running maximum, in the `counted` lanes. NaN is ignored."""
+    peaks = ledger.peaks[0]
+    peaks[slot] = np.where(counted & (value > peaks[slot]), value, peaks[slot])
+
+
+def add_tally(ledger: Ledger, slot: int, counted: Real, value: Real) -> None:
+    ledger.tallies[0][slot] += np.where(counted, value, 0.0)
+
+
+def close_ledger(
+    _: None, peaks: np.ndarray, tallies: np.ndarray, least: np.ndarray, maxima: np.ndarray, sums: np.ndarray
+) -> None:
+    """Kernel: fold the lanes of a ledger into `maxima`, which are at `least` as given, and `sums`. Then clear it."""
+    for slot in range(peaks.shape[1]):
+        maxima[slot] = least[slot]
+        for lane in range(WIDTH):
+            maxima[slot], peaks[0, slot, lane] = max(maxima[slot], peaks[0, slot, lane]), -np.inf
+    for slot in range(tallies.shape[1]):
+        sums[slot] = 0.0
+        for lane in range(WIDTH):
+            sums[slot], tallies[0, slot, lane] = sums[slot] + tallies[0, slot, lane], 0.0

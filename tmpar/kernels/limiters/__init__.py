@@ -1,0 +1,1 @@
+"""The screen, the positivity limiter and the shock limiter."""

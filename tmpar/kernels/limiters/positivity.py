@@ -1,0 +1,158 @@
+"""The three-step scaling limiter, and the wave speeds at its points."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from tmpar.kernels.block.element import Element
+from tmpar.kernels.block.ledger import POINT_SPEEDS, Ledger, Tally, add_tally, raise_peak
+from tmpar.kernels.limiters.cell_average import inner_points, limiter_point_count, limiter_values
+from tmpar.kernels.limiters.screen import envelope, is_finite
+from tmpar.physics.state import State, admissible, choose, primitive
+from tmpar.physics.tensor import Real
+from tmpar.physics.waves import fastest_wave
+from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.tracing import fold, traced, when
+
+FLOOR = 1e-10  # times the mean's rho, diagonal of p, and det p
+_BISECTIONS = 44
+_RETREATS = (0.999, 0.5, 0.0, 0.0)  # further scalings, should rounding leave a limited point inadmissible
+
+
+def _over_points(element: Element, points: Records, step: Callable[..., Sequence[Real]], *initial: Real) -> list[Real]:
+    def at_point(n: Index, *values: Real) -> Sequence[Real]:
+        return step(element.mean(points[n]), *values)
+
+    return fold(limiter_point_count(element.basis), at_point, *initial)
+
+
+def _scale(element: Element, cell: Record, density_factor: Real, factor: Real) -> None:
+    def scaled(mode: State) -> State:
+        return State(density_factor * factor * mode.rho, (factor * mode).m, (factor * mode).e)
+
+    if higher := element.modes(cell.deferred())[1:]:
+        element.store_each(cell.beyond(element.slot(1, 0)), scaled, higher)
+
+
+def _limitable(element: Element, ledger: Ledger, cell: Record, batch: Index) -> Real:
+    """Lanes that the screen cleared stay untouched, so that a cell's fate never depends on its batch."""
+    bounds = envelope(element, cell)
+    return ledger.geometry.is_real(batch) & ~bounds.is_safe() & admissible(bounds.mean)
+
+
+def _share_to_floor(mean: Real, least: Real) -> Real:
+    floor = FLOOR * mean
+    return np.where(least < floor, (mean - floor) / (mean - least), 1.0)
+
+
+@traced
+def evaluate_points(
+    element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, points: Records
+) -> None:
+    basis, modes = element.basis, element.modes(cells[row, batch].deferred())
+    inner = inner_points(basis, ledger.geometry.spacing, primitive(modes[0]))
+    element.store_by_variable(points[0], lambda each: limiter_values(basis, each, inner), modes)
+
+
+@traced
+def scale_to_floors(
+    element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, points: Records
+) -> Real:
+    """Scale the density, then everything for p's diagonal, then for det p. Returns the lanes that changed."""
+    cell, mean = cells[row, batch], element.mean(cells[row, batch])
+    w, limitable = primitive(mean), _limitable(element, ledger, cell, batch)
+
+    def towards_mean(u: State, theta: Real) -> State:
+        return choose(theta < 1.0, mean + theta * (u - mean), u)
+
+    [least_rho] = _over_points(element, points, lambda u, least: [np.minimum(u.rho, least)], w.rho)
+    theta1 = np.where(limitable, _share_to_floor(w.rho, least_rho), 1.0)
+
+    def denser(u: State) -> State:
+        return State(towards_mean(u, theta1).rho, u.m, u.e)
+
+    def lower_diagonal(u: State, *least: Real) -> list[Real]:
+        return [np.minimum(p, so_far) for p, so_far in zip(primitive(denser(u)).p.diagonal, least, strict=True)]
+
+    theta2: Real = 1.0
+    for of_mean, least in zip(w.p.diagonal, _over_points(element, points, lower_diagonal, *w.p.diagonal), strict=True):
+        theta2 = np.where(limitable, np.minimum(_share_to_floor(of_mean, least), theta2), 1.0)
+
+    def lower_for_det(u: State, theta: Real) -> list[Real]:
+        def passes(trial: Real) -> Real:
+            p = primitive(towards_mean(denser(u), trial)).p
+            return p.is_positive() & (p.det >= FLOOR * w.p.det)
+
+        def bisect(_: Index, good: Real, bad: Real) -> list[Real]:
+            middle = 0.5 * (good + bad)
+            return [np.where(passes(middle), middle, good), np.where(passes(middle), bad, middle)]
+
+        # The n-th root of det p is concave, so the thetas that pass are an interval from 0. Every point searches the
+        # same interval, so that the order of the points does not matter.
+        fails, result = limitable & ~passes(theta), ledger.unsure[0]
+        result[0] = theta
+        with when(fails):
+            result[0] = np.where(fails, np.minimum(fold(_BISECTIONS, bisect, 0.0, theta2)[0], theta), theta)
+        return [result[0]]
+
+    [theta] = _over_points(element, points, lower_for_det, theta2)
+    changed = (theta1 < 1.0) | (theta < 1.0)
+    with when(changed):
+        _scale(element, cell, theta1, theta)
+        add_tally(ledger, Tally.LIMITED, changed, 1.0)
+    return changed
+
+
+@traced
+def retreat(
+    element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, points: Records, by: Real
+) -> Real:
+    """Scale the lanes that still have an inadmissible point, as the flux will evaluate it. Returns those lanes."""
+    [failed] = _over_points(element, points, lambda u, failed: [np.where(admissible(primitive(u)), failed, 1.0)], 0.0)
+    failing = (failed > 0.0) & _limitable(element, ledger, cells[row, batch], batch)
+    with when(failing):
+        _scale(element, cells[row, batch], 1.0, np.where(failing, by, 1.0))
+    return failing
+
+
+@traced
+def note_speeds(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, points: Records) -> None:
+    def faster(u: State, *speeds: Real) -> list[Real]:
+        return [np.maximum(fastest_wave(primitive(u), axis), speed) for axis, speed in enumerate(speeds)]
+
+    bounds, real = envelope(element, cells[row, batch]), ledger.geometry.is_real(batch)
+    for axis, speed in enumerate(_over_points(element, points, faster, *[0.0] * element.basis.dimension)):
+        bound, close = bounds.speed_bound(axis)
+        # Never above the bound, even by rounding: the screen relies on that when it skips a cell.
+        capped = np.where(close, bound, np.minimum(speed, bound))
+        raise_peak(ledger, POINT_SPEEDS[axis], real, np.where(bounds.is_safe(), capped, speed))
+
+
+@traced
+def is_lost(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index) -> Real:
+    """The lanes whose mean is inadmissible or whose coefficients are not finite; also marked in `ledger.unsure`."""
+    cell = cells[row, batch]
+    lost = ledger.geometry.is_real(batch) & ~(is_finite(element, cell) & admissible(primitive(element.mean(cell))))
+    ledger.unsure[0][0] = np.where(lost, 1.0, 0.0)
+    return lost
+
+
+def limit_suspects(
+    element: Element, ledger: Ledger, cells: np.ndarray, points: np.ndarray, count: int, limit: bool, measure: bool
+) -> int:
+    """Kernel: visit the listed batches. Returns the place in the list of one that has a lost cell, or else -1."""
+    for n in range(count):
+        row, batch = ledger.suspects[n, 0], ledger.suspects[n, 1]
+        if is_lost(element, ledger, cells, row, batch):
+            return n
+        for attempt in range(1 + len(_RETREATS)):
+            evaluate_points(element, ledger, cells, row, batch, points)
+            if attempt == 0:
+                changed = limit and scale_to_floors(element, ledger, cells, row, batch, points)
+            else:
+                changed = retreat(element, ledger, cells, row, batch, points, _RETREATS[attempt - 1])
+            if not changed:
+                break
+        if measure:
+            note_speeds(element, ledger, cells, row, batch, points)
+    return -1

@@ -1,0 +1,1 @@
+"""Fluxes, sources and the update of a stage."""

@@ -1,0 +1,102 @@
+"""The numerical flux through one batch of faces: on a seam, or inside a tile."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from tmpar.kernels.scheme.exposure import Constant
+from tmpar.kernels.scheme.variant import Operands, Variant
+from tmpar.physics.flux import fan, hllc
+from tmpar.physics.hydrostatic import first_row, modified
+from tmpar.physics.maxwell import Maxwell, upwind
+from tmpar.physics.state import Primitive, State, primitive
+from tmpar.physics.system import Unknowns
+from tmpar.physics.tensor import Real, Vector
+from tmpar.physics.waves import fastest_wave, sound_speed
+from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.prefetch import Span, prefetching
+from tmpar.simd.tracing import equals, parity, plus, traced, when
+
+
+def _fluid_fluxes(
+    variant: Variant, traces: Sequence[Sequence[State]], terms: Record, slot: int, out: Record
+) -> Sequence[State]:
+    """The modified HLLC flux at each node. The stretches start at a `slot` of `terms`, and the notes go to `out`."""
+
+    def on_side(side: int, trace: State, stretch: Vector) -> tuple[Primitive, Real]:
+        w = modified(primitive(trace), first_row(stretch, side)) if variant.balanced else primitive(trace)
+        return w, sound_speed(w)
+
+    nodes, count = range(variant.basis.face.point_count), variant.fluid.velocities
+    stretches = [terms.read(slot + count * node, count) if variant.balanced else [0.0] * count for node in nodes]
+    # In three phases, so that the processor can overlap the nodes' waits for their divisions and roots.
+    sides = [variant.phase(functools.partial(on_side, side), traces[side], stretches) for side in (0, 1)]
+    fans = variant.phase(lambda lower, upper: fan(*lower, *upper), *sides)
+    lower, upper = ([w for w, _ in side] for side in sides)
+    for node in nodes if variant.provable else ():
+        fastest = np.maximum(fastest_wave(lower[node], 0), fastest_wave(upper[node], 0))
+        out.write(variant.note_slot(node), [fastest, *stretches[node]])
+    return variant.phase(hllc, lower, upper, fans)
+
+
+def _flux(
+    variant: Variant, operands: Operands, traces: Sequence[Sequence[Unknowns]], terms: Record, slot: int, record: Index
+) -> None:
+    """Store the coefficients of the flux between the lower and upper `traces` in a `record` of the fluxes."""
+    out = operands.fluxes[record]
+    fluxes: Sequence[Unknowns]
+    if isinstance(variant.system, Maxwell):
+        light_speed = operands.constants[0][Constant.LIGHT_SPEED]
+        fluxes = variant.each(lambda lower, upper: upwind(lower, upper, light_speed), *traces)
+    else:
+        fluxes = _fluid_fluxes(variant, traces, terms.streamed(), slot, out)
+    variant.store_by_variable(out, variant.basis.face.project, fluxes)
+
+
+def _stretch_span(variant: Variant, operands: Operands, row: Index, batch: Index, axis: int) -> Span:
+    return operands.terms[row, batch].beyond(variant.stretch_slot(axis)), variant.stretch_slots
+
+
+@traced
+def seam_flux(variant: Variant, operands: Operands, record: Index) -> None:
+    traces = [variant.on_face(operands.traces[side, record].streamed()) for side in (0, 1)]
+    _flux(variant, operands, traces, operands.seam_stretch[record], 0, record)
+
+
+@traced
+def low_x_flux(variant: Variant, operands: Operands, cells: Records, row: Index, batch: Index, out: Index) -> None:
+    """Through the low x faces of a batch. Batches must come in order; a tile's first face is left meaningless."""
+    basis, slots = variant.basis, variant.trace_slots
+    own, before = (operands.x_traces[parity(plus(batch, shift))] for shift in (0, 1))
+
+    def both_traces(coefficients: Vector) -> list[Real]:
+        return [*basis.trace(coefficients, 0, 0), *basis.trace(coefficients, 0, 1)]
+
+    with prefetching([_stretch_span(variant, operands, plus(row, 1), batch, 0)] * (basis.dimension > 1)):
+        variant.store_by_variable(own, both_traces, variant.modes(cells[row, batch].streamed()))
+        highs = (record.streamed().read(slots, slots) for record in (own, before))
+        lower = variant.states([a.from_below(b) for a, b in zip(*highs, strict=True)])
+        upper = variant.on_face(own.streamed())
+        _flux(variant, operands, (lower, upper), operands.terms[row, batch], variant.stretch_slot(0), out)
+
+
+@traced
+def high_flux(
+    variant: Variant,
+    operands: Operands,
+    cells: Records,
+    axis: Index,
+    row: Index,
+    above: Index,
+    batch: Index,
+    out: Index,
+) -> None:
+    """Through the high y or z faces of a batch, towards the row `above`."""
+    for each in variant.basis.axes[1:]:
+        next_above = plus(above, 1)
+        ahead = [(cells[next_above, batch], variant.slots), _stretch_span(variant, operands, next_above, batch, each)]
+        with when(equals(axis, each)), prefetching(ahead):
+            lower = variant.trace(variant.modes(cells[row, batch].streamed()), each, 1)
+            upper = variant.trace(variant.modes(cells[above, batch].streamed()), each, 0)
+            _flux(variant, operands, (lower, upper), operands.terms[above, batch], variant.stretch_slot(each), out)

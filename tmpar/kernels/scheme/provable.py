@@ -1,0 +1,43 @@
+"""The step condition of the paper's positivity theorems, for one batch of cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tmpar.kernels.block.layout import Geometry
+from tmpar.kernels.limiters.cell_average import face_weights
+from tmpar.kernels.scheme.forcing import Forcing
+from tmpar.kernels.scheme.variant import Variant
+from tmpar.physics.hydrostatic import first_row, modified, stretch_headroom
+from tmpar.physics.state import State, primitive
+from tmpar.physics.tensor import Real, Vector, largest
+from tmpar.physics.waves import fastest_wave
+
+
+def _eta(traces: Sequence[State], notes: Sequence[Vector]) -> Real:
+    """The larger eta* = 2 alpha / xi* of two opposite face nodes, from the cell's traces and the faces' notes.
+
+    alpha is the fastest wave of the modified states on both sides of a face and of the cell's own on the other face.
+    """
+    own, etas = [primitive(trace) for trace in traces], []
+    rows = [first_row(notes[side][1:], 1 - side) for side in (0, 1)]
+    for side in (0, 1):
+        alpha = np.maximum(notes[side][0], fastest_wave(modified(own[1 - side], rows[1 - side]), 0))
+        etas.append(2.0 * alpha / stretch_headroom(own[side], rows[side]))
+    return largest(etas)
+
+
+def provable_rate(
+    variant: Variant, geometry: Geometry, modes: Sequence[State], forcing: Forcing, faces: Sequence[Sequence[Vector]]
+) -> Real:
+    """An Euler step keeps the cell's mean admissible if dt times this is at most 1.
+
+    `faces[axis][side]` holds the slots of that face's flux record.
+    """
+    basis, mean, rates = variant.basis, primitive(modes[0]), []
+    at_nodes = [slice(variant.note_slot(node), variant.note_slot(node + 1)) for node in range(basis.face.point_count)]
+    for axis, weight in enumerate(face_weights(basis, geometry.spacing, mean)):
+        traces = zip(*(variant.trace(modes, axis, side) for side in (0, 1)), strict=True)
+        notes = ([face[slots] for face in faces[axis]] for slots in at_nodes)
+        rates.append(largest(variant.each(_eta, traces, notes)) / (weight * geometry.spacing[axis]))
+    return largest(rates) + forcing.point_drain_rate(mean, variant.by_variable(basis.at_points, modes))

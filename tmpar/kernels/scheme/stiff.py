@@ -1,0 +1,289 @@
+"""One stage of the IMEX integrator, once its transport is known: the implicit solve at the Gauss points.
+
+For each batch, and for every system:
+
+    R = start + pending + weight transport + lag (start - unlimited)   the known terms
+    out = R + change,  with change = tau sources(out)                  `physics/implicit.py`, then projected
+    pending of each later stage += its weights times the transport and the change
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.kernels.block.element import Element
+from tmpar.kernels.block.given import Array, Samples
+from tmpar.kernels.block.layout import Geometry, allocate
+from tmpar.kernels.scheme.coupling import Mixture, Systems
+from tmpar.kernels.scheme.exposure import Constant
+from tmpar.physics.implicit import Axis, Gyrotropic, Push, Relaxed
+from tmpar.physics.lorentz import lorentz
+from tmpar.physics.maxwell import Electromagnetic, Maxwell
+from tmpar.physics.sources import collisions, relaxation_rate
+from tmpar.physics.state import State, choose
+from tmpar.physics.system import Unknowns
+from tmpar.physics.tensor import Real, Symmetric, Vector
+from tmpar.simd.loops import Target, looped
+from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.prefetch import Span, prefetching
+from tmpar.simd.tracing import at_least, counting, plus, traced
+
+At = tuple[Index, Index]  # a row, and a batch in it
+
+
+@dataclass(frozen=True)
+class Stiff(Mixture):
+    relaxes: bool = False
+    steady: bool = False
+    has_field: bool = False  # an evolved one, even if no species feels it
+
+    @property
+    def is_unrolled(self) -> bool:
+        """The work at one point is long enough to hide a loop's cost."""
+        return False
+
+
+class Fixtures(NamedTuple):
+    """What does not change from stage to stage."""
+
+    geometry: Geometry
+    constants: Array  # a record for each species
+    applied: Samples
+    equilibrium: Systems
+    applied_at_start: Samples
+    sums: Array  # scratch: at each Gauss point, the matrix and the right side for the change of E
+
+
+class Terms(NamedTuple):
+    start: Systems
+    unlimited: Systems  # `start` before the limiters
+    pending: Systems  # with a leading axis for the stages after the first
+    out: Systems  # has the transport at first
+
+
+class Weights(NamedTuple):
+    dt: Real
+    tau: Real
+    lag: Real
+    own: Index  # the stage's place in `Terms.pending`. The first stage has none, and takes any.
+    is_first: Real  # 1 if nothing is pending yet
+    transport: Real  # in this stage's own known terms. Weights of the transport are per unit of dt.
+    first_later: Index  # the place in `Terms.pending` of the next stage
+    later: Array  # a record for each later stage: its weights of the transport and of the change
+
+
+LATER_STAGES = 3  # those after the first
+_OF_TRANSPORT, _OF_CHANGE = range(2)  # the slots of `Weights.later`
+_SUMS = 6
+
+
+def new_sums(element: Element) -> np.ndarray:
+    return allocate(1, _SUMS * element.basis.point_count)
+
+
+class _Records(NamedTuple):
+    """One system's records in one batch."""
+
+    element: Element
+    terms: Terms
+    weights: Weights
+    which: int  # 0 for the fluids, 1 for the field
+    at: tuple[Index, ...]
+
+    def _modes(self, systems: Systems, *leading: Index) -> list[Unknowns]:
+        return self.element.modes(systems[self.which][*leading, *self.at].deferred())
+
+    def _so_far(self, pending: Unknowns) -> Unknowns:
+        return pending.of(np.where(self.weights.is_first > 0.0, 0.0, each) for each in pending)
+
+    @property
+    def out(self) -> list[Unknowns]:
+        """The transport, then the known terms, then the result."""
+        return self._modes(self.terms.out)
+
+    def ahead(self) -> list[Span]:
+        """What the next batch will need."""
+        terms, at = self.terms, (*self.at[:-1], plus(self.at[-1], 1))
+        whole = (systems[self.which][at] for systems in (terms.start, terms.out))
+        pending = (terms.pending[self.which][at_least(n, self.weights.own), *at] for n in range(LATER_STAGES))
+        return [(record, self.element.slots) for record in (*whole, *pending)]
+
+    def _add_to_pending(self, which_weight: int, values: Sequence[Unknowns], scale: Real, starts: bool) -> None:
+        """Of each later stage. The first term that `starts` a step's sums replaces those of the step before."""
+        terms, weights = self.terms, self.weights
+        with counting(weights.later.count) as n:
+            weight, stage = weights.later[n][which_weight] * scale, plus(weights.first_later, n)
+
+            def more(pending: Unknowns, value: Unknowns) -> Unknowns:
+                return (self._so_far(pending) if starts else pending) + weight * value
+
+            into = Target(terms.pending[self.which][stage, *self.at])
+            looped(more, self._modes(terms.pending, stage), values, into=into)
+
+    def store_known(self) -> None:
+        """In place of the transport, which first joins the later stages' sums."""
+        terms, weights, transports = self.terms, self.weights, self.out
+        self._add_to_pending(_OF_TRANSPORT, transports, weights.dt, starts=True)
+
+        def known(start: Unknowns, unlimited: Unknowns, pending: Unknowns, transport: Unknowns) -> Unknowns:
+            moved = self._so_far(pending) + (weights.transport * weights.dt) * transport
+            return start + (moved + weights.lag * (start - unlimited))
+
+        starts, pending = map(self._modes, (terms.start, terms.unlimited)), self._modes(terms.pending, weights.own)
+        looped(known, *starts, pending, transports, into=Target(terms.out[self.which][self.at]))
+
+    def add(self, changes: Sequence[Unknowns]) -> None:
+        """To the known terms, which makes the result, and to the later stages' sums."""
+        into = Target(self.terms.out[self.which][self.at])
+        looped(lambda known, change: known + change, self.out, changes, into=into)
+        self._add_to_pending(_OF_CHANGE, changes, 1.0, starts=False)
+
+
+class _Felt(NamedTuple):
+    """The field at one Gauss point."""
+
+    field: Electromagnetic
+    steady: Electromagnetic  # that of the steady state
+    strength: Real
+    n: Vector
+
+
+class _Species:
+    """One species in one batch."""
+
+    def __init__(self, stiff: Stiff, fixtures: Fixtures, records: _Records) -> None:
+        self._stiff, self._tau = stiff, records.weights.tau
+        self._constants = fixtures.constants[records.at[0]].read(0, len(Constant))
+        # The known terms are not limited. A negative density would make the matrix for E singular.
+        values = stiff.by_variable(stiff.basis.at_points, records.out)
+        self.values = [State(np.maximum(each.rho, 0.0), each.m, each.e) for each in values]
+        self.steady_values = [stiff.system.zero] * stiff.basis.point_count
+        if stiff.steady:
+            modes = stiff.modes(fixtures.equilibrium.fluids[records.at].deferred())
+            self.steady_values = stiff.by_variable(stiff.basis.at_points, modes)
+
+    def _if_steady(self, of_equilibrium: State) -> State:
+        zero = self._stiff.system.zero
+        return choose(self._constants[Constant.IS_STEADY] > 0.0, of_equilibrium, zero) if self._stiff.steady else zero
+
+    def _force(self, felt: _Felt) -> Push:
+        return Push(self._constants[Constant.CHARGE_PER_MASS], self._tau, Axis(felt.strength, felt.n))
+
+    def _push(self, felt: _Felt, rest: State) -> tuple[Push, State]:
+        """The force, and its source in the steady state."""
+        push = self._force(felt)
+        return push, self._if_steady(lorentz(rest, felt.steady, push.r))
+
+    def _relaxing(self, state: State) -> tuple[Real, State]:
+        rate = relaxation_rate(state, self._constants[Constant.K0], self._constants[Constant.COLLISION_RATE])
+        return rate, choose(rate > 0.0, collisions(state, rate), self._stiff.system.zero)
+
+    def add_to(self, sums: Vector, state: State, rest: State, felt: Sequence[Real]) -> list[Real]:
+        """Add this species' terms to the matrix and the right side for the change of E."""
+        (push, steady), per_epsilon0 = self._push(_Felt(*felt), rest), self._constants[Constant.PER_EPSILON0]
+        change = push.momentum_change(state, _Felt(*felt).field, steady)
+        momenta = (a + b for a, b in zip((state - self._if_steady(rest)).m, change, strict=True))
+        drive = (-self._tau * push.r * per_epsilon0 * each for each in momenta)
+        return [a + b for a, b in zip(sums, (*push.susceptibility(state.rho, per_epsilon0), *drive), strict=True)]
+
+    def _pushed(self, state: State, rest: State, felt: Sequence[Real]) -> tuple[Vector, Symmetric]:
+        """The change of the momentum, and the Lorentz force's rate of the energy tensor after it."""
+        zero = self._stiff.system.zero
+        if not felt:
+            return zero.m, zero.e
+        (push, steady), field = self._push(_Felt(*felt), rest), _Felt(*felt).field
+        moved = push.momentum_change(state, field, steady)
+        return moved, (lorentz(state + State(0.0, moved, zero.e), field, push.r) - steady).e
+
+    def _relaxed(self, state: State, rest: State, moved: Vector, driven: Vector) -> Relaxed:
+        zero = self._stiff.system.zero
+
+        def relaxing(heated: State) -> tuple[Real, Symmetric]:
+            if not self._stiff.relaxes:
+                return 0.0, zero.e
+            rate, source = self._relaxing(heated)
+            return rate, (source - self._if_steady(self._relaxing(rest)[1]) if self._stiff.steady else source).e
+
+        return Relaxed.solved(state + State(0.0, moved, zero.e), self._tau, Symmetric(driven), relaxing)
+
+    def _gyrated(self, moved: Vector, relaxed: Sequence[Real], felt: Sequence[Real]) -> State:
+        heating, damping, traceless = relaxed
+        push = self._force(_Felt(*felt)) if felt else None
+        return State(0.0, moved, Relaxed(heating, damping, Symmetric(traceless)).energy_change(push))
+
+    def changes(self, felt: Sequence[Sequence[Real]]) -> list[State]:
+        """At each Gauss point. `felt` has the final E, and its items are empty without a field."""
+        # In three phases, so that the processor can overlap the points' waits for their divisions and roots.
+        each, states = self._stiff.each, (self.values, self.steady_values)
+        moved, driven = zip(*each(self._pushed, *states, felt), strict=True)
+        relaxed = each(self._relaxed, *states, moved, driven)
+        return each(self._gyrated, moved, relaxed, felt)
+
+
+def _felt(stiff: Stiff, fixtures: Fixtures, field: Records, at: At) -> list[list[Real]]:
+    """A `_Felt` for each Gauss point."""
+    if stiff.exposure is None:
+        return [[]] * stiff.basis.point_count
+    fields = stiff.exposure.at_points(stiff, field, fixtures.applied, fixtures.geometry, at)
+    steady = [Maxwell().zero] * len(fields)
+    if stiff.steady:
+        equilibrium = fixtures.equilibrium.field
+        steady = stiff.exposure.at_points(stiff, equilibrium, fixtures.applied_at_start, fixtures.geometry, at)
+    return stiff.each(lambda own, at_rest: [own, at_rest, *Axis.along(own.b)], fields, steady)
+
+
+def _by_point(record: Record, count: int) -> list[list[Real]]:
+    deferred = record.deferred()
+    return [deferred.read(_SUMS * point, _SUMS) for point in range(count)]
+
+
+def _solve_field(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights, at: At) -> list[list[Real]]:
+    """Returns what the species feel, with the final E."""
+    field = _Records(Element(stiff.basis, Maxwell()), terms, weights, 1, at)
+    count, sums = stiff.basis.point_count, fixtures.sums[0]
+    field.store_known()
+    felt = _felt(stiff, fixtures, terms.out.field, at)
+    if stiff.exposure is None:
+        field.add([Maxwell().zero] * len(stiff.basis.modes))
+        return felt
+    sums.write(0, [*Gyrotropic(1.0, 1.0, 0.0), 0.0, 0.0, 0.0] * count)
+    with counting(terms.out.fluids.count) as n:
+        species = _Species(stiff, fixtures, _Records(stiff, terms, weights, 0, (n, *at)))
+        looped(species.add_to, _by_point(sums, count), species.values, species.steady_values, felt, into=Target(sums))
+
+    def solved(own: Vector, before: Sequence[Real]) -> list[Real]:
+        at_point = _Felt(*before)
+        change = Gyrotropic.of(own[:3]).inverse().times(own[3:], at_point.n)
+        return [change, [at_point.field + Electromagnetic(change, [0.0] * 3), *at_point[1:]]]
+
+    with prefetching(field.ahead()):
+        changes, final = zip(*stiff.each(solved, _by_point(sums, count), felt), strict=True)
+    coefficients = zip(*stiff.each(stiff.basis.project, zip(*changes, strict=True)), strict=True)
+    field.add([Electromagnetic(e, [0.0] * 3) for e in coefficients])
+    return list(final)
+
+
+@traced
+def solve_batch(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights, row: Index, batch: Index) -> None:
+    at = row, batch
+    with counting(terms.out.fluids.count) as n:
+        _Records(stiff, terms, weights, 0, (n, *at)).store_known()
+    if stiff.has_field:
+        felt = _solve_field(stiff, fixtures, terms, weights, at)
+    else:
+        felt = _felt(stiff, fixtures, terms.out.field, at)
+    with counting(terms.out.fluids.count) as n:
+        records = _Records(stiff, terms, weights, 0, (n, *at))
+        species = _Species(stiff, fixtures, records)
+        with prefetching(records.ahead()):
+            changes = species.changes(felt)
+        records.add(stiff.by_variable(stiff.basis.project, changes))
+
+
+def solve_stage(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights) -> None:
+    """Kernel: fill `terms.out`, and add to `terms.pending`."""
+    for row in range(terms.out.field.shape[0]):
+        for batch in range(terms.out.field.shape[1]):
+            solve_batch(stiff, fixtures, terms, weights, row, batch)

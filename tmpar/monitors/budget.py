@@ -1,0 +1,84 @@
+"""Measures the energies, and the errors of a field's divergences."""
+
+import math
+
+import numpy as np
+
+from tmpar.domain.domain import Domain, Solution
+from tmpar.domain.drive import Drive
+from tmpar.domain.shell import ShellExchange
+from tmpar.job.model import Job
+from tmpar.kernels.block.layout import Geometry, allocate, new_field, rows_of, unpack
+from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, check_divergences, survey_field, weigh
+from tmpar.physics.state import State
+from tmpar.preparation.sampling import Sampler
+from tmpar.solver.coupling import constants
+
+
+def energies(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
+    """Those that no species' unknowns hold, from the `Sum`s of the whole mesh along the first axis."""
+    found = {"energy_potential": 0.5 * sums[Sum.RHO_W]} if any(each.has_potential for each in job.species) else {}
+    if field := job.field:
+        found["energy_electric"] = 0.5 * field.epsilon0 * sums[Sum.E_SQUARED]
+        found["energy_magnetic"] = 0.5 / field.mu0 * sums[Sum.B_SQUARED]
+    return {name: value * job.mesh.cell_size for name, value in found.items()}
+
+
+def divergence_errors(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
+    """Root mean squares over the cells."""
+    slots = {"div_B": Sum.DIV_B_SQUARED, "gauss_error": Sum.GAUSS_ERROR_SQUARED} if job.field else {}
+    return {name: np.sqrt(sums[slot] / math.prod(job.mesh.cells)) for name, slot in slots.items()}
+
+
+class Budget:
+    """Collective throughout. `start` is the projected initial state."""
+
+    def __init__(self, domain: Domain, start: Solution) -> None:
+        job, patch = domain.job, domain.patch
+        self._accounts = accounts = Accounts(Geometry.of(patch), allocate(1, len(Sum)))
+        self._potentials = []
+        for n, species in enumerate(job.species):
+            if species.has_potential:
+                sampler = Sampler({species.potential_key: species.potential}, domain.basis)
+                element, drive = (
+                    InPotential(domain.basis, species.system, sampler.given),
+                    Drive(domain, sampler, job.start),
+                )
+                self._potentials.append((n, drive, domain.kernel(weigh, element, accounts, drive.samples, start[n])))
+        self._has_field = job.field is not None
+        if job.field:
+            self._faces = ShellExchange(domain, FACE_SLOTS * job.mesh.dimension)
+            self._gauss = Gauss(self._faces.shell, constants(job, split=False), new_field(patch, 2))
+            self._survey = domain.kernel(
+                survey_field, domain.element(job.field), accounts, self._faces.shell, start[-1]
+            )
+            self._check = domain.kernel(check_divergences, None, accounts, self._gauss, start.systems, True)
+            self._of_field(start, is_start=True)
+        self._domain = domain
+
+    def energy(self, cells: Solution, time: float) -> float:
+        """Of the whole mesh, with the same bits on every rank."""
+        domain, job = self._domain, self._domain.job
+        fluids = sum(State.of(domain.means(own)).e.trace.sum() for own in cells[: len(job.species)])
+        summed = domain.comm.bcast(domain.comm.reduce(np.append(self.measure(cells, time), fluids)))
+        return float(summed[-1] * job.mesh.cell_size + sum(energies(job, summed).values()))
+
+    def gauss_errors(self) -> np.ndarray:
+        """Of the state last measured: each cell's, as a share of the species' own charges."""
+        patch = self._domain.patch
+        return unpack(rows_of(self._gauss.cells, patch), patch.columns)[1]
+
+    def _of_field(self, cells: Solution, is_start: bool) -> None:
+        self._survey(self._accounts, self._faces.shell, cells[-1])
+        self._faces.exchange()
+        self._check(self._accounts, self._gauss, cells.systems, is_start)
+
+    def measure(self, cells: Solution, time: float) -> np.ndarray:
+        """This rank's `Sum`s."""
+        self._accounts.sums.fill(0.0)
+        for n, drive, kernel in self._potentials:
+            drive.set_time(time)  # if that fails, so does the next stage, which reports it
+            kernel(self._accounts, drive.samples, cells[n])
+        if self._has_field:
+            self._of_field(cells, is_start=False)
+        return self._accounts.sums[0].sum(axis=1)

@@ -1,0 +1,217 @@
+"""Maps, profiles and animations of snapshots and frames."""
+
+import io
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+from tmpar.dg.mesh import AXES
+from tmpar.physics.maxwell import COMPONENTS
+from tmpar.plots.canvas import PLAIN, Style, legend, panels, render
+from tmpar.plots.colours import Scale
+from tmpar.plots.field_lines import draw_field_lines, vector_potential
+from tmpar.plots.fields import Selection
+from tmpar.plots.views import Cut, Plane, positions, window
+from tmpar.results.snapshot import Snapshot
+from tmpar.results.stored import Stored
+
+_ON_SEVERAL_PLANES = ("rho", "trace", "anisotropy")
+_PROFILE_POINTS, _CUT_POINTS = 40_000, 2_000
+_MOST_SPECIES, _MOST_PANELS = 4, 12
+_MOST_FRAMES = 120
+_LINE_STYLES = ("-", "--", "-.", ":")
+
+
+def _title(stored: Stored, *more: object) -> str:
+    return ", ".join(str(part) for part in (stored.job["title"], f"t = {stored.time:.6g}", *more) if part)
+
+
+def _titled(runs: Mapping[str, Stored], view: object) -> tuple[str, list[str]]:
+    """A figure's title, and a label for each run. The times go wherever they are needed."""
+    first, *others = runs.values()
+    if all(other.time == first.time for other in others):
+        return _title(first, view), list(runs)
+    title = ", ".join(str(part) for part in (first.job["title"], view) if part)
+    return title, [f"{label} (t = {run.time:.6g})" for label, run in runs.items()]
+
+
+def _line(stored: Stored, cut: Cut | None, style: Style) -> tuple[str, np.ndarray, list[np.ndarray]]:
+    return (
+        cut.points(_CUT_POINTS, style.zoom)
+        if cut
+        else ("x", x := positions(stored, 0, _PROFILE_POINTS, style.zoom), [x])
+    )
+
+
+def draw_map(
+    axes: Axes,
+    stored: Stored,
+    plane: Plane,
+    values: np.ndarray,
+    scale: Scale,
+    style: Style = PLAIN,
+    lines: np.ndarray | None = None,
+) -> None:
+    """Contours of `lines`, a vector potential, take the place of the values' own."""
+    levels, (x, y), is_signed = scale.levels, plane.sides(stored, style.zoom), scale.centre is not None
+    shown = np.ma.masked_invalid(np.clip(values, *scale.limits))
+    bands = axes.contourf(
+        x, y, shown, levels, norm=scale.norm, cmap=style.cmap or ("RdBu_r" if is_signed else "viridis")
+    )
+    bands.set_edgecolor("face")  # or a PDF shows seams between the bands
+    bands.set_linewidth(0.1)
+    if lines is not None:
+        draw_field_lines(axes, x, y, lines, "black" if is_signed else "white")
+    elif shown.count() and np.ptp(levels.searchsorted([shown.min(), shown.max()])) > 1 and not scale.width:
+        axes.contour(x, y, shown, levels[1:-1], colors="black", linewidths=0.25, alpha=0.5, linestyles="solid")
+    bar = axes.inset_axes((1.04, 0, 0.05, 1))
+    axes.figure.colorbar(bands, cax=bar, **scale.ticks()).minorticks_off()
+    bar.yaxis.set_offset_position("left")
+    across, up = plane.axes
+    axes.set(
+        xlabel=AXES[across],
+        ylabel=AXES[up],
+        xlim=window(stored, across, style.zoom),
+        ylim=window(stored, up, style.zoom),
+    )
+    axes.set_box_aspect(_aspect(stored, plane, style))
+
+
+def _aspect(stored: Stored, plane: Plane, style: Style) -> float:
+    """True to shape, except for slivers."""
+    width, height = (float(np.ptp(window(stored, axis, style.zoom))) for axis in plane.axes)
+    return min(max(height / width, 0.25), 2.0)
+
+
+def usual_fields(stored: Stored, planes: Sequence[Plane]) -> list[str]:
+    """One fluid's primitives, or a plasma's main results that are not 0. Fewer if planes share the picture."""
+    if not isinstance(stored, Snapshot):
+        return stored.fields[: _MOST_PANELS // max(len(planes), 1)]
+    model = stored._model
+    if not model.is_plasma:
+        return list(_ON_SEVERAL_PLANES if len(planes) > 1 else model.result_names)
+    fluids = [member.prefix for member in model.fluids[:_MOST_SPECIES]]
+    if len(planes) > 1:
+        names = [*(prefix + "n" for prefix in fluids[:1]), "J2", "E2", "B3"]
+    elif model.has_field:
+        names = [*COMPONENTS, *(prefix + name for name in ("n", "anisotropy") for prefix in fluids[:2]), "J2", "J3"]
+    else:
+        names = [prefix + name for prefix in fluids for name in ("n", "u1", "anisotropy")]
+    names = [name for name in names if name in stored.fields]
+    shown = [plane.points(stored) for plane in planes] or [Cut.usual(stored).points(_CUT_POINTS)[2]]
+    is_seen = np.any([[each.any() for each in Selection(names).sample(stored, *points)] for points in shown], axis=0)
+    return list(itertools.compress(names, is_seen)) or names
+
+
+def _scales(by_field: Sequence[Sequence[np.ndarray]], selection: Selection, style: Style, is_map: bool) -> list[Scale]:
+    fields = zip(by_field, style.limits_of(selection.names), selection.may_be_log, strict=True)
+    return [Scale.of(values, style, limits, is_map, may_be_log) for values, limits, may_be_log in fields]
+
+
+def maps(
+    runs: Mapping[str, Stored],
+    selection: Selection,
+    planes: Sequence[Plane],
+    style: Style = PLAIN,
+    scales: Sequence[Scale] | None = None,
+) -> Figure:
+    """With several runs or planes, each field has a row of its own, and one scale."""
+    title, labels = _titled(runs, str(planes[0]) * (len(planes) == 1))
+    views = [(label, run, plane) for label, run in zip(labels, runs.values(), strict=True) for plane in planes]
+    height = 0.9 + 2.6 * max(_aspect(run, plane, style) for _, run, plane in views)
+    figure, axes = panels(
+        len(selection.names) * len(views), title, height, len(views) if len(views) > 1 else None, style
+    )
+    figure.set_label(views[0][1].path.stem)
+    by_field = list(
+        zip(*(selection.sample(run, *plane.points(run, style.zoom)) for _, run, plane in views), strict=True)
+    )
+    lines = [vector_potential(run, *plane.sides(run, style.zoom)) for _, run, plane in views]
+    remaining = iter(axes)
+    for name, by_view, scale in zip(
+        selection.labels, by_field, scales or _scales(by_field, selection, style, True), strict=True
+    ):
+        for (label, run, plane), values, own_lines, each in zip(views, by_view, lines, remaining, strict=False):
+            draw_map(each, run, plane, values, scale, style, own_lines)
+            of_run = "\n" + label[-40:].replace("$", r"\$") if len(runs) > 1 else ""
+            each.set_title(name + f", {plane}" * (len(planes) > 1) + of_run)
+    return figure
+
+
+def set_scale(axes: Axes, scale: Scale) -> None:
+    """Of a panel of curves."""
+    low, high = scale.limits
+    if scale.is_log:
+        axes.set(yscale="log", ylim=(low * (low / high) ** 0.04, high * (high / low) ** 0.04))
+    elif scale.width:
+        axes.set_yscale("symlog", linthresh=scale.width)
+        axes.set_ylim(low, high)
+    else:
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    axes.margins(x=0)
+
+
+def draw_profiles(
+    axes: Sequence[Axes],
+    runs: Sequence[Stored],
+    selection: Selection,
+    cut: Cut | None = None,
+    style: Style = PLAIN,
+    scales: Sequence[Scale] | None = None,
+) -> None:
+    curves = []
+    for n, stored in enumerate(runs):
+        name, along, points = _line(stored, cut, style)
+        curves.append(selection.sample(stored, *points))
+        for each, values, label in zip(axes, curves[-1], selection.labels, strict=True):
+            each.plot(along, values, _LINE_STYLES[n % len(_LINE_STYLES)], linewidth=1.3)
+            each.set(xlabel=name, ylabel=label)
+    scales = scales or _scales(list(zip(*curves, strict=True)), selection, style, is_map=False)
+    for each, scale, limits in zip(axes, scales, style.limits_of(selection.names), strict=True):
+        set_scale(each, scale)
+        each.set_ylim(limits)
+
+
+def profiles(
+    runs: Mapping[str, Stored],
+    selection: Selection,
+    cut: Cut | None = None,
+    style: Style = PLAIN,
+    scales: Sequence[Scale] | None = None,
+) -> Figure:
+    """One line for each labelled run. 2D and 3D runs need a cut."""
+    title, labels = _titled(runs, cut)
+    figure, axes = panels(len(selection.names), title, style=style)
+    figure.set_label(next(iter(runs.values())).path.stem)
+    draw_profiles(axes, list(runs.values()), selection, cut, style, scales)
+    if len(runs) > 1:
+        legend(figure, axes[0], labels)
+    return figure
+
+
+def _digest(values: np.ndarray) -> np.ndarray:
+    """A few values with the same spread."""
+    finite = values[np.isfinite(values)]
+    return np.quantile(finite, np.linspace(0, 1, 200)) if finite.size else finite
+
+
+def animation(
+    series: Sequence[Stored], selection: Selection, planes: Sequence[Plane], cut: Cut | None, style: Style
+) -> tuple[bytes, Figure]:
+    """A GIF with fixed scales, of maps if there are planes, and its last figure. One file is in memory at a time."""
+    picked = [series[pick] for pick in np.unique(np.linspace(0, len(series) - 1, _MOST_FRAMES).round().astype(int))]
+    views = [plane.points(picked[0], style.zoom) for plane in planes] or [_line(picked[0], cut, style)[2]]
+    digests = [list(map(_digest, selection.sample(stored, *points))) for stored in picked for points in views]
+    scales, pictures = _scales(list(zip(*digests, strict=True)), selection, style, bool(planes)), []
+    for runs in ({"": stored} for stored in picked):
+        figure = (
+            maps(runs, selection, planes, style, scales) if planes else profiles(runs, selection, cut, style, scales)
+        )
+        pictures.append(Image.open(io.BytesIO(render(figure, dpi=style.dpi or 80))).convert("RGB").quantize())
+    movie, milliseconds = io.BytesIO(), int(np.clip(5000 / len(pictures), 60, 500))
+    pictures[0].save(movie, "GIF", save_all=True, append_images=pictures[1:], duration=milliseconds, loop=0)
+    return movie.getvalue(), figure

@@ -1,0 +1,129 @@
+"""Plots of history.csv: the run's course and its probes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tmpar.errors import InputError, option
+from tmpar.language.quantities import Place, Values
+from tmpar.plots.canvas import Style, legend, panels
+from tmpar.plots.colours import Scale
+from tmpar.plots.fields import Selection, label
+from tmpar.plots.figures import set_scale
+from tmpar.results.history import Columns, read_history
+from tmpar.results.snapshot import open_snapshot
+from tmpar.results.stored import Stored
+
+_MOST_ROWS = 50_000
+_MOST_SPECIES = 4
+_OF_PLASMA = {
+    "energy_potential": "potential energy",
+    "energy_electric": "electric energy",
+    "energy_magnetic": "magnetic energy",
+    "div_B": "div $B$",
+    "gauss_error": "error of Gauss's law",
+}
+
+
+def _relative_change(values: np.ndarray) -> np.ndarray:
+    """From the first."""
+    return values / values[0] - 1
+
+
+def _course(columns: Columns) -> dict[str, np.ndarray]:
+    found = {"step size": np.where(columns["dt"] > 0, columns["dt"], np.nan)}
+    is_plasma = "div_B" in columns or any(name.endswith(".energy") and ":" not in name for name in columns)
+    found |= _of_plasma(columns) if is_plasma else _of_fluid(columns)
+    integrals = (name for name in columns if name.startswith("integral:"))
+    return found | {f"integral of {label(name.removeprefix('integral:'))}": columns[name] for name in integrals}
+
+
+def _of_plasma(columns: Columns) -> dict[str, np.ndarray]:
+    start, parts = columns["energy"][0], [name for name in columns if name.endswith(".energy") and ":" not in name]
+    found = {"relative change of energy": columns["energy"] / start - 1} if start else {"energy": columns["energy"]}
+    found |= {name.replace(".", " "): columns[name] for name in parts[:_MOST_SPECIES]}
+    found |= {label: columns[name] for name, label in _OF_PLASMA.items() if name in columns}
+    return found | (_of_limiters(columns) if parts else {})
+
+
+def _of_limiters(columns: Columns) -> dict[str, np.ndarray]:
+    limited = columns["limited_cells"] + columns["troubled_cells"]
+    return {
+        "cells limited in a step": limited,
+        r"least $\rho$": columns["min_rho"],
+        "least $p_{11}$": columns["min_p11"],
+        "least det $p$": columns["min_det_p"],
+    }
+
+
+def _of_fluid(columns: Columns) -> dict[str, np.ndarray]:
+    directions = [i for i in (1, 2, 3) if f"total_m{i}" in columns]
+    trace = np.sum([columns[f"total_E{i}{i}"] for i in directions], axis=0)
+    energy = {"relative change of trace $E$": _relative_change(trace)}
+    if "energy" in columns:  # relative to the gas's, since its own zero is arbitrary
+        first = np.isfinite(columns["energy"]).argmax()
+        energy = {"relative change of energy": (columns["energy"] - columns["energy"][first]) / trace[0]}
+    return {
+        "relative change of mass": _relative_change(columns["total_rho"]),
+        **energy,
+        **{f"total $m_{i}$": columns[f"total_m{i}"] for i in directions},
+        **_of_limiters(columns),
+    }
+
+
+Curves = Mapping[str, tuple[np.ndarray, Mapping[str, np.ndarray]]]  # by label: the times, and each panel's values
+
+
+def _against_time(title: str, curves: Curves, style: Style, selection: Selection | None = None) -> Figure:
+    """With a `selection`, the panels are its fields, and even one curve has a legend."""
+    labels = [label for label in next(iter(curves.values()))[1] if all(label in each for _, each in curves.values())]
+    figure, axes = panels(len(labels), title, height=2.5, style=style)
+    first, last = style.zoom.get("t", (-np.inf, np.inf))
+    shown = [(times, values, (first <= times) & (times <= last)) for times, values in curves.values()]
+    if not any(inside.any() for _, _, inside in shown):
+        raise InputError(f"{option('zoom')} lies outside the run's time.")
+    limited = style.limits_of(selection.names if selection else labels)
+    may_be_log = selection.may_be_log if selection else [True] * len(labels)
+    for each, name, limits, is_wide in zip(axes, labels, limited, may_be_log, strict=True):
+        for times, values, inside in shown:
+            each.plot(times[inside], values[name][inside], linewidth=1.3)
+        each.set(xlabel="t", ylabel=name)
+        set_scale(each, Scale.of((values[name][inside] for _, values, inside in shown), style, limits, False, is_wide))
+        each.set_ylim(limits)
+    if selection or len(curves) > 1:
+        legend(figure, axes[0], list(curves))
+    return figure
+
+
+def _histories(runs: Mapping[str, Stored]) -> tuple[str, dict[str, Columns]]:
+    title = next(iter(runs.values())).job["title"]
+    return title, {label: read_history(run._absolute.parent, _MOST_ROWS) for label, run in runs.items()}
+
+
+def history(runs: Mapping[str, Stored], style: Style) -> Figure:
+    title, histories = _histories(runs)
+    return _against_time(title, {label: (run["time"], _course(run)) for label, run in histories.items()}, style)
+
+
+def probes(runs: Mapping[str, Stored], selection: Selection, style: Style) -> Figure:
+    (title, histories), curves = _histories(runs), {}
+    for label_of_run, columns in histories.items():
+        latest, by_probe = open_snapshot(runs[label_of_run]._absolute.parent), dict[str, Columns]()
+        for column in (name for name in columns if name.startswith("probe:")):
+            probe, _, result = column.removeprefix("probe:").rpartition(":")
+            by_probe.setdefault(probe, {})[result] = columns[column]
+        for probe, results in by_probe.items():
+            # The place of a probe that a resume has dropped is no longer known.
+            given = latest.job["output"].get("probes", {}).get(probe)
+            point = (
+                [latest._quantities.scope.number("output.probes", each) for each in given]
+                if given
+                else [np.nan] * len(latest.cells)
+            )
+            values = Values(latest._quantities, Place(results, point, columns["time"]))
+            shown = {text: values[name] for text, name in zip(selection.labels, selection.names, strict=True)}
+            curves[f"{label_of_run}, " * (len(runs) > 1) + f"probe {probe}"] = columns["time"], shown
+    if not curves:
+        raise InputError("the run has no probes. Add output.probes to its job.")
+    return _against_time(title, curves, style, selection)

@@ -1,0 +1,1 @@
+"""Takes an accepted step: the integrators, the size of the step, and retries."""

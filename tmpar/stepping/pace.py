@@ -1,0 +1,75 @@
+"""What limits the step besides the solution: pulses in the potential and the boundaries, tables, and time.max_dt."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.checks.tabulated import table_step
+from tmpar.errors import RunError
+from tmpar.formulas.bounds import Bounds, enclose
+from tmpar.formulas.formula import apply
+from tmpar.formulas.program import Program
+from tmpar.job.model import Job
+from tmpar.stepping.pulses import Pulses
+
+_LADDER = 2.0 ** (-np.arange(120) / 2)
+
+
+class Stop(NamedTuple):
+    """The next step must end by `time`. If that is `near`, a driver changes too fast for an undisturbed step."""
+
+    time: float = math.inf
+    near: bool = False
+
+
+class Pace:
+    """The same on every rank. `warn(kind, text)` takes the warnings."""
+
+    def __init__(self, job: Job, warn: Callable[[str, str], object]) -> None:
+        self._job, self._warn, self._pulses = job, warn, Pulses(job)
+        self.has_pulses = bool(self._pulses)
+        limits = [each for each in (job.max_step, None if job.fixed_step else table_step(job)) if each]
+        self.max_step = functools.reduce(functools.partial(apply, "min"), limits) if limits else None
+        self._max_step = Program.of(self.max_step) if self.max_step else None
+        self.calls_python = bool(self._max_step and self._max_step.calls_python)
+
+    def next_stop(self, time: float, wave_step: float) -> Stop:
+        """`wave_step` is the CFL step of the means. A fixed step is kept, and gets a warning where it is too long."""
+        fixed = self._job.fixed_step
+        step = 2.0 ** (math.floor(math.log2(self.capped(time, fixed))) if fixed else math.ceil(math.log2(wave_step)))
+        cut = self._pulses.next_cut(time, step)
+        near = cut.time <= time + (fixed or step)
+        if cut.too_short:
+            self._warn(
+                "instant",
+                f"{cut.too_short} has a pulse near t = {time:.6g} that is shorter than the rounding of t, so the run "
+                "cannot follow it. Move it closer to t = 0, or make it longer.",
+            )
+        if near and fixed and cut.time < self._job.end:
+            self._warn(
+                "pulse",
+                f"{cut.driver} changes too fast near t = {cut.time:.6g} for a step of {fixed:.3g}. "
+                "Set a shorter time.dt, or set time.max_dt in its place, so that the step can follow.",
+            )
+        return Stop() if fixed else Stop(cut.time, near)
+
+    def capped(self, time: float, dt: float) -> float:
+        """`dt`, or a shorter step that is at most time.max_dt at every moment within it."""
+        if self._max_step is None:
+            return dt
+        [now] = self._max_step.run({"t": np.float64(time)})
+        if not now > 0:
+            raise RunError(f"the run cannot go on: time.max_dt is not a positive number at t = {time:.9g}.")
+        dt = min(dt, float(now))
+        if (
+            self.calls_python
+            or enclose(self._max_step, {"t": Bounds(np.float64(time), np.float64(time + dt))}).low >= dt
+        ):
+            return dt
+        steps = dt * _LADDER
+        least = enclose(self._max_step, {"t": Bounds(np.full_like(steps, time), time + steps)}).low
+        longest = float(np.fmin(steps, least).max())
+        return longest if time + longest > time else min(dt, 4 * math.ulp(time))  # to where the next call refuses it

@@ -1,0 +1,98 @@
+"""The clock, and the size of the next step."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tmpar.job.model import DEFAULT_CFL, Setting
+from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
+
+Peaks = Sequence[Sequence[float]]  # for each system, its `Peak`s over all ranks
+
+# Plain integers are quicker to look up at every step.
+_DRAIN_RATE, _LORENTZ_RATE = int(Peak.DRAIN_RATE), int(Peak.LORENTZ_RATE)
+_RELAXATION_RATE, _FREQUENCY = int(Peak.RELAXATION_RATE), int(Peak.FREQUENCY)
+_MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
+_DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
+STABLE_TURN = 1.7  # the most that SSP-RK3 can take of dt times `fastest_source`
+_EVENED_STEPS = 3
+_ROUNDING = 1e-9  # a step may be this much too long, to spare a sliver of a step after it
+
+
+@dataclass
+class Clock:
+    time: float = 0.0
+    residue: float = 0.0  # what rounding has dropped from `time` so far (compensated summation)
+    step: int = 0
+    retries: int = 0
+
+    def remaining(self, target: float) -> float:
+        return (target - self.time) - self.residue
+
+    def advance(self, dt: float, target: float) -> None:
+        """A step of the whole `remaining` time lands on `target` exactly."""
+        self.step += 1
+        total = dt + self.residue
+        if dt >= self.remaining(target) or self.time + total >= target:
+            self.time, self.residue = target, 0.0
+        else:
+            later = self.time + total
+            self.time, self.residue = later, total - (later - self.time)
+
+
+def mean_step(job: Setting, peaks: Peaks) -> float:
+    """The CFL step of the means, which no rule exceeds."""
+    spacing = list(enumerate(job.mesh.spacing))
+    return job.cfl / max(sum(own[MEAN_SPEEDS[axis]] / width for axis, width in spacing) for own in peaks)
+
+
+def _of_one_system(job: Setting, peaks: Sequence[float], stretch: float) -> float:
+    """cfl / (the sum of alpha / dx over the axes). The flux sees a pressure up to `stretch`^2 times the trace's."""
+    means = points = 0.0
+    for axis, width in enumerate(job.mesh.spacing):
+        means += peaks[MEAN_SPEEDS[axis]] / width
+        points += peaks[POINT_SPEEDS[axis]] / width
+    if job.step_rule == "means":
+        return job.cfl / means
+    return job.cfl / min(stretch * stretch * points, _MOST_POINT_PENALTY * means)
+
+
+class Limits(NamedTuple):
+    """The longest steps of SSP-RK3, for each of its reasons."""
+
+    waves: float
+    stable: float  # for the waves and the sources together
+    euler: float  # an Euler step that keeps the means admissible
+
+
+def limits(job: Setting, peaks: Peaks, stretches: Sequence[float], stiff: bool) -> Limits:
+    """With `stiff`, the sources' frequency and the relaxation count too."""
+    caution = min(1.0, job.cfl / DEFAULT_CFL[job.degree])  # a lower CFL number shortens the step for every reason
+    waves = stable = euler = math.inf
+    frequency = 0.0
+    for own, stretch in zip(peaks, stretches, strict=True):
+        step, drain = _of_one_system(job, own, stretch), own[_DRAIN_RATE]
+        waves = min(waves, step)
+        if own[_LORENTZ_RATE] > 0:
+            drain = max(drain, 0.0) + own[_LORENTZ_RATE]
+        if stiff:
+            if own[_RELAXATION_RATE] > 0:
+                step = 1 / (1 / step + own[_RELAXATION_RATE] / caution)
+            frequency = max(frequency, own[_FREQUENCY])
+        stable = min(stable, step)
+        if drain > 0 and job.step_rule != "means":
+            euler = min(euler, _DRAIN_SHARE * caution / drain)
+    return Limits(waves, 1 / math.hypot(1 / stable, frequency / caution) if frequency and stable else stable, euler)
+
+
+def fastest_source(peaks: Peaks) -> float:
+    """The highest frequency or rate of relaxation; 0 without either."""
+    return max(0.0, *(max(own[_FREQUENCY], own[_RELAXATION_RATE]) for own in peaks))
+
+
+def fitted(dt: float, remaining: float, even_out: bool) -> float:
+    """Shorten `dt` so that whole steps fill the `remaining` time to an output."""
+    if remaining <= dt * (1 + _ROUNDING):
+        return remaining
+    return remaining / math.ceil(remaining / dt - _ROUNDING) if even_out and remaining < _EVENED_STEPS * dt else dt

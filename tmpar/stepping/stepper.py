@@ -1,0 +1,244 @@
+"""Takes one accepted step at a time. A single allreduce per attempt carries all that the ranks must agree on."""
+
+import contextlib
+import functools
+import itertools
+import math
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from tmpar.checks.inspection import Findings, inspect
+from tmpar.decomposition.collective import on_root, raise_first, together
+from tmpar.domain.domain import Domain, Solution
+from tmpar.errors import InputError, RunError
+from tmpar.kernels.block.ledger import Peak, close_ledger
+from tmpar.kernels.block.projection import project_values
+from tmpar.monitors.advice import STEPS_BETWEEN_LOOKS, Adviser
+from tmpar.monitors.budget import Budget
+from tmpar.monitors.plasma_advice import PlasmaAdviser
+from tmpar.preparation.projection import project
+from tmpar.preparation.resolution import Resolution
+from tmpar.solver.equations import Equations
+from tmpar.stepping import diagnosis
+from tmpar.stepping.imex import INTEGRATORS
+from tmpar.stepping.integrators import Level
+from tmpar.stepping.pace import Pace, Stop
+from tmpar.stepping.step_control import STABLE_TURN, Clock, Peaks, fastest_source, fitted, limits, mean_step
+
+MAX_RETRIES = 12
+_MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed
+_MAX_PROVABLE_COLLAPSES = 10_000  # near the limiter's floors that rule dips so low, and recovers
+_PROVABLE_SHARE = 0.9
+_BOUNDARY_SURGE = 2  # times the CFL step: an attempt that a boundary's new speeds exceed so far is made again
+_MOST_KICK = 0.75  # thermal speeds in one step of imex
+REQUEST_COUNT = 3
+_LOST, _BOUNDARY, _LOAD, _ALARM, _REQUESTS = range(5)  # places among the flags
+_FLAGS = struct.Struct(f"{_REQUESTS + REQUEST_COUNT}d")  # much quicker than assigning a tuple to an array
+
+
+class Stepper:
+    """Collective throughout. After construction, call `start` or `restore`."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain, job = domain, domain.job
+        state = domain.new_solution()
+        self.equilibrium = domain.new_solution() if any(part.equilibrium for part in job.parts) else None
+        self._projectors = [
+            domain.kernel(project_values, domain.element(part), own, own)
+            for part, own in zip(job.parts, state, strict=True)
+        ]
+        with together(domain.comm):  # before the large kernels are compiled, so that bad input is refused at once
+            findings = inspect(job, domain.basis, domain.patch, self._project(state, self.equilibrium))
+        findings = domain.comm.allreduce(findings, Findings.joined)
+        with together(domain.comm):
+            findings.refuse(job)
+        self.adviser = Adviser(domain)
+        self.adviser.check_formulas()
+        self._pace = Pace(job, self.adviser.warn)
+        self.equations = equations = Equations(domain, state, self.equilibrium)
+        findings = findings.with_stretches([operator.stretch for operator in equations.operators], job.degree)
+        self.adviser.warn_of_all(on_root(domain.comm, lambda: list(findings.warnings(job))))
+        self.budget = Budget(domain, state) if job.model.is_plasma else None
+        self._plasma = PlasmaAdviser(domain, self.budget, state, self.adviser.warn) if self.budget else None
+        self.integrator = INTEGRATORS[job.integrator](equations, state, self.equilibrium)
+        self.clock, self.dt, self._collapses = Clock(job.start), 0.0, 0
+        self._was_in_pulse = self._is_alarmed = False
+        self.peaks: Peaks = ()  # of the current state
+        self._set_up_reduction()
+
+    def _project(self, state: Solution, rest: Solution | None) -> list[Resolution]:
+        domain = self.domain
+        return [
+            project(part, domain.basis, domain.patch, self._projectors[n], state[n], rest[n] if rest else None)
+            for n, part in enumerate(domain.job.parts)
+        ]
+
+    def _set_up_reduction(self) -> None:
+        """The values that the ranks share are the flags, and then each system's peaks."""
+        domain, operators, first = self.domain, self.equations.operators, _REQUESTS + REQUEST_COUNT
+        self._places = [slice(first + n * len(Peak), first + (n + 1) * len(Peak)) for n in range(len(operators))]
+        self._shared = np.zeros(self._places[-1].stop)
+        self._maximum = domain.new_maximum(self._shared)
+        # This rank's, for the latest step.
+        self.tallies = np.zeros((len(operators), max(each.guard.ledger.tallies.shape[1] for each in operators)))
+        self._closers = []
+        for operator, place, tallies in zip(operators, self._places, self.tallies, strict=True):
+            ledger = operator.guard.ledger
+            arrays = ledger.peaks, ledger.tallies, operator.sides.peaks, self._shared[place], tallies
+            self._closers.append(functools.partial(domain.kernel(close_ledger, None, *arrays), *arrays))
+
+    def restore(self, clock: Clock, dt: float, peaks: Peaks, levels: list[Level]) -> None:
+        """Continue from a stored state, which is already in `integrator.state`. Limiting it again could change it."""
+        self.clock, self.dt, self.peaks = clock, dt, peaks
+        self.integrator.restore(levels)
+        self.equations.reset()
+        self._check_step()
+
+    def start(self, project_again: bool = False) -> None:
+        """Limit and measure the initial state. `project_again` undoes a failed attempt to restore."""
+        if project_again:
+            with together(self.domain.comm):
+                self._project(self.integrator.state, None)
+        self.equations.reset()
+        self.equations.limit(self.integrator.state, measure=True)
+        flags, self.peaks = self._measure_sources()
+        if flags[_LOST]:
+            raise InputError(diagnosis.lost_initial_cell(self.domain, self.equations.lost))
+        if self._plasma:
+            self._plasma.look(self.integrator.state, self.clock)
+        self._check_step()
+
+    def _check_step(self) -> None:
+        job = self.domain.job
+        self.adviser.check_step(self.peaks, self._capped(job.end - job.start) if job.max_step else math.inf)
+
+    def _capped(self, dt: float) -> float:
+        with together(self.domain.comm) if self._pace.calls_python else contextlib.nullcontext():
+            return self._pace.capped(self.clock.time, dt)
+
+    def _measure_sources(self) -> tuple[list[float], Peaks]:
+        """Of the current state."""
+        self.equations.rate(self.clock.time, self.integrator.state, self.integrator.trial)
+        self.equations.note_frequency(self.integrator.state, self.clock.time)
+        return self._agree()
+
+    def _agree(
+        self, load: float = 0.0, requests: Sequence[bool] = (False,) * REQUEST_COUNT
+    ) -> tuple[list[float], Peaks]:
+        """Close the ledgers, and take the maxima over all ranks: of the flags, and of the peaks."""
+        for close in self._closers:
+            close()
+        errors = [each.error for each in self.equations.fallible if each.error]
+        is_lost = self.equations.lost is not None
+        _FLAGS.pack_into(self._shared.data, 0, is_lost, bool(errors), load, self.adviser.is_alarmed, *requests)
+        self._maximum()
+        if (values := self._shared.tolist())[_BOUNDARY]:
+            raise_first(self.domain.comm, diagnosis.boundary_failure(errors[0] if errors else None))
+        return values[: _REQUESTS + REQUEST_COUNT], [values[place] for place in self._places]
+
+    def _proposal(self, in_pulse: bool) -> float:
+        job = self.domain.job
+        if job.fixed_step:
+            return self._uncollapsed(job.fixed_step)
+        _, stable, euler_limit = limits(job, self.peaks, self.equations.stretches, self.equations.is_explicit)
+        if job.step_rule == "provable":
+            rate = max(own[Peak.PROVABLE_RATE] for own in self._measure_sources()[1])
+            euler_limit = _PROVABLE_SHARE / rate if rate > 0 else math.inf
+        self._uncollapsed(stable)
+        self._uncollapsed(self.integrator.steady_step(stable, euler_limit), will_recover=in_pulse)
+        return self.integrator.step_size(stable, euler_limit)
+
+    def _turn_explicit(self) -> float:
+        """Let SSP-RK3 take this one step. Returns its size."""
+        job, equations = self.domain.job, self.equations
+        equations.choose(explicit=True)
+        equations.reset()  # of what the first choice notes about the equilibrium
+        peaks = np.maximum(self.peaks, self._measure_sources()[1]).tolist()
+        return self._uncollapsed(min(limits(job, peaks, equations.stretches, stiff=True)), will_recover=True)
+
+    def _uncollapsed(self, dt: float, will_recover: bool = False) -> float:
+        """A step that `will_recover` may be as short as the clock can count."""
+        job, time = self.domain.job, self.clock.time
+        if not (dt > math.ulp(time) if will_recover else dt * _MAX_STEPS_LEFT > job.end - time):
+            self._collapses += 1
+            if not dt > 0 or job.step_rule != "provable" or self._collapses > _MAX_PROVABLE_COLLAPSES:
+                raise RunError(diagnosis.collapse(self.domain, self.integrator.state, self.clock, dt))
+        return dt
+
+    def _plan(self, target: float) -> tuple[float, float, bool]:
+        """The step to try, the time on which it may end, and whether a pulse has a say in them."""
+        clock, job, stop = self.clock, self.domain.job, Stop()
+        if self._pace.has_pulses:
+            stop = self._pace.next_stop(clock.time, self._uncollapsed(mean_step(job, self.peaks)))
+        if stop.near:
+            self.integrator.forget()
+        dt, target = self._proposal(stop.near), min(target, stop.time)
+        if longest := self._pace.max_step:
+            dt = self._capped(dt)
+            self._uncollapsed(dt, will_recover=stop.near or longest.constant is None)
+        return fitted(dt, clock.remaining(target), even_out=not job.fixed_step), target, stop.near
+
+    def _load(self, dt: float, provable_load: float) -> float:
+        """Above 1 if the attempt was too long: for a later stage's provable bound, or for a boundary's speeds."""
+        job = self.domain.job
+        if job.fixed_step or not self.equations.moving_sides:
+            return provable_load
+        rate = max(sides.rate() for sides in self.equations.moving_sides)
+        return max(provable_load, dt * rate / (_BOUNDARY_SURGE * job.cfl))
+
+    def _source_load(self, dt: float, peaks: Peaks) -> float:
+        """Above 1 if the sources have become too fast within the attempt, as when dense plasma flows in."""
+        if not self.budget or self.domain.job.fixed_step:
+            return 0.0
+        if not self.equations.is_explicit:
+            return dt * max(own[Peak.LORENTZ_RATE] for own in peaks) / _MOST_KICK
+        return dt * fastest_source(peaks) / (STABLE_TURN * min(1.0, 2 * self.integrator.steady_step(1.0, math.inf)))
+
+    def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
+        """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""
+        clock, equations, retries = self.clock, self.equations, 0
+        planned, target, in_pulse = self._plan(target)
+        dt = planned
+        for attempt in itertools.count():
+            equations.forget_losses()
+            load = self._load(dt, self.integrator.attempt(clock.time, dt, again=attempt > 0))
+            equations.note_frequency(self.integrator.trial, clock.time + dt)
+            flags, peaks = self._agree(load, requests)
+            if (load := max(flags[_LOAD], 0.0 if flags[_LOST] else self._source_load(dt, peaks))) > 1:
+                dt = self._uncollapsed(dt * max(_PROVABLE_SHARE / load, 0.25), will_recover=in_pulse)
+            elif not flags[_LOST]:
+                break
+            elif retries == MAX_RETRIES:
+                raise RunError(diagnosis.retries_spent(self.domain, equations.lost, clock, dt, retries))
+            else:
+                retries += 1
+                is_last_resort = retries == self.integrator.RETRIES_BEFORE_EXPLICIT
+                dt = min(planned, self._turn_explicit()) if is_last_resort else 0.5 * dt
+        self.integrator.accept(clock.time, dt)
+        clock.advance(dt, target)
+        clock.retries += retries
+        self.dt, self.peaks = dt, peaks
+        if in_pulse:
+            self.integrator.forget()
+        self._was_in_pulse, self._is_alarmed = in_pulse, flags[_ALARM] > 0
+        return [request > 0 for request in flags[_REQUESTS:]]
+
+    def review(self) -> None:
+        """After a step: give the warnings that it has earned."""
+        if self._was_in_pulse:
+            self.adviser.check_pulse(self.clock.time)
+        if self._plasma:
+            self._plasma.look(self.integrator.state, self.clock)
+        if self._is_alarmed:
+            self.adviser.report()
+        if self.clock.step % STEPS_BETWEEN_LOOKS == 0:
+            self._check_step()  # the waves may have grown too fast for a fixed step
+            self.adviser.look(self.integrator.state, self.clock.time, self.dt)
+
+    def finish(self) -> None:
+        """After the last step: give the warnings that are still due."""
+        self.adviser.finish(self.integrator.state, self.clock, self.dt)
+        if self._plasma:
+            self._plasma.finish(self.integrator.state, self.clock)

@@ -1,0 +1,1 @@
+"""Files of samples, and the splines through them."""

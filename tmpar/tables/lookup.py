@@ -1,0 +1,174 @@
+"""A job's tables of data, as functions in its formulas."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tmpar.dg.mesh import first_place
+from tmpar.errors import InputError
+from tmpar.formulas.external import External
+from tmpar.formulas.formula import Formula, call
+from tmpar.tables.samples import Samples
+from tmpar.tables.spline import Box, Spline
+
+TABLE_AXES = ("x", "y", "z", "t")
+_SLACK = 1e-9  # of an axis' length
+
+
+class Table:
+    """Its file is opened on first use. `number(key, text)` evaluates a position."""
+
+    def __init__(self, name: str, table: Mapping[str, Any], number: Callable[[str, Any], float]) -> None:
+        self.name, self._key, self._table, self._number = name, f"data.{name}", table, number
+        if ("file" in table) == ("values" in table):
+            raise InputError(f"{self._key} needs either a file or, from Python, values.")
+        self._given = [axis for axis in TABLE_AXES if axis in table]
+        self.axes = self._given or ["x"]  # of the arguments. The array has them in reverse.
+        self.holds_edges = table.get("outside") == "nearest"
+        self.lookup = functools.cache(functools.partial(Lookup, self))
+
+    @functools.cached_property
+    def _samples(self) -> Samples:
+        samples = Samples(self._key, self._table)
+        shape, count = samples.shape, len(self._given)
+        fits = len(shape) == count or (count == 1 and len(shape) == 2 and 1 in shape)
+        if not (fits if count else len(shape) == 2 and shape[1] == 2) or not all(shape):
+            wanted = f"({', '.join(f'n{axis}' for axis in reversed(self._given))})" if count else "(n, 2)"
+            raise InputError(
+                f"{self._key} has samples of shape {shape}, but needs {wanted}. Give one key of x, y, z and t for each "
+                "axis, or none for two columns of positions and values. Decimal commas need ; between columns."
+            )
+        return samples
+
+    def checked(self) -> str:
+        """Refuses a table that cannot be used. Returns its checksum."""
+        _ = self.positions
+        return self._checksum
+
+    @functools.cached_property
+    def _checksum(self) -> str:
+        found = self._samples.checksum()
+        if self._table.get("checksum", found) != found:
+            raise InputError(
+                f"{self._key} has changed since its checksum was recorded. To accept that, remove {self._key}.checksum."
+            )
+        return found
+
+    @functools.cached_property
+    def _column(self) -> np.ndarray:
+        """All the samples of a table with one axis."""
+        return self._samples.read(()).ravel() if self._given else self._samples.read(())[:, 1]
+
+    def _positions(self, axis: str, count: int) -> np.ndarray:
+        key = f"{self._key}.{axis}"
+        given = [self._number(key, each) for each in self._table[axis]] if self._given else self._samples.read(())[:, 0]
+        if count < 2:
+            raise InputError(
+                f"{self._key} needs at least 2 samples along {axis}, but has the shape {self._samples.shape}."
+            )
+        if len(given) not in (2, count):
+            raise InputError(
+                f"{key} has {len(given)} positions, but the samples, of shape {self._samples.shape}, have {count} "
+                f"along {axis}. Give the first and the last, or all. The array's last axis is the first argument."
+            )
+        positions = np.array(given) if len(given) == count else np.linspace(given[0], given[1], count)
+        if not ((np.diff(positions) > 0).all() or (np.diff(positions) < 0).all()):
+            raise InputError(f"{key if self._given else self._key}: the positions must all rise, or all fall.")
+        return positions
+
+    @functools.cached_property
+    def positions(self) -> list[np.ndarray]:
+        """Of the samples, for each argument."""
+        counts = self._samples.shape[::-1] if len(self.axes) > 1 else [len(self._column)]
+        return [self._positions(axis, count) for axis, count in zip(self.axes, counts, strict=True)]
+
+    @functools.cached_property
+    def ends(self) -> list[tuple[float, float]]:
+        return [(float(each.min()), float(each.max())) for each in self.positions]
+
+    @functools.cached_property
+    def _signs(self) -> list[float]:
+        """An axis whose positions fall is mirrored."""
+        return [float(np.sign(each[1] - each[0])) for each in self.positions]
+
+    @functools.cached_property
+    def _spline(self) -> Spline:
+        self.checked()
+
+        def read(box: Box) -> np.ndarray:
+            return self._samples.read(box) if len(self.axes) > 1 else self._column[box]
+
+        return Spline([sign * each for sign, each in zip(self._signs, self.positions, strict=True)][::-1], read)
+
+    def outside(self, arguments: Sequence[Any]) -> list[np.ndarray]:
+        """For each argument, whether it lies beyond the samples."""
+        pairs = zip(arguments, self.ends, strict=True)
+        return [(at < low - _SLACK * (high - low)) | (at > high + _SLACK * (high - low)) for at, (low, high) in pairs]
+
+    def at(self, arguments: Sequence[Any], orders: Sequence[int]) -> np.ndarray:
+        """A derivative of the spline. It is NaN outside, unless the table holds its edges there."""
+        arguments = [np.asarray(each, float) for each in arguments]
+        if not all(each.size for each in arguments):
+            return np.empty(np.broadcast_shapes(*(each.shape for each in arguments)))
+        inside = [sign * np.clip(at, *ends) for sign, at, ends in zip(self._signs, arguments, self.ends, strict=True)]
+        values = self._spline(inside[::-1], orders[::-1]) * np.prod(np.power(self._signs, orders))
+        for is_outside, order in zip(self.outside(arguments), orders, strict=True):
+            if is_outside.any() and (order or not self.holds_edges):
+                values = np.where(is_outside, 0.0 if self.holds_edges else np.nan, values)
+        return values
+
+    def __call__(self, *arguments: Formula) -> Formula:
+        if len(arguments) != len(self.axes):
+            raise InputError(f"{self.name} takes {', '.join(self.axes)}, not {len(arguments)} arguments.")
+        return call(self.lookup((0,) * len(self.axes)), *arguments)
+
+
+class Lookup(External):
+    """One derivative of a table, of these `orders` by its arguments."""
+
+    is_data = True
+
+    def __init__(self, table: Table, orders: tuple[int, ...]) -> None:
+        self.table, self._orders = table, orders
+
+    def __call__(self, *arguments: Any) -> np.ndarray:
+        return self.table.at(arguments, self._orders)
+
+    def slope(self, arguments: Sequence[Formula], place: int) -> Formula:
+        orders = tuple(order + (n == place) for n, order in enumerate(self._orders))
+        return call(self.table.lookup(orders), *arguments)
+
+    @property
+    def is_bounded(self) -> bool:
+        return len(self._orders) == 1
+
+    @functools.cached_property
+    def _outline(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rising positions that follow every wiggle, and the values there, with a spare one at the end."""
+        samples = np.sort(self.table.positions[0])
+        places = np.interp(np.arange(2 * len(samples) - 1) / 2, np.arange(len(samples)), samples)
+        return places, np.append(self(places), np.nan)
+
+    def bounds(self, *arguments: tuple[Any, Any]) -> tuple[Any, Any]:
+        if not self.is_bounded:
+            return super().bounds(*arguments)
+        (places, values), (low, high) = self._outline, np.broadcast_arrays(*arguments[0])
+        firsts, lasts, ends = places.searchsorted(low), places.searchsorted(high), (self(low), self(high))
+        spans = np.column_stack([np.ravel(firsts), np.ravel(lasts)]).ravel()
+        least, greatest = (
+            pick(pick(*ends), np.where(lasts > firsts, pick.reduceat(values, spans)[::2].reshape(low.shape), np.nan))
+            for pick in (np.fmin, np.fmax)
+        )
+        return least, greatest
+
+    def explain(self, arguments: Sequence[Any], undefined: np.ndarray) -> None:
+        table = self.table
+        for axis, is_outside, (low, high) in zip(table.axes, table.outside(arguments), table.ends, strict=True):
+            if not table.holds_edges and (bad := np.asarray(is_outside & undefined)).any():
+                point = ", ".join(f"{each:.6g}" for each in first_place(bad, arguments)[1])
+                raise InputError(
+                    f"{table.name}({point}) lies outside data.{table.name}, whose {axis} goes from {low:.6g} to "
+                    f"{high:.6g}. Widen the table, or set data.{table.name}.outside = 'nearest' to hold its edges."
+                )
