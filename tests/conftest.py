@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+pytest.register_assert_rewrite("support")
 gc.set_threshold(100_000)  # as the commands do: compiling makes many objects and little garbage
 
 

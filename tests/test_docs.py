@@ -12,7 +12,9 @@ import jsonschema
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import ENVIRONMENT, ROOT, WAVE, history, summary
+from support.problems import ROOT, WAVE
+from support.processes import ENVIRONMENT
+from support.runs import history, summary
 
 import tmpar
 from tmpar.cli.arguments import parser

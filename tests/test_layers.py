@@ -1,9 +1,10 @@
-"""Imports flow one way."""
+"""Imports flow one way, and the tests mirror the package."""
 
 import ast
+import re
 
 import pytest
-from support import ROOT
+from support.problems import ROOT
 
 LAYERS = [
     {"errors", "version"},
@@ -38,3 +39,18 @@ def test_a_place_imports_only_from_below(place):
                 package, other, *_ = (getattr(node, "module", None) or node.names[0].name).split(".") + ["__init__"]
                 assert package != "tmpar" or other == place or HEIGHT[other] < HEIGHT[place], path
                 assert place not in WITHOUT_MPI_OR_FILES or package not in ("mpi4py", "h5py"), path
+
+
+def test_each_folder_of_tests_is_named_after_a_place():
+    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert folders - set(HEIGHT) == {"jobs", "mpi", "system"}
+
+
+def test_tests_share_only_the_support_modules():
+    for path in (ROOT / "tests").rglob("*.py"):
+        assert not re.search(r"^(from|import) [\w.]*test_", path.read_text(encoding="utf-8"), re.MULTILINE), path
+
+
+def test_the_layers_name_every_place():
+    places = {path.relative_to(ROOT / "tmpar").parts[0].removesuffix(".py") for path in (ROOT / "tmpar").rglob("*.py")}
+    assert places == set(HEIGHT)

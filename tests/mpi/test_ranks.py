@@ -4,9 +4,10 @@ from types import SimpleNamespace
 import h5py
 import numpy as np
 import pytest
-from exact import travelling_well
 from mpi4py import MPI
-from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D, WAVE, history, solve
+from support.exact import travelling_well
+from support.problems import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D, WAVE
+from support.runs import history, solve
 
 import tmpar
 from tmpar.decomposition.blocks import RankGrid

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from plasmas import HARRIS, SMOOTH, STORM_3D
-from support import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D, history, solve
+from support.plasmas import HARRIS, SMOOTH, STORM_3D
+from support.problems import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D
+from support.runs import history, solve
 
 from tmpar.decomposition.blocks import RankGrid
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support.problems import ROOT
 
 
 @pytest.fixture(scope="session")

@@ -8,8 +8,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from endless import with_fault
-from support import RIFT, job_file, summary
+from support.endless import with_fault
+from support.problems import RIFT
+from support.runs import job_file, summary
 
 import tmpar
 

@@ -9,10 +9,11 @@ import time
 from pathlib import Path
 
 import pytest
-from endless import ENDLESS, assert_continues_to_the_uninterrupted_result, is_stepping, ranks_among, with_fault
-from hosts import Hosts
-from plasmas import SMOOTH
-from support import job_file, solve, summary, wait_for
+from support.endless import ENDLESS, assert_continues_to_the_uninterrupted_result, is_stepping, ranks_among, with_fault
+from support.hosts import Hosts
+from support.plasmas import SMOOTH
+from support.processes import wait_for
+from support.runs import job_file, solve, summary
 
 import tmpar
 

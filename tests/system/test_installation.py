@@ -9,7 +9,8 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support import ROOT, WAVE, job_file, summary
+from support.problems import ROOT, WAVE
+from support.runs import job_file, summary
 
 import tmpar
 

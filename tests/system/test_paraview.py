@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, SWIRL, SWIRL_3D, solve
+from support.problems import ROOT, SWIRL, SWIRL_3D
+from support.runs import solve
 
 import tmpar
 

@@ -12,7 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, WAVE, history, job_file, summary, wait_for
+from support.problems import ROOT, WAVE
+from support.processes import wait_for
+from support.runs import history, job_file, summary
 
 import tmpar
 

@@ -1,0 +1,105 @@
+"""Long runs from Python: checkpoints, a time limit, progress and interrupts, also in a real notebook's kernel."""
+
+import datetime
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+from support.problems import WAVE
+from support.processes import wait_for
+from support.runs import history, load, summary
+
+import tmpar
+
+LONG = WAVE | {"time": {"end": 1e4}}
+
+
+@pytest.mark.parametrize("limit", [0.3, "0.3s", datetime.timedelta(seconds=0.3)])
+def test_a_time_limit_stops_a_run_that_can_go_on(limit):
+    result = tmpar.solve(load(LONG), output="out", wall_time=limit)
+    assert (result.status, tmpar.open_snapshot("out").step) == ("stopped", result.steps)
+
+
+def test_checkpoints():
+    seen = set()
+
+    def look(block):
+        seen.update(Path("out").glob("checkpoint-*.h5"))
+        return len(seen) == 3
+
+    assert tmpar.solve(load(LONG), output="out", checkpoint_every=0.02, callback=look).status == "stopped"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"wall_time": "10:00"}, "wall_time: '10:00' is not"),
+        ({"wall_time": -1}, "positive"),
+        ({"checkpoint_every": 5}, "needs an output"),
+    ],
+)
+def test_mistakes(options, message):
+    with pytest.raises(tmpar.InputError, match=message):
+        tmpar.solve(load(WAVE), **options)
+
+
+def test_progress_is_printed_only_on_request(capsys):
+    tmpar.solve(load(WAVE))
+    assert capsys.readouterr().out == ""
+    tmpar.solve(load(WAVE), progress=True)
+    assert "Finished at t = 0.1" in capsys.readouterr().out
+
+
+def interrupt():
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("how", [lambda: signal.raise_signal(signal.SIGINT), interrupt], ids=["signal", "raised"])
+def test_an_interrupt_saves_the_last_step(how):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a test's worker may ignore it
+    try:
+        with pytest.raises(KeyboardInterrupt, match="saved in out"):
+            tmpar.solve(load(WAVE), output="out", callback=lambda block: block.step == 5 and how())
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert summary("out")["status"] == "stopped"
+    assert tmpar.open_snapshot("out").step == history("out")["step"][-1] in (5, 6)
+    tmpar.solve(load(WAVE), output="out", resume=True)
+    tmpar.solve(load(WAVE), output="whole")
+    assert Path("out/snapshot-00001.h5").read_bytes() == Path("whole/snapshot-00001.h5").read_bytes()
+
+
+@pytest.mark.sweep
+def test_in_a_notebook(monkeypatch, tmp_path):
+    from jupyter_client.manager import KernelManager
+
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    manager = KernelManager(transport="ipc", ip=str(tmp_path / "k"), connection_file=str(tmp_path / "kernel.json"))
+    manager.kernel_spec.argv[0] = sys.executable
+    manager.start_kernel(cwd=str(tmp_path))
+    client, outputs = manager.client(), []
+
+    def note(message):
+        outputs.append(message["content"])
+        if "step 1" in message["content"].get("text", "") and not any("sent" in each for each in outputs):
+            outputs.append({"sent": manager.interrupt_kernel()})
+
+    def cell(code):
+        return client.execute_interactive(code, output_hook=note, timeout=300)["content"]
+
+    try:
+        client.start_channels()
+        client.wait_for_ready(120)
+        stopped = cell(f"import tmpar\njob = tmpar.load_job({LONG})\ntmpar.solve(job, output='out', progress=True)")
+        assert (stopped["ename"], "saved in out" in stopped["evalue"]) == ("KeyboardInterrupt", True)
+        printed = "".join(each.get("text", "") for each in outputs)
+        assert "\r[" in printed and "\x1b" not in printed
+        wait_for(lambda: summary("out")["status"] == "stopped")
+        assert cell("tmpar.solve(job, output='out', resume=True, wall_time=1)\ntmpar.plot('out')")["status"] == "ok"
+        assert any("image/png" in each.get("data", {}) for each in outputs)
+        assert summary("out")["launches"][1]["first_step"] > 0
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)

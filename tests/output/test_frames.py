@@ -1,0 +1,121 @@
+"""Frames, and reading a whole run."""
+
+import shutil
+import signal
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from PIL import Image
+from support.plasmas import SMOOTH
+from support.problems import ROOT, SWIRL, SWIRL_3D, WAVE
+from support.processes import command, started, wait_for
+from support.runs import job_file, solve
+from support.viewers import check
+
+import tmpar
+from tmpar.results.stored import Stored
+
+FRAMES = {"every": 0.025, "fields": ["rho", "u1", "u2", "temperature"]}
+
+
+def frames(directory):
+    return {path.name: path.read_bytes() for path in sorted(Path(directory).glob("frame-*.h5"))}
+
+
+@pytest.mark.parametrize("precision", ["single", "double"])
+@pytest.mark.parametrize(
+    ("source", "settings"), [(WAVE, {}), (SWIRL, {}), (SWIRL_3D, {}), (SMOOTH, {"mesh__cells": [9, 8]})]
+)
+def test_frames_hold_the_means_and_open_in_the_viewers(source, settings, precision):
+    asked = {"every": 0.005, "precision": precision}
+    solve(source, output="out", time__end=0.012, output__every=0.01, output__frames=asked, **settings)
+    run, times = tmpar.open_run("out"), [0, 0.005, 0.01, 0.012]
+    assert (run.times.tolist(), run.snapshots.times.tolist()) == (times, [0, 0.01, 0.012])
+    with h5py.File("out/frame-00002.h5") as file:
+        assert file.attrs["time"] == 0.01
+        for name, values in run.snapshots[1].means.items():
+            assert np.array_equal(file["means"][name], values.astype({"single": "f4", "double": "f8"}[precision]))
+    for name in ("frames.vtkhdf", "frames.xdmf"):
+        check("out", name, times)
+
+
+def test_a_frame_is_light_and_restarts_nothing():
+    solve(SWIRL, output="out", mesh__cells=[128, 128], time__end=1e-4, output__frames={"every": 1, "fields": "rho"})
+    assert Path("out/frame-00001.h5").stat().st_size < 1.25 * 4 * 128**2
+    with pytest.raises(tmpar.InputError, match="is a frame"):
+        solve(SWIRL, initial={"from": "out/frame-00001.h5"})
+
+
+def test_a_resume_mends_the_frames():
+    settings = {"output__frames": FRAMES, "output__times": [0.05]}
+    solve(SWIRL, output="whole", **settings)
+    shutil.copytree("whole", "out")
+    Path("out/snapshot-00002.h5").unlink()  # as if it had been killed before that
+    Path("out/frame-00004.h5").write_bytes(b"torn")
+    [warning] = solve(SWIRL, output="out", resume=True, **settings).summary["warnings"]
+    assert "frame-00004.h5.damaged" in warning
+    assert frames("out") == frames("whole")
+    for last in (1, 9, None):
+        solve(SWIRL, output="parts", resume=True, callback=lambda block, n=last: block.step == n, **settings)
+    assert frames("parts") == frames("whole")
+    solve(SWIRL, output="out", overwrite=True)
+    assert [path.name for path in Path("out").glob("frame*")] == ["frame-00004.h5.damaged"]
+
+
+@pytest.mark.sweep
+def test_frames_survive_a_kill():
+    job = job_file(WAVE | {"time": {"end": 3}, "output": {"every": 1, "frames": {"every": 0.02}}})
+    solve(job, output="whole")
+    with started("run", job, "--output", "out") as process:
+        wait_for(lambda: Path("out/frame-00060.h5").exists())
+        process.send_signal(signal.SIGKILL)
+    assert len(tmpar.open_run("out").times) > 60
+    assert command("run", job, "--output", "out", "--resume", ranks=2).returncode == 0
+    assert frames("out") == frames("whole")
+
+
+def test_values_that_single_precision_loses_get_a_warning():
+    with pytest.warns(tmpar.TmparWarning, match="tiny reaches a size of .*precision = 'double'"):
+        solve(WAVE, output="out", derived={"tiny": "1e-45 * rho"}, output__frames={"every": 1})
+
+
+@pytest.mark.parametrize(
+    "settings", [{"output__frames": FRAMES}, {"output__every": 0.025}], ids=["frames", "snapshots"]
+)
+def test_open_run(settings, monkeypatch):
+    result = solve(SWIRL, output="out", **settings)
+    run = tmpar.open_run("out")
+    assert isinstance(run[0], tmpar.Frame if "output__frames" in settings else tmpar.Snapshot)
+    assert (len(run), run[-1].time, run.at(0.06).time, run[1:3].times.tolist()) == (5, 0.1, 0.05, [0.025, 0.05])
+    assert run.history["time"][-1] == 0.1 and len(run.history["energy"]) == result.steps + 1
+    assert run[-1].sample(*(along[3] for along in run[-1].centres))["rho"] == pytest.approx(
+        run[-1].means["rho"][3, 3], rel=0.02
+    )
+
+    reads, read = [], Stored._mean
+    monkeypatch.setattr(Stored, "_mean", lambda *given, **named: reads.append(found := read(*given, **named)) or found)
+    dataset = run.to_xarray()
+    assert dataset["rho"].dims == ("time", "y", "x")
+    assert dataset["rho"].sel(time=0.05).isel(y=2).values.tolist() == read(run[2], "rho")[2].tolist()
+    assert sum(np.size(each) for each in reads) <= 11 + len(dataset)
+    assert np.array_equal(dataset["u1"].isel(time=[3, 1], x=[5, 0, 2])[1], run[1].means["u1"][:, [5, 0, 2]])
+    assert_allclose(dataset["rho"].mean(("x", "y")), 1, rtol=1e-6)
+
+
+def test_plots_use_the_frames():
+    solve(SWIRL, output="out", output__frames=FRAMES)
+    assert "t = 0.05" in tmpar.plot("out", time=0.055, fields="temperature").get_suptitle()
+    assert "t = 0.1" in tmpar.plot("out", time=0.055, fields="p12").get_suptitle()  # which only snapshots have
+    assert len(tmpar.plot("out/frame-00001.h5").axes) == 4
+    tmpar.plot("out", animate=True, fields="rho", output="movie.gif")
+    assert Image.open("movie.gif").n_frames == 5
+
+
+def test_frame_format_1_opens():
+    """This file stands for what users have stored, and must never be regenerated."""
+    frame = tmpar.Frame(ROOT / "tests/data/frame-format-1.h5")
+    assert (frame.time, frame.fields, frame.cells) == (0, FRAMES["fields"], (11, 7))
+    assert frame.means["rho"].mean() == pytest.approx(1)

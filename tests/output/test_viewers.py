@@ -1,0 +1,65 @@
+"""The viewer files, read by VTK's own readers."""
+
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from support.problems import SWIRL, SWIRL_3D, WAVE
+from support.runs import solve
+from support.viewers import check
+
+from tmpar.output import viewers
+
+TITLE = '<a href="x">&amp; \x07 \u00e9'
+
+
+@pytest.mark.parametrize("name", ["solution.vtkhdf", "solution.xdmf"])
+@pytest.mark.parametrize("source", [WAVE, SWIRL, SWIRL_3D], ids=["1d", "2d", "3d"])
+def test_valid_during_the_run_and_after_a_move(source, name):
+    during = []
+
+    def look(block):
+        if block.time > 0.04 and not during:
+            during.append(check("out", name, [0, 0.04]))
+
+    solve(source, output="out", output__every=0.04, time__end=0.1, mesh__x=[-0.5, 0.5], title=TITLE, callback=look)
+    assert during
+    shutil.move("out", "moved")
+    check("moved", name, [0, 0.04, 0.08, 0.1])
+    assert ElementTree.parse("moved/solution.xdmf").find(".//Information").get("Value") == TITLE.replace("\x07", " ")
+
+
+@pytest.mark.parametrize("source", [WAVE, SWIRL], ids=["1d", "2d"])
+def test_a_long_series_is_a_tree_of_virtual_datasets(source, monkeypatch):
+    monkeypatch.setattr(viewers, "_MOST_SOURCES", 2)
+    solve(source, output="out", output__every=0.25, time__end=1.5)
+    shutil.move("out", "moved")
+    check("moved", "solution.vtkhdf", [0, 0.25, 0.5, 0.75, 1, 1.25, 1.5])
+
+
+def test_equal_runs_give_equal_bytes():
+    solve(SWIRL, output="first", time__end=0.01)
+    time.sleep(1.1)  # HDF5's time stamps count seconds
+    solve(SWIRL, output="second", time__end=0.01)
+    for name in ("solution.vtkhdf", "solution.xdmf"):
+        assert Path("first", name).read_bytes() == Path("second", name).read_bytes()
+
+
+def test_memory_does_not_grow_with_the_number_of_snapshots():
+    script = """
+import pathlib, re
+from tmpar.dg.mesh import Mesh
+from tmpar.output.viewers import Series
+for count in (200, 3200):
+    times = {f"snapshot-{n:05d}.h5": n for n in range(count)}
+    series = Series(pathlib.Path(), "solution", Mesh(((0, 1),), (16,)), "abcdef", "")
+    series.times = times
+    series.update()
+    print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+    few, many = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
+    assert many - few < 3000  # kB, so under 1 kB for each snapshot

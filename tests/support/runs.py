@@ -1,0 +1,52 @@
+"""Running a job, and reading what it leaves."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tomli_w
+
+import tmpar
+
+
+def swept(names, cases, quick, **options):
+    """`parametrize`, but all cases save the `quick` ones are left to `-m sweep`. Most need kernels of their own."""
+    cases = list(cases)
+    assert all(case in cases for case in quick)
+    marked = [
+        case if case in quick else pytest.param(*([case] if isinstance(names, str) else case), marks=pytest.mark.sweep)
+        for case in cases
+    ]
+    return pytest.mark.parametrize(names, marked, **options)
+
+
+def load(source, **settings):
+    """Keys are written with __ for the dot."""
+    return tmpar.load_job(source, {key.replace("__", "."): value for key, value in settings.items()})
+
+
+def solve(source, output=False, **settings):
+    options = {key: settings.pop(key) for key in ("resume", "overwrite", "callback", "comm") if key in settings}
+    return tmpar.solve(load(source, **settings), output=output, **options)
+
+
+def job_file(table, name="job.toml"):
+    Path(name).write_text(tomli_w.dumps(table), encoding="utf-8")
+    return name
+
+
+def history(directory):
+    with Path(directory, "history.csv").open(newline="", encoding="utf-8") as file:
+        names, *rows = csv.reader(file)
+    return dict(zip(names, np.array([[float(cell or "nan") for cell in row] for row in rows]).T, strict=True))
+
+
+def summary(directory):
+    return json.loads(Path(directory, "summary.json").read_text())
+
+
+def orders(errors):
+    """Of a series in which the resolution doubles."""
+    return np.log2(np.divide(errors[:-1], errors[1:]))
