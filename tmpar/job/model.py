@@ -24,11 +24,10 @@ from tmpar.physics.system import System
 from tmpar.physics.tensor import dot
 from tmpar.results.snapshot import Snapshot
 
-DEFAULT_CFL = (0.4, 0.3, 0.2, 0.125)  # by degree
-Values = TypeVar("Values", Primitive, Electromagnetic)
+Primitives = TypeVar("Primitives", Primitive, Electromagnetic)
 
 
-def _filled(state: Values, shape: tuple[int, ...]) -> Values:
+def _filled(state: Primitives, shape: tuple[int, ...]) -> Primitives:
     """A copy in which every variable has this shape."""
     variables = list(state)
     values = np.empty((len(variables), *shape))
@@ -38,11 +37,11 @@ def _filled(state: Values, shape: tuple[int, ...]) -> Values:
 
 
 @dataclass(frozen=True)
-class StateFormula(Generic[Values]):
+class StateFormula(Generic[Primitives]):
     """A state table of a fluid or a field. `key` names it in messages."""
 
     key: str
-    formulas: Values
+    formulas: Primitives
     mesh: Mesh
     given: frozenset[str]  # the table's own keys
 
@@ -54,15 +53,15 @@ class StateFormula(Generic[Values]):
     def moves(self) -> bool:
         return any("t" in formula.names for formula in self.formulas)
 
-    def _compact(self, points: Sequence[np.ndarray], time: Any) -> Values:
+    def _compact(self, points: Sequence[np.ndarray], time: Any) -> Primitives:
         """Each variable has only the axes along which it varies."""
         return self.formulas.of(np.asarray(each, float) for each in self._program.run(by_axis(points) | {"t": time}))
 
-    def at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Values:
+    def at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Primitives:
         """The state at points with these coordinates, each variable broadcast to their shape."""
         return _filled(self._compact(points, time), np.broadcast(*points, time).shape)
 
-    def admissible_at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Values:
+    def admissible_at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Primitives:
         """The same, or an InputError that says where it is not a physical state."""
         w, shape = self._compact(points, time), np.broadcast(*points, time).shape
         with np.errstate(all="ignore"):

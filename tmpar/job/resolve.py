@@ -12,7 +12,8 @@ from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
-from tmpar.job.model import DEFAULT_CFL, Frames, Job, Setting, Species
+from tmpar.job.keys import DEFAULT_CFL, PROVABLE_INTEGRATORS
+from tmpar.job.model import Frames, Job, Setting, Species
 from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids
 from tmpar.job.sources import earlier_run, source_warnings
 from tmpar.job.states import STATE_TABLES
@@ -177,8 +178,8 @@ def _check_step_rule(setting: Setting, species: Sequence[Species]) -> None:
         return
     if setting.fixed_step or not all(each.positivity for each in species):
         raise InputError("time.step_rule = 'provable' needs scheme.positivity, and cannot go with a fixed time.dt.")
-    if setting.integrator == "imex":
-        raise InputError("time.step_rule = 'provable' needs an SSP integrator, which imex is not.")
+    if setting.integrator not in PROVABLE_INTEGRATORS:
+        raise InputError(f"time.step_rule = 'provable' needs an SSP integrator, which {setting.integrator} is not.")
 
 
 def _warnings(scope: Scope, table: Mapping[str, Any], setting: Setting, species: Sequence[Species]) -> Iterator[str]:

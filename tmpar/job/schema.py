@@ -18,10 +18,9 @@ from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
-from tmpar.job.model import DEFAULT_CFL
+from tmpar.job.keys import BOUNDARY_KINDS, DEFAULT_CFL, INTEGRATORS, STEP_RULES
 from tmpar.tables.lookup import TABLE_AXES
 
-BOUNDARY_KINDS = ("periodic", "outflow", "slip", "no_slip", "equilibrium", "exact")
 _DIAGONAL = "`p`, or else the equilibrium's"
 _AS_AT_REST = "the equilibrium's, or 0"
 _JOBS = "the job's"
@@ -114,8 +113,8 @@ FieldBoundary: Any = _boundary_table("FieldBoundary", FieldState, (*BOUNDARY_KIN
 Precision: Any = kind.word_kind("single", "double")
 Outside: Any = kind.word_kind("error", "nearest")
 Units: Any = kind.word_kind("SI")
-Integrator: Any = kind.word_kind("ssp-rk3", "ssp-ms3", "imex")
-StepRule: Any = kind.word_kind("points", "means", "provable")
+Integrator: Any = kind.word_kind(*INTEGRATORS)
+StepRule: Any = kind.word_kind(*STEP_RULES)
 
 
 class MeshTable(Table):

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tmpar.job.model import DEFAULT_CFL, Setting
+from tmpar.job.keys import DEFAULT_CFL
+from tmpar.job.model import Setting
 from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
 
 Peaks = Sequence[Sequence[float]]  # for each system, its `Peak`s over all ranks
