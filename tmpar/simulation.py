@@ -33,7 +33,7 @@ class Watcher:
     """Follows a run and steers it. Each rank has its own; the wish of any one of them holds for all."""
 
     def notify(self, line: str) -> None:
-        """A line for the user. Warnings start with 'warning: '."""
+        """A line for the user. It may come from one rank alone."""
 
     def warn(self, text: str) -> None:
         """Called on every rank. An error that it raises ends the run."""
@@ -61,14 +61,11 @@ class Simulation:
         self._first_step, self._stepping_seconds = 0, 0.0
         self._processors = processors.census(comm)
 
-    def notify(self, line: str) -> None:
-        """Collective for a warning."""
-        if line.startswith("warning: "):
-            self._warnings.append(line.removeprefix("warning: "))
-            with together(self.comm):
-                self._watcher.warn(self._warnings[-1])
-        else:
-            self._watcher.notify(line)
+    def warn(self, text: str) -> None:
+        """Every rank must give the same warning."""
+        self._warnings.append(text)
+        with together(self.comm):
+            self._watcher.warn(text)
 
     def run(self, directory: Path | None, overwrite: bool, resume: bool) -> dict[str, Any]:
         """Returns the summary, whose status is "finished" or "stopped"."""
@@ -95,7 +92,7 @@ class Simulation:
     def _set_up(self, cleanup: contextlib.ExitStack, directory: Path | None, overwrite: bool, resume: bool) -> None:
         """Earlier results are touched only once the job has passed every check."""
         for each in self.job.warnings:
-            self.notify(f"warning: {each}")
+            self.warn(each)
         found = None
         if directory:
             refuse_own_source(self.job, directory)
@@ -103,22 +100,22 @@ class Simulation:
             on_root(self.comm, lambda: cleanup.enter_context(claimed(directory, overwrite or resume)))
             require_shared(self.comm, directory)
             if has_hints and (note := hints.unheeded(parallel.reported_hints(self.comm, directory))):
-                self.notify(f"warning: {note}")
+                self.warn(note)
             found = on_root(self.comm, lambda: survey(directory, self.job)) if resume else None
-        domain = cleanup.enter_context(contextlib.closing(Domain(self.job, self.comm, self.grid, self.notify)))
-        self.stepper = Stepper(domain)
-        self.recorder = recorder = Recorder(self.stepper, directory) if directory else None
+        domain = cleanup.enter_context(contextlib.closing(Domain(self.job, self.comm, self.grid, self._watcher.notify)))
+        self.stepper = Stepper(domain, self.warn)
+        self.recorder = recorder = Recorder(self.stepper, directory, self.warn) if directory else None
         earlier: dict[str, Any] = {}  # the launch that this one resumes
         resumed = bool(recorder and found and recorder.resume(found))
         if recorder and resumed:
             self._first_step = self.stepper.clock.step
-            self.notify(f"Resuming from {recorder.saved_path} at t = {self.stepper.clock.time:.9g}.")
+            self._watcher.notify(f"Resuming from {recorder.saved_path} at t = {self.stepper.clock.time:.9g}.")
             earlier = recorder.earlier_launches[-1] if recorder.earlier_launches else {}
             self.stepper.adviser.take_up(earlier.get("lasting_warnings", {}))
         else:
             self.stepper.start(project_again=bool(found and found.candidates))
         if warning := processors.unlike(self._processors, earlier.get("processors", ())):
-            self.notify(f"warning: {warning}")
+            self.warn(warning)
         if recorder:
             recorder.begin()
             recorder.summarise(self._summary("running"))
@@ -245,9 +242,7 @@ def simulate(
         simulation = Simulation(job, Watched(own), grid, watcher)
         try:
             if grid.size < comm.size:
-                simulation.notify(
-                    f"warning: no grid of {comm.size} ranks fits this mesh, so only {grid.size} have work."
-                )
+                simulation.warn(f"no grid of {comm.size} ranks fits this mesh, so only {grid.size} have work.")
             summary, stepper = simulation.run(directory, overwrite, resume), simulation.stepper
         except Exception as error:
             if not is_shared(error):

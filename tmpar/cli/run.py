@@ -29,6 +29,10 @@ class _Console(Watcher):
         if self._speaks:
             self.progress.say(line)
 
+    def warn(self, text: str) -> None:
+        if self._speaks:
+            self.progress.warn(text)
+
     def started(self, simulation: Simulation) -> None:
         job, grid = simulation.job, simulation.grid
         if job.title:
@@ -64,15 +68,15 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
     ]
 
 
-def _draw(directory: Path) -> str:
+def _draw(directory: Path, console: _Console) -> None:
     from tmpar.plots.plotting import plot
 
     try:
         with ward.writing():
             plot(directory, output=directory / files.OVERVIEW)
-        return f"Picture: {directory / files.OVERVIEW}"
+        console.notify(f"Picture: {directory / files.OVERVIEW}")
     except TmparError as error:  # the run itself has succeeded
-        return f"warning: no picture: {error}"
+        console.warn(f"no picture: {error}")
 
 
 def main(options: argparse.Namespace) -> int:
@@ -97,5 +101,5 @@ def main(options: argparse.Namespace) -> int:
     if summary["status"] == "stopped":
         return STOPPED
     if options.plot:
-        console.notify(on_root(WORLD, lambda: _draw(directory)))
+        on_root(WORLD, lambda: _draw(directory, console))
     return 0

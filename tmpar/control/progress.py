@@ -54,7 +54,11 @@ class Progress:
 
     def say(self, line: str) -> None:
         self.clear()
-        self._write(line + "\n", sys.stderr if line.startswith("warning: ") else sys.stdout)
+        self._write(line + "\n", sys.stdout)
+
+    def warn(self, text: str) -> None:
+        self.clear()
+        self._write(f"warning: {text}\n", sys.stderr)
 
     def update(self, simulated: float, step: int) -> None:
         if (now := time.monotonic()) < self._due:

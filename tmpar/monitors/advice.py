@@ -1,6 +1,6 @@
 """Warnings about a run that may give a poor answer without failing. Each names the cause, the place and a remedy."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -21,7 +21,8 @@ _COLLISIONLESS = 10  # steps in a relaxation time
 class Adviser:
     """Collective throughout. Each kind of warning is given once."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, warn: Callable[[str], None]) -> None:
+        self._warn = warn
         self._domain, self._job = domain, domain.job
         self._given: set[str] = set()
         self.lasting: dict[str, str] = {}  # by kind: what happened to the solution, and so holds after a resume too
@@ -37,7 +38,7 @@ class Adviser:
         if kind not in self._given:
             self._given.add(kind)
             self.lasting |= {kind: text} if lasting else {}
-            self._domain.notify(f"warning: {text}")
+            self._warn(text)
 
     def warn_of_all(self, texts: Iterable[str], lasting: bool = False) -> None:
         for text in texts:

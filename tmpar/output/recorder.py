@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,8 @@ _KEPT_CHECKPOINTS = 2
 class Recorder:
     """Collective throughout. The directory must be claimed."""
 
-    def __init__(self, stepper: Stepper, directory: Path) -> None:
+    def __init__(self, stepper: Stepper, directory: Path, warn: Callable[[str], None]) -> None:
+        self._warn = warn
         self._stepper, self._directory, self._domain = stepper, directory, stepper.domain
         self._on_root = functools.partial(on_root, stepper.domain.comm)
         self.history = History(stepper, directory / files.HISTORY)
@@ -46,9 +47,7 @@ class Recorder:
                 self.saved_step, self.saved_path = self._stepper.clock.step, path
                 break
         for path, cause in damaged.items():
-            self._domain.notify(
-                f"warning: {cause} It is now {self._on_root(functools.partial(set_aside, path, 'damaged')).name}."
-            )
+            self._warn(f"{cause} It is now {self._on_root(functools.partial(set_aside, path, 'damaged')).name}.")
         if self.saved_step >= 0:
             self._series.times = {name: t for name, t in survey.times.items() if self._directory / name not in damaged}
             self._resume_frames()
@@ -56,7 +55,7 @@ class Recorder:
             if self._stepper.clock.time < self._domain.job.end:
                 self._on_root(lambda: output_directory.remove(self._directory / files.OVERVIEW))
         elif kept := self._on_root(lambda: [set_aside(path, "old").name for path in files.results(self._directory)]):
-            self._domain.notify(f"warning: there is nothing to resume from. What was there is now {', '.join(kept)}.")
+            self._warn(f"there is nothing to resume from. What was there is now {', '.join(kept)}.")
         else:
             self._domain.notify(
                 f"There is nothing to resume from, so the run starts at t = {self._domain.job.start:g}."
@@ -67,7 +66,7 @@ class Recorder:
         """Those of an earlier launch are cut back even if this one writes none."""
         kept, warnings = self._on_root(lambda: keep_until(self._directory, self._stepper.clock.time))
         for warning in warnings:
-            self._domain.notify(f"warning: {warning}")
+            self._warn(warning)
         if self.frames:
             self.frames.resume(kept)
 

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -41,7 +41,7 @@ _FLAGS = struct.Struct(f"{_REQUESTS + REQUEST_COUNT}d")  # much quicker than ass
 class Stepper:
     """Collective throughout. After construction, call `start` or `restore`."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, warn: Callable[[str], None] = print) -> None:
         self.domain, job = domain, domain.job
         state = domain.new_solution()
         self.equilibrium = domain.new_solution() if any(part.equilibrium for part in job.parts) else None
@@ -54,7 +54,7 @@ class Stepper:
         findings = domain.comm.allreduce(findings, Findings.joined)
         with together(domain.comm):
             findings.refuse(job)
-        self.adviser = Adviser(domain)
+        self.adviser = Adviser(domain, warn)
         self.adviser.check_formulas()
         self._pace = Pace(job, self.adviser.warn)
         self.equations = equations = Equations(domain, state, self.equilibrium)
