@@ -16,6 +16,7 @@ LAYERS = [
     {"kernels", "job", "analysis"},
     {"preparation", "plots"},
     {"domain"},
+    {"sides"},
     {"checks"},
     {"solver"},
     {"stepping"},

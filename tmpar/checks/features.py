@@ -15,12 +15,14 @@ import numpy as np
 from tmpar.checks.boxes import Boxes, Field, Sample, largest
 from tmpar.checks.jumps import times_to_check
 from tmpar.dg.basis import Line
-from tmpar.dg.mesh import AXES, Mesh, side_name
+from tmpar.dg.mesh import AXES, Mesh
 from tmpar.formulas.derivative import derivative
 from tmpar.formulas.external import without_data
 from tmpar.formulas.formula import Formula, switches
 from tmpar.formulas.terms import nonlinear_parts, shape, terms
 from tmpar.job.model import Job, StateFormula
+from tmpar.preparation.subjects import Subject, of_state
+from tmpar.sides import rules_of
 
 _FIRST_BOXES, _BEAM = 1024, 32
 _NEAR_CORNERS = (0.0137, 0.9829)  # not round, so that no sample falls on a point where a formula is singular
@@ -125,20 +127,6 @@ def _narrow_feature(field: Field, job: Job, is_whole: bool) -> Point | None:
     return _hidden_peak(field, survey, gauss, fine) or _misjudged(field, survey, gauss, fine)
 
 
-class Subject(NamedTuple):
-    """A formula that the scheme samples, on the whole mesh or on the side that is `fixed`."""
-
-    name: str
-    formula: Formula
-    fixed: dict[str, float]
-    slopes: tuple[int, ...] = ()  # the axes along which its derivative is sampled too
-    heats: bool = False  # a potential that acts through its value too
-
-
-def _of_state(state: StateFormula, name: str, fixed: dict[str, float]) -> list[Subject]:
-    return [Subject(name.format(key), formula, fixed) for key, formula in state.formulas.by_name().items()]
-
-
 def drivers(job: Job) -> list[Subject]:
     """The potentials, the applied field and the prescribed boundaries."""
     found = [
@@ -146,12 +134,10 @@ def drivers(job: Job) -> list[Subject]:
         for each in job.species
         if each.acts_along or each.absorption
     ]
-    found += _of_state(job.applied, job.applied.key + ".{}", {}) if job.applied else []
+    found += of_state(job.applied, job.applied.key + ".{}", {}) if job.applied else []
     for part in job.parts:
-        for (axis, high), kind in part.boundaries.items():
-            if isinstance(kind, StateFormula):
-                side = {AXES[axis]: job.mesh.bounds[axis][high]}
-                found += _of_state(kind, f"{part.member.prefix}{{}} of the boundary {side_name((axis, high))}", side)
+        for rule in rules_of(part).values():
+            found += rule.subjects()
     return found
 
 
@@ -159,7 +145,7 @@ def starting_states(job: Job) -> list[Subject]:
     states = [
         state for part in job.parts for state in (part.equilibrium, part.initial) if isinstance(state, StateFormula)
     ]
-    return [subject for state in states for subject in _of_state(state, state.key + ".{}", {})]
+    return [subject for state in states for subject in of_state(state, state.key + ".{}", {})]
 
 
 def _is_spatial(factor: Formula) -> bool:

@@ -10,6 +10,7 @@ from tmpar.dg.mesh import Patch, Side, side_name
 from tmpar.job.model import Field, StateFormula
 from tmpar.physics.maxwell import COMPONENTS
 from tmpar.preparation.findings import worst
+from tmpar.sides import rules_of
 
 _NOTABLE = 1e-3  # of the largest field
 _MOST_DRIFT = 0.02
@@ -33,14 +34,14 @@ def _inward(values: np.ndarray, side: Side) -> np.ndarray:
 
 
 def _left_out(
-    field: Field, initial: StateFormula, kind: StateFormula, side: Side, points: list[np.ndarray], largest: float
+    field: Field, initial: StateFormula, given: StateFormula, side: Side, points: list[np.ndarray], largest: float
 ) -> Iterator[str]:
-    changes = abs(_in_units_of_e(field, initial, points) - _in_units_of_e(field, kind, points))
+    changes = abs(_in_units_of_e(field, initial, points) - _in_units_of_e(field, given, points))
     for component, change in zip(COMPONENTS, changes, strict=True):
-        is_free = component in kind.given or component[1] == str(side[0] + 1)  # a normal one has no effect
+        is_free = component in given.given or component[1] == str(side[0] + 1)  # a normal one has no effect
         if not is_free and (found := worst(change, points)).score > _NOTABLE * largest:
             yield (
-                f"[{kind.key}] leaves out {component}, so the side {side_name(side)} does not keep the initial "
+                f"[{given.key}] leaves out {component}, so the side {side_name(side)} does not keep the initial "
                 f"{component} near {found.place}, and launches a wave. Give {component} there."
             )
 
@@ -61,22 +62,22 @@ def _drifting(
         )
 
 
-def _turn(field: Field, kind: StateFormula, side: Side, points: list[np.ndarray]) -> float:
+def _turn(field: Field, given: StateFormula, side: Side, points: list[np.ndarray]) -> float:
     """The usual angle by which a side's inward wave turns while light crosses a cell."""
     delay = _DELAY * field.mesh.spacing[side[0]] / field.light_speed
     shares = np.arange(1, _TIMES + 1) * (0.5 + 1.25**0.5) % 1  # at no regular interval
     times = field.start + max(field.end - field.start - 3 * delay, 0.0) * shares[:, None, None]
     few = [each[:1, :: -(-each.shape[1] // 24)] for each in points]
-    waves = np.array([_inward(_in_units_of_e(field, kind, few, times + n * delay), side) for n in range(4)])
+    waves = np.array([_inward(_in_units_of_e(field, given, few, times + n * delay), side) for n in range(4)])
     # For a sine, the third difference is the middle first one times the squared angle, whatever its phase and offset.
     first, third = abs(waves[2] - waves[1]), abs(np.diff(waves, 3, axis=0)[0])
     is_strong = first > 0.3 * first.max()
     return float(np.sqrt(np.median(third[is_strong] / first[is_strong]))) / _DELAY if is_strong.any() else 0.0
 
 
-def _too_fast(field: Field, kind: StateFormula, side: Side, points: list[np.ndarray]) -> Iterator[str]:
+def _too_fast(field: Field, given: StateFormula, side: Side, points: list[np.ndarray]) -> Iterator[str]:
     """The upwind scheme takes (k! / (2k + 1)!)^2 turn^(2k + 2) / 2 off a wave in each cell."""
-    turn, degree, axis = _turn(field, kind, side, points), field.degree, side[0]
+    turn, degree, axis = _turn(field, given, side, points), field.degree, side[0]
     cells = min(field.mesh.cells[axis], field.light_speed * (field.end - field.start) / field.mesh.spacing[axis])
     if (
         cells * 0.5 * (math.factorial(degree) / math.factorial(2 * degree + 1)) ** 2 * turn ** (2 * degree + 2)
@@ -90,13 +91,13 @@ def _too_fast(field: Field, kind: StateFormula, side: Side, points: list[np.ndar
 
 def side_warnings(field: Field, basis: Basis) -> Iterator[str]:
     patch = Patch.coarse(field.mesh)
-    for side, kind in field.boundaries.items():
+    for side, rule in rules_of(field).items():
         points = patch.boundary_points(basis, *side)
         if isinstance(initial := field.initial, StateFormula):
             largest = abs(_in_units_of_e(field, initial, patch.gauss_points(basis))).max()
-            if kind == "outflow":
+            if rule.extrapolates:
                 yield from _drifting(field, initial, side, points, largest)
-            if isinstance(kind, StateFormula) and "boundary" in kind.key:
-                yield from _left_out(field, initial, kind, side, points, largest)
-        if isinstance(kind, StateFormula) and kind.moves:
-            yield from _too_fast(field, kind, side, points)
+            if rule.given and "boundary" in rule.given.key:
+                yield from _left_out(field, initial, rule.given, side, points, largest)
+        if rule.given and rule.moves:
+            yield from _too_fast(field, rule.given, side, points)

@@ -3,15 +3,14 @@
 Its right-hand side is subtracted, so one that is not would silently add a force to the equations.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.checks.consistency import ROUNDING, TOLERANCE, acceleration, check_periodic, nudged_points
+from tmpar.checks.consistency import acceleration, nudged_points
 from tmpar.checks.jumps import find_jumps
 from tmpar.dg.basis import Basis, total
-from tmpar.dg.mesh import AXES, Patch, by_axis, first_place, place_in_words, side_name
+from tmpar.dg.mesh import AXES, Patch, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.derivative import derivative
 from tmpar.formulas.formula import Formula, apply, number
@@ -24,6 +23,8 @@ from tmpar.physics.maxwell import Electromagnetic
 from tmpar.physics.sources import absorption, collisions, force
 from tmpar.physics.state import State, conserved
 from tmpar.physics.system import Unknowns
+from tmpar.preparation.findings import ROUNDING, TOLERANCE
+from tmpar.sides import rules_of
 
 
 class _Equations(NamedTuple):
@@ -54,7 +55,7 @@ def _of_species(job: Job, species: Species, rest: StateFormula) -> _Equations:
     sources += [lorentz(state, Electromagnetic(field.e, none), r), lorentz(state, Electromagnetic(none, field.b), r)]
     turning, energy = abs(r) * total(map(_size, field.b)), state.e.trace
     noise = State.of([0.0, *[turning * total(map(_size, state.m))] * 3, *[(turning + rate) * energy] * 6])
-    return _Equations([system.flux(state, nonlinear, axis, len(axes)) for axis in axes], sources, noise)
+    return _Equations([system.flux(state, nonlinear, axis, len(axes), ()) for axis in axes], sources, noise)
 
 
 def _of_field(job: Job, field: Field, rest: StateFormula) -> _Equations:
@@ -98,28 +99,6 @@ def _check_jumps(part: Part, rest: StateFormula, equations: _Equations, patch: P
             )
 
 
-def _zero_at_wall(kind: str, axis: int) -> Sequence[str]:
-    others = [i for i in range(3) if i != axis]
-    return {
-        "conductor": [f"E{i + 1}" for i in others],
-        "no_slip": ["u1", "u2", "u3"],
-        "slip": [f"u{axis + 1}", *(f"p{min(i, axis) + 1}{max(i, axis) + 1}" for i in others)],
-    }.get(kind, [])
-
-
-def _check_wall(part: Part, rest: StateFormula, basis: Basis, patch: Patch, axis: int, high: int) -> None:
-    kind = part.boundaries[axis, high]
-    on_wall = rest.at(patch.boundary_points(basis, axis, high)).by_name()
-    inside = rest.at(Patch.coarse(part.mesh).gauss_points(basis)).by_name()
-    for name in _zero_at_wall(kind, axis) if isinstance(kind, str) else ():
-        scale = max(abs(values).max() for other, values in inside.items() if other[0] == name[0])
-        if (worst := abs(on_wall[name]).max()) > TOLERANCE * scale:
-            raise InputError(
-                f"the {kind} wall at {side_name((axis, high))} forces {name} = 0, so it cannot hold [{rest.key}], "
-                f"where |{name}| reaches {worst:.6g}. Change the boundary, or set scheme.well_balanced = false."
-            )
-
-
 def check_steady(job: Job, basis: Basis, patch: Patch) -> None:
     """Of every equilibrium that is not hydrostatic."""
     found: list[tuple[Part, StateFormula, _Equations]] = [
@@ -133,7 +112,6 @@ def check_steady(job: Job, basis: Basis, patch: Patch) -> None:
         for part, rest, equations in found:
             _check_rates(part, rest, equations, basis, patch)
             _check_jumps(part, rest, equations, patch)
-            for axis, high in part.boundaries if part.steady else ():
-                _check_wall(part, rest, basis, patch, axis, high)
-                if high and part.is_periodic(axis):
-                    check_periodic(rest, basis, patch, axis)
+            if part.steady:
+                for rule in rules_of(part).values():
+                    rule.check_held(rest, basis, patch)

@@ -14,7 +14,7 @@ from tmpar.decomposition.maximum import Maximum
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, Rows, Side
 from tmpar.domain.mixed_halo import Buffers, MixedHalo
-from tmpar.job.model import Job, Part, StateFormula
+from tmpar.job.model import Job, Part
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.layout import allocate, batches, rows_of, unpack
 from tmpar.kernels.scheme.coupling import Systems
@@ -54,10 +54,6 @@ class Domain:
 
     def element(self, part: Part) -> Element:
         return Element(self.basis, part.system)
-
-    def boundaries(self, part: Part) -> dict[Side, str | StateFormula]:
-        """On those of this block's sides that have no neighbour."""
-        return {side: kind for side, kind in part.boundaries.items() if side not in self.neighbours}
 
     def new_solution(self) -> Solution:
         job, cells = self.job, (self.patch.rows, batches(self.patch.columns))

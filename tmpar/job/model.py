@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -19,9 +19,8 @@ from tmpar.language.quantities import Quantities
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.maxwell import Electromagnetic
 from tmpar.physics.model import Member, Model
-from tmpar.physics.state import Primitive, admissible, describe
+from tmpar.physics.state import Primitive, describe
 from tmpar.physics.system import System
-from tmpar.physics.tensor import dot
 from tmpar.results.snapshot import Snapshot
 
 Primitives = TypeVar("Primitives", Primitive, Electromagnetic)
@@ -65,12 +64,7 @@ class StateFormula(Generic[Primitives]):
         """The same, or an InputError that says where it is not a physical state."""
         w, shape = self._compact(points, time), np.broadcast(*points, time).shape
         with np.errstate(all="ignore"):
-            if isinstance(w, Primitive):
-                bad = ~(admissible(w) & np.isfinite(w.rho * w.p.det + dot(w.u, w.u)))
-                minors = "p11, p11 p22 - p12^2 and det p" if w.velocities == 3 else "p11 and det p"
-                rule = f"All must be finite, rho positive, and p positive definite: {minors} must be positive."
-            else:
-                bad, rule = ~np.isfinite(dot(w, w)), "All must be finite."
+            bad = ~w.is_physical()
         w, bad = _filled(w, shape), np.broadcast_to(bad, shape)
         if bad.any():
             index, point = first_place(bad, points)
@@ -78,7 +72,7 @@ class StateFormula(Generic[Primitives]):
             cell = [int(self.mesh.locate(axis, position)[0]) for axis, position in enumerate(point)]
             raise InputError(
                 f"[{self.key}] is not admissible at {place_in_words(point)}{f', t = {when:.6g}' if when else ''}: "
-                f"{describe(w.of(value[index] for value in w))} (cell {cell}). {rule}"
+                f"{describe(w.of(value[index] for value in w))} (cell {cell}). {w.requirement}"
             )
         return w
 
@@ -127,10 +121,24 @@ class Part(Setting):
     exact: StateFormula | None
     boundaries: dict[Side, str | StateFormula]
     steady: bool  # its equilibrium is held by subtracting that state's right-hand side
+    well_balanced: bool  # or by the paper's scheme
+    positivity: bool
+    shock_limiter: bool
 
     @property
     def system(self) -> System:
         return self.member.system
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        """Of its system."""
+        return ()
+
+    def in_equilibrium(self) -> Self:
+        """The same part, if it started in its equilibrium and every state given on a side were that."""
+        assert self.equilibrium is not None
+        given = {side: self.equilibrium for side, kind in self.boundaries.items() if isinstance(kind, StateFormula)}
+        return replace(self, initial=self.equilibrium, boundaries=self.boundaries | given)
 
     def is_periodic(self, axis: int) -> bool:
         return self.boundaries.get((axis, 0)) == "periodic"
@@ -141,15 +149,12 @@ class Species(Part):
     """A species, or the one fluid of a job that has none."""
 
     is_hydrostatic: bool  # it has an equilibrium that is at rest and feels no field
-    well_balanced: bool  # that equilibrium is held by the paper's scheme
     potential_key: str
     potential: Formula
     acts_along: tuple[int, ...]
     absorption: float
     relaxation_time: float | None
     k0: float
-    positivity: bool
-    shock_limiter: bool
 
     @property
     def fluid(self) -> Fluid:
@@ -190,6 +195,10 @@ class Field(Part):
     @property
     def light_speed(self) -> float:
         return 1 / math.sqrt(self.epsilon0 * self.mu0)
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        return (self.light_speed,)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

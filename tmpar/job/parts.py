@@ -63,7 +63,7 @@ def _fluid(
 
     if (k0 := scope.number(prefix + "k0", own.get("k0", 0))) < 0:
         raise InputError(f"{prefix}k0 must not be negative, but is {k0:g}.")
-    potential_key = prefix * ("potential" in own) + "potential"
+    potential_key = f"{prefix}potential" if "potential" in own else "potential"
     if has_noise([potential := scope.formula(f"{potential_key}.W", "W")]):
         raise InputError(f"{potential_key}.W cannot have noise, whose force lies in its jumps. Use a table of data.")
     chosen = choices(mesh, table["boundary"], prefix, own.get("boundary") if member.name else None)
@@ -168,6 +168,9 @@ def evolved_field(
         exact=states.get("exact"),
         boundaries={side: _for_a_field(kind, side, states.get("equilibrium")) for side, kind in sides.items()},
         steady="equilibrium" in states and table["scheme"]["well_balanced"],
+        well_balanced=False,
+        positivity=False,
+        shock_limiter=False,
         epsilon0=epsilon0,
         mu0=mu0,
         background_charge=background,

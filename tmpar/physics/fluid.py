@@ -1,12 +1,14 @@
 """The system of one fluid."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from tmpar.physics import flux
-from tmpar.physics.state import Primitive, State, conserved, primitive
-from tmpar.physics.system import System
-from tmpar.physics.tensor import Real, Symmetric
+from tmpar.physics import flux, outflow, waves
+from tmpar.physics.hydrostatic import stretched
+from tmpar.physics.state import Primitive, State, admissible, conserved, primitive
+from tmpar.physics.system import Maps, System
+from tmpar.physics.tensor import Real, Vector
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,9 @@ class Fluid(System):
     """The Gaussian closure: six unknowns with two velocities, ten with three."""
 
     velocities: int
+
+    is_linear = False
+    is_bounded = True
 
     @property
     def conserved_names(self) -> tuple[str, ...]:
@@ -40,19 +45,44 @@ class Fluid(System):
         """The places of the unknowns that a state at rest has."""
         return self.places.rho, *self.places.e
 
-    def mirrored(self, state: State, tangential: Real) -> State:
-        """Beyond a wall across x: the normal velocity is reversed, and the others are multiplied by +1 or -1."""
-        signs = [-1.0, *[tangential] * (self.velocities - 1)]
-        energy = Symmetric.by_entry(self.velocities, lambda i, j: signs[i] * signs[j] * state.e[i, j])
-        return State(state.rho, (sign * m for sign, m in zip(signs, state.m, strict=True)), energy)
-
     def nonlinear_fluxes(self, state: State, dimension: int) -> list[Real]:
-        """The entries of the flux that need quadrature."""
         return flux.energy_fluxes(state, dimension)
 
-    def flux(self, state: State, nonlinear: Sequence[Real], axis: int, dimension: int) -> State:
-        """Linear in the state and its `nonlinear_fluxes`, so it applies to coefficients too."""
+    def flux(self, state: State, nonlinear: Vector, axis: int, dimension: int, constants: Vector) -> State:
         return flux.flux(state, nonlinear, axis, dimension)
+
+    def face_fluxes(
+        self, maps: Maps, traces: Sequence[Sequence[State]], stretches: Sequence[Vector], constants: Vector
+    ) -> list[State]:
+        """HLLC, in three phases, so that the processor can overlap the nodes' waits for their divisions and roots."""
+
+        def on_side(side: int, trace: State, stretch: Vector) -> tuple[Primitive, Real]:
+            w = stretched(primitive(trace), stretch, side)
+            return w, waves.sound_speed(w)
+
+        sides = [maps.phase(functools.partial(on_side, side), traces[side], stretches) for side in (0, 1)]
+        fans = maps.phase(lambda lower, upper: flux.fan(*lower, *upper), *sides)
+        lower, upper = ([w for w, _ in side] for side in sides)
+        return maps.phase(flux.hllc, lower, upper, fans)
+
+    def fastest_wave(self, primitives: Primitive, axis: int, constants: Vector) -> Real:
+        return waves.fastest_wave(primitives, axis)
+
+    def is_slight(self, change: State, end: State, middle: State) -> Real:
+        return admissible(primitive(end + change)) & admissible(primitive(end - change))
+
+    def beyond_open_side(self, inner: State, outer: State) -> State:
+        return outer
+
+    @property
+    def no_carry(self) -> list[float]:
+        return outflow.Carry.none(self.velocities).flat()
+
+    def carry(self, average: Primitive, face: Primitive, true_face: Primitive) -> list[Real]:
+        return outflow.carry_between(average, face, outflow.outflow_pull(average, true_face)).flat()
+
+    def carried(self, average: State, carry: Vector) -> State:
+        return outflow.carried(primitive(average), outflow.Carry.of(carry, self.velocities))
 
 
 def fluid_of(names: Iterable[str]) -> Fluid:

@@ -31,6 +31,11 @@ def modified(w: Primitive, row: Vector) -> Primitive:
     return Primitive(w.rho, (dot(each, w.u) for each in t), w.p.mapped(t))
 
 
+def stretched(w: Primitive, stretch: Vector, side: int) -> Primitive:
+    """A trace as the flux sees it, on the lower (0) or upper (1) side of a face. An empty stretch changes nothing."""
+    return modified(w, first_row(stretch, side)) if stretch else w
+
+
 def stretch_headroom(w: Primitive, row: Vector) -> Real:
     """The paper's xi*: U - xi (U modified by T) is admissible or on the set's edge for every xi up to it."""
     t1, change = row[0], [row[0] - 1.0, *row[1:]]

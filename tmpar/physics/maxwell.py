@@ -7,12 +7,14 @@ Gauss's law has no such potential: it would be unstable where the Debye length i
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from tmpar.physics.system import Linear, System
-from tmpar.physics.tensor import Real, Vector, facing_order
+import numpy as np
+
+from tmpar.physics.system import Linear, Maps, System
+from tmpar.physics.tensor import Real, Vector, dot, facing_order
 
 COMPONENTS = ("E1", "E2", "E3", "B1", "B2", "B3")
 
@@ -41,6 +43,14 @@ class Electromagnetic(Linear):
     def by_name(self) -> dict[str, Real]:
         return dict(zip(COMPONENTS, (*self.e, *self.b), strict=True))
 
+    def is_physical(self) -> Real:
+        return np.isfinite(dot([*self], [*self]))
+
+    @property
+    def requirement(self) -> str:
+        """`is_physical` in words."""
+        return "All must be finite."
+
     def facing(self, axis: int) -> Electromagnetic:
         """The same field with `axis` as its first direction. That is a reflection, so B and psi change sign."""
         order = facing_order(3, axis)
@@ -49,6 +59,10 @@ class Electromagnetic(Linear):
 
 @dataclass(frozen=True)
 class Maxwell(System):
+    """Its one constant is the speed of light."""
+
+    is_linear = True
+    is_bounded = False
     conserved_names = (*COMPONENTS, "psi")
     primitive_names = COMPONENTS
 
@@ -64,6 +78,33 @@ class Maxwell(System):
     def conserved(self, primitives: Electromagnetic) -> Electromagnetic:
         return primitives
 
+    def nonlinear_fluxes(self, state: Electromagnetic, dimension: int) -> list[Real]:
+        return []
+
+    def flux(
+        self, state: Electromagnetic, nonlinear: Vector, axis: int, dimension: int, constants: Vector
+    ) -> Electromagnetic:
+        return flux(state, constants[0], axis)
+
+    def face_fluxes(
+        self, maps: Maps, traces: Sequence[Sequence[Electromagnetic]], stretches: Sequence[Vector], constants: Vector
+    ) -> list[Electromagnetic]:
+        return maps.each(lambda lower, upper: upwind(lower, upper, constants[0]), *traces)
+
+    def fastest_wave(self, primitives: Electromagnetic, axis: int, constants: Vector) -> Real:
+        return constants[0]
+
+    def is_slight(self, change: Electromagnetic, end: Electromagnetic, middle: Electromagnetic) -> Real:
+        """For each component by itself."""
+        return np.abs([*change]) <= np.maximum(np.abs([*end]), np.abs([*middle]))
+
+    def beyond_open_side(self, inner: Electromagnetic, outer: Electromagnetic) -> Electromagnetic:
+        """psi is 0 on the side, and the normal B is left to Faraday's law.
+
+        Any condition on that B would give it a divergence wherever a wave meets the side at an angle.
+        """
+        return Electromagnetic(outer.e, (inner.b[0], *outer.b[1:]), -inner.psi)
+
 
 def flux(field: Electromagnetic, light_speed: Real, axis: int = 0) -> Electromagnetic:
     """It is linear, so it applies to coefficients too."""
@@ -78,19 +119,6 @@ def upwind(left: Electromagnetic, right: Electromagnetic, light_speed: Real) -> 
     jump = right - left
     travelling = Electromagnetic((0.0, *jump.e[1:]), jump.b, jump.psi)
     return 0.5 * (flux(left + right, light_speed) - light_speed * travelling)
-
-
-def in_conductor(field: Electromagnetic, frozen: Real) -> Electromagnetic:
-    """Beyond a wall across x, on which the tangential E is 0 and the normal B keeps the value `frozen`."""
-    return Electromagnetic((field.e[0], -field.e[1], -field.e[2]), (2.0 * frozen - field.b[0], *field.b[1:]), field.psi)
-
-
-def beyond_open_side(inner: Electromagnetic, outer: Electromagnetic) -> Electromagnetic:
-    """Across x: `outer`, but with psi = 0 on the side and the normal B left to Faraday's law.
-
-    Any condition on that B would give it a divergence wherever a wave meets the side at an angle.
-    """
-    return Electromagnetic(outer.e, (inner.b[0], *outer.b[1:]), -inner.psi)
 
 
 def source(current: Vector) -> Electromagnetic:

@@ -8,7 +8,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from tmpar.physics.system import Linear, Unknowns
-from tmpar.physics.tensor import Real, Symmetric, Vector, facing_order, pairs
+from tmpar.physics.tensor import Real, Symmetric, Vector, dot, facing_order, pairs
 
 _VELOCITIES = {6: 2, 10: 3}  # by the number of unknowns
 
@@ -84,8 +84,21 @@ class Primitive(Moments):
     def p(self) -> Symmetric:
         return self._tensor
 
+    def is_physical(self) -> Real:
+        return admissible(self) & np.isfinite(self.rho * self.p.det + dot(self.u, self.u))
+
+    @property
+    def requirement(self) -> str:
+        """`is_physical` in words."""
+        minors = "p11, p11 p22 - p12^2 and det p" if self.velocities == 3 else "p11 and det p"
+        return f"All must be finite, rho positive, and p positive definite: {minors} must be positive."
+
 
 AnyMoments = TypeVar("AnyMoments", bound=Moments)
+
+
+def pressure_name(i: int, j: int) -> str:
+    return f"p{min(i, j) + 1}{max(i, j) + 1}"
 
 
 def primitive(state: State) -> Primitive:

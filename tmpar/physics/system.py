@@ -1,14 +1,23 @@
-"""The one description of a system's unknowns. Kernels, halos, files and plots ask it and never count them."""
+"""The one description of a system: its unknowns, fluxes, ghosts and admissible states. Other code asks it."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
-from tmpar.physics.tensor import Real
+from tmpar.physics.tensor import Real, Vector
 
 Unknowns = Any  # what a system's `state` gives: a fluid's `State`, or an `Electromagnetic`
+T = TypeVar("T")
+
+
+class Maps(Protocol):
+    """Two kinds of `map` over a face's nodes, as an `Element` has them."""
+
+    def each(self, function: Callable[..., T], *arguments: Iterable[Any]) -> list[T]: ...
+
+    def phase(self, function: Callable[..., T], *arguments: Iterable[Any]) -> list[T]: ...
 
 
 class Linear(ABC):
@@ -38,7 +47,13 @@ class Linear(ABC):
 
 
 class System(ABC):
-    """Conservation laws whose unknowns share one flux through a face."""
+    """Conservation laws whose unknowns share one flux through a face.
+
+    `constants` are the numbers in its equations, such as the speed of light. They are not compiled into kernels.
+    """
+
+    is_linear: ClassVar[bool]  # then its flux needs no quadrature, and its waves' speeds are fixed
+    is_bounded: ClassVar[bool]  # only some finite states are admissible, so it needs the positivity limiter
 
     @property
     @abstractmethod
@@ -61,6 +76,47 @@ class System(ABC):
 
     @abstractmethod
     def conserved(self, primitives: Unknowns) -> Unknowns: ...
+
+    @abstractmethod
+    def nonlinear_fluxes(self, state: Unknowns, dimension: int) -> list[Real]:
+        """The entries of the flux that need quadrature."""
+
+    @abstractmethod
+    def flux(self, state: Unknowns, nonlinear: Vector, axis: int, dimension: int, constants: Vector) -> Unknowns:
+        """Linear in the state and its `nonlinear_fluxes`, so it applies to coefficients too."""
+
+    @abstractmethod
+    def face_fluxes(
+        self, maps: Maps, traces: Sequence[Sequence[Unknowns]], stretches: Sequence[Vector], constants: Vector
+    ) -> list[Unknowns]:
+        """The numerical flux along x at each node, between the lower and the upper `traces`.
+
+        A node's stretch is the `face_stretch` of the well-balanced scheme, or else empty.
+        """
+
+    @abstractmethod
+    def fastest_wave(self, primitives: Unknowns, axis: int, constants: Vector) -> Real: ...
+
+    @abstractmethod
+    def is_slight(self, change: Unknowns, end: Unknowns, middle: Unknowns) -> Real:
+        """Whether a change is small beside a state, which has these values at the end and middle of a step."""
+
+    @abstractmethod
+    def beyond_open_side(self, inner: Unknowns, outer: Unknowns) -> Unknowns:
+        """The ghost of a side across x that waves may cross, where the `outer` state lies beyond it."""
+
+    @property
+    def no_carry(self) -> list[float]:
+        """The `carry` that changes nothing."""
+        return []
+
+    def carry(self, average: Unknowns, face: Unknowns, true_face: Unknowns) -> list[Real]:
+        """The numbers that take an equilibrium's average along x to its trace. All three states are primitives."""
+        return []
+
+    def carried(self, average: Unknowns, carry: Vector) -> Unknowns:
+        """What lies beyond an outflow side, for a cell with this average along x."""
+        return average
 
     @property
     def size(self) -> int:

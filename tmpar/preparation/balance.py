@@ -7,11 +7,10 @@ import numpy as np
 
 from tmpar.dg.mesh import Patch, Rows, Side
 from tmpar.job.model import StateFormula
-from tmpar.kernels.block.layout import layer_of, pack, rows_of, unpack
+from tmpar.kernels.block.layout import edge_of, pack, rows_of, unpack
 from tmpar.kernels.scheme.variant import Variant
 from tmpar.physics.hydrostatic import face_stretch
-from tmpar.physics.outflow import carry_between, outflow_pull
-from tmpar.physics.state import Primitive, conserved, primitive
+from tmpar.physics.state import conserved
 from tmpar.physics.tensor import Symmetric, facing_order
 from tmpar.preparation.findings import Finding, worst
 
@@ -32,10 +31,6 @@ class Balance:
     def __init__(self, variant: Variant, patch: Patch, equilibrium: np.ndarray) -> None:
         self._variant, self._basis, self._patch, self._equilibrium = variant, variant.basis, patch, equilibrium
 
-    def _edge(self, side: Side) -> np.ndarray:
-        axis, high = side
-        return layer_of(self._equilibrium, self._patch, axis, high * (len(self._patch.spans[axis]) - 1))
-
     def _slots(self, rows: Rows) -> np.ndarray:
         return unpack(rows_of(self._equilibrium, self._patch, rows), self._patch.columns)
 
@@ -45,25 +40,11 @@ class Balance:
         return np.array(self._basis.trace(energies, axis, high))
 
     def own_trace(self, side: Side) -> np.ndarray:
-        return self._trace(self._edge(side), *side)
+        return self._trace(edge_of(self._equilibrium, self._patch, side), *side)
 
     def exact_trace(self, rest: StateFormula, side: Side) -> np.ndarray:
         """The equilibrium's ghost at a prescribed boundary, made by the same rule as the solution's."""
         return np.stack([*conserved(rest.admissible_at(self._patch.boundary_points(self._basis, *side))).e], axis=1)
-
-    def outflow_factors(self, rest: StateFormula, side: Side) -> list[np.ndarray]:
-        """For each face node, the flat `Carry` that takes the equilibrium's normal average to its trace."""
-        basis, modes, axis = self._basis, self._variant.states(self._edge(side)), side[0]
-        factors: list[np.ndarray] = []
-        for pair in zip(basis.normal_average(modes, axis), basis.trace(modes, *side), strict=True):
-            average, face = (primitive(state.facing(axis)) for state in pair)
-            true_face = face
-            if basis.degree == 0:  # the trace is then the average
-                exact = rest.at(self._patch.boundary_points(basis, *side))
-                true_face = Primitive.of(values[0] for values in exact).facing(axis)
-            with np.errstate(all="ignore"):
-                factors += carry_between(average, face, outflow_pull(average, true_face)).flat()
-        return factors
 
     def _beyond(self, ghosts: Mapping[Side, np.ndarray], rows: Rows, axis: int, high: int) -> np.ndarray:
         """The trace just outside a strip, with an axis of length 1 along `axis`."""

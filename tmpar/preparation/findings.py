@@ -7,6 +7,9 @@ import numpy as np
 
 from tmpar.dg.mesh import place_in_words
 
+TOLERANCE = 1e-6  # of a check, relative to the terms that must agree
+ROUNDING = 1e-10  # relative to the pressure, across the whole domain
+
 
 class Finding(NamedTuple):
     score: float = 0.0  # 0 if nothing was found

@@ -15,7 +15,6 @@ import numpy as np
 from tmpar.dg.basis import Basis, Line, legendre, total
 from tmpar.dg.mesh import Mesh, Patch
 from tmpar.job.model import Part, Source
-from tmpar.physics.fluid import Fluid
 from tmpar.physics.state import State, admissible, primitive
 
 _SLIVER = 1e-9  # in cells: faces that are closer are the same
@@ -113,7 +112,7 @@ def _box(part: Part, source: Source, basis: Basis, patch: Patch) -> np.ndarray:
     with snapshot._reading() as file:
         stored = file["coefficients"][source.unknowns, :, *(slice(each.start, each.stop) for each in olds[::-1])]
     modes = dict(zip(snapshot._basis.modes, stored.swapaxes(0, 1), strict=True))
-    if isinstance(part.system, Fluid) and snapshot.degree:
+    if part.system.is_bounded and snapshot.degree:
         modes = _scaled_to_admissible(modes, pieces, olds)
     for axis in basis.axes:
         modes = _along(modes, axis, pieces[axis], patch.spans[axis], olds[axis].start, basis.degree)

@@ -1,63 +1,70 @@
-"""A block's sides on which the job prescribes the state."""
+"""Collects one system's traces on a block's seams, with the ghosts that its boundary rules make."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from tmpar.decomposition.collective import together
 from tmpar.domain.domain import Domain
-from tmpar.job.model import Field, Part, StateFormula
-from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
+from tmpar.job.model import Part
 from tmpar.kernels.block.tiles import Tiling
-from tmpar.preparation.prescribed import Prescribed
+from tmpar.kernels.scheme.seams import Sided, collect_traces, new_collector
+from tmpar.sides import rules_of
+from tmpar.sides.rule import Edge
 
 
-class PrescribedSides:
-    """Fills their ghosts in `traces`. The step must heed a fast inflow too, so their speeds are kept as `peaks`.
-    A field's are the speed of light.
+def sided(domain: Domain, part: Part) -> Sided:
+    """The same on every rank, so that all share one kernel."""
+    ghosts = {rule.ghost for rule in rules_of(part).values() if rule.ghost}
+    return Sided(domain.basis, part.system, tuple(sorted(ghosts, key=repr)))
 
-    With `instead`, all of them have that state.
-    """
+
+class Boundaries:
+    """Construction is collective. `initial` and `equilibrium` are the block's projected states."""
 
     def __init__(
-        self, domain: Domain, part: Part, tiling: Tiling, traces: np.ndarray, instead: StateFormula | None = None
+        self,
+        domain: Domain,
+        part: Part,
+        tiling: Tiling,
+        traces: np.ndarray,
+        initial: np.ndarray,
+        equilibrium: np.ndarray | None,
     ) -> None:
-        self._spacing, element = domain.job.mesh.spacing, domain.element(part)
-        self._all = [
-            Prescribed(
-                instead or kind, element, domain.patch, side, tiling.edge(side).part_of(traces[side[1]]), part.start
-            )
-            for side, kind in domain.boundaries(part).items()
-            if isinstance(kind, StateFormula)
-        ]
-        self.moving = [side for side in self._all if side.moves]
+        self._spacing, self._traces, element = domain.job.mesh.spacing, traces, sided(domain, part)
+        self.rules = {side: rule for side, rule in rules_of(part).items() if side not in domain.neighbours}
+        self.moving = [rule for rule in self.rules.values() if rule.moves]
         self.error: Exception | None = None
-        self.peaks = np.full(len(Peak), -np.inf)
-        self._least = [np.full(domain.basis.dimension, part.light_speed)] if isinstance(part, Field) else []
-        self._note_speeds()
+        ghosts = {side: rule.ghost for side, rule in self.rules.items() if rule.ghost}
+        places = {side: element.ghosts.index(ghost) for side, ghost in ghosts.items()}
+        wrapped = [side for side in domain.neighbours if side not in domain.remote]
+        self._collector = new_collector(element, tiling, domain.patch, places, wrapped)
+        with together(domain.comm):
+            for side, ghost in ghosts.items():
+                slots = ghost.slots(part.system) * domain.basis.face.point_count
+                stored = tiling.edge(side).part_of(self._collector.stored)[..., :slots, :]
+                self.rules[side].install(Edge(element, domain.patch, stored, initial, equilibrium))
+        self._collect = domain.kernel(collect_traces, element, self._collector, initial, traces)
 
-    def _note_speeds(self) -> None:
-        for axis, speeds in enumerate(zip(*self._least, *(side.speeds for side in self._all), strict=True)):
-            self.peaks[POINT_SPEEDS[axis]] = self.peaks[MEAN_SPEEDS[axis]] = max(speeds)
+    def speeds(self) -> list[float]:
+        """Along each axis, of the fastest waves beyond the sides. Empty if the step need heed none."""
+        return [max(each) for each in zip(*(rule.speeds for rule in self.rules.values() if rule.speeds), strict=True)]
 
     def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
         """For the coming stages. An error is kept for later, as the neighbours are waiting."""
-        for side in self.moving:
+        for rule in self.moving:
             try:
-                side.prepare(time, dt, shares, lags)
+                rule.prepare(time, dt, shares, lags)
             except Exception as error:
                 self.error = self.error or error
-        self._note_speeds()
 
-    def restore(self) -> None:
-        """Fill the ghosts that never change again, after others have been there."""
-        for side in self._all:
-            side.impose(0)
-
-    def impose(self, which: int) -> None:
-        """At the time numbered `which`."""
-        for side in self.moving if self.error is None else ():
-            side.impose(which)
+    def collect(self, stage: int, cells: np.ndarray) -> None:
+        """Fill the traces for one of those stages."""
+        if self.error is None:
+            for rule in self.moving:
+                rule.impose(stage)
+        self._collect(self._collector, cells, self._traces)
 
     def rate(self) -> float:
-        """The largest sum of alpha / dx over the axes, of any moving side at those times."""
-        return max(sum(side.speeds / self._spacing) for side in self.moving)
+        """The largest sum of alpha / dx over the axes, of any moving side in those stages."""
+        return max(sum(np.divide(rule.speeds, self._spacing)) if rule.speeds else 0.0 for rule in self.moving)

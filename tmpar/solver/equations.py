@@ -9,7 +9,7 @@ from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drive
 from tmpar.kernels.block.ledger import Peak, Tally
 from tmpar.kernels.scheme.stage import Fields
-from tmpar.solver.boundaries import PrescribedSides
+from tmpar.solver.boundaries import Boundaries
 from tmpar.solver.coupling import Coupling
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.operator import Operator
@@ -45,7 +45,7 @@ class Equations:
         self.stretches = [operator.stretch.score for operator in self.operators]
         self.moving_sides = [operator.sides for operator in self.operators if operator.sides.moving]
         drives = [self.coupling.drive, *(operator.drive for operator in self.operators)]
-        self.fallible: list[Drive | PrescribedSides] = [*self.moving_sides, *(each for each in drives if each.moves)]
+        self.fallible: list[Drive | Boundaries] = [*self.moving_sides, *(each for each in drives if each.moves)]
         self.splits = any(operator.collisions for operator in self.operators)
         self._modes: set[bool] = set()
         self.choose(explicit=domain.job.integrator != "imex")
@@ -72,8 +72,9 @@ class Equations:
     def set_times(self, time: float, dt: float, stages: Stages) -> None:
         """Of the coming stages."""
         self._times = [time + share * dt for share in stages.shares]
-        for sides in self.moving_sides:
-            sides.prepare(time, dt, *stages)
+        for operator in self.operators:
+            if operator.sides.moving:
+                operator.prepare(time, dt, *stages)
 
     def stage(
         self, which: int, cells: Arrays, base: Arrays, out: Solution, weight: float, dt: float, last: bool

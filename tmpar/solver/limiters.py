@@ -66,7 +66,7 @@ class Guard:
 
 
 class Positivity(Guard):
-    def __init__(self, domain: Domain, species: Species, example: np.ndarray) -> None:
+    def __init__(self, domain: Domain, species: Part, example: np.ndarray) -> None:
         super().__init__(domain, species, example)
         self._is_on, element = species.positivity, domain.element(species)
         self._points = allocate(limiter_point_count(domain.basis), species.system.size)
@@ -79,7 +79,7 @@ class Positivity(Guard):
 
 class ShockLimiter:
     def __init__(
-        self, domain: Domain, species: Species, guard: Guard, example: np.ndarray, rest: np.ndarray | None
+        self, domain: Domain, species: Part, guard: Guard, example: np.ndarray, rest: np.ndarray | None
     ) -> None:
         mesh, self._guard, self._means = domain.job.mesh, guard, ShellExchange(domain, species.system.size)
         least = tuple(width / max(high - low for low, high in mesh.bounds) for width in mesh.spacing)

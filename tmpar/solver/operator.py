@@ -1,6 +1,6 @@
 """One system's discrete right-hand side L(U) across ranks: halo of traces, stage kernel, limiters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,17 +11,17 @@ from tmpar.decomposition.halo import Halo
 from tmpar.dg.mesh import Side
 from tmpar.domain.domain import Domain
 from tmpar.domain.drive import Drive
-from tmpar.job.model import Part, Source, Species, StateFormula
+from tmpar.job.model import Part, Species, StateFormula
 from tmpar.kernels.block.layout import allocate, layer_of, new_field, pack
+from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
 from tmpar.kernels.block.tiles import Tiling
-from tmpar.kernels.scheme.seams import Ghost, collect_traces, new_collector
 from tmpar.kernels.scheme.stage import Fields, sweep
 from tmpar.kernels.scheme.variant import Operands, Stage, Variant
 from tmpar.preparation.balance import Balance
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.potential import Potential
 from tmpar.preparation.sampling import Sampler
-from tmpar.solver.boundaries import PrescribedSides
+from tmpar.solver.boundaries import Boundaries
 from tmpar.solver.coupling import Coupling
 from tmpar.solver.limiters import Collisions, Guard, Positivity, ShockLimiter
 
@@ -51,33 +51,41 @@ class Operator:
         self._tiling = Tiling(domain.patch, domain.remote, has_rim=domain.borders_another_node)
         self._operands = self._new_operands()
         self._sweeps: dict[bool, _Sweep] = {}
-        self._collector = new_collector(domain.element(part), self._tiling, domain.patch, self._ghost_kinds())
         self._halo = self._new_halo()
         with together(domain.comm):
             if self._potential:
                 self._potential.store(domain.patch, self._operands.terms)
-            self.sides = PrescribedSides(domain, part, self._tiling, self._operands.traces)
-            self._frozen = self._in_conductors(part.initial)
-            self._freeze(self._frozen)
-
-        self.guard = Positivity(domain, part, example) if isinstance(part, Species) else Guard(domain, part, example)
+        self.guard = Positivity(domain, part, example) if part.system.is_bounded else Guard(domain, part, example)
+        if equilibrium is not None:
+            self.guard.apply(equilibrium, measure=False, always=True)
+        self.sides = Boundaries(domain, part, self._tiling, self._operands.traces, example, equilibrium)
+        self.least_peaks = np.full(len(Peak), -np.inf)
+        self._note_least_speeds()
         self.stretch = Finding(1.0)  # the largest t1 of any face
+        if part.well_balanced and part.equilibrium and equilibrium is not None:
+            balance = Balance(self.variant, domain.patch, equilibrium)
+            self._store_balance(balance, self._equilibrium_ghosts(balance, part.equilibrium))
         self._shocks: ShockLimiter | None = None
+        if part.shock_limiter and part.degree > 0:
+            held = equilibrium if part.well_balanced or part.steady else None
+            self._shocks = ShockLimiter(domain, part, self.guard, example, held)
         self.collisions: Collisions | None = None
-        if isinstance(part, Species):
-            self._set_up_fluid(part, equilibrium)
-        traces = self._operands.traces
-        self._collect = domain.kernel(collect_traces, domain.element(part), self._collector, example, traces)
+        if isinstance(part, Species) and part.relaxation_time and part.splits_collisions:
+            self.collisions = Collisions(domain, part, self.guard, example, part.relaxation_time)
 
-    def _set_up_fluid(self, species: Species, equilibrium: np.ndarray | None) -> None:
-        domain, guard, example = self.domain, self.guard, self._example
-        if species.equilibrium and equilibrium is not None:
-            self._hold(species, species.equilibrium, equilibrium)
-        if species.shock_limiter and species.degree > 0:
-            held = equilibrium if species.well_balanced or species.steady else None
-            self._shocks = ShockLimiter(domain, species, guard, example, held)
-        if species.relaxation_time and species.splits_collisions:
-            self.collisions = Collisions(domain, species, guard, example, species.relaxation_time)
+    def _note_least_speeds(self) -> None:
+        """No kernel measures a linear system's speeds, or those beyond the sides."""
+        part, system = self._part, self._part.system
+        speeds = self.sides.speeds()
+        if system.is_linear:
+            speeds = [system.fastest_wave(system.zero, axis, part.constants) for axis in self.domain.basis.axes]
+        for axis, speed in enumerate(speeds):
+            self.least_peaks[POINT_SPEEDS[axis]] = self.least_peaks[MEAN_SPEEDS[axis]] = speed
+
+    def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
+        """For the coming stages, if a side moves."""
+        self.sides.prepare(time, dt, shares, lags)
+        self._note_least_speeds()
 
     def _new_operands(self) -> Operands:
         variant, tiling, patch, coupling = self.variant, self._tiling, self.domain.patch, self._coupling
@@ -90,51 +98,18 @@ class Operator:
             x_traces=allocate(2, 2 * variant.trace_slots),
             moving=self.drive.samples,
             constants=coupling.constants[place : place + 1],
+            system_constants=np.array(self._part.constants, float),
             applied=coupling.applied,
             current=coupling.current,
             zeros=allocate(1, variant.slots),
             steady=new_field(patch, 0),
         )
 
-    def _ghost_kinds(self) -> dict[Side, Ghost]:
-        domain, sides = self.domain, self.domain.boundaries(self._part)
-        kinds = {
-            side: Ghost[kind.upper()] if isinstance(kind, str) else Ghost.PRESCRIBED for side, kind in sides.items()
-        }
-        return kinds | {side: Ghost.PERIODIC for side in domain.neighbours if side not in domain.remote}
-
-    def _in_conductors(self, state: StateFormula | Source) -> dict[Side, np.ndarray]:
-        """The normal B on each conducting side. A stored state has been projected into `example`."""
-        patch, basis, found = self.domain.patch, self.domain.basis, {}
-        for axis, high in (side for side, kind in self.domain.boundaries(self._part).items() if kind == "conductor"):
-            if isinstance(state, StateFormula):
-                found[axis, high] = state.admissible_at(patch.boundary_points(basis, axis, high)).facing(axis).b[0]
-            else:
-                modes = self.variant.states(layer_of(self._example, patch, axis, high * (len(patch.spans[axis]) - 1)))
-                found[axis, high] = np.array([each.facing(axis).b[0] for each in basis.trace(modes, axis, high)])
-        return found
-
-    def _freeze(self, normal_b: dict[Side, np.ndarray]) -> None:
-        for side, values in normal_b.items():
-            pack(self._tiling.edge(side).part_of(self._collector.carry), values)
-
     def _new_halo(self) -> Halo:
         traces, edges = self._operands.traces, {side: self._tiling.edge(side) for side in self.domain.remote}
         own = {side: seam.part_of(traces[1 - side[1]]) for side, seam in edges.items()}
         ghosts = {side: seam.part_of(traces[side[1]]) for side, seam in edges.items()}
         return self.domain.new_halo(own, ghosts, {side: seam.length for side, seam in edges.items()})
-
-    def _hold(self, species: Species, rest: StateFormula, equilibrium: np.ndarray) -> None:
-        """Make outflow sides follow the equilibrium, and the well-balanced scheme hold it."""
-        domain = self.domain
-        self.guard.apply(equilibrium, measure=False, always=True)
-        balance = Balance(self.variant, domain.patch, equilibrium)
-        with together(domain.comm):
-            for side, kind in domain.boundaries(species).items():
-                if kind == "outflow":
-                    pack(self._tiling.edge(side).part_of(self._collector.carry), balance.outflow_factors(rest, side))
-        if species.well_balanced:
-            self._store_balance(balance, self._equilibrium_ghosts(balance, rest))
 
     def _equilibrium_ghosts(self, balance: Balance, rest: StateFormula) -> dict[Side, np.ndarray]:
         domain = self.domain
@@ -144,8 +119,8 @@ class Operator:
         halo.start()
         halo.finish()
         with together(domain.comm):
-            for side, kind in domain.boundaries(self._part).items():
-                if isinstance(kind, StateFormula):
+            for side, rule in self.sides.rules.items():
+                if rule.given:
                     ghosts[side] = balance.exact_trace(rest, side)
         return ghosts
 
@@ -182,22 +157,16 @@ class Operator:
 
     def store_steady_rate(self, equilibrium: np.ndarray, electromagnetic: np.ndarray) -> None:
         """Once for each choice. The sides have the equilibrium meanwhile, so that what drives them is not cancelled."""
-        domain, part, sides = self.domain, self._part, self.sides
-        if part.steady and part.equilibrium:
-            with together(domain.comm):
-                self.sides = PrescribedSides(domain, part, self._tiling, self._operands.traces, part.equilibrium)
-                self._freeze(self._in_conductors(part.equilibrium))
-            self.rate(0, part.rest_time, Fields(equilibrium, equilibrium, self._operands.steady, electromagnetic))
-            self.sides = sides
-            sides.restore()
-            self._freeze(self._frozen)
+        if self._part.steady:
+            traces, rate = self._operands.traces, self._operands.steady
+            sides = Boundaries(self.domain, self._part.in_equilibrium(), self._tiling, traces, equilibrium, equilibrium)
+            fields = Fields(equilibrium, equilibrium, rate, electromagnetic)
+            self._evaluate(sides, 0, self._part.rest_time, _RATE_ALONE, fields)
 
-    def _evaluate(self, which: int, time: float, stage: Stage, fields: Fields) -> int:
+    def _evaluate(self, sides: Boundaries, which: int, time: float, stage: Stage, fields: Fields) -> int:
         """Run the stage kernel for the stage numbered `which`. Returns the number of suspect batches."""
         operands, ledger = self._operands, self.guard.ledger
-        if self.sides.moving:
-            self.sides.impose(which)
-        self._collect(self._collector, fields.cells, operands.traces)
+        sides.collect(which, fields.cells)
         self._halo.start()
         self.drive.set_time(time)
         early, late = self._tiling.early, self._tiling.late
@@ -209,7 +178,7 @@ class Operator:
         """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
         measure = last and self.collisions is None  # or else the collisions do, which follow
         stage = Stage(rate_alone=False, weight=weight, dt=dt, screen=self._shocks is None, measure=measure, drain=last)
-        suspects = self._evaluate(which, time, stage, fields)
+        suspects = self._evaluate(self.sides, which, time, stage, fields)
         if self._shocks:
             self._shocks.apply(fields.out, measure)
         else:
@@ -217,7 +186,7 @@ class Operator:
 
     def rate(self, which: int, time: float, fields: Fields) -> None:
         """out = L(cells)."""
-        self._evaluate(which, time, _RATE_ALONE, fields)
+        self._evaluate(self.sides, which, time, _RATE_ALONE, fields)
 
     def limit(self, field: np.ndarray, measure: bool) -> None:
         (self._shocks or self.guard).apply(field, measure)

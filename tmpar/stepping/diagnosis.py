@@ -6,7 +6,7 @@ from tmpar.dg.basis import total
 from tmpar.dg.mesh import place_in_words
 from tmpar.domain.domain import Domain, Solution
 from tmpar.errors import InputError, RunError
-from tmpar.job.model import Part, Species
+from tmpar.job.model import Part
 from tmpar.physics.state import State, describe, primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.solver.limiters import LostCell
@@ -20,7 +20,7 @@ def _first(domain: Domain, own: LostCell | None) -> tuple[str, bool, Part]:
     centre = (domain.job.mesh.centres(axis, range(n, n + 1))[0] for axis, n in enumerate(index))
     with np.errstate(all="ignore"):
         state = describe(part.system.primitive(part.system.state(first.mean)))
-    whose = f", in {part.prefix[:-1]}," * bool(part.prefix)
+    whose = f", in {part.prefix[:-1]}," if part.prefix else ""
     return f"cell {index} at {place_in_words(centre)} has{whose} {state}", bool(np.isfinite(first.mean).all()), part
 
 
@@ -31,7 +31,7 @@ def lost_initial_cell(domain: Domain, own: LostCell | None) -> str:
 
 def retries_spent(domain: Domain, own: LostCell | None, clock: Clock, dt: float, retries: int) -> str:
     job, (cell, finite, part) = domain.job, _first(domain, own)
-    if isinstance(part, Species) and not part.positivity:
+    if part.system.is_bounded and not part.positivity:
         advice = "Try scheme.positivity = true."
     elif not finite:
         given = "the applied field, the potential" if job.applied else "the potential"

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.checks.boxes import Boxes, Sample, largest
-from tmpar.checks.features import Subject, drivers
+from tmpar.checks.features import drivers
 from tmpar.dg.mesh import AXES, Mesh
 from tmpar.formulas.bounds import Bounds
 from tmpar.formulas.derivative import derivative
@@ -23,6 +23,7 @@ from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
 from tmpar.formulas.terms import nonlinear_parts, shape, terms
 from tmpar.job.model import Job
+from tmpar.preparation.subjects import Subject
 
 _TOLERANCE = 0.01  # a step times the bend within it, over one pulse's impulse
 _WINDOW = 512  # steps that are planned at once. Half as many on either side serve to measure the impulse.

@@ -86,7 +86,7 @@ class Stepper:
         self._closers = []
         for operator, place, tallies in zip(operators, self._places, self.tallies, strict=True):
             ledger = operator.guard.ledger
-            arrays = ledger.peaks, ledger.tallies, operator.sides.peaks, self._shared[place], tallies
+            arrays = ledger.peaks, ledger.tallies, operator.least_peaks, self._shared[place], tallies
             self._closers.append(functools.partial(domain.kernel(close_ledger, None, *arrays), *arrays))
 
     def restore(self, clock: Clock, dt: float, peaks: Peaks, levels: list[Level]) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.mesh import Patch, Rows
+from tmpar.dg.mesh import Patch, Rows, Side
 from tmpar.physics.tensor import Real
 from tmpar.simd.memory import Index
 from tmpar.simd.processor import LINE, WIDTH
@@ -67,6 +67,12 @@ def layer_of(field: np.ndarray, patch: Patch, axis: int, position: int) -> np.nd
         return field[:, position // WIDTH, :, position % WIDTH].T
     rows = np.moveaxis(rows_of(field, patch), len(patch.shape) - 1 - axis, 0)[position]
     return unpack(rows, patch.columns).reshape(field.shape[2], math.prod(rows.shape[:-3]) * patch.columns)
+
+
+def edge_of(field: np.ndarray, patch: Patch, side: Side) -> np.ndarray:
+    """The layer of cells on one side of a patch."""
+    axis, high = side
+    return layer_of(field, patch, axis, len(patch.spans[axis]) - 1 if high else 0)
 
 
 def places_of(patch: Patch, cells: Sequence[np.ndarray]) -> tuple[np.ndarray | slice, ...]:

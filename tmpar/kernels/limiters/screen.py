@@ -7,7 +7,6 @@ import numpy as np
 from tmpar.dg.basis import total
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Ledger, Peak, Tally, add_tally, raise_peak
-from tmpar.physics.fluid import Fluid
 from tmpar.physics.state import Primitive, State, co_moving, primitive
 from tmpar.physics.tensor import Real, Symmetric
 from tmpar.physics.waves import fastest_wave, sound_speed
@@ -64,7 +63,7 @@ def is_finite(element: Element, cell: Record) -> Real:
 def is_suspect(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, measure: Index) -> Real:
     """Whether the limiter must visit the batch. With `measure`, also note its speeds, minima and totals."""
     cell, real = cells[row, batch], ledger.geometry.is_real(batch)
-    if not isinstance(element.system, Fluid):  # any finite field is admissible
+    if not element.system.is_bounded:
         return real & ~is_finite(element, cell)
     bounds = envelope(element, cell)
     safe, w, unsure = bounds.is_safe(), bounds.mean, ledger.unsure[0]

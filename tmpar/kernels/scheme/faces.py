@@ -1,56 +1,26 @@
 """The numerical flux through one batch of faces: on a seam, or inside a tile."""
 
-import functools
 from collections.abc import Sequence
 
-import numpy as np
-
-from tmpar.kernels.scheme.exposure import Constant
+from tmpar.kernels.scheme.provable import store_face_notes
 from tmpar.kernels.scheme.variant import Operands, Variant
-from tmpar.physics.flux import fan, hllc
-from tmpar.physics.hydrostatic import first_row, modified
-from tmpar.physics.maxwell import Maxwell, upwind
-from tmpar.physics.state import Primitive, State, primitive
 from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Vector
-from tmpar.physics.waves import fastest_wave, sound_speed
 from tmpar.simd.memory import Index, Record, Records
 from tmpar.simd.prefetch import Span, prefetching
 from tmpar.simd.tracing import equals, parity, plus, traced, when
-
-
-def _fluid_fluxes(
-    variant: Variant, traces: Sequence[Sequence[State]], terms: Record, slot: int, out: Record
-) -> Sequence[State]:
-    """The modified HLLC flux at each node. The stretches start at a `slot` of `terms`, and the notes go to `out`."""
-
-    def on_side(side: int, trace: State, stretch: Vector) -> tuple[Primitive, Real]:
-        w = modified(primitive(trace), first_row(stretch, side)) if variant.balanced else primitive(trace)
-        return w, sound_speed(w)
-
-    nodes, count = range(variant.basis.face.point_count), variant.fluid.velocities
-    stretches = [terms.read(slot + count * node, count) if variant.balanced else [0.0] * count for node in nodes]
-    # In three phases, so that the processor can overlap the nodes' waits for their divisions and roots.
-    sides = [variant.phase(functools.partial(on_side, side), traces[side], stretches) for side in (0, 1)]
-    fans = variant.phase(lambda lower, upper: fan(*lower, *upper), *sides)
-    lower, upper = ([w for w, _ in side] for side in sides)
-    for node in nodes if variant.provable else ():
-        fastest = np.maximum(fastest_wave(lower[node], 0), fastest_wave(upper[node], 0))
-        out.write(variant.note_slot(node), [fastest, *stretches[node]])
-    return variant.phase(hllc, lower, upper, fans)
 
 
 def _flux(
     variant: Variant, operands: Operands, traces: Sequence[Sequence[Unknowns]], terms: Record, slot: int, record: Index
 ) -> None:
     """Store the coefficients of the flux between the lower and upper `traces` in a `record` of the fluxes."""
-    out = operands.fluxes[record]
-    fluxes: Sequence[Unknowns]
-    if isinstance(variant.system, Maxwell):
-        light_speed = operands.constants[0][Constant.LIGHT_SPEED]
-        fluxes = variant.each(lambda lower, upper: upwind(lower, upper, light_speed), *traces)
-    else:
-        fluxes = _fluid_fluxes(variant, traces, terms.streamed(), slot, out)
+    out, nodes = operands.fluxes[record], variant.basis.face.point_count
+    size = variant.stretch_slots // nodes
+    stretches = [terms.streamed().read(slot + size * node, size) for node in range(nodes)]
+    if variant.provable:
+        store_face_notes(variant, out, traces, stretches)
+    fluxes = variant.system.face_fluxes(variant, traces, stretches, operands.system_constants)
     variant.store_by_variable(out, variant.basis.face.project, fluxes)
 
 

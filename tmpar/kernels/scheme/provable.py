@@ -8,10 +8,24 @@ from tmpar.kernels.block.layout import Geometry
 from tmpar.kernels.limiters.cell_average import face_weights
 from tmpar.kernels.scheme.forcing import Forcing
 from tmpar.kernels.scheme.variant import Variant
-from tmpar.physics.hydrostatic import first_row, modified, stretch_headroom
+from tmpar.physics.hydrostatic import first_row, modified, stretch_headroom, stretched
 from tmpar.physics.state import State, primitive
 from tmpar.physics.tensor import Real, Vector, largest
 from tmpar.physics.waves import fastest_wave
+from tmpar.simd.loops import Target
+from tmpar.simd.memory import Record
+
+
+def store_face_notes(
+    variant: Variant, flux: Record, traces: Sequence[Sequence[State]], stretches: Sequence[Vector]
+) -> None:
+    """After a face's flux: at each node, the fastest wave and the stretch."""
+
+    def notes(lower: State, upper: State, stretch: Vector) -> list[Real]:
+        sides = (stretched(primitive(trace), stretch, side) for side, trace in enumerate((lower, upper)))
+        return [largest(fastest_wave(w, 0) for w in sides), *(stretch or [0.0] * lower.velocities)]
+
+    variant.phase(notes, *traces, stretches, into=Target(flux.beyond(variant.note_slot(0))))
 
 
 def _eta(traces: Sequence[State], notes: Sequence[Vector]) -> Real:

@@ -1,7 +1,8 @@
-"""The kernel that collects the traces on seams, and makes the ghost traces of walls and outflow sides."""
+"""The kernel that collects the traces on seams, and makes the ghosts beyond the mesh's sides."""
 
-from collections.abc import Iterator, Mapping
-from enum import IntEnum
+import functools
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,24 +12,23 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.given import Array
 from tmpar.kernels.block.layout import allocate, batches
 from tmpar.kernels.block.tiles import Seam, Tiling
-from tmpar.physics.maxwell import Maxwell, beyond_open_side, in_conductor
-from tmpar.physics.outflow import Carry, carried
-from tmpar.physics.state import State, primitive
-from tmpar.physics.tensor import Real, Vector
+from tmpar.kernels.scheme.ghost import Ghost
+from tmpar.physics.system import Unknowns
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.processor import WIDTH
-from tmpar.simd.tracing import traced
+from tmpar.simd.tracing import equals, traced, when
+
+_NONE = -1
 
 
-class Ghost(IntEnum):
-    """How the trace beyond a seam follows from the cells before it."""
+@dataclass(frozen=True)
+class Sided(Element):
+    ghosts: tuple[Ghost, ...]  # the distinct ones of the job's sides
 
-    GIVEN = 0  # by another tile or a halo
-    OUTFLOW = 1
-    SLIP = CONDUCTOR = 2
-    NO_SLIP = 3
-    PERIODIC = 4  # within this one block: the trace is the ghost of the opposite side
-    PRESCRIBED = 5  # it is in place already
+    @property
+    def ghost_slots(self) -> int:
+        """Of one face."""
+        return self.basis.face.point_count * max((ghost.slots(self.system) for ghost in self.ghosts), default=0)
 
 
 class _Line(NamedTuple):
@@ -39,8 +39,8 @@ class _Line(NamedTuple):
     side: int  # of the cells
     first_record: int
     length: int
-    ghost: Ghost
-    opposite: int  # the same record on the block's opposite edge
+    ghost: int  # its place in `Sided.ghosts`, on a side of the mesh
+    opposite: int  # the first record on the block's opposite edge, if the block is its own neighbour there
 
 
 class Collector(NamedTuple):
@@ -48,31 +48,35 @@ class Collector(NamedTuple):
     turned: Array  # for each axis, the slots in the order that makes that axis the first
     signs: Array  # and the sign that each then takes
     cell: Array  # scratch: one batch of a line, turned
-    carry: Array  # (seam batch, slots). For each face node: a fluid's flat `Carry`, or the B frozen into a conductor.
+    stored: Array  # (seam batch, `Sided.ghost_slots`)
 
 
-def _lines(patch: Patch, seam: Seam, side: int, ghost: Ghost, opposite: Seam) -> Iterator[_Line]:
+def _lines(patch: Patch, seam: Seam, side: int, ghost: int, opposite: Seam | None) -> Iterator[_Line]:
     cell, axis = seam.position - side, seam.axis
     if axis:
         rows = np.arange(patch.rows).reshape(patch.shape[:-1])
-        positions, length = rows.take(cell, rows.ndim - axis).ravel().tolist(), patch.columns
+        positions = rows.take(cell, rows.ndim - axis).ravel().tolist()
     else:
-        positions, length = [cell], patch.rows
+        positions = [cell]
     for n, position in enumerate(positions):
-        offset = n * batches(length)
-        yield _Line(axis, position, side, seam.records.start + offset, length, ghost, opposite.records.start + offset)
+        offset = n * batches(seam.length)
+        wrapped = opposite.records.start + offset if opposite else _NONE
+        yield _Line(axis, position, side, seam.records.start + offset, seam.length, ghost, wrapped)
 
 
-def new_collector(element: Element, tiling: Tiling, patch: Patch, ghosts: Mapping[Side, Ghost]) -> Collector:
+def new_collector(
+    element: Sided, tiling: Tiling, patch: Patch, ghosts: Mapping[Side, int], wrapped: Collection[Side]
+) -> Collector:
+    """`ghosts` has places in `element.ghosts`. Beyond a `wrapped` side lies the block's own opposite side."""
     basis = element.basis
     lines: list[_Line] = []
     for seam in tiling.seams.values():
-        for side in (1, 0):
-            opposite = tiling.edge((seam.axis, 1 - side))
-            if seam != opposite:  # which has no cells on this side
-                is_edge = seam == tiling.edge((seam.axis, side))
-                ghost = ghosts.get((seam.axis, side), Ghost.GIVEN) if is_edge else Ghost.GIVEN
-                lines.extend(_lines(patch, seam, side, ghost, opposite))
+        for high in (1, 0):
+            side, opposite = (seam.axis, high), tiling.edge((seam.axis, 1 - high))
+            if seam == tiling.edge(side):
+                lines += _lines(patch, seam, high, ghosts.get(side, _NONE), opposite if side in wrapped else None)
+            elif seam != opposite:  # which has no cells on this side
+                lines += _lines(patch, seam, high, _NONE, None)
     turned = np.array([
         [
             (element.slot(basis.mode(axis, mode[0], mode[1:]), variable), sign)
@@ -81,17 +85,16 @@ def new_collector(element: Element, tiling: Tiling, patch: Patch, ghosts: Mappin
         ]
         for axis in basis.axes
     ])  # fmt: skip
-    if isinstance(element.system, Maxwell):
-        carry = allocate(tiling.seam_records, basis.face.point_count)
-    else:
-        plain = Carry.none(element.fluid.velocities).flat() * basis.face.point_count
-        carry = allocate(tiling.seam_records if Ghost.OUTFLOW in ghosts.values() else 0, len(plain))
-        carry[:] = np.array(plain)[:, None]
-    slots, signs = turned[..., 0].astype(np.int64), turned[..., 1].copy()
-    return Collector(np.array(lines, np.int64), slots, signs, allocate(1, element.slots), carry)
+    return Collector(
+        lines=np.array(lines, np.int64),
+        turned=turned[..., 0].astype(np.int64),
+        signs=turned[..., 1].copy(),
+        cell=allocate(1, element.slots),
+        stored=allocate(tiling.seam_records, element.ghost_slots),
+    )
 
 
-def _modes(element: Element, collector: Collector) -> list[State]:
+def _modes(element: Element, collector: Collector) -> list[Unknowns]:
     return element.modes(collector.cell[0].deferred())
 
 
@@ -111,46 +114,25 @@ def copy_trace(element: Element, traces: Records, side: Index, record: Index, ta
 
 
 @traced
-def outflow_ghost(element: Element, collector: Collector, traces: Records, side: Index, record: Index) -> None:
-    """The cell averaged along the normal, carried to the face. Copying the trace instead would be unstable."""
-    basis = element.basis
-    averages = element.by_variable(lambda modes: basis.normal_average(modes, 0), _modes(element, collector))
-    if isinstance(element.system, Maxwell):
-        element.store(traces[side, record], averages)
-        return
-    velocities = element.fluid.velocities
-
-    def at_node(average: State, carry: Vector) -> State:
-        return carried(primitive(average), Carry.of(carry, velocities))
-
-    size, stored = len(Carry.none(velocities).flat()), collector.carry[record].deferred()
-    carries = [stored.read(size * node, size) for node in range(basis.face.point_count)]
-    element.store_each(traces[side, record], at_node, averages, carries)
-
-
-@traced
-def open_ghost(element: Element, traces: Records, inner: Index, side: Index, record: Index) -> None:
-    """Completes the ghost of an outflow or prescribed side."""
-    if isinstance(element.system, Maxwell):
-        own, ghost = (element.on_face(traces[each, record].deferred()) for each in (inner, side))
-        element.store_each(traces[side, record], beyond_open_side, own, ghost)
-
-
-@traced
-def wall_ghost(
-    element: Element, collector: Collector, traces: Records, inner: Index, side: Index, record: Index, tangential: Real
+def make_ghost(
+    element: Sided, collector: Collector, traces: Records, which: Index, inner: Index, outer: Index, record: Index
 ) -> None:
-    own = element.on_face(traces[inner, record].deferred())
-    if isinstance(element.system, Maxwell):
-        element.store_each(traces[side, record], in_conductor, own, collector.carry[record].read(0, len(own)))
-    else:
-        element.store_each(traces[side, record], lambda state: element.fluid.mirrored(state, tangential), own)
+    basis, system = element.basis, element.system
+    for place, ghost in enumerate(element.ghosts):
+        with when(equals(which, place)):
+            own = averages = element.on_face(traces[inner, record].deferred())
+            if ghost.needs_average:
+                averages = element.by_variable(lambda modes: basis.normal_average(modes, 0), _modes(element, collector))
+            size, slots = ghost.slots(system), collector.stored[record].deferred()
+            stored = [slots.read(size * node, size) for node in range(basis.face.point_count)]
+            element.store_each(traces[outer, record], functools.partial(ghost.at_node, system), own, averages, stored)
 
 
-def collect_traces(element: Element, collector: Collector, cells: np.ndarray, traces: np.ndarray) -> None:
+def collect_traces(element: Sided, collector: Collector, cells: np.ndarray, traces: np.ndarray) -> None:
     """Kernel: fill every side of every seam that this block's own cells decide."""
     for line in range(len(collector.lines)):
         axis, position, side, first_record, length, ghost, opposite = collector.lines[line]
+        inner = 1 - side  # cells whose high side is on a seam are its lower ones
         for batch in range((length + WIDTH - 1) // WIDTH):
             for slot in range(cells.shape[2]):
                 source, sign = collector.turned[axis, slot], collector.signs[axis, slot]
@@ -166,12 +148,6 @@ def collect_traces(element: Element, collector: Collector, cells: np.ndarray, tr
                 high_trace(element, collector, traces, record)
             else:
                 low_trace(element, collector, traces, record)
-            if ghost == Ghost.OUTFLOW.value:
-                outflow_ghost(element, collector, traces, side, record)
-            if ghost == Ghost.OUTFLOW.value or ghost == Ghost.PRESCRIBED.value:
-                open_ghost(element, traces, 1 - side, side, record)
-            elif ghost == Ghost.PERIODIC.value:
-                copy_trace(element, traces, 1 - side, record, opposite + batch)
-            elif ghost != Ghost.GIVEN.value:
-                tangential = 1.0 if ghost == Ghost.SLIP.value else -1.0
-                wall_ghost(element, collector, traces, 1 - side, side, record, tangential)
+            make_ghost(element, collector, traces, ghost, inner, side, record)
+            if opposite != _NONE:
+                copy_trace(element, traces, inner, record, opposite + batch)

@@ -112,7 +112,7 @@ def _inside_fluid(variant: Variant, ledger: Ledger, forcing: Forcing, modes: Seq
     entries = variant.phase(lambda entry: basis.project(entry, basis.degree - 1), zip(*nonlinear, strict=True))
     low = _low_modes(variant, modes)
     by_mode = list(zip(low, zip(*entries, strict=True), strict=False))
-    fluxes = [[system.flux(*mode, axis, basis.dimension) for mode in by_mode] for axis in basis.axes]
+    fluxes = [[system.flux(*mode, axis, basis.dimension, ()) for mode in by_mode] for axis in basis.axes]
     return _Inside(variant.by_variable(basis.project, sources), forcing.per_unit_force(low[0]), fluxes)
 
 

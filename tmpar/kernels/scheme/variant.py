@@ -91,6 +91,7 @@ class Operands(NamedTuple):
     x_traces: Array  # the low and high x traces of the latest even batch, and of the latest odd one
     moving: Samples  # of `Variant.moving`, at this stage's time
     constants: Array  # one record of `Constant`s
+    system_constants: Array
     applied: Samples  # of the applied field
     current: Array  # a field with the coefficients of J / epsilon0
     zeros: Array  # one record of a field

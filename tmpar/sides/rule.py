@@ -1,0 +1,71 @@
+"""What every boundary rule answers for."""
+
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import Patch, Side, side_name
+from tmpar.errors import InputError
+from tmpar.job.model import Part, StateFormula
+from tmpar.kernels.block.element import Element
+from tmpar.kernels.scheme.ghost import Ghost
+from tmpar.preparation.findings import TOLERANCE
+from tmpar.preparation.subjects import Subject
+
+
+class Edge(NamedTuple):
+    """Where a block meets a side of the mesh."""
+
+    element: Element
+    patch: Patch
+    stored: np.ndarray  # a field of the faces there, with the ghost's slots node by node
+    initial: np.ndarray  # the block's projected states
+    equilibrium: np.ndarray | None
+
+
+class Rule:
+    """One system's boundary on one side of the mesh."""
+
+    ghost: ClassVar[Ghost | None]  # None if another block lies beyond
+    is_closed: ClassVar[bool] = False  # no mass or energy crosses it
+    extrapolates: ClassVar[bool] = False  # it takes what enters to be as in the last cell
+    given: StateFormula | None = None  # the state beyond it, if the job gives that
+    moves = False  # its stored numbers change in time
+    speeds: Sequence[float] = ()  # of the fastest waves beyond it along each axis, if the step must heed them
+
+    def __init__(self, part: Part, side: Side) -> None:
+        self.part, self.side = part, side
+
+    def install(self, edge: Edge) -> None:
+        """Fill `edge.stored`. Only the ranks that have cells on the side call this."""
+
+    def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
+        """If it `moves`: get ready for the `Stages` of a step."""
+
+    def impose(self, stage: int) -> None:
+        """If it `moves`: store the numbers of one of those stages."""
+
+    def subjects(self) -> list[Subject]:
+        """Its formulas, which the mesh and the step must resolve."""
+        return []
+
+    def vanishing(self) -> list[str]:
+        """The primitive variables that it forces to 0."""
+        return []
+
+    def check_held(self, rest: StateFormula, basis: Basis, patch: Patch) -> None:
+        """Raise an InputError if it would disturb the equilibrium that the scheme is to hold."""
+        if not (self.part.steady and self.vanishing()):
+            return
+        on_side = rest.at(patch.boundary_points(basis, *self.side)).by_name()
+        inside = rest.at(Patch.coarse(patch.mesh).gauss_points(basis)).by_name()
+        for name in self.vanishing():
+            scale = max(abs(values).max() for other, values in inside.items() if other[0] == name[0])
+            if (worst := abs(on_side[name]).max()) > TOLERANCE * scale:
+                raise InputError(
+                    f"the {self.part.boundaries[self.side]} wall at {side_name(self.side)} forces {name} = 0, so it "
+                    f"cannot hold [{rest.key}], where |{name}| reaches {worst:.6g}. Change the boundary, or set "
+                    "scheme.well_balanced = false."
+                )
