@@ -2,17 +2,20 @@
 
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
 from numba.core.typing import templates
 from numba.extending import NativeValue, lower_builtin, models, register_jitable, register_model, unbox
 
 from tmpar.simd import tracing
-from tmpar.simd.lanes import Lanes, Trace
+from tmpar.simd.graph import Scalar, Trace, TraceError, described, trace
+from tmpar.simd.lanes import Lanes, Mask, is_truth
 from tmpar.simd.loader import MachineCode
 from tmpar.simd.memory import Numbers, Records
 from tmpar.simd.processor import WIDTH
@@ -21,7 +24,7 @@ from tmpar.simd.processor import WIDTH
 class Constant(types.Dummy):
     """The Numba type of a kernel's first argument. It carries an object that is known at compile time."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         self.value = value
         super().__init__("constant_" + hashlib.sha256(repr(value).encode()).hexdigest()[:16])
 
@@ -30,49 +33,73 @@ register_model(Constant)(models.OpaqueModel)
 unbox(Constant)(lambda kind, placeholder, unboxer: NativeValue(unboxer.context.get_dummy_value()))
 
 
-def _argument(context: Any, kind: Any, value: ir.Value) -> Any:
+def _argument(context: BaseContext, kind: types.Type, value: ir.Value) -> object:
     if isinstance(kind, Constant):
         return kind.value
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, Trace.builder, value)
-        if kind.ndim == 1:
-            return Numbers(array.data)
-        return Records(array.data, cgutils.unpack_tuple(Trace.builder, array.shape))
+        shape = cgutils.unpack_tuple(Trace.builder, array.shape)
+        view = Numbers if kind.ndim == 1 else Records
+        return view(array.data, shape, str(kind.dtype), is_contiguous=kind.layout == "C")
     if isinstance(kind, types.BaseTuple):
         members = zip(kind.types, cgutils.unpack_tuple(Trace.builder, value), strict=True)
         values = [_argument(context, *member) for member in members]
         return kind.instance_class(*values) if isinstance(kind, types.BaseNamedTuple) else values
-    return Lanes.broadcast(value) if isinstance(kind, types.Float) else value
+    if isinstance(kind, types.Integer | types.Boolean):
+        return Scalar(value)
+    if kind == types.float64:
+        return Lanes.broadcast(value)
+    if kind == types.none:
+        return None
+    raise TraceError(
+        f"a traced function cannot take {kind}. Pass a float64, an integer, a bool, an array or a tuple of these, or "
+        "put it in the kernel's constant."
+    )
 
 
 @functools.cache
-def _register_traced(function: Callable[..., Any]) -> None:
+def _register_traced(function: Callable[..., object]) -> None:
+    name = function.__name__
     silent = function.__annotations__["return"] in (None, "None")
 
     class Typing(templates.AbstractTemplate):
         key = function
 
-        def generic(self, args: Any, _: Any) -> Any:
+        def generic(self, args: Sequence[types.Type], keywords: Mapping[str, types.Type]) -> templates.Signature:
+            if keywords:
+                raise TraceError(f"a kernel cannot call {name} with keywords. Pass {', '.join(keywords)} by position.")
             return templates.signature(types.none if silent else types.boolean, *map(types.unliteral, args))
 
-    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+    def returned(context: BaseContext, result: Any) -> ir.Value:
+        if silent and result is None:
+            return context.get_dummy_value()
+        if not silent and (isinstance(result, Mask | Scalar) or is_truth(result)):
+            return tracing.in_any_lane(result)
+        raise TraceError(
+            f"{name} returns {described(result)}. A traced function returns nothing if it is annotated `-> None`, and "
+            "otherwise a Mask. Store other results in a record."
+        )
+
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: templates.Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         # Otherwise spilled vectors straddle cache lines. llvmlite writes the alignment only beside another attribute.
         builder.function.attributes.alignstack = 8 * WIDTH
         builder.function.attributes.add("nounwind")
-        Trace.begin(builder)
-        result = function(*[_argument(context, *arg) for arg in zip(signature.args, args, strict=True)])
-        return context.get_dummy_value() if silent else result.any()
+        with trace(builder):
+            arguments = [_argument(context, *arg) for arg in zip(signature.args, args, strict=True)]
+            return returned(context, function(*arguments))
 
     templates.infer_global(function, types.Function(Typing))
     lower_builtin(function, types.VarArg(types.Any))(lower)
 
 
 @functools.cache
-def _register_inlined(function: Callable[..., Any]) -> None:
+def _register_inlined(function: Callable[..., object]) -> None:
     register_jitable(inline="always")(function)
 
 
-def compiled(function: Callable[..., Any], constant: Any, *examples: Any) -> Any:
+def compiled(function: Callable[..., object], constant: object, *examples: object) -> CompileResult:
     """Numba's record of the result."""
     for each in tracing.traced_functions:
         _register_traced(each)
@@ -84,7 +111,7 @@ def compiled(function: Callable[..., Any], constant: Any, *examples: Any) -> Any
     return jit(function).overloads[signature]
 
 
-def machine_code(function: Callable[..., Any], constant: Any, *examples: Any) -> MachineCode:
+def machine_code(function: Callable[..., object], constant: object, *examples: object) -> MachineCode:
     result = compiled(function, constant, *examples)
     names = result.fndesc
     return MachineCode(result.library._get_compiled_object(), names.llvm_cpython_wrapper_name, names.env_name)

@@ -9,7 +9,7 @@ import hashlib
 import os
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ import numpy as np
 
 from tmpar.errors import InputError
 from tmpar.simd import loader
+from tmpar.simd.graph import TraceError
 from tmpar.simd.processor import WIDTH, processor
 
 _NUMBA_SETTINGS = ("NUMBA_OPT", "NUMBA_ENABLE_AVX", "NUMBA_BOUNDSCHECK")  # those that change the machine code
@@ -38,7 +39,7 @@ def _environment() -> str:
     return digest.hexdigest()
 
 
-def _kind(example: Any) -> Any:
+def _kind(example: object) -> Hashable:
     """All that decides an argument's type."""
     if isinstance(example, np.ndarray):
         flags = example.flags
@@ -56,9 +57,14 @@ def _kind(example: Any) -> Any:
 class Kernel:
     """`function(constant, *arguments)` for arguments of the same types as `examples`."""
 
-    def __init__(self, function: Callable[..., Any], constant: Any, *examples: Any) -> None:
-        self._recipe = function, constant, *examples
+    def __init__(self, function: Callable[..., object], constant: object, *examples: object) -> None:
+        self._function, self._constant, self._examples = function, constant, examples
         identity = repr((_environment(), function.__module__, constant, _kind(examples)))
+        if " at 0x" in identity:
+            raise TraceError(
+                f"the constant of {function.__name__} is known to the cache by its repr, which holds an address and "
+                f"not a value: {constant!r}. Build it from frozen dataclasses, enums, tuples and numbers."
+            )
         self.name = f"{function.__name__}-{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
 
     @property
@@ -68,7 +74,7 @@ class Kernel:
     def compile(self) -> bytes:
         from tmpar.simd.compiler import machine_code  # Numba is slow to import, and most launches do without it
 
-        return pickle.dumps(machine_code(*self._recipe))
+        return pickle.dumps(machine_code(self._function, self._constant, *self._examples))
 
     def load(self, code: bytes) -> None:
         if not self.is_loaded:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 
 _TAKES_ARGUMENTS_AND_KEYWORDS = 3  # METH_VARARGS | METH_KEYWORDS
-_in_use: list[Any] = []  # what the loaded functions point into
+_in_use: list[object] = []  # what the loaded functions point into
 
 
 class MachineCode(NamedTuple):

@@ -8,17 +8,20 @@ run-time loop: an unrolled 3D cell would take minutes to compile, and would not 
 Items and results are values, states, or nested sequences of them.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from llvmlite import ir
 
-from tmpar.simd.lanes import INT64, NO_LOOP, Lanes, Trace
-from tmpar.simd.memory import Home, Record, scratch
-from tmpar.simd.tracing import counting, scope
+from tmpar.simd.graph import INT64, Home, Local, Scalar, Trace, TraceError, described, scope
+from tmpar.simd.lanes import Lanes, Mask, is_number
+from tmpar.simd.memory import Record, scratch
+from tmpar.simd.tracing import counting
 
 T = TypeVar("T")
+_Leaf = Lanes | float
+_Item = Any  # a leaf, a state, or nested sequences of them
 
 
 class Target(NamedTuple):
@@ -35,27 +38,50 @@ class Target(NamedTuple):
 class _StoredNumber(float):
     """A plain number among a loop's results. It folds like any other, and a later loop can read it from its home."""
 
-    home: Home
+    load: Lanes
 
 
-def _is_leaf(item: Any) -> bool:
-    return isinstance(item, Lanes | float | int)
+def _is_leaf(item: _Item) -> bool:
+    return isinstance(item, Lanes) or is_number(item)
 
 
-def _leaves(item: Any) -> list[Any]:
-    return [item] if _is_leaf(item) else [leaf for member in item for leaf in _leaves(member)]
+def _members(item: _Item) -> Iterable[_Item]:
+    if isinstance(item, Mask):
+        raise TraceError("`staged` and `looped` cannot pass a Mask. Pass np.where(mask, 1.0, 0.0), and compare that.")
+    if isinstance(item, str | Mapping | Set | Local) or not isinstance(item, Iterable):
+        raise TraceError(
+            f"`staged` and `looped` pass numbers, Lanes, states and sequences of them, not {described(item)}. "
+            "Let the function close over anything else, and return [] for nothing."
+        )
+    return item
 
 
-def _shaped_like(item: Any, leaves: Iterator[Any]) -> Any:
+def _leaves(item: _Item) -> list[_Leaf]:
+    if _is_leaf(item):
+        return [item]
+    return [leaf for member in _members(item) for leaf in _leaves(member)]
+
+
+def _shaped_like(item: _Item, leaves: Iterator[_Leaf]) -> _Item:
     """A state is rebuilt by its class's `of`, and any other sequence as a list."""
     if _is_leaf(item):
         return next(leaves)
+    if isinstance(item, Iterator):
+        raise TraceError("`staged` and `looped` read an item twice, and an iterator is then empty. Make it a list.")
     return getattr(item, "of", list)([_shaped_like(member, leaves) for member in item])
 
 
-def _kept(values: Sequence[Any]) -> list[Any]:
+def _shape(item: _Item) -> Hashable:
+    """Equal for items that `_shaped_like` treats alike."""
+    if _is_leaf(item):
+        return None
+    return getattr(item, "of", list), *map(_shape, item)
+
+
+def _kept(values: Sequence[_Leaf]) -> list[_Leaf]:
     """The same values by way of memory. Constant factors stay outside, where a multiply-add may apply them."""
-    record, recalled = scratch(len(values)), list(values)
+    record = scratch(len(values))
+    recalled = list(values)
     for slot, value in enumerate(values):
         if isinstance(value, Lanes):
             record[slot] = Lanes(value.node)
@@ -63,9 +89,11 @@ def _kept(values: Sequence[Any]) -> list[Any]:
     return recalled
 
 
-def staged(function: Callable[..., T], *arguments: Iterable[Any], into: Target | None = None) -> list[T]:
+def staged(function: Callable[..., T], *arguments: Iterable[_Item], into: Target | None = None) -> list[T]:
     """`list(map(function, *arguments))`, one item after the other. With `into`, it stores them and returns none."""
-    rows, results = list(zip(*arguments, strict=True)), []
+    rows = list(zip(*arguments, strict=True))
+    results: list[T] = []
+    sizes = set()
     for n, row in enumerate(rows):
         with scope():
             result = function(*row)
@@ -73,19 +101,24 @@ def staged(function: Callable[..., T], *arguments: Iterable[Any], into: Target |
             if into is None:
                 results.append(_shaped_like(result, iter(_kept(outputs))))
                 continue
+            sizes.add(len(outputs))
+            if len(sizes) > 1:
+                raise TraceError("results of different sizes would overlap in `into`. Pad them, or store them apart.")
             per_item, per_value = into.strides(len(rows), len(outputs))
             for place, value in enumerate(outputs):
                 into.record[n * per_item + place * per_value] = value
     return results
 
 
-def _home(value: Any) -> Home | None:
-    if isinstance(value, Lanes):
-        return value.node.home if value.scale == 1 else None
-    return value.home if isinstance(value, _StoredNumber) else None
+def _home(value: _Leaf) -> Home | None:
+    if isinstance(value, _StoredNumber):
+        value = value.load
+    if isinstance(value, Lanes) and value.scale == 1:
+        return value.node.home
+    return None
 
 
-def _homes(column: Sequence[Any]) -> tuple[Record, list[int]]:
+def _homes(column: Sequence[_Leaf]) -> tuple[Record, list[int]]:
     """A record and the slots in it that hold these values. They are copied there unless they lie in one already."""
     found = [home for home in map(_home, column) if home is not None]
     if len(found) == len(column) and all(pointer is found[0][0] for pointer, _ in found):
@@ -109,51 +142,61 @@ class _Reader:
             return builder.mul(self._iteration, INT64(offsets[1]))
         kind = ir.ArrayType(INT64, len(offsets))
         table = ir.GlobalVariable(builder.module, kind, builder.module.get_unique_name("slots"))
-        table.linkage, table.global_constant, table.initializer = "internal", True, ir.Constant(kind, offsets)
+        table.linkage = "internal"
+        table.global_constant = True
+        table.initializer = ir.Constant(kind, offsets)
         return builder.load(builder.gep(table, [INT64(0), self._iteration]))
 
     def read(self, record: Record, slots: list[int]) -> Lanes:
         offsets = tuple(slot - slots[0] for slot in slots)
         if offsets not in self._looked_up:
             self._looked_up[offsets] = self._offset(offsets)
-        return record.beyond(self._looked_up[offsets]).streamed()[slots[0]]
+        return record.beyond(Scalar(self._looked_up[offsets])).streamed()[slots[0]]
 
 
-def _is_fixed(column: Sequence[Any]) -> bool:
+def _is_fixed(column: Sequence[_Leaf]) -> bool:
     if isinstance(column[0], Lanes):
         return all(each is column[0] for each in column)
     return all(not isinstance(each, Lanes) and each == column[0] for each in column)
 
 
-def looped(function: Callable[..., T], *arguments: Iterable[Any], into: Target | None = None) -> list[T]:
-    """The same as `staged`, in a run-time loop. The function itself must take no scratch memory."""
+def _recalled(output: _Leaf, load: Lanes) -> _Leaf:
+    if isinstance(output, Lanes):
+        return load
+    number = _StoredNumber(output)
+    number.load = load
+    return number
+
+
+def looped(function: Callable[..., T], *arguments: Iterable[_Item], into: Target | None = None) -> list[T]:
+    """The same as `staged`, in a run-time loop. Python calls the function once, with Lanes for numbers that vary."""
     rows = list(zip(*arguments, strict=True))
     if len(rows) < 2:
         return staged(function, *zip(*rows, strict=True), into=into)
-    columns = list(zip(*map(_leaves, rows), strict=True))
+    leaves = [_leaves(row) for row in rows]
+    if len(set(map(len, leaves))) > 1 or len(set(map(_shape, rows))) > 1:
+        raise TraceError("the items of `looped` differ in size, nesting or class. Make them alike, or use `staged`.")
+    columns = list(zip(*leaves, strict=True))
     homes = [None if _is_fixed(column) else _homes(column) for column in columns]
 
     free = scratch(0)  # for the results, whose number is not known yet
+    in_use, outer_loop = Trace.scratch_slots, Trace.loop
     with counting(len(rows)) as iteration:
-        Trace.loop, reader = (iteration, len(rows)), _Reader(iteration)
+        Trace.loop = iteration.value, len(rows)
+        reader = _Reader(iteration.value)
         inputs = [reader.read(*home) if home else column[0] for home, column in zip(homes, columns, strict=True)]
         result = function(*_shaped_like(rows[0], iter(inputs)))
         outputs = _leaves(result)
         target = into or Target(free)
+        first = 0 if into else Trace.scratch_slots - in_use  # past the scratch that the function itself has taken
         per_item, per_value = target.strides(len(rows), len(outputs))
-        own = target.record.beyond(Trace.builder.mul(iteration, INT64(per_item)))
+        own = target.record.beyond(Scalar(Trace.builder.mul(iteration.value, INT64(per_item))))
         for place, value in enumerate(outputs):
-            own[place * per_value] = value
-        Trace.loop = NO_LOOP
-    scratch(0 if into else len(rows) * len(outputs))
+            own[first + place * per_value] = value
+        Trace.loop = outer_loop
+    if into:
+        return []
 
-    def recalled(n: int) -> Iterator[Any]:
-        for load, value in zip(target.record.streamed().read(n * per_item, len(outputs)), outputs, strict=True):
-            if isinstance(value, Lanes):
-                yield load
-            else:
-                number = _StoredNumber(value)
-                number.home = load.node.home
-                yield number
-
-    return [] if into else [_shaped_like(result, recalled(n)) for n in range(len(rows))]
+    scratch(len(rows) * len(outputs))
+    loads = (free.streamed().read(first + n * per_item, len(outputs)) for n in range(len(rows)))
+    return [_shaped_like(result, map(_recalled, outputs, each)) for each in loads]

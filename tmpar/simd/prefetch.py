@@ -4,12 +4,11 @@ A burst of prefetches would stall like the loads that it replaces, so they are s
 """
 
 import contextlib
-from collections import deque
 from collections.abc import Iterator, Sequence
 
 from llvmlite import ir
 
-from tmpar.simd.lanes import INT32, INT64, Trace, call
+from tmpar.simd.graph import INT32, INT64, Scalar, Trace, call
 from tmpar.simd.memory import Record
 from tmpar.simd.processor import LINE, WIDTH
 
@@ -25,7 +24,7 @@ def _errands(spans: Sequence[Span]) -> Iterator[None]:
         while done < slots:
             iteration, iterations = Trace.loop  # in a loop, each iteration fetches a line of its own
             slot = builder.add(INT64(done), builder.mul(iteration, INT64(_SLOTS_PER_LINE)))
-            address = builder.bitcast(record.address(slot), ir.IntType(8).as_pointer())
+            address = builder.bitcast(record.beyond(Scalar(slot)).pointer, ir.IntType(8).as_pointer())
             call("llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(2), INT32(1))
             done += iterations * _SLOTS_PER_LINE
             yield from [None] * _SPACING
@@ -33,7 +32,10 @@ def _errands(spans: Sequence[Span]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def prefetching(spans: Sequence[Span]) -> Iterator[None]:
-    """During the block, which should have no branches."""
+    """During the block, which should have no branches. An enclosing one pauses meanwhile."""
+    outer = Trace.errands
     Trace.errands = _errands(spans)
     yield
-    deque(Trace.errands, maxlen=0)
+    for _ in Trace.errands:  # those for which the block was too short
+        pass
+    Trace.errands = outer
