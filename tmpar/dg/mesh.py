@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,7 +17,8 @@ _CELLS_PER_STRIP = {1: 8192, 2: 8192, 3: 4096}  # enough to hide the cost of Num
 Side = tuple[int, int]  # axis, and 0 for low or 1 for high
 AXES = "xyz"
 
-
+T = TypeVar("T")
+Numbers = float | np.ndarray  # one, or an array of them
 Rows = tuple[slice, ...]  # whole rows of a patch: a slice for each of its array's axes but the last
 
 
@@ -25,7 +26,7 @@ def place_in_words(point: Iterable[float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in zip(AXES, point, strict=False))
 
 
-def by_axis(points: Iterable[Any]) -> dict[str, Any]:
+def by_axis(points: Iterable[T]) -> dict[str, T]:
     """Coordinates by the names that formulas use."""
     return dict(zip(AXES, points, strict=False))
 
@@ -54,14 +55,14 @@ class Mesh:
     def centres(self, axis: int, cells: range) -> np.ndarray:
         return self.bounds[axis][0] + (np.arange(cells.start, cells.stop) + 0.5) * self.spacing[axis]
 
-    def locate(self, axis: int, position: Any) -> tuple[np.ndarray, np.ndarray]:
+    def locate(self, axis: int, position: Numbers) -> tuple[np.ndarray, np.ndarray]:
         """The cell that holds `position`, and the place in it from -1 to 1. A face belongs to the cell above it."""
         scaled = (np.asarray(position, float) - self.bounds[axis][0]) / self.spacing[axis]
         cell = np.clip(np.floor(scaled), 0, self.cells[axis] - 1)
         return cell.astype(np.int64), 2.0 * (scaled - cell) - 1.0
 
 
-def first_place(test: np.ndarray, points: Sequence[Any]) -> tuple[tuple[Any, ...], list[float]]:
+def first_place(test: np.ndarray, points: Sequence[Numbers]) -> tuple[tuple[np.intp, ...], list[float]]:
     """The index of the first point where `test` holds, and that point."""
     index = np.unravel_index(np.argmax(test), test.shape)
     return index, [float(np.broadcast_to(along, test.shape)[index]) for along in points]
@@ -107,7 +108,8 @@ class Patch:
 
     def strips(self) -> Iterator[tuple[Rows, Patch]]:
         """Groups of whole rows, each with its place in this patch."""
-        room, cuts = max(1, _CELLS_PER_STRIP[self.mesh.dimension] // self.columns), []
+        room = max(1, _CELLS_PER_STRIP[self.mesh.dimension] // self.columns)
+        cuts = []
         for count in reversed(self.shape[:-1]):
             cuts.append([slice(first, min(first + room, count)) for first in range(0, count, room)])
             room = max(1, room // count)
@@ -117,7 +119,8 @@ class Patch:
     def coordinates(self, axis: int, nodes: Sequence[float]) -> np.ndarray:
         """Positions of the reference points `nodes` along `axis`, of shape (nodes, cells)."""
         cells = np.arange(self.spans[axis].start, self.spans[axis].stop)
-        (low, high), offsets = self.mesh.bounds[axis], 0.5 + 0.5 * np.array(nodes)[:, None]
+        low, high = self.mesh.bounds[axis]
+        offsets = 0.5 + 0.5 * np.array(nodes)[:, None]
         return np.minimum(low + (cells + offsets) * self.mesh.spacing[axis], high)
 
     def points(self, nodes: Sequence[Sequence[float]]) -> list[np.ndarray]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tmpar.dg.mesh import Numbers
 from tmpar.formulas.formula import OPERATIONS
 from tmpar.formulas.program import Program
 
@@ -32,24 +33,24 @@ _TURNS = {
 }
 
 
-def _hull(values: Iterable[Any]) -> Bounds:
+def _hull(values: Iterable[Numbers]) -> Bounds:
     values = list(values)
     return Bounds(functools.reduce(np.fmin, values), functools.reduce(np.fmax, values))
 
 
-def _nearest(a: Bounds, place: Any) -> Any:
+def _nearest(a: Bounds, place: float) -> np.ndarray:
     return np.minimum(np.maximum(place, a.low), a.high)
 
 
-def _either(test: Any, yes: Bounds, no: Bounds) -> Bounds:
+def _either(test: np.ndarray, yes: Bounds, no: Bounds) -> Bounds:
     return Bounds(np.where(test, yes.low, no.low), np.where(test, yes.high, no.high))
 
 
-def _truth(always: Any, sometimes: Any) -> Bounds:
+def _truth(always: np.ndarray, sometimes: np.ndarray) -> Bounds:
     return Bounds(np.where(always, 1.0, 0.0), np.where(sometimes, 1.0, 0.0))
 
 
-def _next(a: Bounds, phase: float, period: float) -> Any:
+def _next(a: Bounds, phase: float, period: float) -> np.ndarray:
     """The first phase + n period that is not below `a`."""
     return phase + period * np.ceil((a.low - phase) / period)
 
@@ -59,8 +60,10 @@ def _of_one(operation: str, a: Bounds) -> Bounds:
     if operation == "tan":
         return _either(_next(a, math.pi / 2, math.pi) <= a.high, _ANYTHING, _hull(map(function, a)))
     if operation in ("sin", "cos"):
-        crest, ends = math.pi / 2 * (operation == "sin"), _hull(map(function, a))
-        has_trough, has_crest = (_next(a, phase, math.tau) <= a.high for phase in (crest + math.pi, crest))
+        crest = math.pi / 2 if operation == "sin" else 0.0
+        has_crest = _next(a, crest, math.tau) <= a.high
+        has_trough = _next(a, crest + math.pi, math.tau) <= a.high
+        ends = _hull(map(function, a))
         return Bounds(np.where(has_trough, -1.0, ends.low), np.where(has_crest, 1.0, ends.high))
     return _hull(map(function, (*a, *(_nearest(a, place) for place in _TURNS[operation]))))
 
@@ -90,7 +93,8 @@ def _of_two(operation: str, a: Bounds, b: Bounds) -> Bounds:
 
 
 def _where(test: Bounds, yes: Bounds, no: Bounds) -> Bounds:
-    may_hold, may_fail = ~((test.low == 0) & (test.high == 0)), (test.low <= 0) & (test.high >= 0)
+    may_hold = ~((test.low == 0) & (test.high == 0))
+    may_fail = (test.low <= 0) & (test.high >= 0)
     return _either(may_hold & may_fail, _hull((*yes, *no)), _either(may_hold, yes, no))
 
 
@@ -110,7 +114,9 @@ def enclose(program: Program, variables: Mapping[str, Bounds]) -> Bounds:
                 result = _where(*arguments)
             elif operation in _RISING:
                 result = Bounds(*map(OPERATIONS[operation], *arguments))
+            elif len(arguments) == 1:
+                result = _of_one(operation, *arguments)
             else:
-                result = _of_one(operation, *arguments) if len(places) == 1 else _of_two(operation, *arguments)
+                result = _of_two(operation, *arguments)
             values.append(result)
     return values[program.outputs[0]]

@@ -37,7 +37,8 @@ def _chain(inner: Formula, outer: Formula) -> Formula:
 
 
 def _rule(f: Formula, slopes: list[Formula]) -> Formula:
-    (a, b), (da, db) = (f.arguments[0], f.arguments[-1]), (slopes[0], slopes[-1])
+    a, b = f.arguments[0], f.arguments[-1]
+    da, db = slopes[0], slopes[-1]
     match f.operation:
         case "call":
             varying = ((place, slope) for place, slope in enumerate(slopes) if slope.constant != 0)
@@ -77,6 +78,8 @@ def derivative(formula: Formula, variable: str) -> Formula:
         slopes = [slope[argument] for argument in part.arguments]
         if any(each.constant != 0 for each in slopes):
             slope[part] = _rule(part, slopes)
+        elif part.operation == "name" and part.value == variable:
+            slope[part] = number(1)
         else:
-            slope[part] = number(part.operation == "name" and part.value == variable)
+            slope[part] = number(0)
     return slope[formula]

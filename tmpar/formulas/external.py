@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from tmpar.dg.mesh import Numbers
 from tmpar.formulas.formula import Formula, call, number, parts, rebuilt
 
 
@@ -13,7 +13,7 @@ class External(ABC):
     is_data = False  # a table or noise, as against a user's function
 
     @abstractmethod
-    def __call__(self, *arguments: Any) -> np.ndarray: ...
+    def __call__(self, *arguments: Numbers) -> np.ndarray: ...
 
     @abstractmethod
     def slope(self, arguments: Sequence[Formula], place: int) -> Formula:
@@ -24,11 +24,11 @@ class External(ABC):
         """Whether `bounds` says anything."""
         return False
 
-    def bounds(self, *arguments: tuple[Any, Any]) -> tuple[Any, Any]:
+    def bounds(self, *arguments: tuple[Numbers, Numbers]) -> tuple[Numbers, Numbers]:
         """The least and greatest value, for arguments between these ends."""
         return np.float64(-np.inf), np.float64(np.inf)
 
-    def explain(self, arguments: Sequence[Any], undefined: np.ndarray) -> None:  # noqa: B027
+    def explain(self, arguments: Sequence[Numbers], undefined: np.ndarray) -> None:  # noqa: B027
         """Raise an InputError if this call is why a formula is NaN at the `undefined` points."""
 
 
@@ -49,10 +49,10 @@ def without_data(formula: Formula, keep_bounded: bool = False) -> Formula:
 def difference_quotient(function: External, arguments: Sequence[Formula], place: int, step: float) -> Formula:
     """Of fourth order."""
 
+    def shifted(steps: int) -> Formula:
+        return call(function, *arguments[:place], arguments[place] + steps * step, *arguments[place + 1 :])
+
     def across(steps: int) -> Formula:
-        above, below = (
-            [*arguments[:place], arguments[place] + s * step, *arguments[place + 1 :]] for s in (steps, -steps)
-        )
-        return call(function, *above) - call(function, *below)
+        return shifted(steps) - shifted(-steps)
 
     return (8 * across(1) - across(2)) / (12 * step)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import operator
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 
-def _truth(test: Any) -> Any:
+def _truth(test: np.ndarray) -> np.ndarray:
     return np.where(test, 1.0, 0.0)
 
 
@@ -48,7 +48,10 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _arithmetic(symbol: str) -> tuple[Callable[[Formula, Any], Formula], Callable[[Formula, Any], Formula]]:
+_Operator = Callable[["Formula", "Formula | float"], "Formula"]
+
+
+def _arithmetic(symbol: str) -> tuple[_Operator, _Operator]:
     return (lambda a, b: apply(symbol, a, b)), (lambda a, b: apply(symbol, b, a))
 
 
@@ -78,10 +81,10 @@ class Formula:
         return rebuilt([self], lambda part: replacements.get(part.value) if part.operation == "name" else None)[0]
 
 
-_interned: weakref.WeakValueDictionary[Any, Formula] = weakref.WeakValueDictionary()
+_interned: weakref.WeakValueDictionary[Hashable, Formula] = weakref.WeakValueDictionary()
 
 
-def _node(operation: str, arguments: tuple[Formula, ...] = (), value: Any = None) -> Formula:
+def _node(operation: str, arguments: tuple[Formula, ...] = (), value: object = None) -> Formula:
     identity = id(value) if operation == "call" else repr(value)
     return _interned.setdefault((operation, *map(id, arguments), identity), Formula(operation, arguments, value))
 
@@ -94,7 +97,7 @@ def name(text: str) -> Formula:
     return _node("name", value=text)
 
 
-def call(function: Callable[..., Any], *arguments: Formula) -> Formula:
+def call(function: Callable[..., np.ndarray], *arguments: Formula) -> Formula:
     return _node("call", arguments, function)
 
 

@@ -72,8 +72,10 @@ class _Parser:
         found, hint = self._pending[-1], ""
         if found == "(" or found[:1].isalnum():
             hint = " Write products with *."
-        elif found in (",", "="):
-            hint = " Write decimals with a point." if found == "," else " Compare with ==."
+        elif found == ",":
+            hint = " Write decimals with a point."
+        elif found == "=":
+            hint = " Compare with ==."
         raise InputError(f"expected {_shown(token)} but found {_shown(found)}.{hint}")
 
     def expression(self, depth: int, least_binding: int = 0) -> Formula:
@@ -108,14 +110,15 @@ class _Parser:
         if not token.replace(".", "_").isidentifier() or token == "." or token in RESERVED:
             raise InputError(f"expected a number, a name or '(' but found {_shown(token)}.")
         if self._take("("):
-            return self._call(
-                token if token in self._functions else _SPELLINGS.get(token.lower(), token.lower()), depth
-            )
+            if token not in self._functions:
+                token = _SPELLINGS.get(token.lower(), token.lower())
+            return self._call(token, depth)
         self.names.add(token)
         return name(token)
 
     def _call(self, function: str, depth: int) -> Formula:
-        if function not in (known := [*FUNCTIONS, *self._functions]):
+        known = [*FUNCTIONS, *self._functions]
+        if function not in known:
             raise InputError(f"unknown function '{function}'.{suggestion(function, known)}")
         arguments = [self.expression(depth + 1)]
         while self._take(","):
@@ -125,8 +128,10 @@ class _Parser:
             return self._functions[function](*arguments)
         if function in ("min", "max") and len(arguments) > 2:
             return functools.reduce(functools.partial(apply, function), arguments)
-        if len(arguments) != (count := FUNCTIONS[function][0]):
-            raise InputError(f"{function} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}.")
+        count = FUNCTIONS[function][0]
+        if len(arguments) != count:
+            noun = "arguments" if count > 1 else "argument"
+            raise InputError(f"{function} takes {count} {noun}, not {len(arguments)}.")
         return apply(function, *arguments)
 
 

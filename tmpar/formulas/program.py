@@ -5,22 +5,39 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tmpar.formulas.formula import OPERATIONS, Formula, name, parts, rebuilt
 
 
+class Instruction(NamedTuple):
+    operation: str
+    places: tuple[int, ...]  # of its arguments
+    value: Any  # as in `Formula`
+
+
+class _Step(NamedTuple):
+    """An instruction that has arguments, made ready to run."""
+
+    place: int
+    function: Callable[..., object]
+    arguments: tuple[int, ...]
+    spent: list[int]  # the arguments that nothing needs after it
+
+
 @dataclass(frozen=True)
 class Program:
-    instructions: tuple[tuple[str, tuple[int, ...], Any], ...]  # operation, places of its arguments, value
+    instructions: tuple[Instruction, ...]
     outputs: tuple[int, ...]
 
     @classmethod
     def of(cls, *formulas: Formula) -> Program:
         place = {part: n for n, part in enumerate(parts(formulas))}
-        instructions = ((part.operation, tuple(place[a] for a in part.arguments), part.value) for part in place)
+        instructions = (
+            Instruction(part.operation, tuple(place[a] for a in part.arguments), part.value) for part in place
+        )
         return cls(tuple(instructions), tuple(place[formula] for formula in formulas))
 
     @property
@@ -28,45 +45,44 @@ class Program:
         """Whether it calls something that has no bounds."""
         return any(operation == "call" and not value.is_bounded for operation, _, value in self.instructions)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {"instructions": self.instructions, "outputs": self.outputs}
 
     @functools.cached_property
-    def _plan(self) -> list[tuple[int, Callable[..., Any], tuple[int, ...], list[int]]]:
-        """For each operation: its place, its function, its arguments, and those that nothing needs after it."""
-        last_use = {place: n for n, (_, places, _) in enumerate(self.instructions) for place in places}
-        return [
-            (
-                n,
-                OPERATIONS.get(operation, value),
-                places,
-                [p for p in places if last_use[p] == n and p not in self.outputs],
-            )
-            for n, (operation, places, value) in enumerate(self.instructions)
-            if places
-        ]
+    def _plan(self) -> list[_Step]:
+        last_use = {place: n for n, each in enumerate(self.instructions) for place in each.places}
+        steps = []
+        for n, (operation, places, value) in enumerate(self.instructions):
+            if places:
+                spent = [place for place in places if last_use[place] == n and place not in self.outputs]
+                steps.append(_Step(n, OPERATIONS.get(operation, value), places, spent))
+        return steps
 
-    def run(self, variables: Mapping[str, Any], parameters: Any = None, strict: bool = True) -> list[Any]:
+    def run(self, variables: Mapping[str, object], parameters: Any = None, strict: bool = True) -> list[Any]:
         """The outputs. A name that is a number is an index into `parameters`. Undefined results are NaN.
 
         If `strict`, one that comes from a point outside a table raises an InputError.
         """
-        values = [
-            value if operation != "name" else parameters[int(value)] if value.isdigit() else variables[value]
-            for operation, _, value in self.instructions
-        ]
+        values = []
+        for operation, _, value in self.instructions:
+            if operation == "name":
+                value = parameters[int(value)] if value.isdigit() else variables[value]
+            values.append(value)
         calls = []
         with np.errstate(all="ignore"):
             for n, function, places, spent in self._plan:
-                values[n] = function(*(arguments := [values[place] for place in places]))
-                if self.instructions[n][0] == "call":
-                    calls.append((self.instructions[n][2], arguments))
+                arguments = [values[place] for place in places]
+                values[n] = function(*arguments)
+                if self.instructions[n].operation == "call":
+                    calls.append((self.instructions[n].value, arguments))
                 for place in spent:
                     values[place] = None
         outputs = [values[place] for place in self.outputs]
-        for undefined in map(np.isnan, outputs if calls and strict else ()):
-            for external, arguments in calls if undefined.any() else ():
-                external.explain(arguments, undefined)
+        if calls and strict:
+            for undefined in map(np.isnan, outputs):
+                if undefined.any():
+                    for external, arguments in calls:
+                        external.explain(arguments, undefined)
         return outputs
 
 

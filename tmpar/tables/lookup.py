@@ -1,26 +1,27 @@
 """A job's tables of data, as functions in its formulas."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 
-from tmpar.dg.mesh import first_place
+from tmpar.dg.mesh import Numbers, first_place
 from tmpar.errors import InputError
 from tmpar.formulas.external import External
 from tmpar.formulas.formula import Formula, call
-from tmpar.tables.samples import Samples
+from tmpar.tables.samples import DataKeys, Samples
 from tmpar.tables.spline import Box, Spline
 
-TABLE_AXES = ("x", "y", "z", "t")
+Axis = Literal["x", "y", "z", "t"]
+TABLE_AXES: tuple[Axis, ...] = ("x", "y", "z", "t")
 _SLACK = 1e-9  # of an axis' length
 
 
 class Table:
     """Its file is opened on first use. `number(key, text)` evaluates a position."""
 
-    def __init__(self, name: str, table: Mapping[str, Any], number: Callable[[str, Any], float]) -> None:
+    def __init__(self, name: str, table: DataKeys, number: Callable[[str, float | str], float]) -> None:
         self.name, self._key, self._table, self._number = name, f"data.{name}", table, number
         if ("file" in table) == ("values" in table):
             raise InputError(f"{self._key} needs either a file or, from Python, values.")
@@ -33,9 +34,13 @@ class Table:
     def _samples(self) -> Samples:
         samples = Samples(self._key, self._table)
         shape, count = samples.shape, len(self._given)
-        fits = len(shape) == count or (count == 1 and len(shape) == 2 and 1 in shape)
-        if not (fits if count else len(shape) == 2 and shape[1] == 2) or not all(shape):
-            wanted = f"({', '.join(f'n{axis}' for axis in reversed(self._given))})" if count else "(n, 2)"
+        if count:
+            fits = len(shape) == count or (count == 1 and len(shape) == 2 and 1 in shape)
+            wanted = f"({', '.join(f'n{axis}' for axis in reversed(self._given))})"
+        else:
+            fits = len(shape) == 2 and shape[1] == 2
+            wanted = "(n, 2)"
+        if not fits or not all(shape):
             raise InputError(
                 f"{self._key} has samples of shape {shape}, but needs {wanted}. Give one key of x, y, z and t for each "
                 "axis, or none for two columns of positions and values. Decimal commas need ; between columns."
@@ -61,7 +66,7 @@ class Table:
         """All the samples of a table with one axis."""
         return self._samples.read(()).ravel() if self._given else self._samples.read(())[:, 1]
 
-    def _positions(self, axis: str, count: int) -> np.ndarray:
+    def _positions(self, axis: Axis, count: int) -> np.ndarray:
         key = f"{self._key}.{axis}"
         given = [self._number(key, each) for each in self._table[axis]] if self._given else self._samples.read(())[:, 0]
         if count < 2:
@@ -102,19 +107,22 @@ class Table:
 
         return Spline([sign * each for sign, each in zip(self._signs, self.positions, strict=True)][::-1], read)
 
-    def outside(self, arguments: Sequence[Any]) -> list[np.ndarray]:
+    def outside(self, arguments: Sequence[Numbers]) -> list[np.ndarray]:
         """For each argument, whether it lies beyond the samples."""
-        pairs = zip(arguments, self.ends, strict=True)
-        return [(at < low - _SLACK * (high - low)) | (at > high + _SLACK * (high - low)) for at, (low, high) in pairs]
+        found = []
+        for at, (low, high) in zip(arguments, self.ends, strict=True):
+            slack = _SLACK * (high - low)
+            found.append(np.logical_or(at < low - slack, at > high + slack))
+        return found
 
-    def at(self, arguments: Sequence[Any], orders: Sequence[int]) -> np.ndarray:
+    def at(self, arguments: Sequence[Numbers], orders: Sequence[int]) -> np.ndarray:
         """A derivative of the spline. It is NaN outside, unless the table holds its edges there."""
-        arguments = [np.asarray(each, float) for each in arguments]
-        if not all(each.size for each in arguments):
-            return np.empty(np.broadcast_shapes(*(each.shape for each in arguments)))
-        inside = [sign * np.clip(at, *ends) for sign, at, ends in zip(self._signs, arguments, self.ends, strict=True)]
+        points = [np.asarray(each, float) for each in arguments]
+        if not all(each.size for each in points):
+            return np.empty(np.broadcast_shapes(*(each.shape for each in points)))
+        inside = [sign * np.clip(at, *ends) for sign, at, ends in zip(self._signs, points, self.ends, strict=True)]
         values = self._spline(inside[::-1], orders[::-1]) * np.prod(np.power(self._signs, orders))
-        for is_outside, order in zip(self.outside(arguments), orders, strict=True):
+        for is_outside, order in zip(self.outside(points), orders, strict=True):
             if is_outside.any() and (order or not self.holds_edges):
                 values = np.where(is_outside, 0.0 if self.holds_edges else np.nan, values)
         return values
@@ -133,12 +141,13 @@ class Lookup(External):
     def __init__(self, table: Table, orders: tuple[int, ...]) -> None:
         self.table, self._orders = table, orders
 
-    def __call__(self, *arguments: Any) -> np.ndarray:
+    def __call__(self, *arguments: Numbers) -> np.ndarray:
         return self.table.at(arguments, self._orders)
 
     def slope(self, arguments: Sequence[Formula], place: int) -> Formula:
-        orders = tuple(order + (n == place) for n, order in enumerate(self._orders))
-        return call(self.table.lookup(orders), *arguments)
+        orders = list(self._orders)
+        orders[place] += 1
+        return call(self.table.lookup(tuple(orders)), *arguments)
 
     @property
     def is_bounded(self) -> bool:
@@ -151,22 +160,26 @@ class Lookup(External):
         places = np.interp(np.arange(2 * len(samples) - 1) / 2, np.arange(len(samples)), samples)
         return places, np.append(self(places), np.nan)
 
-    def bounds(self, *arguments: tuple[Any, Any]) -> tuple[Any, Any]:
+    def bounds(self, *arguments: tuple[Numbers, Numbers]) -> tuple[Numbers, Numbers]:
         if not self.is_bounded:
             return super().bounds(*arguments)
-        (places, values), (low, high) = self._outline, np.broadcast_arrays(*arguments[0])
-        firsts, lasts, ends = places.searchsorted(low), places.searchsorted(high), (self(low), self(high))
+        places, values = self._outline
+        low, high = np.broadcast_arrays(*arguments[0])
+        firsts, lasts = places.searchsorted(low), places.searchsorted(high)
         spans = np.column_stack([np.ravel(firsts), np.ravel(lasts)]).ravel()
-        least, greatest = (
-            pick(pick(*ends), np.where(lasts > firsts, pick.reduceat(values, spans)[::2].reshape(low.shape), np.nan))
-            for pick in (np.fmin, np.fmax)
-        )
-        return least, greatest
+        ends = self(low), self(high)
 
-    def explain(self, arguments: Sequence[Any], undefined: np.ndarray) -> None:
+        def extreme(pick: np.ufunc) -> np.ndarray:
+            between = pick.reduceat(values, spans)[::2].reshape(low.shape)
+            return pick(pick(*ends), np.where(lasts > firsts, between, np.nan))
+
+        return extreme(np.fmin), extreme(np.fmax)
+
+    def explain(self, arguments: Sequence[Numbers], undefined: np.ndarray) -> None:
         table = self.table
         for axis, is_outside, (low, high) in zip(table.axes, table.outside(arguments), table.ends, strict=True):
-            if not table.holds_edges and (bad := np.asarray(is_outside & undefined)).any():
+            bad = np.asarray(is_outside & undefined)
+            if bad.any() and not table.holds_edges:
                 point = ", ".join(f"{each:.6g}" for each in first_place(bad, arguments)[1])
                 raise InputError(
                     f"{table.name}({point}) lies outside data.{table.name}, whose {axis} goes from {low:.6g} to "

@@ -5,9 +5,9 @@ import hashlib
 import itertools
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 import h5py
 import numpy as np
@@ -20,7 +20,32 @@ MAX_TEXT_BYTES = 32 * 2**20  # every rank holds the whole of a text table
 _TEXT, _HDF5 = (".csv", ".txt", ".tsv", ".dat"), (".h5", ".hdf5")
 _VALUES_AT_ONCE = 2**19
 
-checksums: dict[tuple[Any, ...], str] = {}  # of the files that have been checked, here or by another rank
+
+class DataKeys(TypedDict, total=False):
+    """One table of a job's [data], once its schema has checked it."""
+
+    file: str
+    dataset: str
+    values: np.ndarray | list | str  # a stored job has text in an array's place
+    x: Sequence[float | str]
+    y: Sequence[float | str]
+    z: Sequence[float | str]
+    t: Sequence[float | str]
+    outside: str
+    checksum: str
+
+
+class _Identity(NamedTuple):
+    """Tells one state of a file from another."""
+
+    path: str
+    dataset: str | None
+    size: int
+    modified: int
+    status_changed: int
+
+
+checksums: dict[tuple[object, ...], str] = {}  # by _Identity, of the files that this or another rank has checked
 
 
 def _hdf5_file(path: Path) -> h5py.File:
@@ -42,21 +67,21 @@ def _hdf5_file(path: Path) -> h5py.File:
 class Samples:
     """`table` is the job's, under this `key`."""
 
-    def __init__(self, key: str, table: Mapping[str, Any]) -> None:
+    def __init__(self, key: str, table: DataKeys) -> None:
         self._key, self._dataset = key, table.get("dataset")
         self._path = Path(table["file"]) if "file" in table else None
-        self._whole = table.get("values")
-        if isinstance(self._whole, str):
+        values = table.get("values")
+        if isinstance(values, str):
             raise InputError(f"{key}.values was a Python array, which a stored job lacks. Pass it as an override.")
-        self._whole = None if self._whole is None else np.asarray(self._whole)
-        self._identity: tuple[Any, ...] | None = None
+        self._whole = None if values is None else np.asarray(values)
+        self._identity: _Identity | None = None
         with self._opened() as array:
             self.shape: tuple[int, ...] = array.shape
             if array.dtype.kind not in "fiub":
                 raise InputError(f"it must hold real numbers, not {array.dtype}.")
 
     @contextlib.contextmanager
-    def _opened(self) -> Iterator[Any]:
+    def _opened(self) -> Iterator[np.ndarray | h5py.Dataset]:
         """Closed again at once, so that the pages of a mapped file do not pile up."""
         try:
             with contextlib.ExitStack() as stack:
@@ -65,11 +90,11 @@ class Samples:
             cause = f"{os.strerror(error.errno)}." if isinstance(error, OSError) and error.errno else error
             raise InputError(f"{self._key}: cannot use {self._path or 'the array'}: {cause}") from None
 
-    def _from_file(self, stack: contextlib.ExitStack) -> Any:
+    def _from_file(self, stack: contextlib.ExitStack) -> np.ndarray | h5py.Dataset:
         assert self._path is not None
         status, suffix = self._path.stat(), self._path.suffix.lower()
-        identity = str(self._path), self._dataset, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        if self._identity and identity[:-1] != self._identity[:-1]:
+        identity = _Identity(str(self._path), self._dataset, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        if self._identity and (identity.size, identity.modified) != (self._identity.size, self._identity.modified):
             raise InputError("it has changed since the job was loaded.")
         self._identity = identity
         if suffix in _HDF5:
@@ -109,15 +134,14 @@ class Samples:
         """Of the values, whatever the kind of file. Refuses any that is not finite."""
         if self._identity in checksums:
             return checksums[self._identity]
-        digest, rows = (
-            hashlib.sha256(repr([n for n in self.shape if n > 1]).encode()),
-            max(1, _VALUES_AT_ONCE // math.prod(self.shape[1:])),
-        )
+        digest = hashlib.sha256(repr([n for n in self.shape if n > 1]).encode())
+        rows = max(1, _VALUES_AT_ONCE // math.prod(self.shape[1:]))
         for first in range(0, self.shape[0], rows):
             values = self.read((slice(first, first + rows),))
             if not np.isfinite(values).all():
                 index = np.argwhere(~np.isfinite(values))[0]
-                bad, index[0] = values[*index], index[0] + first
+                bad = values[*index]
+                index[0] += first
                 raise InputError(
                     f"{self._key}: the sample {index.tolist()} of {self._path or 'the array'} is {bad}. "
                     "All must be finite: fill the gaps."

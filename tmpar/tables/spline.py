@@ -64,7 +64,8 @@ class Line:
 
 def _sum(block: np.ndarray, firsts: Sequence[np.ndarray], weights: Sequence[list[np.ndarray]]) -> np.ndarray:
     """Over the last axis first. If few positions along it serve many points, as on a mesh, those sums are shared."""
-    last, points = firsts[-1], math.prod(np.broadcast_shapes(*(first.shape for first in firsts)))
+    last = firsts[-1]
+    points = math.prod(np.broadcast_shapes(*(first.shape for first in firsts)))
     shared = None
     if block.size // block.shape[-1] * last.size < points:
         shared = total(w.ravel() * block[..., last.ravel() + n] for n, w in enumerate(weights[-1]))
@@ -84,7 +85,9 @@ class Spline:
     """`read(box)` gives some samples, and `places` has their rising positions along each of the array's axes."""
 
     def __init__(self, places: Sequence[np.ndarray], read: Callable[[Box], np.ndarray]) -> None:
-        self._lines, self._read, self._side = [Line(each) for each in places], read, _TILE[len(places)]
+        self._lines = [Line(each) for each in places]
+        self._read = read
+        self._side = _TILE[len(places)]
         size = math.prod(min(len(each), self._side) for each in places)
         self._tile = functools.lru_cache(max(_CACHED_VALUES // size, 1))(self._solve_tile)
 
@@ -111,11 +114,12 @@ class Spline:
         firsts, weights = zip(*found, strict=True)
         lows = [int(first.min()) for first in firsts]
         highs = [int(first.max()) + len(each) for first, each in zip(firsts, weights, strict=True)]
-        if math.prod(extents := np.subtract(highs, lows).tolist()) <= _MOST_AT_ONCE:
-            return _sum(
-                self._block(lows, highs), [first - low for first, low in zip(firsts, lows, strict=True)], weights
-            )
-        axis, spread = int(np.argmax(extents)), np.broadcast_arrays(*points)
+        extents = np.subtract(highs, lows).tolist()
+        if math.prod(extents) <= _MOST_AT_ONCE:
+            in_block = [first - low for first, low in zip(firsts, lows, strict=True)]
+            return _sum(self._block(lows, highs), in_block, weights)
+        axis = int(np.argmax(extents))
+        spread = np.broadcast_arrays(*points)
         is_low = np.broadcast_to(firsts[axis] < (lows[axis] + firsts[axis].max() + 1) // 2, spread[0].shape)
         result = np.empty(is_low.shape)
         for half in (is_low, ~is_low):

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from tmpar.tables.encoding import decode
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
 _STARTS_A_ROW = re.compile(r"""[\s,;|"']*(?:[-+]?[.,]?\d|[-+]?(?:nan|inf)\b)""", re.IGNORECASE)
+_COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/]+[!?0]|N/A)|%\s|//)|^%")
 _SPACED = re.compile(r"[\d.] +[-+.\d]")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NO_BREAK = {0xA0: " ", 0x202F: " ", 0xDCA0: " "} | dict.fromkeys((0xFEFF, 0x200B, 0x1A))
 
-Row = tuple[int, list[str]]  # a line's number, and its fields
+
+class Row(NamedTuple):
+    line: int
+    fields: list[str]
 
 
 def _fields(line: str, separator: str | None) -> list[str]:
@@ -41,16 +46,15 @@ def _separator(lines: Sequence[str]) -> str | None:
 def _rows(text: str) -> list[Row]:
     """Without comments, empty lines and the lines of words above the numbers."""
     lines = re.split(r"\r\n|\r|\n", text.translate(MINUS_SIGNS | _NO_BREAK))
-    numbered = [
-        (n, re.split(r"(?:^|\s)(?:#(?![A-Z/]+[!?0]|N/A)|%\s|//)|^%", line)[0]) for n, line in enumerate(lines, 1)
-    ]
+    numbered = [(n, _COMMENT.split(line)[0]) for n, line in enumerate(lines, 1)]
     numbered = [(n, line) for n, line in numbered if line.strip(' \t,;|"')]
     separator = _separator([line for _, line in numbered if _STARTS_A_ROW.match(line)][-2:])
-    rows = [(n, _fields(line, separator)) for n, line in numbered]
+    rows = [Row(n, _fields(line, separator)) for n, line in numbered]
     for first, (_, fields) in enumerate(rows):
         numbers = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
-        if 2 * numbers > len(fields) or (numbers and len(fields) == len(rows[-1][1])):
-            _check_heading(rows[first - 1][1] if first and separator else [], len(fields))
+        if 2 * numbers > len(fields) or (numbers and len(fields) == len(rows[-1].fields)):
+            if first and separator:
+                _check_heading(rows[first - 1].fields, len(fields))
             if separator == ";":
                 _check_points(rows[first:])
             return rows[first:]
@@ -84,7 +88,7 @@ def _without_column_numbers(rows: list[Row]) -> list[Row]:
             "Save the values alone, with no gaps, and give the positions as x and y."
         )
     counts = [[str(n + start) for n in range(len(heading))] for start in (0, 1)]
-    has_decimals = others and not any(field.lstrip("-").isdecimal() for field in others[0][1] + others[-1][1])
+    has_decimals = others and not any(field.lstrip("-").isdecimal() for field in others[0].fields + others[-1].fields)
     return others if heading in counts and len(heading) > 1 and has_decimals else rows
 
 
@@ -103,7 +107,7 @@ def parse_table(content: bytes) -> np.ndarray:
     """Of shape (lines, fields)."""
     rows = _without_column_numbers(_rows(decode(content)))
     _check_commas(rows)
-    table = np.empty((len(rows), len(rows[0][1])))
+    table = np.empty((len(rows), len(rows[0].fields)))
     for values, (line, fields) in zip(table, rows, strict=True):
         try:
             if not all(map(_NUMBER.fullmatch, fields)):
@@ -114,6 +118,6 @@ def parse_table(content: bytes) -> np.ndarray:
             shown = repr(odd[:40].encode(errors="replace").decode()) if odd else "an empty field"
             raise InputError(f"line {line} has {shown}, which is not a number. Start a comment with #.") from None
         if len(fields) != len(values):
-            raise InputError(f"line {line} has {len(fields)} numbers, but line {rows[0][0]} has {len(values)}.")
+            raise InputError(f"line {line} has {len(fields)} numbers, but line {rows[0].line} has {len(values)}.")
         values[:] = numbers
     return table
