@@ -2,11 +2,11 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from tmpar.dg.mesh import AXES, Mesh
+from tmpar.dg.mesh import AXES, Mesh, Numbers
 from tmpar.errors import InputError
 from tmpar.formulas.external import External, difference_quotient
 from tmpar.formulas.formula import Formula, number
@@ -18,7 +18,7 @@ class Function(External):
     """Parameters that are all named after `variables` get those; any others get them in order."""
 
     def __init__(
-        self, key: str, function: Callable[..., Any], variables: Sequence[str], mesh: Callable[[], Mesh]
+        self, key: str, function: Callable[..., ArrayLike], variables: Sequence[str], mesh: Callable[[], Mesh]
     ) -> None:
         self.key, self._function, self._mesh = key, function, mesh
         try:
@@ -34,11 +34,12 @@ class Function(External):
         if len(self.names) < len(named) or not self.names:
             raise InputError(f"{key}: a function here takes one or more of {', '.join(variables)}.")
 
-    def __call__(self, *arguments: Any) -> np.ndarray:
-        shape, names = np.broadcast_shapes(*map(np.shape, arguments)), self.names
-        if "t" in names and np.ndim(times := arguments[names.index("t")]):  # the function sees one time at once
-            each = ([t if name == "t" else a for name, a in zip(names, arguments, strict=True)] for t in times.flat)
-            return np.stack([np.broadcast_to(self(*single), shape[1:]) for single in each])
+    def __call__(self, *arguments: Numbers) -> np.ndarray:
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        named = dict(zip(self.names, arguments, strict=True))
+        if np.ndim(named.get("t", 0.0)):  # the function sees one time at once
+            at_times = (self(*(named | {"t": time}).values()) for time in np.ravel(named["t"]))
+            return np.stack([np.broadcast_to(each, shape[1:]) for each in at_times])
         given = (np.broadcast_to(a, shape).copy() if np.ndim(a) else float(a) for a in arguments)
         result = np.asarray(self._function(*given), float)
         if result.shape not in ((), shape):
@@ -62,9 +63,8 @@ class Function(External):
                 for picks in (slice(None), slice(5, 1, -1))
             )
         whole = np.broadcast_to(whole, shares.shape)
-        return bool(
-            np.allclose(whole[5:1:-1], some, rtol=1e-13, atol=1e-13 * np.nan_to_num(abs(whole)).max(), equal_nan=True)
-        )
+        tolerance = 1e-13 * np.nan_to_num(abs(whole)).max()
+        return bool(np.allclose(whole[5:1:-1], some, rtol=1e-13, atol=tolerance, equal_nan=True))
 
 
 class Missing(External):
@@ -73,7 +73,7 @@ class Missing(External):
     def __init__(self, message: str) -> None:
         self._message = message
 
-    def __call__(self, *arguments: Any) -> np.ndarray:
+    def __call__(self, *arguments: Numbers) -> np.ndarray:
         raise InputError(self._message)
 
     def slope(self, arguments: Sequence[Formula], place: int) -> Formula:
@@ -96,7 +96,7 @@ class Noise(External):
     def __init__(self, mesh: Callable[[], Mesh]) -> None:
         self._mesh = mesh
 
-    def __call__(self, *arguments: Any) -> np.ndarray:
+    def __call__(self, *arguments: Numbers) -> np.ndarray:
         seed, *point = arguments
         bits = _scrambled(np.array([seed + 0.0]).view(np.uint64))
         for axis, position in enumerate(point):

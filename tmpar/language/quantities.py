@@ -1,18 +1,17 @@
 """Quantities that follow from the solution: the built-in ones, and those of a job's [derived]."""
 
 import functools
-import graphlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmpar.dg.mesh import AXES, Mesh, by_axis
+from tmpar.dg.mesh import AXES, Mesh, Numbers, by_axis
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.parser import suggestion, tokens
 from tmpar.formulas.program import Program
-from tmpar.language.scope import Scope
+from tmpar.language.scope import Scope, in_order_of_use
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member, Model
 from tmpar.physics.state import Primitive, State
@@ -23,8 +22,8 @@ class Place(NamedTuple):
     """The solution at some points."""
 
     results: Mapping[str, np.ndarray]
-    points: Sequence[Any]
-    time: Any
+    points: Sequence[Numbers]
+    time: Numbers
     slopes: Callable[[int], np.ndarray] | None = None  # of all the unknowns, along an axis
 
 
@@ -37,7 +36,7 @@ def _anisotropy(w: Primitive) -> np.ndarray:
     return (greatest - least) / np.where(is_finite, greatest + least, np.nan)
 
 
-def _along(w: Primitive, direction: Sequence[np.ndarray]) -> np.ndarray:
+def _along(w: Primitive, direction: Sequence[Numbers]) -> np.ndarray:
     """The pressure in this direction; the mean pressure where there is none."""
     square = dot(direction, direction)
     projected = dot(direction, (dot(direction, w.p.row(i)) for i in range(w.velocities)))
@@ -62,7 +61,8 @@ def field_names(given: Iterable[str], known: Iterable[str]) -> list[str]:
     spellings = {name.lower(): name for name in reversed(known)} | {name: name for name in known}
     names = []
     for name in map(str.strip, given):
-        if (found := spellings.get(name, spellings.get(name.lower()))) is None:
+        found = spellings.get(name, spellings.get(name.lower()))
+        if found is None:
             raise InputError(f"unknown field {name!r}.{suggestion(name, known)} Choose from {', '.join(known)}.")
         names.append(found)
     return list(dict.fromkeys(names))
@@ -77,15 +77,22 @@ class Quantities:
         self._of_fluids = {
             member.prefix + name: (n, name) for n, member in enumerate(model.fluids) for name in self._built_in(member)
         }
-        has_common_w = model.is_plasma and model.fluids
-        self.names = list(
-            dict.fromkeys([*model.result_names, *self.own, *self._of_fluids, *["W"] * bool(has_common_w)])
-        )
+        names = [*model.result_names, *self.own, *self._of_fluids]
+        if model.is_plasma and model.fluids:
+            names.append("W")  # the one that the species share
+        self.names = list(dict.fromkeys(names))
         self._programs: dict[str, tuple[Program, frozenset[str]]] = {}
 
     def _built_in(self, member: Member) -> list[str]:
-        vorticities = ["vorticity", *_VORTICITIES * (member.system == Fluid(3))] * (self._job["scheme"]["degree"] > 0)
-        return [*_OF_STATE, *vorticities, "W", *_IN_A_FIELD * ("field" in self._job)]
+        names = list(_OF_STATE)
+        if self._job["scheme"]["degree"] > 0:
+            names.append("vorticity")
+            if member.system == Fluid(3):
+                names += _VORTICITIES
+        names.append("W")
+        if "field" in self._job:
+            names += _IN_A_FIELD
+        return names
 
     @functools.cached_property
     def scope(self) -> Scope:
@@ -115,11 +122,7 @@ class Quantities:
                 raise InputError(f"derived.{name}: '{name}' already has a meaning. Choose another name.")
             if not name.isidentifier():
                 raise InputError(f"derived: {name!r} cannot be used in a formula. Use letters, digits and _.")
-        try:
-            graphlib.TopologicalSorter({name: sorted(self._formula(name).names) for name in self.own}).prepare()
-        except graphlib.CycleError as error:
-            cycle = error.args[1][::-1]
-            raise InputError(f"derived.{cycle[0]} is defined by itself: {' -> '.join(cycle[:20])}.") from None
+        in_order_of_use({name: self._formula(name).names for name in self.own}, lambda name: f"derived.{name}")
 
     def warnings(self) -> Iterator[str]:
         hidden = set(self._job.get("define", {})).intersection(self.model.sources)
@@ -127,7 +130,7 @@ class Quantities:
             for word in sorted(hidden.intersection(tokens(str(text)))):
                 yield f"derived.{name} uses define.{word}, which hides the solution's {word}. Rename it in [define]."
 
-    def evaluated(self, name: str, values: "Values") -> Any:
+    def evaluated(self, name: str, values: "Values") -> Numbers:
         """A quantity that is not one of the results."""
         if name in self.own or name.rpartition(".")[2] == "W":
             return self._by_formula(name, values)
@@ -145,17 +148,18 @@ class Quantities:
             return curl[_VORTICITIES.index(own)]
         return np.sqrt(dot(curl, curl)) if self.mesh.dimension == 3 else curl[2]
 
-    def _by_formula(self, name: str, values: "Values") -> Any:
+    def _by_formula(self, name: str, values: "Values") -> Numbers:
         if name not in self._programs:
-            self._programs[name] = Program.of(formula := self._formula(name)), formula.names
+            formula = self._formula(name)
+            self._programs[name] = Program.of(formula), formula.names
         program, names = self._programs[name]
         given = by_axis(values.place.points) | {"t": values.place.time}
         return program.run({each: given[each] if each in given else values[each] for each in names})[0]
 
-    def _curl(self, n: int, w: Primitive, place: Place) -> list[Any]:
+    def _curl(self, n: int, w: Primitive, place: Place) -> list[Numbers]:
         if place.slopes is None:
             raise InputError("the vorticity needs the solution's slopes, which are not known here.")
-        gradient: list[list[Any]] = [[0.0] * 3 for _ in range(3)]  # of each velocity, along each axis
+        gradient: list[list[Numbers]] = [[0.0] * 3 for _ in range(3)]  # of each velocity, along each axis
         for axis in range(self.mesh.dimension):
             slope = State.of(self.model.split(place.slopes(axis))[n])
             for i, (u, of_momentum) in enumerate(zip(w.u, slope.m, strict=True)):
@@ -171,7 +175,8 @@ class Values(dict[str, np.ndarray]):
 
     def __init__(self, quantities: Quantities, place: Place) -> None:
         super().__init__(place.results if isinstance(place.results, dict) else {})
-        self._quantities, self.place, self._computed = quantities, place, dict[str, np.ndarray]()
+        self._quantities, self.place = quantities, place
+        self._computed: dict[str, np.ndarray] = {}
 
     def __missing__(self, name: str) -> np.ndarray:
         if name not in self._quantities.names or self._quantities.is_result(name):
@@ -182,6 +187,6 @@ class Values(dict[str, np.ndarray]):
                 self._computed[name] = self._quantities.evaluated(name, self) + np.zeros(shape)
         return self._computed[name]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """A copy, or a message to another rank, is a plain dict."""
         return dict, (dict(self),)

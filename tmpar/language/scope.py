@@ -2,8 +2,10 @@
 
 import graphlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
@@ -16,32 +18,44 @@ from tmpar.language.functions import Function, Missing, Noise
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member
 from tmpar.tables.lookup import Table
+from tmpar.tables.samples import DataKeys
 
 MAX_OPERATIONS = 5_000
-Text = float | str | Callable[..., Any]  # what a job gives for a formula
+Text = float | str | Callable[..., ArrayLike]  # what a job gives for a formula
 # A job cannot define these. It can define the names that were built in later, such as z, and its own meaning then wins.
 _TAKEN = frozenset({"x", "y", "t", "dx", "dy", "W", "rho_e", "p11_e", "p12_e", "p22_e"}) | RESERVED
 _DENSITY = "the density"  # no name that a job could use
 _AT_REST = {f"{name}_e": name for name in Fluid(3).primitive_names if not name.startswith("u")}
 
 
-def entry_of(table: Mapping[str, Any], name: str) -> str | None:
+def entry_of(table: Mapping[str, object], name: str) -> str | None:
     """The key of a state table that gives a variable: its own, or `p` for the pressure's diagonal."""
+    if name in table:
+        return name
     is_diagonal = name[0] == "p" and name[1] == name[2]
-    return name if name in table else "p" if is_diagonal and "p" in table else None
+    return "p" if is_diagonal and "p" in table else None
 
 
-def refuse_functions(key: str, table: Mapping[str, Any], why: str) -> None:
+def refuse_functions(key: str, table: Mapping[str, object], why: str) -> None:
     for name, value in table.items():
         if callable(value):
             raise InputError(f"{key}.{name} must be a formula, since {why}.")
 
 
-def density_key(key: str, table: Mapping[str, Any]) -> str | None:
+def density_key(key: str, table: Mapping[str, object]) -> str | None:
     """The key of a state table that gives the density."""
     if "rho" in table and "n" in table:
         raise InputError(f"{key} has both n and rho. Give one of them.")
     return next((name for name in ("rho", "n") if name in table), None)
+
+
+def in_order_of_use(uses: Mapping[str, Iterable[str]], key_of: Callable[[str], str]) -> list[str]:
+    """Each name after those that it uses. Refuses a cycle."""
+    try:
+        return list(graphlib.TopologicalSorter({name: sorted(used) for name, used in uses.items()}).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(f"{key_of(cycle[0])} is defined by itself: {' -> '.join(cycle[:20])}.") from None
 
 
 class Scope:
@@ -76,12 +90,16 @@ class Scope:
             if not name.isidentifier():
                 raise InputError(f"define: {name!r} cannot be used in a formula. Use letters, digits and _.")
         sources = {name: (f"define.{name}", text) for name, text in table.get("define", {}).items()}
-        sources["W"] = prefix * ("potential" in own) + "potential.W", own.get("potential", table["potential"])["W"]
+        if "potential" in own:
+            sources["W"] = f"{prefix}potential.W", own["potential"]["W"]
+        else:
+            sources["W"] = "potential.W", table["potential"]["W"]
         at_rest = [alias for alias, name in _AT_REST.items() if name in system.primitive_names and alias not in sources]
         density = density_key(f"{prefix}equilibrium", own.get("equilibrium", {}))
-        for alias in at_rest if self._has_equilibrium else ():
-            key = density if alias == "rho_e" else entry_of(own["equilibrium"], _AT_REST[alias])
-            sources[alias] = f"{prefix}equilibrium.{key or _AT_REST[alias]}", own["equilibrium"].get(key, 0)
+        if self._has_equilibrium:
+            for alias in at_rest:
+                key = density if alias == "rho_e" else entry_of(own["equilibrium"], _AT_REST[alias])
+                sources[alias] = f"{prefix}equilibrium.{key or _AT_REST[alias]}", own["equilibrium"].get(key, 0)
         self._known = {*sources, *self._variables, *(f"d{axis}" for axis in AXES[:dimension])}
         densities = {name: formula.name("rho_e") if name in at_rest and name != "rho_e" else None for name in sources}
         parsed = {name: self._parse(*source, densities[name]) for name, source in sources.items()}
@@ -89,23 +107,20 @@ class Scope:
             parsed["rho_e"] *= self.mass_in(density)
 
         self._expanded: dict[str, Formula] = {}
-        order = graphlib.TopologicalSorter({name: sorted(each.names & set(parsed)) for name, each in parsed.items()})
-        try:
-            names = list(order.static_order())
-        except graphlib.CycleError as error:
-            cycle = error.args[1][::-1]
-            raise InputError(f"{sources[cycle[0]][0]} is defined by itself: {' -> '.join(cycle[:20])}.") from None
+        uses = {name: each.names & set(parsed) for name, each in parsed.items()}
+        names = in_order_of_use(uses, lambda name: sources[name][0])
         for name in names:
             self._expanded[name] = parsed[name].substitute(self._expanded)
         # The times may use defined numbers, and the equilibrium is then expanded again at its own.
         self.start = self.number("time.start", table["time"].get("start", 0))
         self.rest_time = self.number("time.equilibrium_at", table["time"].get("equilibrium_at", self.start))
-        for name in names if self._has_equilibrium else ():
-            self._expanded[name] = parsed[name].substitute(self._expanded)
-            if name in at_rest:
-                self._expanded[name] = at_time(_bounded(sources[name][0], self._expanded[name]), self.rest_time)
+        if self._has_equilibrium:
+            for name in names:
+                self._expanded[name] = parsed[name].substitute(self._expanded)
+                if name in at_rest:
+                    self._expanded[name] = at_time(_bounded(sources[name][0], self._expanded[name]), self.rest_time)
 
-    def _tables(self, data: Mapping[str, Any]) -> dict[str, Table]:
+    def _tables(self, data: Mapping[str, DataKeys]) -> dict[str, Table]:
         for name in data:
             if name in FUNCTIONS or name in RESERVED or not name.isidentifier():
                 raise InputError(
@@ -163,7 +178,8 @@ class Scope:
             parsed, names = parse(text, {"noise": self._noise_of, **self.tables})
             if density:
                 own = (names - self._defined) & ({"rho", "n"} if self.mass else {"rho"})
-                parsed, names = parsed.substitute({name: density / self.mass_in(name) for name in own}), names - own
+                parsed = parsed.substitute({name: density / self.mass_in(name) for name in own})
+                names -= own
             if unknown := sorted(names - self._known - set(others)):
                 raise InputError(self._why_unknown(unknown[0], others))
         except InputError as error:
@@ -193,19 +209,21 @@ class Scope:
         result = self.formula(key, text) if isinstance(text, str) else formula.number(text)
         if result.names:
             raise InputError(f"{key} must be a number, but {text!r} depends on {', '.join(sorted(result.names))}.")
-        if not math.isfinite(
-            value := float(Program.of(result).run({})[0]) if result.constant is None else result.constant
-        ):
+        value = float(Program.of(result).run({})[0]) if result.constant is None else result.constant
+        if not math.isfinite(value):
             raise InputError(f"{key} must be finite, but {text!r} is {value}.")
         return value
 
     def positive(self, key: str, text: float | str | None) -> float | None:
         """None for a key that is left out."""
-        if text is not None and (value := self.number(key, text)) <= 0:
+        if text is None:
+            return None
+        value = self.number(key, text)
+        if value <= 0:
             raise InputError(f"{key} must be positive, not {value:g}.")
-        return None if text is None else value
+        return value
 
-    def _function(self, key: str, function: Callable[..., Any], variables: tuple[str, ...]) -> Formula:
+    def _function(self, key: str, function: Callable[..., ArrayLike], variables: tuple[str, ...]) -> Formula:
         external = Function(key, function, variables, self.mesh)
         return formula.call(external, *map(formula.name, external.names))
 
