@@ -12,12 +12,13 @@ from tmpar.job.sources import anchor_paths
 from tmpar.job.text import read_table
 
 
-def _overridden(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
+def _overridden(table: Mapping[str, Any], key: str, value: object) -> dict[str, Any]:
     """A copy of `table` with the dotted `key` set. The caller's tables are left alone."""
     *path, last = key.split(".")
     result = inner = dict(table)
     for depth, name in enumerate(path, 1):
-        if not isinstance(child := inner.get(name, {}), Mapping):
+        child = inner.get(name, {})
+        if not isinstance(child, Mapping):
             raise InputError(f"cannot set {key}: {'.'.join(path[:depth])} is not a table. Set it as a whole.")
         inner[name] = dict(child)
         inner = inner[name]
@@ -33,7 +34,7 @@ class Draft(NamedTuple):
     defined: list[str]  # the names in the original [define]
 
 
-def draft(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> Draft:
+def draft(table: Mapping[str, Any], overrides: Mapping[str, object]) -> Draft:
     from tmpar.job.schema import checked  # Pydantic is slow to start, and one rank's check serves all
 
     original = table.get("define")

@@ -1,8 +1,10 @@
 """A resolved job as stored text, and what may differ between it and a job that continues it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
+
+import numpy as np
 
 from tmpar.errors import InputError, option
 from tmpar.formulas.parser import parse, tokens
@@ -25,14 +27,14 @@ _WHERE_DATA_LIES = (".file", ".dataset", ".values")  # only its checksum matters
 def to_json(job: Job) -> str:
     """A Python function is recorded by its name alone, and an array by its shape."""
 
-    def described(value: Any) -> str:
+    def described(value: Callable[..., object] | np.ndarray) -> str:
         return f"<function {getattr(value, '__name__', '')}>" if callable(value) else f"<array {value.shape}>"
 
     return json.dumps(job.resolved, default=described)
 
 
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
+def _flattened(table: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+    flat: dict[str, object] = {}
     for key, value in table.items():
         flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
         if value == {} and (prefix.endswith("boundary.") or key in ("equilibrium", "initial", "exact")):
@@ -40,7 +42,7 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _meaning(value: Any) -> Any:
+def _meaning(value: object) -> object:
     """Equal for two spellings of one formula or number."""
     if isinstance(value, list):
         return [_meaning(item) for item in value]
@@ -50,18 +52,19 @@ def _meaning(value: Any) -> Any:
         return value
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return " ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
-def _fixed(flat: Mapping[str, Any]) -> set[str]:
+def _fixed(flat: Mapping[str, object]) -> set[str]:
     """The keys that decide the problem, with the defined names that they use."""
     keys = {key for key in flat if not key.startswith((*_FREE_ON_RESUME, "define."))}
     keys -= {key for key in keys if key.startswith("data.") and key.endswith(_WHERE_DATA_LIES)}
     pending = list(keys)
     while pending:
         used = {f"define.{word}" for word in tokens(_text(flat[pending.pop()]))}
-        pending += (new := used.intersection(flat) - keys)
+        new = used.intersection(flat) - keys
+        pending += new
         keys |= new
     return keys
 

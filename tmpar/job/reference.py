@@ -6,7 +6,8 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
+
+from pydantic.json_schema import JsonSchemaValue
 
 from tmpar.formulas.formula import FUNCTIONS
 from tmpar.formulas.parser import MAX_LENGTH, MAX_NESTING
@@ -18,11 +19,11 @@ from tmpar.language.scope import MAX_OPERATIONS
 from tmpar.tables.samples import MAX_TEXT_BYTES
 
 
-def json_schema() -> dict[str, Any]:
+def json_schema() -> JsonSchemaValue:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **JobFile.model_json_schema()}
 
 
-def _default(table: dict[str, Any], key: str) -> str:
+def _default(table: JsonSchemaValue, key: str) -> str:
     entry = table["properties"][key]
     if key in table.get("required", ()):
         return "required"
@@ -38,24 +39,25 @@ _STATES = {
 _HEAD = ["| key | value | meaning | default |", "| --- | --- | --- | --- |"]
 
 
-def _model(entry: dict[str, Any]) -> str:
+def _model(entry: JsonSchemaValue) -> str:
     """The name of the table that a key holds, or of the one that each of its entries holds."""
     inner = entry.get("additionalProperties")
     return (inner if isinstance(inner, dict) else entry).get("$ref", "").rpartition("/")[2]
 
 
-def _row(name: str, table: dict[str, Any], key: str) -> str:
+def _row(name: str, table: JsonSchemaValue, key: str) -> str:
     entry = table["properties"][key]
     kind = entry.get("x-kind") or ("kind or state table" if "anyOf" in entry else _STATES.get(_model(entry), "table"))
     return f"| {name} | {kind} | {entry['description']} | {_default(table, key)} |"
 
 
-def _keys(schema: dict[str, Any]) -> str:
+def _keys(schema: JsonSchemaValue) -> str:
     rows = list(_HEAD)
     for key, entry in schema["properties"].items():
         name = f"{key}.NAME" if key in ("species", "data") else key
         rows.append(_row(f"`{name}`" if "x-kind" in entry else f"**`[{name}]`**", schema, key))
-        if (model := _model(entry)) and model not in _STATES:
+        model = _model(entry)
+        if model and model not in _STATES:
             table = schema["$defs"][model]
             rows += (_row(f"`{name}.{inner}`", table, inner) for inner in table["properties"])
         if key == "initial":

@@ -8,6 +8,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    JsonValue,
     ValidationError,
     WrapValidator,
     create_model,
@@ -26,9 +27,9 @@ _AS_AT_REST = "the equilibrium's, or 0"
 _JOBS = "the job's"
 
 
-def _key(description: str, default: Any = None, otherwise: str = "none") -> Any:
+def _key(description: str, default: object = None, otherwise: str = "none") -> Any:
     """`otherwise` says in words what holds when a key with no default value is left out."""
-    extra: Any = {"x-default": otherwise} if default is None else None
+    extra: dict[str, JsonValue] | None = {"x-default": otherwise} if default is None else None
     return Field(default, description=description, json_schema_extra=extra)
 
 
@@ -41,14 +42,15 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: object) -> dict[str, object]:
         if not isinstance(given, Mapping):
             raise ValueError(f"expected a table with the keys {', '.join(cls.keys_in_file())}.")
         for key in given:
             if key not in cls.keys_in_file():
                 homes = [f"[{name}]" for name, table in tables().items() if key in table.keys_in_file()]
                 hint = suggestion(str(key), cls.keys_in_file())
-                hint = hint or (f" It belongs under {' or '.join(homes)}." if homes else "")
+                if homes and not hint:
+                    hint = f" It belongs under {' or '.join(homes)}."
                 raise ValueError(
                     f"unknown key {str(key)[:60]!r}.{hint} The keys here: {', '.join(cls.keys_in_file())}."
                 )
@@ -91,10 +93,10 @@ class FieldState(Table):
     B3: kind.FormulaOrFunction = _key("Magnetic field along z.", otherwise=_AS_AT_REST)
 
 
-def _boundary_table(name: str, state: type[Table], kinds: tuple[str, ...]) -> Any:
+def _boundary_table(name: str, state: type[Table], kinds: tuple[str, ...]) -> type[Table]:
     """A table whose sides each take one of the `kinds`, or a `state` table."""
 
-    def side(value: Any, _: Any) -> Any:
+    def side(value: object, _: object) -> Table | str:
         if value == "conductor" and value not in kinds:
             raise ValueError("'conductor' belongs in field.boundary. For the field, slip and no_slip mean the same.")
         return state.model_validate(value) if isinstance(value, Mapping) else kind.one_of(kinds, value)
@@ -166,7 +168,7 @@ class FieldTable(Table):
     boundary: FieldBoundary = _key("Sides that differ from the job's, with the keys of [boundary].")
 
 
-def _without_removed(named: Any) -> Any:
+def _without_removed(named: object) -> object:
     return {name: own for name, own in named.items() if own is not None} if isinstance(named, Mapping) else named
 
 
@@ -213,7 +215,7 @@ class DataTable(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_python(cls, given: Any) -> Any:
+    def _from_python(cls, given: Any) -> object:
         """An xarray DataArray brings its coordinates along, and an array may stand in the place of the file."""
         if hasattr(given, "dims") and hasattr(given, "coords"):
             axes = [axis for axis in reversed(TABLE_AXES) if axis in given.coords and axis in given.dims]
@@ -269,7 +271,7 @@ def tables() -> dict[str, type[Table]]:
     return {name: each for name, each in kinds.items() if isinstance(each, type) and issubclass(each, Table)}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, Table):
         return {
             key: _plain(item) for key, (_, item) in zip(value.keys_in_file(), value, strict=True) if item is not None
@@ -277,9 +279,9 @@ def _plain(value: Any) -> Any:
     return {key: _plain(item) for key, item in value.items()} if isinstance(value, dict) else value
 
 
-def checked(given: Mapping[str, Any]) -> dict[str, Any]:
+def checked(given: Mapping[str, object]) -> dict[str, Any]:
     """The job with every key known, every value of the right kind and the fixed defaults filled in."""
-    optional: dict[str, Any] = {name: {} for name, field in JobFile.model_fields.items() if field.default == {}}
+    optional: dict[str, object] = {name: {} for name, field in JobFile.model_fields.items() if field.default == {}}
     try:
         return _plain(JobFile.model_validate(optional | {key: v for key, v in given.items() if v is not None}))
     except ValidationError as error:
@@ -288,5 +290,8 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
             key = ".".join(map(str, problem["loc"]))
             cause = {"missing": "is required.", "dict_type": "must be a table."}.get(problem["type"])
             message = problem["msg"].removeprefix("Value error, ")
-            problems.append(f"{key} {cause}" if cause else f"{key}: {message}" if key else message)
+            if cause:
+                problems.append(f"{key} {cause}")
+            else:
+                problems.append(f"{key}: {message}" if key else message)
         raise InputError("\n".join(problems)) from None

@@ -1,7 +1,7 @@
 """What a job takes from files: its tables of data, and the run that it starts from."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from tmpar.physics.model import Member
 from tmpar.results.snapshot import Snapshot, open_snapshot
 
 _SLACK = 1e-12  # of the domain's length
+_FLUIDS_BY_SIZE = {6: "a fluid with two velocities", 10: "a fluid with three velocities"}
 
 
 def _absolute(name: str, folder: Path) -> str:
@@ -35,19 +36,19 @@ def anchor_paths(table: dict[str, Any], folder: Path, overrides: Sequence[str]) 
 
 def earlier_run(table: dict[str, Any]) -> Snapshot | None:
     """The snapshot of `initial.from`. Its file and its times become part of the job."""
-    if (path := table.get("initial", {}).get("from")) is None:
+    path = table.get("initial", {}).get("from")
+    if path is None:
         return None
     try:
         snapshot = open_snapshot(path)
     except InputError as error:
         raise InputError(f"initial.from: {error}") from None
-    table["initial"]["from"], time, before = str(snapshot.path), table["time"], snapshot.job["time"]
+    table["initial"]["from"] = str(snapshot.path)
+    time, before = table["time"], snapshot.job["time"]
     if "start" not in time:  # the same problem goes on, so its equilibrium stays
         time["start"] = snapshot.time
-        time.setdefault(
-            "equilibrium_at",
-            snapshot._quantities.scope.rest_time if "start" in before or "equilibrium_at" in before else 0,
-        )
+        is_moved = "start" in before or "equilibrium_at" in before
+        time.setdefault("equilibrium_at", snapshot._quantities.scope.rest_time if is_moved else 0)
     return snapshot
 
 
@@ -77,20 +78,14 @@ def source_of(snapshot: Snapshot | None, mesh: Mesh, member: Member) -> Source |
 def source_warnings(snapshot: Snapshot, members: tuple[Member, ...]) -> Iterator[str]:
     """Refuses a snapshot that has nothing for the job."""
 
-    def names(which: list[Member]) -> str:
-        return ", ".join(
-            each.name
-            or {6: "a fluid with two velocities", 10: "a fluid with three velocities"}.get(
-                each.system.size, "the field"
-            )
-            for each in which
-        )
+    def names(which: Iterable[Member]) -> str:
+        return ", ".join(each.name or _FLUIDS_BY_SIZE.get(each.system.size, "the field") for each in which)
 
     stored = {(each.name, each.system): each for each in snapshot._model.members}
     ours = {(each.name, each.system): each for each in members}
     if stored.keys().isdisjoint(ours):
         raise InputError(
-            f"initial.from: {snapshot.path} has {names([*stored.values()])}, but the job has {names([*members])}."
+            f"initial.from: {snapshot.path} has {names(stored.values())}, but the job has {names(members)}."
         )
     if dropped := [each for key, each in stored.items() if key not in ours]:
         yield f"initial.from has {names(dropped)}, which the job leaves out."

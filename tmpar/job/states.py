@@ -38,10 +38,10 @@ def fluid_state(scope: Scope, mesh: Mesh, key: str, table: Table, rest: StateFor
         elif rest:
             formulas[name] = rest.formulas.by_name()[name]
         elif name == "rho":
-            raise InputError(f"{key}.{'n or .' * bool(scope.mass)}rho is required.")
+            raise InputError(f"{key}.n or .rho is required." if scope.mass else f"{key}.rho is required.")
         elif entry_of({"p": None}, name):
             cause = "species" if scope.mass else f"z or one of {', '.join(sorted(THIRD_VELOCITY))}"
-            why = f" The job has three velocities, as it has {cause}." * (name in THIRD_VELOCITY)
+            why = f" The job has three velocities, as it has {cause}." if name in THIRD_VELOCITY else ""
             raise InputError(f"{key}.{name} is required.{why} Give it, or {key}.p for the whole diagonal.")
         else:
             formulas[name] = number(0)
@@ -90,10 +90,12 @@ def choices(mesh: Mesh, common: Table, prefix: str = "", own: Table | None = Non
     """For each side: a system's `own` entry, or else the job's."""
     sides: dict[Side, Choice] = {}
     for axis, high in itertools.product(range(mesh.dimension), (0, 1)):
-        side, name = (axis, high), side_name((axis, high))
-        of_job, of_system = _choice("", common, side, mesh), _choice(prefix, own or {}, side, mesh)
-        if (chosen := of_system or of_job) is None:
-            whose = f" for {prefix[:-1]}" * bool(prefix)
+        side = axis, high
+        of_job = _choice("", common, side, mesh)
+        chosen = _choice(prefix, own or {}, side, mesh) or of_job
+        if chosen is None:
+            name = side_name(side)
+            whose = f" for {prefix[:-1]}" if prefix else ""
             raise InputError(f"the side {name} has no boundary{whose}. Set boundary.{name}, .{AXES[axis]} or .all.")
         sides[side] = chosen
         if high and (sides[axis, 0].kind == "periodic") != (chosen.kind == "periodic"):

@@ -78,7 +78,7 @@ def read_table(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
 
 
-def parse_setting(setting: str) -> tuple[str, Any]:
+def parse_setting(setting: str) -> tuple[str, object]:
     """KEY=VALUE from the command line. A value that is not TOML is text, since the shell removes quotes."""
     key, equals, value = (part.strip() for part in setting.partition("="))
     if not (key and equals and value):

@@ -3,8 +3,8 @@
 import math
 import numbers
 import os
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, TypeGuard
 
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
@@ -15,30 +15,34 @@ from tmpar.formulas.parser import suggestion
 _NUMBER_OR_TEXT = {"type": ["number", "string"]}
 
 
-def _kind(check: Callable[[Any], Any], title: str, schema: Mapping[str, Any]) -> Any:
+def _kind(check: Callable[[object], object], title: str, schema: Mapping[str, object]) -> Any:
     return Annotated[Any, PlainValidator(check), WithJsonSchema({**schema, "x-kind": title})]
 
 
-def _refuse(expected: str, value: Any) -> ValueError:
+def _refuse(expected: str, value: object) -> ValueError:
     return ValueError(f"expected {expected}, not {'a huge integer' if _is_huge(value) else repr(value)[:60]}.")
 
 
-def _is_huge(value: Any) -> bool:
+def _is_huge(value: object) -> bool:
     return isinstance(value, int) and abs(value) > 1e308
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> TypeGuard[Iterable[object]]:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def _text(value: Any) -> str:
+def _as_list(value: object) -> Iterable[object]:
+    return value if _is_list(value) else [value]
+
+
+def _text(value: object) -> str:
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(value, str) or "\0" in value or value != value.encode(errors="replace").decode():
         raise _refuse("text in quotes", value)
     return value
 
 
-def _formula(value: Any) -> int | float | str:
+def _formula(value: object) -> int | float | str:
     if isinstance(value, str):
         return _text(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or _is_huge(value) or not math.isfinite(value):
@@ -46,18 +50,18 @@ def _formula(value: Any) -> int | float | str:
     return int(value) if isinstance(value, numbers.Integral) and abs(int(value)) < 2**53 else float(value)
 
 
-def _formulas(value: Any) -> list[int | float | str]:
-    return [_formula(item) for item in (value if _is_list(value) else [value])]
+def _formulas(value: object) -> list[int | float | str]:
+    return [_formula(item) for item in _as_list(value)]
 
 
-def _switch(value: Any) -> bool:
+def _switch(value: object) -> bool:
     word = value.strip().lower() if isinstance(value, str) else value
     if isinstance(word, str | int) and word in ("true", "yes", "on", "false", "no", "off", True, False):
         return word in ("true", "yes", "on", True)
     raise _refuse("true or false", value)
 
 
-def one_of(words: tuple[str, ...], value: Any) -> str:
+def one_of(words: tuple[str, ...], value: object) -> str:
     """The word that `value` names, whatever its case and whether it has -, _ or a space."""
     for word in words:
         if isinstance(value, str) and _letters(value) == _letters(word):
@@ -74,11 +78,11 @@ def word_kind(*words: str) -> Any:
     return _kind(lambda value: one_of(words, value), ", ".join(f"`{word}`" for word in words), {"enum": list(words)})
 
 
-def _axes(value: Any) -> list[str]:
-    return sorted({one_of(tuple(AXES), item) for item in (value if _is_list(value) else [value])})
+def _axes(value: object) -> list[str]:
+    return sorted({one_of(tuple(AXES), item) for item in _as_list(value)})
 
 
-def _probes(value: Any) -> dict[str, list[int | float | str]]:
+def _probes(value: object) -> dict[str, list[int | float | str]]:
     if _is_list(value):
         return {str(n): _formulas(point) for n, point in enumerate(value)}
     if isinstance(value, Mapping):
@@ -86,11 +90,11 @@ def _probes(value: Any) -> dict[str, list[int | float | str]]:
     raise _refuse("a list of points, or a table of named points", value)
 
 
-def _names(value: Any) -> list[str]:
+def _names(value: object) -> list[str]:
     return [_text(item) for item in value] if _is_list(value) else _text(value).split(",")
 
 
-def _array(value: Any) -> Any:
+def _array(value: object) -> np.ndarray | list | str:
     """A stored job has text in an array's place."""
     if isinstance(value, str) and value.startswith("<array"):
         return value

@@ -1,7 +1,6 @@
 """A series of stored files as a lazy xarray dataset, through xarray's interface for backends."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray
@@ -18,27 +17,30 @@ class _Series(BackendArray):
         self.shape = (len(series), *last.cells[::-1])
         self.dtype = last._mean(name, (slice(1),) * len(last.cells)).dtype
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
 
-    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+    def _read(self, key: tuple[int | slice | np.ndarray, ...]) -> np.ndarray:
         picks = [np.arange(count)[each] for count, each in zip(self.shape, key, strict=True)]
         steps, *cells = map(np.atleast_1d, picks)
         values = np.full([len(each) for each in (steps, *cells)], np.nan, self.dtype)
-        for own, step in zip(values, steps, strict=True) if values.size else ():
-            if self._name in (stored := self._series[step]).fields:  # a resume may have added the field
-                box = tuple(slice(each.min(), each.max() + 1) for each in cells)
-                own[...] = stored._mean(self._name, box)[np.ix_(*(each - each.min() for each in cells))]
+        if values.size:
+            box = tuple(slice(each.min(), each.max() + 1) for each in cells)
+            within = np.ix_(*(each - each.min() for each in cells))
+            for own, step in zip(values, steps, strict=True):
+                stored = self._series[step]
+                if self._name in stored.fields:  # a resume may have added the field
+                    own[...] = stored._mean(self._name, box)[within]
         return values.reshape([len(each) for each in picks if each.ndim])
 
 
-def lazy_dataset(series: Sequence[Stored], times: np.ndarray) -> Any:
+def lazy_dataset(series: Sequence[Stored], times: np.ndarray) -> xarray.Dataset:
     last = series[-1]
     coordinates = by_axis(last.centres)
     dimensions = ["time", *reversed(coordinates)]
 
     class Backend(BackendEntrypoint):
-        def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> Any:
+        def open_dataset(self, filename_or_obj: object, *, drop_variables: object = None) -> xarray.Dataset:
             arrays = {name: indexing.LazilyIndexedArray(_Series(series, name, last)) for name in last.means}
             variables = {name: xarray.Variable(dimensions, array) for name, array in arrays.items()}
             return xarray.Dataset(variables, {"time": times, **coordinates}, {"title": last.job["title"]})
