@@ -29,7 +29,8 @@ def main(options: argparse.Namespace) -> int:
         print("\nCopy one with: tmpar examples NAME [TO]")
         return 0
     known = {path.stem: path for path in examples.values()} | examples
-    if (source := known.get(options.name.removesuffix(".toml").removesuffix(".sbatch"))) is None:
+    source = known.get(options.name.removesuffix(".toml").removesuffix(".sbatch"))
+    if source is None:
         raise InputError(
             f"there is no example {options.name!r}.{suggestion(options.name, known)} See 'tmpar examples'."
         )

@@ -12,8 +12,10 @@ def _default_name(options: argparse.Namespace) -> str:
     """Different pictures of a run get different names."""
     flags = [flag for flag in ("history", "probes", "departure", "maps", "cut", "slice") if getattr(options, flag)]
     fields = dict.fromkeys(map(str.strip, options.fields.split(","))) if options.fields else ()
-    parts = [*(["comparison"] * (len(options.runs) > 1)), *fields, *flags, options.cut, *(options.slice or ())]
-    parts += [options.zoom, "log" * bool(options.log)]
+    parts = ["comparison"] if len(options.runs) > 1 else []
+    parts += [*fields, *flags, options.cut, *(options.slice or ()), options.zoom]
+    if options.log:
+        parts.append("log")
     if not options.animate and not options.runs[0].is_dir():
         parts.append(options.runs[0].stem)
     parts = [re.sub(r"[^\w.=,+-]+", "_", part) for part in parts if part]
@@ -21,21 +23,22 @@ def _default_name(options: argparse.Namespace) -> str:
 
 
 def main(options: argparse.Namespace) -> int:
-    first, given = (
-        options.runs[0],
-        {key: value for key, value in vars(options).items() if key not in ("command", "runs")},
-    )
+    first = options.runs[0]
+    folder = first if first.is_dir() else first.parent
+    given = {key: value for key, value in vars(options).items() if key not in ("command", "runs")}
     if options.output:
         path = options.output
         plot(*options.runs, **given)
     elif options.animate:
-        path = (first if first.is_dir() else first.parent) / _default_name(options)
+        path = folder / _default_name(options)
         plot(*options.runs, **given | {"output": path})
     else:
-        figure, parts = plot(*options.runs, **given), [_default_name(options)]
-        parts += [str(figure.get_label())] * (options.time is not None and first.is_dir())
+        figure = plot(*options.runs, **given)
+        parts = [_default_name(options)]
+        if options.time is not None and first.is_dir():
+            parts.append(str(figure.get_label()))
         name = "-".join(filter(None, parts))
-        path = save(figure, (first if first.is_dir() else first.parent) / (f"{name}.png" if name else files.OVERVIEW))
+        path = save(figure, folder / (f"{name}.png" if name else files.OVERVIEW))
     if not options.output:
         files.note_picture(path)
     print(f"Picture: {path}")

@@ -4,7 +4,7 @@ import contextlib
 import io
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,12 +24,12 @@ _DPI, _MOST_PIXELS = 110, 16_000
 _LETTERS_PER_INCH = 11
 
 
-def _is_range(pair: object) -> bool:
-    try:
-        low, high = map(float, pair)  # type: ignore[call-overload]
-    except (TypeError, ValueError):
-        return False
-    return -np.inf < low < high < np.inf
+def _check_limits(pair: Range) -> None:
+    with contextlib.suppress(TypeError, ValueError):
+        low, high = map(float, pair)
+        if -np.inf < low < high < np.inf:
+            return
+    raise InputError(f"{option('limits')} must be two numbers, the lower first, not {pair}.")
 
 
 class Style(NamedTuple):
@@ -42,23 +42,20 @@ class Style(NamedTuple):
     size: tuple[float, float] | None = None
     dpi: float | None = None
 
-    @classmethod
-    def checked(cls, *values: Any) -> "Style":
-        style = cls(*values)
-        for pair in (
-            style.limits.values() if isinstance(style.limits, Mapping) else [style.limits] * (style.limits is not None)
-        ):
-            if not _is_range(pair):
-                raise InputError(f"{option('limits')} must be two numbers, the lower first, not {pair}.")
-        if isinstance(style.cmap, str) and style.cmap not in matplotlib.colormaps:
-            raise InputError(f"unknown colour map {style.cmap!r}.{suggestion(style.cmap, matplotlib.colormaps)}")
-        if style.size is not None and not (len(style.size) == 2 and all(1 <= side <= 100 for side in style.size)):
+    def check(self) -> None:
+        if isinstance(self.limits, Mapping):
+            for pair in self.limits.values():
+                _check_limits(pair)
+        elif self.limits is not None:
+            _check_limits(self.limits)
+        if isinstance(self.cmap, str) and self.cmap not in matplotlib.colormaps:
+            raise InputError(f"unknown colour map {self.cmap!r}.{suggestion(self.cmap, matplotlib.colormaps)}")
+        if self.size is not None and not (len(self.size) == 2 and all(1 <= side <= 100 for side in self.size)):
             raise InputError(f"{option('size')} must be a width and a height in inches, from 1 to 100.")
-        if style.dpi is not None and not 10 <= style.dpi <= _MOST_PIXELS / max(style.size or [12]):
+        if self.dpi is not None and not 10 <= self.dpi <= _MOST_PIXELS / max(self.size or [12]):
             raise InputError(
                 f"{option('dpi')} must be at least 10, and give at most {_MOST_PIXELS} pixels along a side."
             )
-        return style
 
     def limits_of(self, names: Sequence[str]) -> list[Range | None]:
         """For each of these fields."""
@@ -83,12 +80,21 @@ class _Figure(Figure):
         return render(self)
 
 
+def _columns_for(count: int) -> int:
+    if count == 4:
+        return 2
+    return 4 if count > 9 else min(count, 3)
+
+
 def panels(
     count: int, title: str, height: float = 2.9, columns: int | None = None, style: Style = PLAIN
 ) -> tuple[Figure, list[Axes]]:
-    columns = columns or (2 if count == 4 else 4 if count > 9 else min(count, 3))
+    columns = columns or _columns_for(count)
     rows = -(-count // columns)
-    size = style.size or (4.2 * columns + 1.8 * (count == 1), (height * rows + 0.4) * (1.4 if count == 1 else 1))
+    size = 4.2 * columns, height * rows + 0.4
+    if count == 1:
+        size = size[0] + 1.8, size[1] * 1.4
+    size = style.size or size
     figure = _Figure(figsize=size, dpi=style.dpi or _DPI)
     figure.set_layout_engine("compressed", w_pad=0.1)
     figure.suptitle(textwrap.fill(title[:300], int(9.5 * size[0])), parse_math=False)  # users' text stays text
@@ -107,18 +113,16 @@ def _shortened(text: str, most: int) -> str:
 def legend(figure: Figure, axes: Axes, labels: Sequence[str]) -> None:
     """One for the whole figure, from the lines of one panel, in as many columns as fit."""
     room = int(_LETTERS_PER_INCH * (figure.get_figwidth() - 0.3))
-    shown = [
-        " " + textwrap.fill(_shortened(label, 2 * room - 24), max(room - 10, 8)) for label in labels
-    ]  # or a leading _ would hide it
+    # Without the space, a leading _ would hide a label.
+    shown = [" " + textwrap.fill(_shortened(label, 2 * room - 24), max(room - 10, 8)) for label in labels]
     columns = max(1, min(len(shown), 4, room // (max(map(len, shown)) + 10)))
     made = figure.legend(axes.get_lines(), shown, loc="outside lower center", ncols=columns, frameon=False)
     for text in made.get_texts():
         text.set_parse_math(False)
 
 
-def value_range(arrays: Iterable[np.ndarray]) -> Range:
-    """The range of the finite values, widened where they differ only by rounding."""
-    finite = np.concatenate([np.ravel(array)[np.isfinite(array).ravel()] for array in arrays])
+def value_range(finite: np.ndarray) -> Range:
+    """The range of these values, widened where they differ only by rounding."""
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
     if high - low <= 1e-13 * max(abs(low), abs(high)) or high - low < 1e-280:
         margin = 0.01 * abs(high) if abs(high) > 1e-270 else 1.0
@@ -134,7 +138,8 @@ def _any_letters() -> Iterator[None]:
 
 
 def render(figure: Figure, suffix: str = ".png", dpi: float | None = None) -> bytes:
-    figure.savefig(image := io.BytesIO(), format=suffix[1:], dpi=dpi or "figure")
+    image = io.BytesIO()
+    figure.savefig(image, format=suffix[1:], dpi=dpi or "figure")
     return image.getvalue()
 
 

@@ -1,13 +1,15 @@
 """Chooses the scale on which a field's values are drawn."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.colors import FuncNorm, LogNorm, Normalize
 from matplotlib.ticker import (
     FixedLocator,
+    Formatter,
     FuncFormatter,
+    Locator,
     LogFormatterSciNotation,
     LogLocator,
     MaxNLocator,
@@ -42,20 +44,23 @@ class Scale(NamedTuple):
     ) -> "Scale":
         """The one scale of all these values. Unless the field `may_be_log`, only the style makes it so."""
         values = np.concatenate([np.ravel(array)[np.isfinite(array).ravel()] for array in arrays])
-        low, high = limits or value_range([values])
+        low, high = limits or value_range(values)
         least = low
         if not limits and values.size and np.mean(values > 0) > _MOSTLY and low <= 0:
             least = values[values > 0].min()  # in a near-vacuum, a polynomial may dip below 0 between its points
         is_free = style.log is None and not limits
         if 0 < least < high and (style.log or (is_free and may_be_log and high > _WIDE * least)):
             return cls((least, high), is_log=True)
-        size, is_signed = max(-low, high), min(-low, high) > 1e-3 * max(-low, high)
+        size = max(-low, high)
+        is_signed = min(-low, high) > 1e-3 * size
         if style.log:
             return cls((-size, size) if is_map and not limits else (low, high), centre=0.0, width=size / 1000)
         if limits or not is_map:
             return cls((low, high), centre=0.0 if low == -high else None)
-        if is_free and values.size and (scale := cls._about(0.0 if is_signed else float(np.median(values)), values)):
-            return scale
+        if is_free and values.size:
+            centre = 0.0 if is_signed else float(np.median(values))
+            if scale := cls._about(centre, values):
+                return scale
         return cls((-size, size), centre=0.0) if is_signed else cls((low, high))
 
     @classmethod
@@ -65,11 +70,10 @@ class Scale(NamedTuple):
         background, usual = np.quantile(abs(values - centre), [0.3, 0.9])
         if not lesser > 1e-3 * extreme > 1e-15 * abs(centre) or background > 0.01 * extreme:
             return None
+        limits = centre - extreme, centre + extreme
         if 1e-9 * extreme < usual < extreme / _FAINT:
-            return cls(
-                (centre - extreme, centre + extreme), centre=centre, width=max(usual / 2, extreme / _MOST_STRETCH)
-            )
-        return cls((centre - extreme, centre + extreme), centre=centre) if lesser > 0.2 * extreme else None
+            return cls(limits, centre=centre, width=max(usual / 2, extreme / _MOST_STRETCH))
+        return cls(limits, centre=centre) if lesser > 0.2 * extreme else None
 
     @property
     def norm(self) -> Normalize:
@@ -85,26 +89,25 @@ class Scale(NamedTuple):
         levels[[0, -1]] = self.limits
         return levels
 
-    def ticks(self) -> dict[str, Any]:
-        """As arguments of a colour bar."""
+    def ticks(self) -> tuple[Locator, Formatter]:
+        """The places and the labels of a colour bar's ticks."""
         if self.is_log:
             is_narrow = self.limits[1] < 30 * self.limits[0]
             places = LogLocator(subs=(1, 2, 5) if is_narrow else (1,), numticks=7)
             if self.limits[1] > 5 * self.limits[0]:
-                return {"ticks": places, "format": LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))}
+                return places, LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
         if self.width:
             centre, extreme = self.centre or 0.0, 0.5 * (self.limits[1] - self.limits[0])
             steps = 10.0 ** np.arange(np.ceil(np.log10(self.width)), np.log10(extreme))
-            steps = np.unique([*steps, *[3 * each for each in steps[-1:] if len(steps) < 3 and 3 * each < extreme]])
+            if 0 < len(steps) < 3 and 3 * steps[-1] < extreme:
+                steps = np.append(steps, 3 * steps[-1])
             near = round(centre, 1 - int(np.floor(np.log10(steps[0] if len(steps) else extreme))))
             digits = 2 + max(0, int(np.log10(max(abs(centre), self.width) / self.width)) + 1)
-            marks = FixedLocator([*(near - steps), near, *(near + steps)])
-            return {
-                "ticks": marks,
-                "format": FuncFormatter(
-                    lambda value, _: f"{value:.{digits}g}".replace("-", "\u2212").replace("e\u22120", "e\u2212")
-                ),
-            }
+
+            def label(value: float, _: int) -> str:
+                return f"{value:.{digits}g}".replace("-", "\u2212").replace("e\u22120", "e\u2212")
+
+            return FixedLocator([*(near - steps), near, *(near + steps)]), FuncFormatter(label)
         numbers = ScalarFormatter()
         numbers.set_powerlimits((-3, 4))
-        return {"ticks": MaxNLocator(6), "format": numbers}
+        return MaxNLocator(6), numbers

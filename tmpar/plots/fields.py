@@ -23,8 +23,11 @@ _LABELS = {
 
 def label(name: str) -> str:
     species, _, own = name.rpartition(".")
-    indexed = re.fullmatch("([A-Za-z])([0-9]{0,2})", own)
-    return f"{species} {_LABELS.get(own, f'${indexed[1]}_{{{indexed[2]}}}$' if indexed else own)}".lstrip()
+    if own in _LABELS:
+        own = _LABELS[own]
+    elif indexed := re.fullmatch("([A-Za-z])([0-9]{0,2})", own):
+        own = f"${indexed[1]}_{{{indexed[2]}}}$"
+    return f"{species} {own}".lstrip()
 
 
 class Selection(NamedTuple):
@@ -35,7 +38,8 @@ class Selection(NamedTuple):
 
     @property
     def labels(self) -> list[str]:
-        return [label(name) + " minus equilibrium" * self.departure for name in self.names]
+        suffix = " minus equilibrium" if self.departure else ""
+        return [label(name) + suffix for name in self.names]
 
     @property
     def may_be_log(self) -> list[bool]:

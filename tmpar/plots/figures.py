@@ -15,7 +15,7 @@ from tmpar.plots.canvas import PLAIN, Style, legend, panels, render
 from tmpar.plots.colours import Scale
 from tmpar.plots.field_lines import draw_field_lines, vector_potential
 from tmpar.plots.fields import Selection
-from tmpar.plots.views import Cut, Plane, positions, window
+from tmpar.plots.views import Cut, Plane, Track, positions, window
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import Stored
 
@@ -39,12 +39,11 @@ def _titled(runs: Mapping[str, Stored], view: object) -> tuple[str, list[str]]:
     return title, [f"{label} (t = {run.time:.6g})" for label, run in runs.items()]
 
 
-def _line(stored: Stored, cut: Cut | None, style: Style) -> tuple[str, np.ndarray, list[np.ndarray]]:
-    return (
-        cut.points(_CUT_POINTS, style.zoom)
-        if cut
-        else ("x", x := positions(stored, 0, _PROFILE_POINTS, style.zoom), [x])
-    )
+def _track(stored: Stored, cut: Cut | None, style: Style) -> Track:
+    if cut:
+        return cut.track(_CUT_POINTS, style.zoom)
+    x = positions(stored, 0, _PROFILE_POINTS, style.zoom)
+    return Track("x", x, [x])
 
 
 def draw_map(
@@ -57,11 +56,12 @@ def draw_map(
     lines: np.ndarray | None = None,
 ) -> None:
     """Contours of `lines`, a vector potential, take the place of the values' own."""
-    levels, (x, y), is_signed = scale.levels, plane.sides(stored, style.zoom), scale.centre is not None
+    x, y = plane.sides(stored, style.zoom)
+    levels = scale.levels
+    is_signed = scale.centre is not None
     shown = np.ma.masked_invalid(np.clip(values, *scale.limits))
-    bands = axes.contourf(
-        x, y, shown, levels, norm=scale.norm, cmap=style.cmap or ("RdBu_r" if is_signed else "viridis")
-    )
+    cmap = style.cmap or ("RdBu_r" if is_signed else "viridis")
+    bands = axes.contourf(x, y, shown, levels, norm=scale.norm, cmap=cmap)
     bands.set_edgecolor("face")  # or a PDF shows seams between the bands
     bands.set_linewidth(0.1)
     if lines is not None:
@@ -69,7 +69,8 @@ def draw_map(
     elif shown.count() and np.ptp(levels.searchsorted([shown.min(), shown.max()])) > 1 and not scale.width:
         axes.contour(x, y, shown, levels[1:-1], colors="black", linewidths=0.25, alpha=0.5, linestyles="solid")
     bar = axes.inset_axes((1.04, 0, 0.05, 1))
-    axes.figure.colorbar(bands, cax=bar, **scale.ticks()).minorticks_off()
+    ticks, labels = scale.ticks()
+    axes.figure.colorbar(bands, cax=bar, ticks=ticks, format=labels).minorticks_off()
     bar.yaxis.set_offset_position("left")
     across, up = plane.axes
     axes.set(
@@ -102,7 +103,7 @@ def usual_fields(stored: Stored, planes: Sequence[Plane]) -> list[str]:
     else:
         names = [prefix + name for prefix in fluids for name in ("n", "u1", "anisotropy")]
     names = [name for name in names if name in stored.fields]
-    shown = [plane.points(stored) for plane in planes] or [Cut.usual(stored).points(_CUT_POINTS)[2]]
+    shown = [plane.points(stored) for plane in planes] or [Cut.usual(stored).track(_CUT_POINTS).points]
     is_seen = np.any([[each.any() for each in Selection(names).sample(stored, *points)] for points in shown], axis=0)
     return list(itertools.compress(names, is_seen)) or names
 
@@ -120,25 +121,23 @@ def maps(
     scales: Sequence[Scale] | None = None,
 ) -> Figure:
     """With several runs or planes, each field has a row of its own, and one scale."""
-    title, labels = _titled(runs, str(planes[0]) * (len(planes) == 1))
+    title, labels = _titled(runs, str(planes[0]) if len(planes) == 1 else "")
     views = [(label, run, plane) for label, run in zip(labels, runs.values(), strict=True) for plane in planes]
     height = 0.9 + 2.6 * max(_aspect(run, plane, style) for _, run, plane in views)
-    figure, axes = panels(
-        len(selection.names) * len(views), title, height, len(views) if len(views) > 1 else None, style
-    )
+    columns = len(views) if len(views) > 1 else None
+    figure, axes = panels(len(selection.names) * len(views), title, height, columns, style)
     figure.set_label(views[0][1].path.stem)
-    by_field = list(
-        zip(*(selection.sample(run, *plane.points(run, style.zoom)) for _, run, plane in views), strict=True)
-    )
+    samples = [selection.sample(run, *plane.points(run, style.zoom)) for _, run, plane in views]
+    by_field = list(zip(*samples, strict=True))
     lines = [vector_potential(run, *plane.sides(run, style.zoom)) for _, run, plane in views]
+    scales = scales or _scales(by_field, selection, style, is_map=True)
     remaining = iter(axes)
-    for name, by_view, scale in zip(
-        selection.labels, by_field, scales or _scales(by_field, selection, style, True), strict=True
-    ):
+    for name, by_view, scale in zip(selection.labels, by_field, scales, strict=True):
         for (label, run, plane), values, own_lines, each in zip(views, by_view, lines, remaining, strict=False):
             draw_map(each, run, plane, values, scale, style, own_lines)
             of_run = "\n" + label[-40:].replace("$", r"\$") if len(runs) > 1 else ""
-            each.set_title(name + f", {plane}" * (len(planes) > 1) + of_run)
+            of_plane = f", {plane}" if len(planes) > 1 else ""
+            each.set_title(name + of_plane + of_run)
     return figure
 
 
@@ -165,7 +164,7 @@ def draw_profiles(
 ) -> None:
     curves = []
     for n, stored in enumerate(runs):
-        name, along, points = _line(stored, cut, style)
+        name, along, points = _track(stored, cut, style)
         curves.append(selection.sample(stored, *points))
         for each, values, label in zip(axes, curves[-1], selection.labels, strict=True):
             each.plot(along, values, _LINE_STYLES[n % len(_LINE_STYLES)], linewidth=1.3)
@@ -193,6 +192,20 @@ def profiles(
     return figure
 
 
+def draw(
+    runs: Mapping[str, Stored],
+    selection: Selection,
+    planes: Sequence[Plane],
+    cut: Cut | None,
+    style: Style,
+    scales: Sequence[Scale] | None = None,
+) -> Figure:
+    """Maps if there are planes, or else profiles."""
+    if planes:
+        return maps(runs, selection, planes, style, scales)
+    return profiles(runs, selection, cut, style, scales)
+
+
 def _digest(values: np.ndarray) -> np.ndarray:
     """A few values with the same spread."""
     finite = values[np.isfinite(values)]
@@ -204,14 +217,14 @@ def animation(
 ) -> tuple[bytes, Figure]:
     """A GIF with fixed scales, of maps if there are planes, and its last figure. One file is in memory at a time."""
     picked = [series[pick] for pick in np.unique(np.linspace(0, len(series) - 1, _MOST_FRAMES).round().astype(int))]
-    views = [plane.points(picked[0], style.zoom) for plane in planes] or [_line(picked[0], cut, style)[2]]
+    views = [plane.points(picked[0], style.zoom) for plane in planes] or [_track(picked[0], cut, style).points]
     digests = [list(map(_digest, selection.sample(stored, *points))) for stored in picked for points in views]
-    scales, pictures = _scales(list(zip(*digests, strict=True)), selection, style, bool(planes)), []
-    for runs in ({"": stored} for stored in picked):
-        figure = (
-            maps(runs, selection, planes, style, scales) if planes else profiles(runs, selection, cut, style, scales)
-        )
+    scales = _scales(list(zip(*digests, strict=True)), selection, style, is_map=bool(planes))
+    pictures = []
+    for stored in picked:
+        figure = draw({"": stored}, selection, planes, cut, style, scales)
         pictures.append(Image.open(io.BytesIO(render(figure, dpi=style.dpi or 80))).convert("RGB").quantize())
-    movie, milliseconds = io.BytesIO(), int(np.clip(5000 / len(pictures), 60, 500))
+    movie = io.BytesIO()
+    milliseconds = int(np.clip(5000 / len(pictures), 60, 500))
     pictures[0].save(movie, "GIF", save_all=True, append_images=pictures[1:], duration=milliseconds, loop=0)
     return movie.getvalue(), figure

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError, option
 from tmpar.language.quantities import field_names
 from tmpar.plots import figures, series
@@ -46,20 +47,26 @@ def _is_run(source: Source) -> bool:
     return isinstance(source, Run) or (not isinstance(source, Stored) and os.path.isdir(os.path.expanduser(source)))
 
 
+def _path_of(source: Source) -> str:
+    if isinstance(source, Run):
+        return str(source.directory)
+    return str(source.path if isinstance(source, Stored) else source)
+
+
 def _labels(runs: Sequence[Source]) -> list[str]:
     """Their paths; long ones without the folder that they share."""
-    paths = [
-        str(each.directory if isinstance(each, Run) else each.path if isinstance(each, Stored) else each)
-        for each in runs
-    ]
+    paths = [_path_of(each) for each in runs]
     if max(map(len, paths)) <= _LONG_LABEL:
         return paths
     shared = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths])
     return [os.path.relpath(path, shared) for path in paths]
 
 
-def _with_fields(frames: Run, names: Sequence[str] | None) -> list[Stored]:
-    """Without `names`, those that have the last one's fields."""
+def _usable_frames(folder: Path, names: Sequence[str] | None, departure: bool) -> list[Stored]:
+    """Those that have these fields, or else the last one's. None has an equilibrium to depart from."""
+    if departure:
+        return []
+    frames = frames_in(folder)
     wanted = set(frames[-1].fields if names is None and frames else names or ())
     return [frame for frame in frames if wanted <= set(frame.fields)]
 
@@ -67,11 +74,7 @@ def _with_fields(frames: Run, names: Sequence[str] | None) -> list[Stored]:
 def _nearest(latest: Stored, time: float, names: Sequence[str] | None, departure: bool) -> Stored:
     """A frame serves only where it is nearer than any snapshot."""
     folder = latest._absolute.parent
-    found = [
-        *map(Snapshot, snapshots_in(folder)),
-        latest,
-        *([] if departure else _with_fields(frames_in(folder), names)),
-    ]
+    found = [*map(Snapshot, snapshots_in(folder)), latest, *_usable_frames(folder, names, departure)]
     return min(found, key=lambda each: abs(each.time - time))
 
 
@@ -84,7 +87,10 @@ def _usual(runs: Sequence[Stored], planes: Sequence[Plane], departure: bool) -> 
     if departure and isinstance(first, Snapshot):
         shared = [name for name in shared if first._has_at_rest(name)]
     usual = (name for run in runs for name in figures.usual_fields(run, planes) if name in shared)
-    if not (names := list(dict.fromkeys(usual)) or shared * departure):
+    names = list(dict.fromkeys(usual))
+    if departure and not names:
+        names = shared
+    if not names:
         raise InputError(f"these runs share none of the usual fields. Name some with {option('fields')}.")
     return names
 
@@ -104,13 +110,11 @@ def _view(
         if as_maps:
             raise InputError(f"{option('maps')} needs 2D or 3D runs.")
         return [], None
-    return (
-        (Plane.usual(first), None)
-        if len(runs) == 1
-        else (Plane.usual(first)[:1], None)
-        if as_maps
-        else ([], Cut.usual(first))
-    )
+    if len(runs) == 1:
+        return Plane.usual(first), None
+    if as_maps:
+        return Plane.usual(first)[:1], None
+    return [], Cut.usual(first)
 
 
 def plot(
@@ -146,16 +150,14 @@ def plot(
     if animate and (len(runs) > 1 or not path or path.suffix.lower() != ".gif"):
         raise InputError(f"{option('animate')} takes one run, and writes a .gif.")
     shown = [_latest(run) for run in runs]
-    names = (
-        None
-        if fields is None
-        else field_names(fields.split(",") if isinstance(fields, str) else fields, _shared(shown))
-    )
-    if names == []:
-        raise InputError(f"{option('fields')} is empty.")
-    style = Style.checked(
-        log, parse_zoom(zoom, "t" if history or probes else "xyz"[: len(shown[0].cells)]), limits, cmap, size, dpi
-    )
+    names = None
+    if fields is not None:
+        names = field_names(fields.split(",") if isinstance(fields, str) else fields, _shared(shown))
+        if not names:
+            raise InputError(f"{option('fields')} is empty.")
+    axes = "t" if history or probes else AXES[: len(shown[0].cells)]
+    style = Style(log, parse_zoom(zoom, axes), limits, cmap, size, dpi)
+    style.check()
     if time is not None:
         shown = [
             _nearest(own, time, names, departure) if _is_run(run) else own for run, own in zip(runs, shown, strict=True)
@@ -168,9 +170,7 @@ def plot(
         figure = series.history(labelled, style)
     elif animate and path:
         folder = shown[0]._absolute.parent
-        movie = ([] if departure else _with_fields(frames_in(folder), names)) or list(
-            map(Snapshot, snapshots_in(folder))
-        )
+        movie = _usable_frames(folder, names, departure) or list(map(Snapshot, snapshots_in(folder)))
         selection = Selection(names or _usual(movie[-1:], planes, departure), departure)
         content, figure = figures.animation(movie, selection, planes, line, style)
         store(path, content)
@@ -180,11 +180,7 @@ def plot(
         if probes:
             figure = series.probes(labelled, selection, style)
         else:
-            figure = (
-                figures.maps(labelled, selection, planes, style)
-                if planes
-                else figures.profiles(labelled, selection, line, style)
-            )
+            figure = figures.draw(labelled, selection, planes, line, style)
     if path:
         save(figure, path)
     return figure

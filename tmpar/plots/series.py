@@ -1,6 +1,7 @@
 """Plots of history.csv: the run's course and its probes."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -31,17 +32,21 @@ def _relative_change(values: np.ndarray) -> np.ndarray:
     return values / values[0] - 1
 
 
+def _species_energies(columns: Columns) -> list[str]:
+    return [name for name in columns if name.endswith(".energy") and ":" not in name]
+
+
 def _course(columns: Columns) -> dict[str, np.ndarray]:
     found = {"step size": np.where(columns["dt"] > 0, columns["dt"], np.nan)}
-    is_plasma = "div_B" in columns or any(name.endswith(".energy") and ":" not in name for name in columns)
+    is_plasma = "div_B" in columns or _species_energies(columns)
     found |= _of_plasma(columns) if is_plasma else _of_fluid(columns)
     integrals = (name for name in columns if name.startswith("integral:"))
     return found | {f"integral of {label(name.removeprefix('integral:'))}": columns[name] for name in integrals}
 
 
 def _of_plasma(columns: Columns) -> dict[str, np.ndarray]:
-    start, parts = columns["energy"][0], [name for name in columns if name.endswith(".energy") and ":" not in name]
-    found = {"relative change of energy": columns["energy"] / start - 1} if start else {"energy": columns["energy"]}
+    energy, parts = columns["energy"], _species_energies(columns)
+    found = {"relative change of energy": _relative_change(energy)} if energy[0] else {"energy": energy}
     found |= {name.replace(".", " "): columns[name] for name in parts[:_MOST_SPECIES]}
     found |= {label: columns[name] for name, label in _OF_PLASMA.items() if name in columns}
     return found | (_of_limiters(columns) if parts else {})
@@ -72,12 +77,15 @@ def _of_fluid(columns: Columns) -> dict[str, np.ndarray]:
     }
 
 
-Curves = Mapping[str, tuple[np.ndarray, Mapping[str, np.ndarray]]]  # by label: the times, and each panel's values
+class Curve(NamedTuple):
+    times: np.ndarray
+    values: Mapping[str, np.ndarray]  # by the panel's label
 
 
-def _against_time(title: str, curves: Curves, style: Style, selection: Selection | None = None) -> Figure:
+def _against_time(title: str, curves: Mapping[str, Curve], style: Style, selection: Selection | None = None) -> Figure:
     """With a `selection`, the panels are its fields, and even one curve has a legend."""
-    labels = [label for label in next(iter(curves.values()))[1] if all(label in each for _, each in curves.values())]
+    leading, *others = curves.values()
+    labels = [label for label in leading.values if all(label in other.values for other in others)]
     figure, axes = panels(len(labels), title, height=2.5, style=style)
     first, last = style.zoom.get("t", (-np.inf, np.inf))
     shown = [(times, values, (first <= times) & (times <= last)) for times, values in curves.values()]
@@ -103,27 +111,27 @@ def _histories(runs: Mapping[str, Stored]) -> tuple[str, dict[str, Columns]]:
 
 def history(runs: Mapping[str, Stored], style: Style) -> Figure:
     title, histories = _histories(runs)
-    return _against_time(title, {label: (run["time"], _course(run)) for label, run in histories.items()}, style)
+    return _against_time(title, {label: Curve(run["time"], _course(run)) for label, run in histories.items()}, style)
 
 
 def probes(runs: Mapping[str, Stored], selection: Selection, style: Style) -> Figure:
-    (title, histories), curves = _histories(runs), {}
+    title, histories = _histories(runs)
+    curves = {}
     for label_of_run, columns in histories.items():
-        latest, by_probe = open_snapshot(runs[label_of_run]._absolute.parent), dict[str, Columns]()
+        latest = open_snapshot(runs[label_of_run]._absolute.parent)
+        of_run = f"{label_of_run}, " if len(runs) > 1 else ""
+        by_probe: dict[str, Columns] = {}
         for column in (name for name in columns if name.startswith("probe:")):
             probe, _, result = column.removeprefix("probe:").rpartition(":")
             by_probe.setdefault(probe, {})[result] = columns[column]
         for probe, results in by_probe.items():
-            # The place of a probe that a resume has dropped is no longer known.
-            given = latest.job["output"].get("probes", {}).get(probe)
-            point = (
-                [latest._quantities.scope.number("output.probes", each) for each in given]
-                if given
-                else [np.nan] * len(latest.cells)
-            )
+            if given := latest.job["output"].get("probes", {}).get(probe):
+                point = [latest._quantities.scope.number("output.probes", each) for each in given]
+            else:  # a resume has dropped the probe, so its place is no longer known
+                point = [np.nan] * len(latest.cells)
             values = Values(latest._quantities, Place(results, point, columns["time"]))
             shown = {text: values[name] for text, name in zip(selection.labels, selection.names, strict=True)}
-            curves[f"{label_of_run}, " * (len(runs) > 1) + f"probe {probe}"] = columns["time"], shown
+            curves[f"{of_run}probe {probe}"] = Curve(columns["time"], shown)
     if not curves:
         raise InputError("the run has no probes. Add output.probes to its job.")
     return _against_time(title, curves, style, selection)

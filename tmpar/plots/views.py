@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,8 @@ _MAP_POINTS = {2: 600, 3: 300}  # along each side, by the mesh's dimension
 
 def window(stored: Stored, axis: int, zoom: Zoom) -> Range:
     """The part of an axis that is shown."""
-    (low, high), (first, last) = stored.bounds[axis], zoom.get(AXES[axis], stored.bounds[axis])
+    low, high = stored.bounds[axis]
+    first, last = zoom.get(AXES[axis], (low, high))
     if last <= low or first >= high:
         raise InputError(f"{option('zoom')} lies outside the mesh, whose {AXES[axis]} goes from {low:g} to {high:g}.")
     return max(low, first), min(high, last)
@@ -34,13 +35,16 @@ def positions(stored: Stored, axis: int, most: int, zoom: Zoom = PLAIN.zoom) -> 
 
     On all but coarse meshes they are Gauss points, where the limiter keeps the polynomials admissible.
     """
-    low, width, nodes = stored.bounds[axis][0], stored._mesh.spacing[axis], Line(stored.degree).nodes
-    ends = [(end - low) / width for end in window(stored, axis, zoom)]
-    first, last = math.floor(ends[0] + 1e-9), min(max(math.ceil(ends[1] - 1e-9), 1), stored.cells[axis])
-    first = min(first, last - 1)
-    if (cells := last - first) < (_FEW_CELLS if isinstance(stored, Snapshot) else 2):
-        places = (np.arange(count := cells * -(-3 * _FEW_CELLS // cells)) + 0.5) * cells / count
+    low, width = stored.bounds[axis][0], stored._mesh.spacing[axis]
+    start, end = ((each - low) / width for each in window(stored, axis, zoom))
+    last = min(max(math.ceil(end - 1e-9), 1), stored.cells[axis])
+    first = min(math.floor(start + 1e-9), last - 1)
+    cells = last - first
+    if cells < (_FEW_CELLS if isinstance(stored, Snapshot) else 2):
+        count = cells * math.ceil(3 * _FEW_CELLS / cells)
+        places = (np.arange(count) + 0.5) * cells / count
     else:
+        nodes = Line(stored.degree).nodes
         picks = np.unique(np.linspace(0, cells * len(nodes) - 1, most).round().astype(int))
         places = picks // len(nodes) + 0.5 + 0.5 * np.array(nodes)[picks % len(nodes)]
     return low + (first + places) * width
@@ -50,7 +54,7 @@ def parse_zoom(given: str | Zoom | None, axes: str) -> Zoom:
     try:
         if isinstance(given, str):
             parts = (part.split("=") for part in _tidy(given).split(","))
-            pairs: Mapping[str, Any] = {name: ends.split(":") for name, ends in parts}
+            pairs: Mapping[str, Sequence[float | str]] = {name: ends.split(":") for name, ends in parts}
         else:
             pairs = given or {}
         zoom = {name: (float(low), float(high)) for name, (low, high) in pairs.items()}
@@ -119,6 +123,14 @@ class Plane(NamedTuple):
         return points
 
 
+class Track(NamedTuple):
+    """The points of a profile."""
+
+    name: str  # of the abscissa
+    along: np.ndarray  # its values
+    points: list[np.ndarray]
+
+
 class Cut(NamedTuple):
     """A straight line through a 2D or 3D mesh."""
 
@@ -142,7 +154,8 @@ class Cut(NamedTuple):
             raise InputError(f"{option('cut')} needs a 2D or 3D run.")
         try:
             if _tidy(text)[:1].isalpha():
-                if len(fixed := _fixed(text, dimension)) == dimension - 1:
+                fixed = _fixed(text, dimension)
+                if len(fixed) == dimension - 1:
                     return cls._along_an_axis(fixed, stored)
             else:
                 start, end = (tuple(map(float, point.split(","))) for point in _tidy(text).split(":"))
@@ -163,8 +176,7 @@ class Cut(NamedTuple):
             return f"along {', '.join(fixed)}"
         return "from ({}) to ({})".format(*(", ".join(f"{each:g}" for each in point) for point in self))
 
-    def points(self, count: int, zoom: Zoom = PLAIN.zoom) -> tuple[str, np.ndarray, list[np.ndarray]]:
-        """The name and values of the abscissa, and the points' coordinates."""
+    def track(self, count: int, zoom: Zoom = PLAIN.zoom) -> Track:
         first, last = 0.0, 1.0  # shares of the way
         for axis in (axis for axis in self._varying if AXES[axis] in zoom):
             ends = sorted((end - self.start[axis]) / (self.end[axis] - self.start[axis]) for end in zoom[AXES[axis]])
@@ -174,5 +186,5 @@ class Cut(NamedTuple):
         share = first + (last - first) * (np.arange(count) + 0.5) / count
         points = [a + share * (b - a) for a, b in zip(self.start, self.end, strict=True)]
         if len(self._varying) == 1:
-            return AXES[self._varying[0]], points[self._varying[0]], points
-        return "distance along the cut", share * math.dist(self.start, self.end), points
+            return Track(AXES[self._varying[0]], points[self._varying[0]], points)
+        return Track("distance along the cut", share * math.dist(self.start, self.end), points)
