@@ -61,7 +61,8 @@ class Progress:
         self._write(f"warning: {text}\n", sys.stderr)
 
     def update(self, simulated: float, step: int) -> None:
-        if (now := time.monotonic()) < self._due:
+        now = time.monotonic()
+        if now < self._due:
             return
         elapsed, duration = now - self._began, self._end - self._first
         share = (simulated - self._first) / duration
@@ -71,7 +72,8 @@ class Progress:
             columns = shutil.get_terminal_size().columns - 1
             width = max(min(30, columns - 55), 5)
             self._write("\r" + f"[{'#' * int(share * width):.<{width}}] {text}"[:columns] + self._erase, sys.stdout)
-            self._drawn, self._due = True, now + _BAR_SECONDS
+            self._drawn = True
+            self._due = now + _BAR_SECONDS
         else:
             self.say(text)
             self._due = now + min(elapsed, _LONGEST_SILENCE)

@@ -76,7 +76,8 @@ class Deadlines:
     def wishes(self, saved_step: int, save_seconds: float) -> tuple[bool, bool]:
         """Whether to stop after the coming step, and whether to save a checkpoint then."""
         now = time.monotonic()
-        step_seconds, self._asked = now - self._asked, now
+        step_seconds = now - self._asked
+        self._asked = now
         if saved_step != self._saved_step:
             self._saved_step, self._saved = saved_step, now
         # Room for this step, the one that going on would add, and a restart point.

@@ -61,7 +61,8 @@ class RankGrid:
 def _shapes(ranks: int, cells: Counts) -> Iterator[Counts]:
     """Every grid of that many ranks in which each has a cell."""
     if len(cells) == 1:
-        yield from [(ranks,)] * (ranks <= cells[0])
+        if ranks <= cells[0]:
+            yield (ranks,)
         return
     small = [n for n in range(1, math.isqrt(ranks) + 1) if ranks % n == 0]
     for first in sorted({*small, *(ranks // n for n in small)}):
@@ -71,8 +72,9 @@ def _shapes(ranks: int, cells: Counts) -> Iterator[Counts]:
 
 def choose_grid(cells: Counts, ranks: int, width: int) -> RankGrid:
     """The cheapest grid of `ranks`. If none fits, as for 7 ranks on 5 x 5 cells, the largest smaller one that does."""
-    if ranks > (limit := math.prod(cells)):
+    limit = math.prod(cells)
+    if ranks > limit:
         raise InputError(f"{ranks} ranks are too many for this mesh: each needs a cell, so the limit is {limit}.")
-    while not (grids := [RankGrid(cells, shape, width) for shape in _shapes(ranks, cells)]):
+    while not any(_shapes(ranks, cells)):
         ranks -= 1
-    return min(grids, key=RankGrid.cost)
+    return min((RankGrid(cells, shape, width) for shape in _shapes(ranks, cells)), key=RankGrid.cost)

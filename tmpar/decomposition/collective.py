@@ -40,9 +40,11 @@ def raise_first(comm: MPI.Comm, error: Exception | None) -> None:
     """Collective: if any rank has an error, all raise that of the lowest such rank, kept as `origin_rank`."""
     lowest = array.array("i", [comm.rank if error else comm.size])
     _sleep_through(comm.Iallreduce, MPI.IN_PLACE, lowest, MPI.MIN)
-    if (first := lowest[0]) < comm.size:
+    [first] = lowest
+    if first < comm.size:
         shared = comm.bcast(_portable(error) if error else None, root=first)
-        shared = error if error and first == comm.rank else shared
+        if error and first == comm.rank:
+            shared = error  # the original has the traceback
         vars(shared).setdefault("origin_rank", first)
         raise shared
 

@@ -37,9 +37,8 @@ def family_of(launcher: str) -> str | None:
 
 def library_file() -> Path | None:
     with contextlib.suppress(OSError):
-        if found := re.search(
-            r" (/.*/libmpi(ch|_\w*abi|_cray|_gnu\w*)?\.so[.\d]*)$", Path("/proc/self/maps").read_text(), re.MULTILINE
-        ):
+        maps = Path("/proc/self/maps").read_text()
+        if found := re.search(r" (/.*/libmpi(ch|_\w*abi|_cray|_gnu\w*)?\.so[.\d]*)$", maps, re.MULTILINE):
             return Path(found[1])
     return None
 
@@ -50,7 +49,8 @@ def matching_launcher() -> str | None:
     beside = [str(folder / "bin") for folder in loaded.parents[1:3]] if loaded else []  # of lib, or of a folder in it
     for folder in (*beside, *os.get_exec_path()):
         for name in _LAUNCHER_NAMES[family()]:
-            if (launcher := shutil.which(name, path=folder)) and family_of(launcher) == family():
+            launcher = shutil.which(name, path=folder)
+            if launcher and family_of(launcher) == family():
                 return launcher
     return None
 
@@ -75,7 +75,9 @@ def clashes() -> list[str]:
             "other's mpiexec. Run 'pip uninstall mpich', and install the other again."
         )
     for name in ("mpirun", "mpiexec"):
-        if (launcher := shutil.which(name)) and (kind := family_of(launcher)) not in (family(), None):
+        launcher = shutil.which(name)
+        kind = family_of(launcher) if launcher else None
+        if kind and kind != family():
             found.append(
                 f"{launcher} is a launcher of {kind}, but the library is {library()}. Use 'tmpar run -n RANKS'."
             )

@@ -44,7 +44,8 @@ def _has_twin() -> bool:
 
     for process in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError):
-            (own_work, own_task), (work, task) = identity(Path("/proc/self")), identity(process)
+            own_work, own_task = identity(Path("/proc/self"))
+            work, task = identity(process)
             if work == own_work and task != own_task:
                 return True
     return False

@@ -22,7 +22,7 @@ _LOOPBACK = "127.0.0.1"
 
 def _shown_as_a_wait(method: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(method)
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def call(*arguments: object, **keywords: object) -> object:
         with ward.waiting:
             result = method(*arguments, **keywords)
         return Watched(result) if isinstance(result, MPI.Comm) else result
@@ -60,10 +60,8 @@ def _addresses(host: str, port: int) -> list[beats.Address]:
 def _meet(channel: beats.Channel, rank: int, others: Mapping[int, list[beats.Address]]) -> dict[int, beats.Address]:
     """Greet the others at every address that they may have. Returns where each has answered from."""
     heard: dict[int, beats.Address] = {}
-    everywhere, deadline = (
-        [address for each in others.values() for address in each],
-        time.monotonic() + _MEETING_SECONDS,
-    )
+    everywhere = [address for each in others.values() for address in each]
+    deadline = time.monotonic() + _MEETING_SECONDS
     poll = select.poll()
     poll.register(channel.port, select.POLLIN)
     while len(heard) < len(others) and time.monotonic() < deadline:

@@ -53,7 +53,8 @@ class DirectoryLock:
             if error.errno in (errno.EAGAIN, errno.EACCES):
                 raise self._busy() from None
             has_locks = False
-        if (found := self._read()) and not (has_locks and f" on {self._host}\n" in found):
+        found = self._read()
+        if found and not (has_locks and f" on {self._host}\n" in found):
             for _ in range(4 * _SILENT_BEATS):
                 time.sleep(BEAT_SECONDS / 4)
                 if self._read() != found:

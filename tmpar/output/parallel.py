@@ -9,7 +9,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import h5py
 import numpy as np
@@ -27,7 +27,9 @@ _MOST_CAUSE = 500  # characters
 _FORMAT = ("v108", "v108")  # the oldest whose headers have checksums
 
 T = TypeVar("T")
+P = ParamSpec("P")
 Box = tuple[slice, ...]
+Edit = Callable[[h5py.File], None]
 
 
 class Array(NamedTuple):
@@ -59,12 +61,16 @@ class Array(NamedTuple):
         """The same box in the whole dataset."""
         return tuple(slice(first + s.start, first + s.stop) for first, s in zip(self.start, box, strict=True))
 
+    def corner(self, box: Box) -> tuple[int, ...]:
+        """Where the box starts in the whole dataset."""
+        return tuple(s.start for s in self.place(box))
+
 
 def route() -> str:
     return "parallel HDF5" if h5py.get_config().mpi else "MPI-IO"
 
 
-def _lay_out(file: h5py.File, arrays: Mapping[str, Array], describe: Callable[[h5py.File], None]) -> None:
+def _lay_out(file: h5py.File, arrays: Mapping[str, Array], describe: Edit) -> None:
     for name, array in arrays.items():
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
@@ -81,7 +87,7 @@ class _Steps:
     def __init__(self, comm: MPI.Intracomm, path: Path) -> None:
         self._comm, self._path = comm, path
 
-    def __call__(self, action: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
+    def __call__(self, action: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
         try:
             with ward.in_shared_file:
                 result = action(*arguments, **keywords)
@@ -129,7 +135,8 @@ def _calls(offsets: Iterable[int], arrays: Iterable[Array]) -> Iterator[list[_Pi
 
 
 def _write_rows(file: MPI.File, piece: _Piece, values: np.ndarray) -> None:
-    status, corner = MPI.Status(), [s.start for s in piece.array.place(piece.box)]
+    status = MPI.Status()
+    corner = piece.array.corner(piece.box)
     for index in np.ndindex(values.shape[:-1]):
         first = int(np.ravel_multi_index(tuple(np.add(corner, (*index, 0))), piece.array.shape))
         file.Write_at(piece.offset + values.itemsize * first, [values[index], MPI.BYTE], status)
@@ -137,8 +144,10 @@ def _write_rows(file: MPI.File, piece: _Piece, values: np.ndarray) -> None:
 
 
 def _write_pieces(file: MPI.File, pieces: list[_Piece]) -> None:
-    filled = [(piece, values) for piece in pieces if (values := piece.array.piece(piece.box)).size]
-    if MPI.get_vendor()[0] == "MPICH" and MPI.get_vendor()[1][:2] == (4, 0):  # it aborts on subarray views
+    with_values = [(piece, piece.array.piece(piece.box)) for piece in pieces]
+    filled = [(piece, values) for piece, values in with_values if values.size]
+    vendor, version = MPI.get_vendor()
+    if vendor == "MPICH" and version[:2] == (4, 0):  # it aborts on subarray views
         for piece, values in filled:
             _write_rows(file, piece, values)
         return
@@ -151,13 +160,14 @@ def _write_pieces(file: MPI.File, pieces: list[_Piece]) -> None:
         places = []
         for piece, values in filled:
             number = freed_later(MPI.BYTE.Create_contiguous(values.itemsize))
-            corner = [s.start for s in piece.array.place(piece.box)]
+            corner = piece.array.corner(piece.box)
             places.append(freed_later(number.Create_subarray(piece.array.shape, values.shape, corner)))
         offsets = [piece.offset for piece, _ in filled]
         view = MPI.Datatype.Create_struct([1] * len(places), offsets, places) if places else MPI.BYTE.Dup()
         file.Set_view(0, MPI.BYTE, freed_later(view).Commit())
         parts = [values.reshape(-1).view(np.uint8) for _, values in filled] or [np.empty(0, np.uint8)]
-        content, status = np.concatenate(parts) if len(parts) > 1 else parts[0], MPI.Status()
+        content = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        status = MPI.Status()
         file.Write_all([content, MPI.BYTE], status)
     _require_all(status, content)
 
@@ -172,7 +182,7 @@ def _open(steps: _Steps, comm: MPI.Intracomm, name: str, info: MPI.Info) -> MPI.
 
 
 def _through_mpi_io(
-    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Any
+    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Edit
 ) -> None:
     def lay_out() -> list[int]:
         with files.writing(path):
@@ -194,7 +204,7 @@ def _through_mpi_io(
 
 
 def _through_hdf5(
-    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Any
+    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Edit
 ) -> None:
     def reserve() -> None:
         with files.writing(path):
@@ -204,7 +214,7 @@ def _through_hdf5(
         # h5py's own indexing skips an empty selection, which would leave the other ranks waiting.
         values, target = array.piece(box), dataset.id.get_space()
         source = h5py.h5s.create_simple(values.shape)
-        target.select_hyperslab(tuple(s.start for s in array.place(box)), values.shape)
+        target.select_hyperslab(array.corner(box), values.shape)
         dataset.id.write(source, target, values, dxpl=collective)
 
     collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
@@ -221,7 +231,7 @@ def _through_hdf5(
     on_root(comm, lambda: _amend(name, path, describe))  # parallel HDF5 cannot write strings of variable length
 
 
-def _amend(name: str, path: Path, change: Callable[[h5py.File], None]) -> None:
+def _amend(name: str, path: Path, change: Edit) -> None:
     with files.writing(path), h5py.File(name, "r+", libver=_FORMAT, locking=False) as file:
         change(file)
 
@@ -258,15 +268,16 @@ def write_together(
     comm: MPI.Intracomm,
     path: Path,
     arrays: Mapping[str, Array],
-    describe: Callable[[h5py.File], None],
-    seal: Callable[[], Mapping[str, Any]] = dict,
+    describe: Edit,
+    seal: Callable[[], Mapping[str, object]] = dict,
 ) -> None:
     """Collective. The file appears under its name only once it is whole and synced.
 
     On rank 0, `describe` adds the attributes. `seal` is collective, and gives those known only after the writing.
     """
     ward.tell({"file": str(path), "failure": ""})
-    info, write = MPI.Info.Create(hints.asked()), _through_hdf5 if h5py.get_config().mpi else _through_mpi_io
+    info = MPI.Info.Create(hints.asked())
+    write = _through_hdf5 if h5py.get_config().mpi else _through_mpi_io
     try:
         on_root(comm, lambda: _require_room(path, arrays.values()))
         with ward.writing(), _named_for_mpi(files.partial(path)) as name:

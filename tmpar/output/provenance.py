@@ -40,14 +40,14 @@ def write_resolved_job(directory: Path, job: Job) -> None:
     files.write_whole(directory / files.RESOLVED_JOB, (header + tomli_w.dumps(table)).encode())
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     """JSON has no NaN or infinity."""
     if isinstance(value, Mapping):
         return {key: _strict(item) for key, item in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_summary(directory: Path, summary: Mapping[str, Any]) -> None:
+def write_summary(directory: Path, summary: Mapping[str, object]) -> None:
     files.write_whole(directory / files.SUMMARY, (json.dumps(_strict(summary), indent=2) + "\n").encode())
 
 

@@ -23,5 +23,6 @@ def reserve(name: str, size: int) -> None:
     fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
     with open(name, "r+b") as file:
         failed = fallocate and fallocate(file.fileno(), _KEEP_SIZE, ctypes.c_int64(0), ctypes.c_int64(size))
-        if failed and (cause := ctypes.get_errno()) in _NO_ROOM:
+        cause = ctypes.get_errno()
+        if failed and cause in _NO_ROOM:
             raise OSError(cause, os.strerror(cause))

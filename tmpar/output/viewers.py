@@ -97,7 +97,8 @@ def _write_vtkhdf(path: Path, mesh: Mesh, variables: Sequence[str], times: Mappi
     # Through a Python file, whose errors are the system's own.
     with path.open("w+b") as stream, h5py.File(stream, "w") as file:
         cache = file.id.get_mdc_config()
-        cache.set_initial_size, cache.initial_size, cache.min_size, cache.max_size = True, *[_CACHE_BYTES] * 3
+        cache.set_initial_size = True
+        cache.initial_size = cache.min_size = cache.max_size = _CACHE_BYTES
         file.id.set_mdc_config(cache)
         root = file.create_group("VTKHDF")
         # VTK 9.3 reads only a string of fixed length here.
