@@ -18,12 +18,17 @@ from tmpar.errors import RunError
 from tmpar.job.model import Job, Part, StateFormula
 from tmpar.language.quantities import Place, Values
 from tmpar.memory import check_memory, reuse_temporaries
+from tmpar.monitors.advice import STEPS_BETWEEN_LOOKS, Adviser
+from tmpar.monitors.budget import Budget
+from tmpar.monitors.plasma_advice import PlasmaAdviser
 from tmpar.output import hints, parallel, processors, provenance
 from tmpar.output.directory import claimed, refuse_own_source
 from tmpar.output.recorder import Recorder
 from tmpar.output.resume import survey
 from tmpar.output.sharing import require_shared
 from tmpar.simd.kernel import require_compiler
+from tmpar.stepping.initial import prepare, project_job
+from tmpar.stepping.pace import _warn_for_check
 from tmpar.stepping.stepper import Stepper
 
 _REFRESH_SECONDS = 5.0
@@ -77,7 +82,7 @@ class Simulation:
             self._set_up(cleanup, directory, overwrite, resume)
             try:
                 status = self._advance()
-                self.stepper.finish()
+                self._finish()
             except RunError as error:
                 raise RunError(f"{error}{self._salvage(str(error))}") from None
             except Exception as error:
@@ -103,17 +108,32 @@ class Simulation:
                 self.warn(note)
             found = on_root(self.comm, lambda: survey(directory, self.job)) if resume else None
         domain = cleanup.enter_context(contextlib.closing(Domain(self.job, self.comm, self.grid, self._watcher.notify)))
-        self.stepper = Stepper(domain, self.warn)
-        self.recorder = recorder = Recorder(self.stepper, directory, self.warn) if directory else None
+        state, equilibrium, findings = prepare(domain)
+        self._adviser = adviser = Adviser(domain, self.warn)
+        adviser.check_formulas()
+        self.stepper = Stepper(domain, state, equilibrium)
+        findings = findings.with_stretches([each.stretch for each in self.stepper.equations.operators], self.job.degree)
+        adviser.warn_of_all(on_root(self.comm, lambda: list(findings.warnings(self.job))))
+        self._plasma = recorder = None
+        if self.job.model.is_plasma or directory:
+            budget = Budget(domain, state)
+            self._plasma = PlasmaAdviser(domain, budget, state, adviser.warn) if self.job.model.is_plasma else None
+            recorder = Recorder(self.stepper, directory, self.warn, budget, adviser.warn) if directory else None
+        self.recorder = recorder
         earlier: dict[str, Any] = {}  # the launch that this one resumes
         resumed = bool(recorder and found and recorder.resume(found))
         if recorder and resumed:
             self._first_step = self.stepper.clock.step
             self._watcher.notify(f"Resuming from {recorder.saved_path} at t = {self.stepper.clock.time:.9g}.")
             earlier = recorder.earlier_launches[-1] if recorder.earlier_launches else {}
-            self.stepper.adviser.take_up(earlier.get("lasting_warnings", {}))
+            self._adviser.take_up(earlier.get("lasting_warnings", {}))
         else:
-            self.stepper.start(project_again=bool(found and found.candidates))
+            if found and found.candidates:  # a failed attempt to restore has overwritten the state
+                project_job(domain, state)
+            self.stepper.start()
+            if self._plasma:
+                self._plasma.look(state, self.stepper.clock)
+        adviser.check_step(self.stepper.peaks, self.stepper.longest_step())
         if warning := processors.unlike(self._processors, earlier.get("processors", ())):
             self.warn(warning)
         if recorder:
@@ -124,6 +144,23 @@ class Simulation:
                 if recorder.frames:
                     recorder.frames.write()
                 recorder.snapshot()
+
+    def _review(self) -> None:
+        stepper, adviser = self.stepper, self._adviser
+        _warn_for_check(adviser.warn, stepper.stop, self.job.fixed_step)
+        if stepper.stop.near:
+            adviser.check_pulse(stepper.clock.time)
+        if self._plasma:
+            self._plasma.look(stepper.integrator.state, stepper.clock)
+        if stepper.clock.step % STEPS_BETWEEN_LOOKS == 0:
+            adviser.check_step(stepper.peaks, stepper.longest_step())
+            adviser.look(stepper.integrator.state, stepper.clock.time, stepper.dt)
+
+    def _finish(self) -> None:
+        stepper = self.stepper
+        self._adviser.finish(stepper.integrator.state, stepper.clock, stepper.dt)
+        if self._plasma:
+            self._plasma.finish(stepper.integrator.state, stepper.clock)
 
     def _advance(self) -> str:
         stepper, clock, recorder, watcher = self.stepper, self.stepper.clock, self.recorder, self._watcher
@@ -141,7 +178,7 @@ class Simulation:
                 warned = len(self._warnings)
                 stop, checkpoint, refresh = stepper.step(target, wishes)
                 refresh = (recorder and recorder.history.record()) or refresh
-                stepper.review()
+                self._review()
                 self._stepping_seconds += time.perf_counter() - began
                 if recorder and len(self._warnings) > warned:  # or a kill would lose the warning
                     recorder.summarise(self._summary("running"))
@@ -176,7 +213,7 @@ class Simulation:
             "ranks": self.comm.size,
             "processors": self._processors,
             "stepping_seconds": self.comm.allreduce(self._stepping_seconds, MPI.MAX),
-            "lasting_warnings": self.stepper.adviser.lasting,
+            "lasting_warnings": self._adviser.lasting,
         }
         launches = [*(self.recorder.earlier_launches if self.recorder else ()), launch]
         summary = {"status": status, "title": self.job.title, "time": clock.time, "steps": clock.step}

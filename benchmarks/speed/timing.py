@@ -16,6 +16,7 @@ from mpi4py import MPI
 
 import tmpar
 from tmpar.domain.domain import Domain, rank_grid
+from tmpar.stepping.initial import prepare
 from tmpar.stepping.stepper import Stepper
 
 Rows = Iterator[tuple[str, str]]  # what a section of the benchmark gives
@@ -25,7 +26,8 @@ Timer = Callable[[], float]  # nanoseconds per cell per stage
 @contextlib.contextmanager
 def started(job: tmpar.Job, comm: MPI.Intracomm = MPI.COMM_SELF) -> Iterator[Stepper]:
     with contextlib.closing(Domain(job, comm, rank_grid(job, comm.size), lambda line: None)) as domain:
-        stepper = Stepper(domain)
+        state, equilibrium, _ = prepare(domain)
+        stepper = Stepper(domain, state, equilibrium)
         stepper.start()
         yield stepper
 

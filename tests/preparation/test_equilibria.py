@@ -8,6 +8,7 @@ from support.symmetry import laid_along, line
 
 from tmpar.domain.domain import Domain, rank_grid
 from tmpar.kernels.block.layout import pack
+from tmpar.stepping.initial import prepare
 from tmpar.stepping.stepper import Stepper
 
 LAYERS = {
@@ -41,7 +42,8 @@ def fastest_growth(table, **settings):
     """The largest real part of any eigenvalue of the scheme, linearised about the job's initial state."""
     job = load(table, **settings)
     domain = Domain(job, MPI.COMM_SELF, rank_grid(job, 1), lambda line: None)
-    stepper = Stepper(domain)
+    state, equilibrium, _ = prepare(domain)
+    stepper = Stepper(domain, state, equilibrium)
     stepper.start()
     rest, field, out = domain.modes(stepper.integrator.state[0]), domain.new_solution(), domain.new_solution()
     scale = np.broadcast_to(1e-7 * rest[0, 0], rest.shape).ravel()

@@ -18,6 +18,7 @@ from tmpar.formulas.program import Program
 from tmpar.kernels.block.layout import allocate
 from tmpar.simd import cache, kernel
 from tmpar.simd.tracing import traced
+from tmpar.stepping.initial import prepare
 from tmpar.stepping.stepper import Stepper
 
 
@@ -47,7 +48,8 @@ def test_every_formula_function_agrees_with_numpy_in_a_kernel():
 def test_stepping_allocates_no_arrays():
     job = load(BALANCED_SWIRL, mesh__cells=[200, 100])
     domain = Domain(job, MPI.COMM_SELF, rank_grid(job, 1), print)
-    stepper = Stepper(domain)
+    state, equilibrium, _ = prepare(domain)
+    stepper = Stepper(domain, state, equilibrium)
     stepper.start()
     stepper.step(1.0)
     tracemalloc.start()

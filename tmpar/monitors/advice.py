@@ -29,7 +29,8 @@ class Adviser:
         self._features = Features(self._job)
         self._watches = [_Watch(domain, species, self) for species in self._job.species if self._job.degree]
         self._pulse_steps = 0
-        self.is_alarmed = False  # this rank has found something, and `report` is due once all know that
+        self._alarm = np.zeros(1)
+        self._agree = domain.new_maximum(self._alarm)
 
     def has_given(self, kind: str) -> bool:
         return kind in self._given
@@ -72,18 +73,13 @@ class Adviser:
 
     def look(self, state: Solution, time: float, dt: float) -> None:
         """Look for shocks, as long as one could still earn a warning."""
-        self.is_alarmed = any([watch.look(field, time, dt) for watch, field in zip(self._watches, state, strict=False)])
-
-    def report(self) -> None:
-        """What the latest `look` found on any rank."""
-        self.is_alarmed = False
-        for watch in self._watches:
+        self._alarm[0] = any([each.look(field, time, dt) for each, field in zip(self._watches, state, strict=False)])
+        self._agree()
+        for watch in self._watches if self._alarm[0] else ():
             watch.report()
 
     def finish(self, state: Solution, clock: Clock, dt: float) -> None:
-        self.report()
         self.look(state, clock.time, dt)
-        self.report()
         if clock.retries > 10 + clock.step / 4:
             text = f"{clock.retries} retries suggest a step that is too long. Distrust the result, or lower time.cfl."
             self.warn("retries", text, lasting=False)
@@ -105,6 +101,7 @@ class _Watch:
         is_collisionless = (species.relaxation_time or np.inf) > _COLLISIONLESS * dt and not species.k0
         self._minds_shape = species.mesh.dimension > 1 and is_collisionless and not has_given("dents" + species.whose)
         if not (self._wants_limiter or self._minds_shape):
+            self._shocks = []
             return False
         self._shocks, self._time = self._fronts.find(field), time
         return any(

@@ -2,7 +2,7 @@
 
 import functools
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,7 +56,8 @@ def keep_until(directory: Path, time: float) -> tuple[dict[int, KeptFrame], list
 class FrameWriter:
     """Collective throughout."""
 
-    def __init__(self, stepper: Stepper, directory: Path, frames: Frames) -> None:
+    def __init__(self, stepper: Stepper, directory: Path, frames: Frames, warn: Callable[[str, str], None]) -> None:
+        self._warn = warn
         self._stepper, self._directory, self._frames, job = stepper, directory, frames, stepper.domain.job
         self.series = Series(directory, "frames", job.mesh, frames.fields, job.title, frames.dtype)
         self._next, self._latest = 0, -np.inf
@@ -85,7 +86,7 @@ class FrameWriter:
         self._stepper.domain.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
         for name, size in zip(self._frames.fields, largest, strict=True):
             if size and not _SINGLE_RANGE[0] < size < _SINGLE_RANGE[1]:
-                self._stepper.adviser.warn(
+                self._warn(
                     "range",
                     f"{name} reaches a size of {size:.3g} at t = {self._stepper.clock.time:.6g}, which the frames' "
                     "single precision cannot hold well. Set output.frames.precision = 'double'.",

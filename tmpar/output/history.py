@@ -2,6 +2,7 @@
 
 import csv
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,8 @@ _ROWS_AT_ONCE = 256
 class History:
     """Collective throughout."""
 
-    def __init__(self, stepper: Stepper, path: Path) -> None:
+    def __init__(self, stepper: Stepper, path: Path, budget: Budget, warn: Callable[[str, str], None]) -> None:
+        self._warn = warn
         self._stepper, self._path, self._domain = stepper, path, stepper.domain
         job, patch = self._domain.job, self._domain.patch
         self._columns = list(columns(job, Rows.none(job)))
@@ -39,7 +41,7 @@ class History:
         self._places = [place[self._owned] for _, place in located]
         self._tallies = np.empty((_ROWS_AT_ONCE, *stepper.tallies.shape))
         self._sums = np.zeros((_ROWS_AT_ONCE, len(Sum)))
-        self._budget = stepper.budget or Budget(self._domain, stepper.integrator.state)
+        self._budget = budget
         self._integrals = np.zeros((_ROWS_AT_ONCE, len(job.integrals)))
         self._error: Exception | None = None
         slots = (self._domain.element(part).slots for part in job.parts)
@@ -130,7 +132,7 @@ class History:
         on_root(domain.comm, append)
         self._has_gap = False
         if self._integrals.size and (error := domain.comm.allreduce(str(self._error or ""), max)):
-            self._stepper.adviser.warn("integral", f"the history has NaN for output.integrals, since {error}")
+            self._warn("integral", f"the history has NaN for output.integrals, since {error}")
 
 
 def _is_kept(step: str | None, last_step: int) -> bool:

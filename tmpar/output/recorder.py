@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tmpar.decomposition.collective import on_root
+from tmpar.monitors.budget import Budget
 from tmpar.output import directory as output_directory
 from tmpar.output import provenance, restart
 from tmpar.output.frames import FrameWriter, keep_until
@@ -23,16 +24,23 @@ _KEPT_CHECKPOINTS = 2
 class Recorder:
     """Collective throughout. The directory must be claimed."""
 
-    def __init__(self, stepper: Stepper, directory: Path, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        stepper: Stepper,
+        directory: Path,
+        warn: Callable[[str], None],
+        budget: Budget,
+        advise: Callable[[str, str], None],
+    ) -> None:
         self._warn = warn
         self._stepper, self._directory, self._domain = stepper, directory, stepper.domain
         self._on_root = functools.partial(on_root, stepper.domain.comm)
-        self.history = History(stepper, directory / files.HISTORY)
+        self.history = History(stepper, directory / files.HISTORY, budget, advise)
         self.earlier_launches: list[dict[str, Any]] = []
         self.saved_step, self.saved_path, self.save_seconds = -1, directory, 0.0
         job, self._count = stepper.domain.job, 0
         self._series = Series(directory, "solution", job.mesh, job.model.result_names, job.title)
-        self.frames = FrameWriter(stepper, directory, job.frames) if job.frames else None
+        self.frames = FrameWriter(stepper, directory, job.frames, advise) if job.frames else None
 
     def resume(self, survey: Survey) -> bool:
         """Restore the newest whole restart point. Returns whether there was one."""

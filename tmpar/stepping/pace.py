@@ -13,7 +13,7 @@ from tmpar.formulas.bounds import Bounds, enclose
 from tmpar.formulas.formula import apply
 from tmpar.formulas.program import Program
 from tmpar.job.model import Job
-from tmpar.stepping.pulses import Pulses
+from tmpar.stepping.pulses import Cut, Pulses
 
 _LADDER = 2.0 ** (-np.arange(120) / 2)
 
@@ -23,12 +23,15 @@ class Stop(NamedTuple):
 
     time: float = math.inf
     near: bool = False
+    start: float = 0.0  # of that step
+    too_short: str = ""  # a driver whose pulse, within that step, is shorter than t can resolve
+    missed: Cut | None = None  # a cut across which a fixed step goes
 
 
 class Pace:
-    """The same on every rank. `warn(kind, text)` takes the warnings."""
+    """The same on every rank."""
 
-    def __init__(self, job: Job, warn: Callable[[str, str], object]) -> None:
+    def __init__(self, job: Job, warn: Callable[[str, str], object] | None = None) -> None:
         self._job, self._warn, self._pulses = job, warn, Pulses(job)
         self.has_pulses = bool(self._pulses)
         limits = [each for each in (job.max_step, None if job.fixed_step else table_step(job)) if each]
@@ -37,24 +40,19 @@ class Pace:
         self.calls_python = bool(self._max_step and self._max_step.calls_python)
 
     def next_stop(self, time: float, wave_step: float) -> Stop:
-        """`wave_step` is the CFL step of the means. A fixed step is kept, and gets a warning where it is too long."""
+        """`wave_step` is the CFL step of the means. A fixed step is kept, even where it is too long."""
         fixed = self._job.fixed_step
         step = 2.0 ** (math.floor(math.log2(self.capped(time, fixed))) if fixed else math.ceil(math.log2(wave_step)))
         cut = self._pulses.next_cut(time, step)
         near = cut.time <= time + (fixed or step)
-        if cut.too_short:
-            self._warn(
-                "instant",
-                f"{cut.too_short} has a pulse near t = {time:.6g} that is shorter than the rounding of t, so the run "
-                "cannot follow it. Move it closer to t = 0, or make it longer.",
-            )
-        if near and fixed and cut.time < self._job.end:
-            self._warn(
-                "pulse",
-                f"{cut.driver} changes too fast near t = {cut.time:.6g} for a step of {fixed:.3g}. "
-                "Set a shorter time.dt, or set time.max_dt in its place, so that the step can follow.",
-            )
-        return Stop() if fixed else Stop(cut.time, near)
+        if fixed:
+            missed = cut if near and cut.time < self._job.end else None
+            stop = Stop(start=time, too_short=cut.too_short, missed=missed)
+        else:
+            stop = Stop(cut.time, near, time, cut.too_short)
+        if self._warn:
+            _warn_for_check(self._warn, stop, fixed)
+        return stop
 
     def capped(self, time: float, dt: float) -> float:
         """`dt`, or a shorter step that is at most time.max_dt at every moment within it."""
@@ -73,3 +71,19 @@ class Pace:
         least = enclose(self._max_step, {"t": Bounds(np.full_like(steps, time), time + steps)}).low
         longest = float(np.fmin(steps, least).max())
         return longest if time + longest > time else min(dt, 4 * math.ulp(time))  # to where the next call refuses it
+
+
+def _warn_for_check(warn: Callable[[str, str], object], stop: Stop, fixed: float | None) -> None:
+    """Only cli/check.py passes `warn`. Both go once it calls `monitors.foresee`."""
+    if stop.too_short:
+        warn(
+            "instant",
+            f"{stop.too_short} has a pulse near t = {stop.start:.6g} that is shorter than the rounding of t, so the "
+            "run cannot follow it. Move it closer to t = 0, or make it longer.",
+        )
+    if stop.missed:
+        warn(
+            "pulse",
+            f"{stop.missed.driver} changes too fast near t = {stop.missed.time:.6g} for a step of {fixed:.3g}. "
+            "Set a shorter time.dt, or set time.max_dt in its place, so that the step can follow.",
+        )

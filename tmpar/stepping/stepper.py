@@ -5,21 +5,14 @@ import functools
 import itertools
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.checks.inspection import Findings, inspect
-from tmpar.decomposition.collective import on_root, raise_first, together
+from tmpar.decomposition.collective import raise_first, together
 from tmpar.domain.domain import Domain, Solution
 from tmpar.errors import InputError, RunError
 from tmpar.kernels.block.ledger import Peak, close_ledger
-from tmpar.kernels.block.projection import project_values
-from tmpar.monitors.advice import STEPS_BETWEEN_LOOKS, Adviser
-from tmpar.monitors.budget import Budget
-from tmpar.monitors.plasma_advice import PlasmaAdviser
-from tmpar.preparation.projection import project
-from tmpar.preparation.resolution import Resolution
 from tmpar.solver.equations import Equations
 from tmpar.stepping import diagnosis
 from tmpar.stepping.imex import INTEGRATORS
@@ -34,46 +27,26 @@ _PROVABLE_SHARE = 0.9
 _BOUNDARY_SURGE = 2  # times the CFL step: an attempt that a boundary's new speeds exceed so far is made again
 _MOST_KICK = 0.75  # thermal speeds in one step of imex
 REQUEST_COUNT = 3
-_LOST, _BOUNDARY, _LOAD, _ALARM, _REQUESTS = range(5)  # places among the flags
+_LOST, _BOUNDARY, _LOAD, _REQUESTS = range(4)  # places among the flags
 _FLAGS = struct.Struct(f"{_REQUESTS + REQUEST_COUNT}d")  # much quicker than assigning a tuple to an array
 
 
 class Stepper:
     """Collective throughout. After construction, call `start` or `restore`."""
 
-    def __init__(self, domain: Domain, warn: Callable[[str], None] = print) -> None:
-        self.domain, job = domain, domain.job
-        state = domain.new_solution()
-        self.equilibrium = domain.new_solution() if any(part.equilibrium for part in job.parts) else None
-        self._projectors = [
-            domain.kernel(project_values, domain.element(part), own, own)
-            for part, own in zip(job.parts, state, strict=True)
-        ]
-        with together(domain.comm):  # before the large kernels are compiled, so that bad input is refused at once
-            findings = inspect(job, domain.basis, domain.patch, self._project(state, self.equilibrium))
-        findings = domain.comm.allreduce(findings, Findings.joined)
-        with together(domain.comm):
-            findings.refuse(job)
-        self.adviser = Adviser(domain, warn)
-        self.adviser.check_formulas()
-        self._pace = Pace(job, self.adviser.warn)
-        self.equations = equations = Equations(domain, state, self.equilibrium)
-        findings = findings.with_stretches([operator.stretch for operator in equations.operators], job.degree)
-        self.adviser.warn_of_all(on_root(domain.comm, lambda: list(findings.warnings(job))))
-        self.budget = Budget(domain, state) if job.model.is_plasma else None
-        self._plasma = PlasmaAdviser(domain, self.budget, state, self.adviser.warn) if self.budget else None
-        self.integrator = INTEGRATORS[job.integrator](equations, state, self.equilibrium)
-        self.clock, self.dt, self._collapses = Clock(job.start), 0.0, 0
-        self._was_in_pulse = self._is_alarmed = False
+    def __init__(self, domain: Domain, state: Solution, equilibrium: Solution | None) -> None:
+        self.domain = domain
+        self.equilibrium = equilibrium
+        self._pace = Pace(domain.job)
+        self.equations = Equations(domain, state, equilibrium)
+        self.integrator = INTEGRATORS[domain.job.integrator](self.equations, state, equilibrium)
+        self.clock = Clock(domain.job.start)
+        self.dt = 0.0  # of the latest step
+        self.stop = Stop()  # what the latest step has met of a pulse, even if it has failed
         self.peaks: Peaks = ()  # of the current state
+        self._collapses = 0
+        self._has_fast_sources = domain.job.model.is_plasma
         self._set_up_reduction()
-
-    def _project(self, state: Solution, rest: Solution | None) -> list[Resolution]:
-        domain = self.domain
-        return [
-            project(part, domain.basis, domain.patch, self._projectors[n], state[n], rest[n] if rest else None)
-            for n, part in enumerate(domain.job.parts)
-        ]
 
     def _set_up_reduction(self) -> None:
         """The values that the ranks share are the flags, and then each system's peaks."""
@@ -94,25 +67,19 @@ class Stepper:
         self.clock, self.dt, self.peaks = clock, dt, peaks
         self.integrator.restore(levels)
         self.equations.reset()
-        self._check_step()
 
-    def start(self, project_again: bool = False) -> None:
-        """Limit and measure the initial state. `project_again` undoes a failed attempt to restore."""
-        if project_again:
-            with together(self.domain.comm):
-                self._project(self.integrator.state, None)
+    def start(self) -> None:
+        """Limit and measure the initial state."""
         self.equations.reset()
         self.equations.limit(self.integrator.state, measure=True)
         flags, self.peaks = self._measure_sources()
         if flags[_LOST]:
             raise InputError(diagnosis.lost_initial_cell(self.domain, self.equations.lost))
-        if self._plasma:
-            self._plasma.look(self.integrator.state, self.clock)
-        self._check_step()
 
-    def _check_step(self) -> None:
+    def longest_step(self) -> float:
+        """The most that time.max_dt allows just now."""
         job = self.domain.job
-        self.adviser.check_step(self.peaks, self._capped(job.end - job.start) if job.max_step else math.inf)
+        return self._capped(job.end - job.start) if job.max_step else math.inf
 
     def _capped(self, dt: float) -> float:
         with together(self.domain.comm) if self._pace.calls_python else contextlib.nullcontext():
@@ -132,7 +99,7 @@ class Stepper:
             close()
         errors = [each.error for each in self.equations.fallible if each.error]
         is_lost = self.equations.lost is not None
-        _FLAGS.pack_into(self._shared.data, 0, is_lost, bool(errors), load, self.adviser.is_alarmed, *requests)
+        _FLAGS.pack_into(self._shared.data, 0, is_lost, bool(errors), load, *requests)
         self._maximum()
         if (values := self._shared.tolist())[_BOUNDARY]:
             raise_first(self.domain.comm, diagnosis.boundary_failure(errors[0] if errors else None))
@@ -169,9 +136,10 @@ class Stepper:
 
     def _plan(self, target: float) -> tuple[float, float, bool]:
         """The step to try, the time on which it may end, and whether a pulse has a say in them."""
-        clock, job, stop = self.clock, self.domain.job, Stop()
+        clock, job = self.clock, self.domain.job
         if self._pace.has_pulses:
-            stop = self._pace.next_stop(clock.time, self._uncollapsed(mean_step(job, self.peaks)))
+            self.stop = self._pace.next_stop(clock.time, self._uncollapsed(mean_step(job, self.peaks)))
+        stop = self.stop
         if stop.near:
             self.integrator.forget()
         dt, target = self._proposal(stop.near), min(target, stop.time)
@@ -190,7 +158,7 @@ class Stepper:
 
     def _source_load(self, dt: float, peaks: Peaks) -> float:
         """Above 1 if the sources have become too fast within the attempt, as when dense plasma flows in."""
-        if not self.budget or self.domain.job.fixed_step:
+        if not self._has_fast_sources or self.domain.job.fixed_step:
             return 0.0
         if not self.equations.is_explicit:
             return dt * max(own[Peak.LORENTZ_RATE] for own in peaks) / _MOST_KICK
@@ -222,23 +190,4 @@ class Stepper:
         self.dt, self.peaks = dt, peaks
         if in_pulse:
             self.integrator.forget()
-        self._was_in_pulse, self._is_alarmed = in_pulse, flags[_ALARM] > 0
         return [request > 0 for request in flags[_REQUESTS:]]
-
-    def review(self) -> None:
-        """After a step: give the warnings that it has earned."""
-        if self._was_in_pulse:
-            self.adviser.check_pulse(self.clock.time)
-        if self._plasma:
-            self._plasma.look(self.integrator.state, self.clock)
-        if self._is_alarmed:
-            self.adviser.report()
-        if self.clock.step % STEPS_BETWEEN_LOOKS == 0:
-            self._check_step()  # the waves may have grown too fast for a fixed step
-            self.adviser.look(self.integrator.state, self.clock.time, self.dt)
-
-    def finish(self) -> None:
-        """After the last step: give the warnings that are still due."""
-        self.adviser.finish(self.integrator.state, self.clock, self.dt)
-        if self._plasma:
-            self._plasma.finish(self.integrator.state, self.clock)
