@@ -18,17 +18,17 @@ from tmpar.errors import RunError
 from tmpar.job.model import Job, Part, StateFormula
 from tmpar.language.quantities import Place, Values
 from tmpar.memory import check_memory, reuse_temporaries
-from tmpar.monitors.advice import STEPS_BETWEEN_LOOKS, Adviser
-from tmpar.monitors.budget import Budget
-from tmpar.monitors.plasma_advice import PlasmaAdviser
+from tmpar.monitors import judge, monitors_of
+from tmpar.monitors.monitor import Notice, Scene
+from tmpar.monitors.panel import Memory, Panel
 from tmpar.output import hints, parallel, processors, provenance
 from tmpar.output.directory import claimed, refuse_own_source
 from tmpar.output.recorder import Recorder
-from tmpar.output.resume import survey
+from tmpar.output.resume import Survey, survey
 from tmpar.output.sharing import require_shared
+from tmpar.output.summary import Launch, Summary
 from tmpar.simd.kernel import require_compiler
 from tmpar.stepping.initial import prepare, project_job
-from tmpar.stepping.pace import _warn_for_check
 from tmpar.stepping.stepper import Stepper
 
 _REFRESH_SECONDS = 5.0
@@ -63,7 +63,10 @@ class Simulation:
         self.job, self.comm, self.grid, self._watcher = job, comm, grid, watcher
         self.recorder: Recorder | None = None
         self._warnings: list[str] = []
-        self._first_step, self._stepping_seconds = 0, 0.0
+        self._kinds: set[str] = set()  # of the notices among them
+        self._lasting: dict[str, str] = {}
+        self._first_step = 0
+        self._stepping_seconds = 0.0
         self._processors = processors.census(comm)
 
     def warn(self, text: str) -> None:
@@ -72,7 +75,17 @@ class Simulation:
         with together(self.comm):
             self._watcher.warn(text)
 
-    def run(self, directory: Path | None, overwrite: bool, resume: bool) -> dict[str, Any]:
+    def _warn_once(self, notice: Notice) -> None:
+        if notice.kind not in self._kinds:
+            self._kinds.add(notice.kind)
+            self.warn(notice.text)
+
+    def _warn_lastingly(self, notice: Notice) -> None:
+        """The summary hands it to the next launch. No restart point can, as it may come after the last one."""
+        self._lasting.setdefault(notice.kind, notice.text)
+        self._warn_once(notice)
+
+    def run(self, directory: Path | None, overwrite: bool, resume: bool) -> Summary:
         """Returns the summary, whose status is "finished" or "stopped"."""
         with together(self.comm):
             require_compiler()
@@ -82,14 +95,17 @@ class Simulation:
             self._set_up(cleanup, directory, overwrite, resume)
             try:
                 status = self._advance()
-                self._finish()
+                self.monitors.finish()
             except RunError as error:
+                with contextlib.suppress(Exception):  # a warning that is an error must not hide this one
+                    self.monitors.explain()
                 raise RunError(f"{error}{self._salvage(str(error))}") from None
             except Exception as error:
                 if is_shared(error):  # from a user's function or callback, so the state is whole
                     self._salvage(repr(error))
                 raise
-            summary = self._summary(status) | self._norms()
+            summary = self._summary(status)
+            self._add_norms(summary)
             if self.recorder:
                 self.recorder.summarise(summary)
             return summary
@@ -98,69 +114,58 @@ class Simulation:
         """Earlier results are touched only once the job has passed every check."""
         for each in self.job.warnings:
             self.warn(each)
-        found = None
-        if directory:
-            refuse_own_source(self.job, directory)
-            has_hints = on_root(self.comm, hints.chosen)
-            on_root(self.comm, lambda: cleanup.enter_context(claimed(directory, overwrite or resume)))
-            require_shared(self.comm, directory)
-            if has_hints and (note := hints.unheeded(parallel.reported_hints(self.comm, directory))):
-                self.warn(note)
-            found = on_root(self.comm, lambda: survey(directory, self.job)) if resume else None
+        found = self._claim(cleanup, directory, overwrite, resume) if directory else None
         domain = cleanup.enter_context(contextlib.closing(Domain(self.job, self.comm, self.grid, self._watcher.notify)))
         state, equilibrium, findings = prepare(domain)
-        self._adviser = adviser = Adviser(domain, self.warn)
-        adviser.check_formulas()
+        for notice in on_root(self.comm, lambda: judge(self.job)):
+            self._warn_once(notice)
         self.stepper = Stepper(domain, state, equilibrium)
-        findings = findings.with_stretches([each.stretch for each in self.stepper.equations.operators], self.job.degree)
-        adviser.warn_of_all(on_root(self.comm, lambda: list(findings.warnings(self.job))))
-        self._plasma = recorder = None
-        if self.job.model.is_plasma or directory:
-            budget = Budget(domain, state)
-            self._plasma = PlasmaAdviser(domain, budget, state, adviser.warn) if self.job.model.is_plasma else None
-            recorder = Recorder(self.stepper, directory, self.warn, budget, adviser.warn) if directory else None
-        self.recorder = recorder
-        earlier: dict[str, Any] = {}  # the launch that this one resumes
-        resumed = bool(recorder and found and recorder.resume(found))
-        if recorder and resumed:
-            self._first_step = self.stepper.clock.step
-            self._watcher.notify(f"Resuming from {recorder.saved_path} at t = {self.stepper.clock.time:.9g}.")
-            earlier = recorder.earlier_launches[-1] if recorder.earlier_launches else {}
-            self._adviser.take_up(earlier.get("lasting_warnings", {}))
-        else:
-            if found and found.candidates:  # a failed attempt to restore has overwritten the state
-                project_job(domain, state)
-            self.stepper.start()
-            if self._plasma:
-                self._plasma.look(state, self.stepper.clock)
-        adviser.check_step(self.stepper.peaks, self.stepper.longest_step())
-        if warning := processors.unlike(self._processors, earlier.get("processors", ())):
-            self.warn(warning)
-        if recorder:
+        self.monitors = Panel(Scene(self.stepper, findings, self._kinds), monitors_of(self.job), self._warn_once)
+        if directory:
+            self.recorder = Recorder(self.monitors, directory, self.warn, self._warn_lastingly)
+        is_resumed = self._resume_or_start(found)
+        if recorder := self.recorder:
             recorder.begin()
             recorder.summarise(self._summary("running"))
-            if not resumed:
+            if not is_resumed:
                 recorder.history.record()
                 if recorder.frames:
                     recorder.frames.write()
                 recorder.snapshot()
 
-    def _review(self) -> None:
-        stepper, adviser = self.stepper, self._adviser
-        _warn_for_check(adviser.warn, stepper.stop, self.job.fixed_step)
-        if stepper.stop.near:
-            adviser.check_pulse(stepper.clock.time)
-        if self._plasma:
-            self._plasma.look(stepper.integrator.state, stepper.clock)
-        if stepper.clock.step % STEPS_BETWEEN_LOOKS == 0:
-            adviser.check_step(stepper.peaks, stepper.longest_step())
-            adviser.look(stepper.integrator.state, stepper.clock.time, stepper.dt)
+    def _claim(self, cleanup: contextlib.ExitStack, directory: Path, overwrite: bool, resume: bool) -> Survey | None:
+        """Returns the restart points, if they are wanted."""
+        refuse_own_source(self.job, directory)
+        has_hints = on_root(self.comm, hints.chosen)
+        on_root(self.comm, lambda: cleanup.enter_context(claimed(directory, overwrite or resume)))
+        require_shared(self.comm, directory)
+        if has_hints and (note := hints.unheeded(parallel.reported_hints(self.comm, directory))):
+            self.warn(note)
+        return on_root(self.comm, lambda: survey(directory, self.job)) if resume else None
 
-    def _finish(self) -> None:
-        stepper = self.stepper
-        self._adviser.finish(stepper.integrator.state, stepper.clock, stepper.dt)
-        if self._plasma:
-            self._plasma.finish(stepper.integrator.state, stepper.clock)
+    def _resume_or_start(self, found: Survey | None) -> bool:
+        """Returns whether it has resumed."""
+        stepper, recorder = self.stepper, self.recorder
+        before: list[processors.Processor] = []
+        if recorder and found and (memory := recorder.resume(found)) is not None:
+            self._first_step = stepper.clock.step
+            self._watcher.notify(f"Resuming from {recorder.saved_path} at t = {stepper.clock.time:.9g}.")
+            self.monitors.begin(memory)
+            if recorder.earlier_launches:
+                latest = recorder.earlier_launches[-1]
+                before = latest.get("processors", [])
+                for kind, text in latest.get("lasting_warnings", {}).items():
+                    self._warn_lastingly(Notice(kind, text))
+            is_resumed = True
+        else:
+            if found and found.candidates:  # a failed attempt to restore has overwritten the state
+                project_job(stepper.domain, stepper.integrator.state)
+            stepper.start()
+            self.monitors.begin(Memory())
+            is_resumed = False
+        if warning := processors.unlike(self._processors, before):
+            self.warn(warning)
+        return is_resumed
 
     def _advance(self) -> str:
         stepper, clock, recorder, watcher = self.stepper, self.stepper.clock, self.recorder, self._watcher
@@ -178,7 +183,7 @@ class Simulation:
                 warned = len(self._warnings)
                 stop, checkpoint, refresh = stepper.step(target, wishes)
                 refresh = (recorder and recorder.history.record()) or refresh
-                self._review()
+                self.monitors.look()
                 self._stepping_seconds += time.perf_counter() - began
                 if recorder and len(self._warnings) > warned:  # or a kill would lose the warning
                     recorder.summarise(self._summary("running"))
@@ -202,22 +207,27 @@ class Simulation:
             return ""
         with contextlib.suppress(RunError):
             self.recorder.checkpoint()
+        summary = self._summary("failed")
+        summary["message"] = message
         with contextlib.suppress(RunError):
-            self.recorder.summarise(self._summary("failed") | {"message": message})
+            self.recorder.summarise(summary)
         return f"\n  The last good state that could be saved is in {self.recorder.saved_path}."
 
-    def _summary(self, status: str) -> dict[str, Any]:
+    def _summary(self, status: str) -> Summary:
         clock = self.stepper.clock
-        launch = {
+        launch: Launch = {
             "first_step": self._first_step,
             "ranks": self.comm.size,
             "processors": self._processors,
             "stepping_seconds": self.comm.allreduce(self._stepping_seconds, MPI.MAX),
-            "lasting_warnings": self._adviser.lasting,
+            "lasting_warnings": self._lasting,
         }
         launches = [*(self.recorder.earlier_launches if self.recorder else ()), launch]
-        summary = {"status": status, "title": self.job.title, "time": clock.time, "steps": clock.step}
-        return summary | {
+        return {
+            "status": status,
+            "title": self.job.title,
+            "time": clock.time,
+            "steps": clock.step,
             "retries": clock.retries,
             "ranks": self.comm.size,
             "rank_grid": list(self.grid.shape),
@@ -228,10 +238,11 @@ class Simulation:
             "versions": provenance.versions(),
         }
 
-    def _norms(self) -> dict[str, norms.Norms]:
+    def _add_norms(self, summary: Summary) -> None:
         """Errors against [exact]; and for a job that starts in equilibrium, the drift from its projection."""
         job, stepper, domain, model = self.job, self.stepper, self.stepper.domain, self.job.model
-        basis, exact, references = domain.basis, [part.exact for part in job.parts], {}
+        basis = domain.basis
+        exact = [part.exact for part in job.parts]
 
         def exact_results(points: list[np.ndarray]) -> norms.Results:
             results = model.named([each and each.at(points, stepper.clock.time) for each in exact])
@@ -242,21 +253,17 @@ class Simulation:
                 basis, job.quantities, stepper.clock.time, functools.partial(domain.all_modes, solution)
             )
 
+        def against(reference: norms.Values, names: list[str]) -> norms.Norms:
+            with together(self.comm):
+                sums = norms.error_sums(basis, domain.patch, of_solution(stepper.integrator.state), reference, names)
+            return norms.norms(self.comm.allreduce(sums, lambda *two: norms.combined(two)), names)
+
         if any(exact):
-            references["errors"] = (
-                norms.of_function(basis, exact_results),
-                list(dict.fromkeys([*model.names_from(exact), *job.measured])),
-            )
-        rests = [part.equilibrium for part in job.parts]
+            names = list(dict.fromkeys([*model.names_from(exact), *job.measured]))
+            summary["errors"] = against(norms.of_function(basis, exact_results), names)
         if stepper.equilibrium and all(_starts_at_rest(part) for part in job.parts if part.equilibrium):
-            references["drift"] = of_solution(stepper.equilibrium), model.names_from(rests)
-        values = of_solution(stepper.integrator.state)
-        with together(self.comm):
-            sums = {key: norms.error_sums(basis, domain.patch, values, *each) for key, each in references.items()}
-        return {
-            key: norms.norms(self.comm.allreduce(own, lambda *two: norms.combined(two)), references[key][1])
-            for key, own in sums.items()
-        }
+            names = model.names_from([part.equilibrium for part in job.parts])
+            summary["drift"] = against(of_solution(stepper.equilibrium), names)
 
 
 def _starts_at_rest(part: Part) -> bool:

@@ -103,10 +103,11 @@ def flip_a_bit(path, dataset):
         lambda path: path.write_bytes(path.read_bytes()[:-100]),
         lambda path: path.write_bytes(path.read_bytes().replace(b"periodic", b"periodix")),
         lambda path: path.write_bytes(path.read_bytes().replace(np.float64(0.1).tobytes(), np.float64(0.2).tobytes())),
+        lambda path: path.write_bytes(path.read_bytes().replace(b"minus_rho", b"minus_rhx")),
         lambda path: flip_a_bit(path, "coefficients"),
         lambda path: flip_a_bit(path, "means/p11"),
     ],
-    ids=["empty", "cut short", "job", "time", "coefficients", "means"],
+    ids=["empty", "cut short", "job", "time", "record", "coefficients", "means"],
 )
 def test_a_damaged_file_is_reported_and_kept_and_the_one_before_is_used(damage):
     solve(WAVE, output="whole", **EVERY)
@@ -134,14 +135,14 @@ def test_with_every_file_damaged_the_run_starts_afresh():
 def test_a_later_format_is_refused_and_left_alone():
     solve(WAVE, output="out")
     with h5py.File("out/snapshot-00001.h5", "r+") as file:
-        file.attrs["format_version"] = 4
+        file.attrs["format_version"] = 5
     for action in (lambda: tmpar.open_snapshot("out"), lambda: solve(WAVE, output="out", resume=True)):
-        with pytest.raises(tmpar.InputError, match="format 4, but this tmpar reads up to 3"):
+        with pytest.raises(tmpar.InputError, match="format 5, but this tmpar reads up to 4"):
             action()
     assert Path("out/snapshot-00001.h5").exists()
 
 
-@pytest.mark.parametrize("name", ["1-1d", "1-2d", "2-1d", "2-3d"])
+@pytest.mark.parametrize("name", ["1-1d", "1-2d", "2-1d", "2-3d", "4-1d"])
 def test_every_format_opens_and_resumes(name):
     """These files stand for what users have stored. They have a fixed step, and must never be regenerated."""
     Path("out").mkdir()

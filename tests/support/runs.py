@@ -32,6 +32,14 @@ def solve(source, output=False, **settings):
     return tmpar.solve(load(source, **settings), output=output, **options)
 
 
+def solve_in_parts(source, output, steps, **settings):
+    """Stop after every so many steps, and resume. Returns each launch's result."""
+    results = []
+    while not results or results[-1].status == "stopped":
+        results.append(solve(source, output, resume=True, callback=lambda block: block.step % steps == 0, **settings))
+    return results
+
+
 def job_file(table, name="job.toml"):
     Path(name).write_text(tomli_w.dumps(table), encoding="utf-8")
     return name

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tmpar.dg.basis import Basis
 from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drive
 from tmpar.domain.shell import ShellExchange
@@ -13,6 +14,8 @@ from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, 
 from tmpar.physics.state import State
 from tmpar.preparation.sampling import Sampler
 from tmpar.solver.coupling import constants
+
+_GAUSS_SLOTS = 2
 
 
 def energies(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
@@ -26,8 +29,16 @@ def energies(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
 
 def divergence_errors(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
     """Root mean squares over the cells."""
-    slots = {"div_B": Sum.DIV_B_SQUARED, "gauss_error": Sum.GAUSS_ERROR_SQUARED} if job.field else {}
-    return {name: np.sqrt(sums[slot] / math.prod(job.mesh.cells)) for name, slot in slots.items()}
+    places = {"div_B": Sum.DIV_B_SQUARED, "gauss_error": Sum.GAUSS_ERROR_SQUARED} if job.field else {}
+    return {name: np.sqrt(sums[slot] / math.prod(job.mesh.cells)) for name, slot in places.items()}
+
+
+def slots(job: Job) -> int:
+    """The numbers that a `Budget` holds for each cell."""
+    count = Basis(job.mesh.dimension, job.degree).point_count * sum(each.has_potential for each in job.species)
+    if job.field:
+        count += FACE_SLOTS * job.mesh.dimension + _GAUSS_SLOTS
+    return count
 
 
 class Budget:
@@ -40,15 +51,13 @@ class Budget:
         for n, species in enumerate(job.species):
             if species.has_potential:
                 sampler = Sampler({species.potential_key: species.potential}, domain.basis)
-                element, drive = (
-                    InPotential(domain.basis, species.system, sampler.given),
-                    Drive(domain, sampler, job.start),
-                )
+                element = InPotential(domain.basis, species.system, sampler.given)
+                drive = Drive(domain, sampler, job.start)
                 self._potentials.append((n, drive, domain.kernel(weigh, element, accounts, drive.samples, start[n])))
         self._has_field = job.field is not None
         if job.field:
             self._faces = ShellExchange(domain, FACE_SLOTS * job.mesh.dimension)
-            self._gauss = Gauss(self._faces.shell, constants(job, split=False), new_field(patch, 2))
+            self._gauss = Gauss(self._faces.shell, constants(job, split=False), new_field(patch, _GAUSS_SLOTS))
             self._survey = domain.kernel(
                 survey_field, domain.element(job.field), accounts, self._faces.shell, start[-1]
             )
@@ -63,8 +72,9 @@ class Budget:
         summed = domain.comm.bcast(domain.comm.reduce(np.append(self.measure(cells, time), fluids)))
         return float(summed[-1] * job.mesh.cell_size + sum(energies(job, summed).values()))
 
-    def gauss_errors(self) -> np.ndarray:
-        """Of the state last measured: each cell's, as a share of the species' own charges."""
+    def gauss_errors(self, cells: Solution) -> np.ndarray:
+        """Each cell's, as a share of the species' own charges."""
+        self._of_field(cells, is_start=False)
         patch = self._domain.patch
         return unpack(rows_of(self._gauss.cells, patch), patch.columns)[1]
 

@@ -1,7 +1,6 @@
 """Writes frames: light files with the cell means of some fields."""
 
 import functools
-import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from tmpar.decomposition.collective import on_root, together
 from tmpar.errors import InputError, RunError
 from tmpar.job.model import Frames
 from tmpar.job.record import to_json
+from tmpar.monitors.monitor import Notice
 from tmpar.output import directory as output_directory
 from tmpar.output.parallel import write_together
 from tmpar.output.restart import block_array
@@ -22,7 +22,7 @@ from tmpar.output.resume import set_aside
 from tmpar.output.viewers import Series
 from tmpar.results import files
 from tmpar.results.frame import Frame
-from tmpar.results.stored import VERSIONS, DamagedFile
+from tmpar.results.stored import VERSIONS, DamagedFile, with_checksum
 from tmpar.stepping.stepper import Stepper
 
 _SINGLE_RANGE = 1e-31, 3.4e38  # of a field's largest value, within which single precision keeps its 7 digits
@@ -56,7 +56,7 @@ def keep_until(directory: Path, time: float) -> tuple[dict[int, KeptFrame], list
 class FrameWriter:
     """Collective throughout."""
 
-    def __init__(self, stepper: Stepper, directory: Path, frames: Frames, warn: Callable[[str, str], None]) -> None:
+    def __init__(self, stepper: Stepper, directory: Path, frames: Frames, warn: Callable[[Notice], None]) -> None:
         self._warn = warn
         self._stepper, self._directory, self._frames, job = stepper, directory, frames, stepper.domain.job
         self.series = Series(directory, "frames", job.mesh, frames.fields, job.title, frames.dtype)
@@ -86,16 +86,16 @@ class FrameWriter:
         self._stepper.domain.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
         for name, size in zip(self._frames.fields, largest, strict=True):
             if size and not _SINGLE_RANGE[0] < size < _SINGLE_RANGE[1]:
-                self._warn(
-                    "range",
+                text = (
                     f"{name} reaches a size of {size:.3g} at t = {self._stepper.clock.time:.6g}, which the frames' "
-                    "single precision cannot hold well. Set output.frames.precision = 'double'.",
+                    "single precision cannot hold well. Set output.frames.precision = 'double'."
                 )
+                self._warn(Notice("range", text))
 
     def _describe(self, file: h5py.File) -> None:
         job, clock, (attribute, version) = self._stepper.domain.job, self._stepper.clock, VERSIONS["frame"]
         file.attrs.update({attribute: version}, time=clock.time, step=clock.step)
-        file.attrs.update(job=(text := to_json(job)), job_crc32=zlib.crc32(text.encode()))
+        file.attrs.update(with_checksum("job", to_json(job)))
         file.create_group("mesh").attrs.update(bounds=job.mesh.bounds, cells=job.mesh.cells)
         file["means"].attrs["fields"] = " ".join(self._frames.fields)
 

@@ -15,6 +15,7 @@ from tmpar.kernels.block.layout import places_of
 from tmpar.kernels.block.ledger import Peak
 from tmpar.kernels.budget import Sum
 from tmpar.monitors.budget import Budget
+from tmpar.monitors.monitor import Notice
 from tmpar.output.columns import Rows, columns
 from tmpar.results import files
 from tmpar.stepping.step_control import Peaks
@@ -26,7 +27,7 @@ _ROWS_AT_ONCE = 256
 class History:
     """Collective throughout."""
 
-    def __init__(self, stepper: Stepper, path: Path, budget: Budget, warn: Callable[[str, str], None]) -> None:
+    def __init__(self, stepper: Stepper, path: Path, budget: Budget, warn: Callable[[Notice], None]) -> None:
         self._warn = warn
         self._stepper, self._path, self._domain = stepper, path, stepper.domain
         job, patch = self._domain.job, self._domain.patch
@@ -77,8 +78,9 @@ class History:
             self._integrals[row] = self._integrated() if self._integrals.size else 0.0
         except InputError as error:  # the other ranks hear of it at the next flush
             self._integrals[row], self._error = np.nan, self._error or error
-        for probed, field in zip(self._probed, state, strict=True) if len(self._places[0]) else ():
-            probed[row] = field[self._cells]
+        if len(self._places[0]):
+            for probed, field in zip(self._probed, state, strict=True):
+                probed[row] = field[self._cells]
         self._clock.append((stepper.clock.step, stepper.clock.time, stepper.dt))
         self._peaks.append(stepper.peaks)
         return row + 1 == _ROWS_AT_ONCE
@@ -132,7 +134,7 @@ class History:
         on_root(domain.comm, append)
         self._has_gap = False
         if self._integrals.size and (error := domain.comm.allreduce(str(self._error or ""), max)):
-            self._warn("integral", f"the history has NaN for output.integrals, since {error}")
+            self._warn(Notice("integral", f"the history has NaN for output.integrals, since {error}"))
 
 
 def _is_kept(step: str | None, last_step: int) -> bool:

@@ -2,13 +2,19 @@
 
 import functools
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TypedDict
 
 from mpi4py import MPI
 from numpy.lib.introspect import opt_func_info
 
 from tmpar.simd.processor import processor
+
+
+class Processor(TypedDict):
+    name: str
+    arithmetic: str
+    ranks: int
 
 
 @functools.cache
@@ -22,21 +28,21 @@ def arithmetic() -> str:
     return f"{architecture} {'with' if has_fma else 'without'} FMA, NumPy for {' '.join(targets)}"
 
 
-def census(comm: MPI.Intracomm) -> list[dict[str, Any]]:
+def census(comm: MPI.Intracomm) -> list[Processor]:
     """Collective. Each kind of processor, and how many ranks are on it."""
     counts = comm.allreduce(Counter([(processor()[1], arithmetic())]))
     return [{"name": name, "arithmetic": kind, "ranks": ranks} for (name, kind), ranks in sorted(counts.items())]
 
 
-def _kinds(processors: Iterable[Mapping[str, Any]]) -> set[str]:
+def _kinds(processors: Iterable[Processor]) -> set[str]:
     return {each["arithmetic"] for each in processors}
 
 
-def _listed(processors: Iterable[Mapping[str, Any]]) -> str:
+def _listed(processors: Iterable[Processor]) -> str:
     return " and ".join("{ranks} on {name} ({arithmetic})".format(**each) for each in processors)
 
 
-def unlike(now: Sequence[Mapping[str, Any]], before: Sequence[Mapping[str, Any]] = ()) -> str | None:
+def unlike(now: Sequence[Processor], before: Sequence[Processor] = ()) -> str | None:
     """A warning, unless all round alike. `before` are those of the launch that this one resumes."""
     advice = "The answer is as accurate, but its last bits depend on that. Ask for one kind of node to repeat them."
     if len(_kinds(now)) > 1:

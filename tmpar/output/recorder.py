@@ -2,53 +2,57 @@
 
 import functools
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from tmpar.decomposition.collective import on_root
-from tmpar.monitors.budget import Budget
+from tmpar.monitors.monitor import Notice
+from tmpar.monitors.panel import Memory, Panel
 from tmpar.output import directory as output_directory
 from tmpar.output import provenance, restart
 from tmpar.output.frames import FrameWriter, keep_until
 from tmpar.output.history import History
 from tmpar.output.resume import Survey, require_continuation, set_aside
+from tmpar.output.summary import Launch, Summary
 from tmpar.output.viewers import Series
 from tmpar.results import files
 from tmpar.results.stored import DamagedFile
-from tmpar.stepping.stepper import Stepper
 
 _KEPT_CHECKPOINTS = 2
 
 
 class Recorder:
-    """Collective throughout. The directory must be claimed."""
+    """Collective throughout. The directory must be claimed. `warn_lastingly` takes what a resume must repeat."""
 
     def __init__(
-        self,
-        stepper: Stepper,
-        directory: Path,
-        warn: Callable[[str], None],
-        budget: Budget,
-        advise: Callable[[str, str], None],
+        self, panel: Panel, directory: Path, warn: Callable[[str], None], warn_lastingly: Callable[[Notice], None]
     ) -> None:
+        stepper = panel.scene.stepper
+        job = stepper.domain.job
+        self._panel = panel
+        self._stepper = stepper
+        self._domain = stepper.domain
+        self._directory = directory
         self._warn = warn
-        self._stepper, self._directory, self._domain = stepper, directory, stepper.domain
         self._on_root = functools.partial(on_root, stepper.domain.comm)
-        self.history = History(stepper, directory / files.HISTORY, budget, advise)
-        self.earlier_launches: list[dict[str, Any]] = []
-        self.saved_step, self.saved_path, self.save_seconds = -1, directory, 0.0
-        job, self._count = stepper.domain.job, 0
+        self._count = 0  # of the next snapshot
         self._series = Series(directory, "solution", job.mesh, job.model.result_names, job.title)
-        self.frames = FrameWriter(stepper, directory, job.frames, advise) if job.frames else None
+        self.history = History(stepper, directory / files.HISTORY, panel.scene.budget, warn_lastingly)
+        self.frames = FrameWriter(stepper, directory, job.frames, warn_lastingly) if job.frames else None
+        self.earlier_launches: list[Launch] = []
+        self.saved_step = -1
+        self.saved_path = directory
+        self.save_seconds = 0.0
 
-    def resume(self, survey: Survey) -> bool:
-        """Restore the newest whole restart point. Returns whether there was one."""
+    def resume(self, survey: Survey) -> Memory | None:
+        """Restore the stepper from the newest whole restart point, if any. Returns what that has of the monitors."""
+        memory = None
         damaged = dict(survey.damaged)
         for path in survey.candidates:
             try:
                 self._on_root(functools.partial(require_continuation, path, self._domain.job))
-                self._count = restart.restore(self._stepper, path)
+                self._count, memory = restart.restore(self._stepper, path)
             except DamagedFile as error:
                 damaged[path] = str(error)
             else:
@@ -59,7 +63,8 @@ class Recorder:
         if self.saved_step >= 0:
             self._series.times = {name: t for name, t in survey.times.items() if self._directory / name not in damaged}
             self._resume_frames()
-            self.earlier_launches = self._on_root(lambda: provenance.earlier_launches(self._directory))
+            launches = self._on_root(lambda: provenance.earlier_launches(self._directory))
+            self.earlier_launches = cast(list[Launch], launches)
             if self._stepper.clock.time < self._domain.job.end:
                 self._on_root(lambda: output_directory.remove(self._directory / files.OVERVIEW))
         elif kept := self._on_root(lambda: [set_aside(path, "old").name for path in files.results(self._directory)]):
@@ -68,7 +73,7 @@ class Recorder:
             self._domain.notify(
                 f"There is nothing to resume from, so the run starts at t = {self._domain.job.start:g}."
             )
-        return self.saved_step >= 0
+        return memory
 
     def _resume_frames(self) -> None:
         """Those of an earlier launch are cut back even if this one writes none."""
@@ -89,7 +94,7 @@ class Recorder:
     def _save(self, name: str, count: int) -> None:
         began = time.monotonic()
         self.history.flush(sync=True)
-        restart.save(self._stepper, self._directory / name, count)
+        restart.save(self._stepper, self._panel.memory(), self._directory / name, count)
         self.saved_step, self.saved_path, self._count = self._stepper.clock.step, self._directory / name, count
         self.save_seconds = time.monotonic() - began
 
@@ -121,6 +126,6 @@ class Recorder:
         self.history.flush()
         self._on_root(self._update_viewers)
 
-    def summarise(self, summary: Mapping[str, Any]) -> None:
+    def summarise(self, summary: Summary) -> None:
         self._on_root(lambda: provenance.write_summary(self._directory, summary))
         self._on_root(lambda: self._update_viewers(now=True))

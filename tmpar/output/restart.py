@@ -1,9 +1,11 @@
 """Stores a running solver as a snapshot, and takes one up again on any number of ranks."""
 
 import functools
-import zlib
-from collections.abc import Callable, Sequence
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import TypedDict
 
 import h5py
 import numpy as np
@@ -14,20 +16,38 @@ from tmpar.domain.domain import Domain, Solution
 from tmpar.job.record import to_json
 from tmpar.kernels.block.layout import pack, rows_of, unpack
 from tmpar.kernels.block.ledger import Peak
+from tmpar.monitors.monitor import Json, Notice, Saved
+from tmpar.monitors.panel import Memory
 from tmpar.output.parallel import Array, Box, write_together
-from tmpar.results.snapshot import format_of, stored_of_equilibrium
-from tmpar.results.stored import DamagedFile, reading
+from tmpar.results.snapshot import stored_of_equilibrium
+from tmpar.results.stored import VERSIONS, DamagedFile, checked_text, reading, with_checksum
 from tmpar.stepping.integrators import Level
 from tmpar.stepping.step_control import Clock
 from tmpar.stepping.stepper import Stepper
 
-_BASIS = {  # by format
-    1: "P_a(s) P_b(r): Legendre polynomials with P(1) = 1, where s and r go from -1 to 1 across a cell along x and y",
-    2: "P_a(s) P_b(r) P_c(q): Legendre polynomials with P(1) = 1, where s, r and q go from -1 to 1 across a cell "
-    "along x, y and z",
-}
-_BASIS[3] = _BASIS[2]
-_PEAKS = {1: Peak.POINT_SPEED_Z, 2: Peak.LORENTZ_RATE, 3: len(Peak)}  # how many of them each format has
+_BASIS = (
+    "P_a(s) P_b(r) P_c(q): Legendre polynomials with P(1) = 1, where s, r and q go from -1 to 1 across a cell "
+    "along x, y and z"
+)
+_LEGACY_PEAKS = (  # formats 1 to 3 hold the first 9, 11 or 14 of these
+    *("point_speed_x", "point_speed_y", "mean_speed_x", "mean_speed_y", "drain_rate", "provable_rate"),
+    *("minus_rho", "minus_p11", "minus_det", "point_speed_z", "mean_speed_z"),
+    *("lorentz_rate", "relaxation_rate", "frequency"),
+)
+_MONITORS = "restart/monitors"
+
+
+class _OfMonitor(TypedDict):
+    premise: Json
+    values: Mapping[str, Sequence[float]]
+
+
+class _Record(TypedDict):
+    """The attribute `record` of /restart."""
+
+    peaks: list[dict[str, float]]  # for each system
+    warnings: list[tuple[str, str, str]]  # the monitor, the kind and the text
+    monitors: dict[str, _OfMonitor]
 
 
 def block_array(domain: Domain, leading: tuple[int, ...], values: Callable[[Box], np.ndarray]) -> Array:
@@ -86,6 +106,22 @@ def _arrays(domain: Domain, state: Solution, rest: Solution | None, earlier: lis
     return arrays | {f"restart/earlier_{n}": _coefficients(domain, each, every) for n, each in enumerate(earlier)}
 
 
+def _of_monitor(domain: Domain, values: np.ndarray) -> Array:
+    return block_array(domain, (len(values),), lambda box: np.ascontiguousarray(values[box], float))
+
+
+def _record(stepper: Stepper, memory: Memory) -> _Record:
+    peaks = [{peak.name.lower(): own[peak] for peak in Peak} for own in stepper.peaks]
+    return {
+        # A maximum over ranks may pick either sign of zero.
+        "peaks": [{name: value + 0.0 for name, value in own.items() if math.isfinite(value)} for own in peaks],
+        "warnings": [(name, notice.kind, notice.text) for name, notice in memory.warnings],
+        "monitors": {
+            name: {"premise": memory.premises[name], "values": state.values} for name, state in memory.states.items()
+        },
+    }
+
+
 class _Checksum:
     """The sum of each value's bits times an odd number for its place, modulo 2^64.
 
@@ -113,18 +149,20 @@ class _Checksum:
         return np.uint64(domain.comm.allreduce(self._sum) % 2**64)
 
 
-def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
+def save(stepper: Stepper, memory: Memory, path: Path, snapshot_count: int) -> None:
     """Collective. `snapshot_count` is the number of the next snapshot. Nothing here depends on the rank count."""
     domain, clock, levels = stepper.domain, stepper.clock, stepper.integrator.earlier_levels()
     arrays = _arrays(domain, stepper.integrator.state, stepper.equilibrium, [level.state for level in levels])
+    for monitor, state in memory.states.items():
+        for name, values in state.cells.items():
+            arrays[f"{_MONITORS}/{monitor}/{name}"] = _of_monitor(domain, values)
+    record = json.dumps(_record(stepper, memory), sort_keys=True)
 
     def describe(file: h5py.File) -> None:
         basis, mesh, model = domain.basis, domain.job.mesh, domain.job.model
-        version = format_of(model)
-        peaks = np.array(stepper.peaks)[:, : _PEAKS[version]] + 0.0  # a maximum over ranks may pick either sign of zero
-        file.attrs.update(format_version=version, time=clock.time, step=clock.step, degree=basis.degree)
-        # HDF5 keeps a checksum of the other attributes, but not of a string's text.
-        file.attrs.update(job=(text := to_json(domain.job)), job_crc32=zlib.crc32(text.encode()))
+        attribute, version = VERSIONS["snapshot"]
+        file.attrs.update({attribute: version}, time=clock.time, step=clock.step, degree=basis.degree)
+        file.attrs.update(with_checksum("job", to_json(domain.job)))
         file.create_group("mesh").attrs.update(bounds=mesh.bounds, cells=mesh.cells)
         if model.is_plasma:
             file.create_group("systems").attrs.update(
@@ -135,13 +173,13 @@ def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
         every = range(len(model.conserved_names))
         for name, variables in (("coefficients", every), ("equilibrium", stored_of_equilibrium(model))):
             if name in file:
-                file[name].attrs.update(basis=_BASIS[version], modes=basis.modes)
+                file[name].attrs.update(basis=_BASIS, modes=basis.modes)
                 file[name].attrs["variables"] = " ".join(model.conserved_names[variable] for variable in variables)
         file.require_group("restart").attrs.update(
+            with_checksum("record", record),
             time_residue=clock.residue,
             retries=clock.retries,
             last_step=stepper.dt,
-            peaks=peaks if model.is_plasma else peaks[0],
             snapshot_count=snapshot_count,
             earlier_times=[level.time for level in levels],
             earlier_steps=[level.step for level in levels],
@@ -152,9 +190,13 @@ def save(stepper: Stepper, path: Path, snapshot_count: int) -> None:
     write_together(domain.comm, path, watched, describe, lambda: {"checksum": checksum.total(domain)})
 
 
-def _read(domain: Domain, dataset: h5py.Dataset, array: Array, checksum: _Checksum, into: Solution | None) -> None:
+def _require_shape(dataset: h5py.Dataset, array: Array) -> None:
     if dataset.shape != array.shape:
         raise ValueError(f"{dataset.name} has the shape {dataset.shape}")
+
+
+def _read(domain: Domain, dataset: h5py.Dataset, array: Array, checksum: _Checksum, into: Solution | None) -> None:
+    _require_shape(dataset, array)
     unknowns = _unknowns(domain)
     for box in array.pieces() if into is None else _planes(array):
         values = checksum.add(array, box, np.ascontiguousarray(dataset[array.place(box)], float))
@@ -169,8 +211,38 @@ def _planes(array: Array) -> list[Box]:
     return [(slice(v, v + 1), slice(m, m + 1), *cells) for v, m in np.ndindex(array.shape[:2])]
 
 
-def restore(stepper: Stepper, path: Path) -> int:
-    """Collective. Returns the number of the next snapshot. Raises DamagedFile, and may then be called again."""
+def _read_record(group: h5py.Group, version: int) -> _Record:
+    if version >= 4:
+        return json.loads(checked_text(group.attrs, "record"))
+    peaks = [dict(zip(_LEGACY_PEAKS, own, strict=False)) for own in np.atleast_2d(group.attrs["peaks"]).tolist()]
+    return {"peaks": peaks, "warnings": [], "monitors": {}}
+
+
+def _read_cells(domain: Domain, dataset: h5py.Dataset, checksum: _Checksum) -> np.ndarray:
+    values = np.empty((len(dataset), *domain.patch.shape))
+    array = _of_monitor(domain, values)
+    _require_shape(dataset, array)
+    for box in array.pieces():
+        values[box] = checksum.add(array, box, np.ascontiguousarray(dataset[array.place(box)], float))
+    return values
+
+
+def _read_memory(domain: Domain, file: h5py.File, record: _Record, checksum: _Checksum) -> Memory:
+    """Of unknown monitors too, since the checksum covers their datasets."""
+    states = {}
+    for monitor, own in record["monitors"].items():
+        datasets = file.get(f"{_MONITORS}/{monitor}", {})
+        cells = {name: _read_cells(domain, datasets[name], checksum) for name in datasets}
+        states[monitor] = Saved(own["values"], cells)
+    warnings = [(monitor, Notice(kind, text)) for monitor, kind, text in record["warnings"]]
+    return Memory(warnings, {monitor: own["premise"] for monitor, own in record["monitors"].items()}, states)
+
+
+def restore(stepper: Stepper, path: Path) -> tuple[int, Memory]:
+    """Collective. Returns the number of the next snapshot, and what the file has of the monitors.
+
+    Raises DamagedFile, and may then be called again.
+    """
     domain, checksum, state = stepper.domain, _Checksum(), stepper.integrator.state
     with together(domain.comm), reading(path) as file:
         header, saved = dict(file.attrs), dict(file["restart"].attrs)
@@ -179,10 +251,12 @@ def restore(stepper: Stepper, path: Path) -> int:
         fields = {"coefficients": state} | {f"restart/earlier_{n}": level.state for n, level in enumerate(levels)}
         for name, array in _arrays(domain, state, stepper.equilibrium, [level.state for level in levels]).items():
             _read(domain, file[name], array, checksum, fields.get(name))
+        record = _read_record(file["restart"], int(header["format_version"]))
+        memory = _read_memory(domain, file, record, checksum)
         clock = Clock(float(header["time"]), float(saved["time_residue"]), int(header["step"]), int(saved["retries"]))
         expected = header["checksum"]
     if checksum.total(domain) != expected:
         raise DamagedFile(f"{path} is damaged: its data does not match its checksum.")
-    peaks = [own + [-np.inf] * (len(Peak) - len(own)) for own in np.atleast_2d(saved["peaks"]).tolist()]
+    peaks = [[own.get(peak.name.lower(), -math.inf) for peak in Peak] for own in record["peaks"]]
     stepper.restore(clock, float(saved["last_step"]), peaks, levels)
-    return int(saved["snapshot_count"])
+    return int(saved["snapshot_count"]), memory

@@ -24,11 +24,6 @@ from tmpar.results.stored import Lazy, Stored
 _VALUES_AT_ONCE = 2**22
 
 
-def format_of(model: Model) -> int:
-    """The oldest format that can hold it. Format 2 adds the third velocity and axis, and 3 species and a field."""
-    return 3 if model.is_plasma else 1 if model.members[0].system == Fluid(2) else 2
-
-
 def stored_of_equilibrium(model: Model) -> Sequence[int]:
     """The places of the unknowns in /equilibrium. Only a plasma's can flow."""
     system = model.members[0].system
@@ -41,7 +36,8 @@ def _model(file: h5py.File, job: Mapping[str, Any]) -> tuple[Model, list[bool]]:
         return Model((Member(fluid_of(file["means"])),)), ["equilibrium" in file]
     names, systems = job.get("species", {}), {key: each.tolist() for key, each in file["systems"].attrs.items()}
     members = [Member(Fluid(3), *each) for each in zip(names, systems["charges"], systems["masses"], strict=False)]
-    members += [Member(Maxwell())] * (len(systems["charges"]) - len(names))
+    if len(systems["charges"]) > len(names):
+        members.append(Member(Maxwell()))
     return Model(tuple(members)), [bool(each) for each in systems["has_equilibrium"]]
 
 

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
 
-VERSIONS = {"snapshot": ("format_version", 3), "frame": ("frame_format_version", 1)}  # its attribute, and the latest
+VERSIONS = {"snapshot": ("format_version", 4), "frame": ("frame_format_version", 1)}  # its attribute, and the latest
 _OUT_OF_MEMORY = re.compile("memory allocation failed|(unable to|can't|couldn't) allocate|out of memory", re.IGNORECASE)
 
 
@@ -82,6 +82,18 @@ def reading(path: Path, kind: str = "snapshot") -> Iterator[h5py.File]:
         raise DamagedFile(f"{path} is damaged, or is not a tmpar {kind}: {cause}.") from None
 
 
+def with_checksum(name: str, text: str) -> dict[str, str | int]:
+    """Two attributes. HDF5 keeps a checksum of the others, but not of a string's text."""
+    return {name: text, f"{name}_crc32": zlib.crc32(text.encode())}
+
+
+def checked_text(attributes: h5py.AttributeManager, name: str) -> str:
+    text = attributes[name]
+    if zlib.crc32(text.encode()) != attributes[f"{name}_crc32"]:
+        raise ValueError(f"its {name} does not match its checksum")
+    return text
+
+
 class Header(NamedTuple):
     time: float
     step: int
@@ -89,10 +101,8 @@ class Header(NamedTuple):
 
     @staticmethod
     def of(file: h5py.File) -> Header:
-        attributes = file.attrs
-        if zlib.crc32((job := attributes["job"]).encode()) != attributes["job_crc32"]:
-            raise ValueError("its job does not match its checksum")
-        return Header(float(attributes["time"]), int(attributes["step"]), job)
+        job = checked_text(file.attrs, "job")
+        return Header(float(file.attrs["time"]), int(file.attrs["step"]), job)
 
 
 def import_xarray() -> Any:

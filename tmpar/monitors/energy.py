@@ -1,0 +1,43 @@
+"""Warns of a closed plasma whose energy has changed."""
+
+from collections.abc import Iterator
+
+from tmpar.job.model import Job
+from tmpar.monitors.monitor import Monitor, Notice, Scene
+
+_MOST_GAIN = 0.01
+_MOST_LOSS = 0.05
+
+
+def _keeps_its_energy(job: Job) -> bool:
+    """A potential is left out, as its energy has no zero against which a change could be judged."""
+    kinds = [kind for part in job.parts for kind in part.boundaries.values()]
+    is_closed = all(kind in ("periodic", "slip", "no_slip", "conductor") for kind in kinds)
+    is_driven = job.applied is not None and any(each.constant != 0 for each in job.applied.formulas.e)
+    return is_closed and not is_driven and not any(each.has_potential or each.absorption for each in job.species)
+
+
+class EnergyDrift(Monitor):
+    """It saves nothing, since every launch projects the initial state."""
+
+    NAME = "energy"
+
+    @classmethod
+    def applies(cls, job: Job) -> bool:
+        return job.model.is_plasma and _keeps_its_energy(job)
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self._at_start = self._energy()
+
+    def _energy(self) -> float:
+        return self.scene.budget.energy(self.stepper.integrator.state, self.stepper.clock.time)
+
+    def finish(self) -> Iterator[Notice]:
+        change = self._energy() / self._at_start - 1 if self._at_start else 0.0
+        if not -_MOST_LOSS < change < _MOST_GAIN:
+            yield Notice(
+                "energy",
+                f"the energy has changed by {change:+.1%}, though nothing can enter or leave. The mesh or the step "
+                "does not resolve what carries it. Raise mesh.cells or scheme.degree, or lower time.cfl.",
+            )

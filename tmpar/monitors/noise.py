@@ -1,0 +1,36 @@
+"""Warns of a charged species whose density varies more within the cells than between them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tmpar.job.model import Job, Species
+from tmpar.monitors.monitor import Monitor, Notice
+
+_LEAST_NOISE = 3e-4  # of the density
+
+
+class Noise(Monitor):
+    NAME = "noise"
+
+    @classmethod
+    def applies(cls, job: Job) -> bool:
+        return any(each.member.charge for each in job.species)
+
+    def _is_noisy(self, species: Species, field: np.ndarray) -> bool:
+        domain = self.domain
+        means, *higher = domain.modes(field[:, :, domain.element(species).slots_of(0)])[:, 0]
+        squares = [weight * (each**2).sum() for weight, each in zip(domain.basis.mean_squares[1:], higher, strict=True)]
+        sums = np.array([means.sum(), (means**2).sum(), sum(squares)])
+        mean, square, within = domain.comm.bcast(domain.comm.reduce(sums)) / math.prod(self.job.mesh.cells)
+        return within > max(square - mean**2, (_LEAST_NOISE * mean) ** 2)
+
+    def finish(self) -> Iterator[Notice]:
+        for species, field in zip(self.job.species, self.stepper.integrator.state, strict=False):
+            if species.member.charge and self._is_noisy(species, field):
+                yield Notice(
+                    "noise" + species.whose,
+                    f"the density{species.whose} varies more within the cells than between them, so it is mostly "
+                    "noise, as in a very cold species. Raise scheme.degree or mesh.cells, or warm the species.",
+                )

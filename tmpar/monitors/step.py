@@ -1,0 +1,77 @@
+"""Warns of a step that is unstable, wasteful or too coarse."""
+
+import zlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from tmpar.formulas.program import Program
+from tmpar.job.model import Job
+from tmpar.kernels.block.ledger import Peak
+from tmpar.monitors.monitor import Forecast, Json, Monitor, Notice
+from tmpar.stepping.imex import INTEGRATORS, Imex
+from tmpar.stepping.pace import Pace
+from tmpar.stepping.step_control import STABLE_TURN, Peaks, fastest_source, limits
+
+_IMEX_COST = 2.35  # of its step over an explicit one
+_SEVERAL = 3.0  # the gain that is worth a warning
+_MOST_TURN = 0.7  # omega dt. SSP-RK3 then takes 7 % off an oscillation in each period.
+
+
+def step_warnings(job: Job, peaks: Peaks, longest: float) -> dict[str, str]:
+    """By kind. `longest` is time.max_dt just now. The limiter can hide an instability, so that gets one too."""
+    method = INTEGRATORS[job.integrator]
+    is_explicit = job.integrator != "imex"
+    plain = [1.0] * len(peaks)
+    own = limits(job, peaks, plain, is_explicit)
+    stable = method.STABLE_CFL[job.degree] * own.waves / job.cfl
+    if is_explicit and (fastest := fastest_source(peaks)):
+        stable = min(stable, method.steady_step(STABLE_TURN / fastest, np.inf))
+    if min(job.fixed_step or method.steady_step(own.stable, np.inf), longest) > stable:
+        key = "time.dt" if job.fixed_step else "time.cfl"
+        return {
+            "unstable": f"{key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
+        }
+    if not (is_explicit and job.model.is_plasma) or job.step_rule == "provable":
+        return {}
+    found = {}
+    dt = min(job.fixed_step or method.steady_step(own.stable, own.euler), longest)
+    implicit = limits(job, peaks, plain, stiff=False)
+    gain = min(Imex.steady_step(implicit.stable, implicit.euler), longest) / (_IMEX_COST * min(own.stable, own.euler))
+    if gain > _SEVERAL and not job.fixed_step:
+        found["stiff"] = (
+            f"fast sources set the step, so time.integrator = 'imex' would make this run about {gain:.0f} times "
+            "faster. It damps the oscillations that its longer step does not resolve."
+        )
+    elif (frequency := max(each[Peak.FREQUENCY] for each in peaks)) * dt > _MOST_TURN:
+        found["damped"] = (
+            f"a step of {dt:.3g} barely resolves the plasma's highest frequency, {frequency:.3g}, so such oscillations "
+            f"are damped. If they matter, set time.max_dt = {0.2 / frequency:.2g} or less."
+        )
+    return found
+
+
+class StepSize(Monitor):
+    """It keeps looking, since the waves may grow too fast for a fixed step."""
+
+    NAME = "step"
+    phases = (0,)
+
+    @classmethod
+    def foresee(cls, job: Job, forecast: Forecast) -> Iterable[Notice]:
+        longest = Pace(job).capped(job.start, job.end - job.start)
+        return map(Notice._make, step_warnings(job, forecast.peaks, longest).items())
+
+    def premise(self) -> Json:
+        job, max_dt = self.job, None
+        if job.max_step:  # by what it computes, since a name in it may be defined anew
+            instructions = Program.of(job.max_step).instructions
+            steps = [(name, places, None if name == "call" else value) for name, places, value in instructions]
+            max_dt = zlib.crc32(repr(steps).encode())
+        return {"cfl": job.cfl, "dt": job.fixed_step, "max_dt": max_dt, "step_rule": job.step_rule}
+
+    def start(self) -> Iterable[Notice]:
+        return self.look()
+
+    def look(self) -> Iterable[Notice]:
+        return map(Notice._make, step_warnings(self.job, self.stepper.peaks, self.stepper.longest_step()).items())

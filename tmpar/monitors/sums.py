@@ -1,0 +1,24 @@
+"""Sums over the mesh that have the same bits on any number of ranks, as a monitor's state needs."""
+
+import math
+
+import numpy as np
+from mpi4py import MPI
+
+from tmpar.domain.domain import Domain
+
+
+def mesh_sums(domain: Domain, values: np.ndarray) -> np.ndarray:
+    """Collective. Of an array of shape (count, *patch.shape), over its cells. A sum that has no finite value is NaN.
+
+    Values are rounded to integers, whose sum is exact. On a million cells, they keep 42 bits of the largest one.
+    """
+    values = values.reshape(len(values), -1)
+    largest = abs(values).max(axis=1)
+    largest[np.isnan(largest)] = np.inf  # MPI's maximum may drop a NaN
+    domain.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+    shifts = 62 - math.prod(domain.job.mesh.cells).bit_length() - np.frexp(largest)[1]
+    with np.errstate(all="ignore"):
+        sums = np.rint(np.ldexp(values, shifts[:, None])).astype(np.int64).sum(axis=1)
+        domain.comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
+        return np.where(largest < np.inf, np.ldexp(sums, -shifts), np.nan)

@@ -1,0 +1,32 @@
+"""The records of summary.json."""
+
+from typing import NotRequired, TypedDict
+
+from tmpar.analysis.norms import Norms
+from tmpar.output.processors import Processor
+
+
+class Launch(TypedDict):
+    first_step: int
+    ranks: int
+    processors: list[Processor]
+    stepping_seconds: float
+    lasting_warnings: dict[str, str]  # by kind: those that a resume repeats, though no restart point has them
+
+
+class Summary(TypedDict):
+    status: str
+    title: str
+    time: float
+    steps: int
+    retries: int
+    ranks: int
+    rank_grid: list[int]
+    processors: list[Processor]
+    stepping_seconds: float
+    launches: list[Launch]
+    warnings: list[str]
+    versions: dict[str, str]
+    message: NotRequired[str]
+    errors: NotRequired[Norms]
+    drift: NotRequired[Norms]
