@@ -16,7 +16,7 @@ LAYERS = [
     {"kernels", "job", "analysis"},
     {"preparation", "plots"},
     {"domain"},
-    {"sides"},
+    {"sides", "terms"},
     {"checks"},
     {"solver"},
     {"stepping"},

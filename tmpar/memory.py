@@ -12,13 +12,14 @@ from tmpar.decomposition.collective import together
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.errors import InputError
-from tmpar.job.model import Job, Species
+from tmpar.job.model import Job
 from tmpar.kernels.block.layout import batches
-from tmpar.kernels.budget import FACE_SLOTS
-from tmpar.kernels.scheme.variant import Variant
-from tmpar.preparation.potential import Potential
-from tmpar.preparation.sampling import applied_sampler
+from tmpar.monitors import monitor_slots
+from tmpar.preparation.sampling import Sampler
 from tmpar.simd.processor import WIDTH
+from tmpar.solver.operator import plain_variant
+from tmpar.stepping.integrators import method_of
+from tmpar.terms import formula_sets, terms_of
 
 PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI, with all that follows
 _WORKING_BYTES = 40e6  # of those, what a rank takes after the check: loaded kernels, and buffers for output
@@ -42,28 +43,32 @@ def reuse_temporaries() -> None:
 
 def _copies(job: Job) -> int:
     """Of the solution."""
-    own = {"ssp-rk3": 2, "ssp-ms3": 10, "imex": 7}[job.integrator]
-    spare = job.integrator != "ssp-ms3" and any(species.splits_collisions for species in job.species)
-    return own + spare + any(part.equilibrium for part in job.parts)
+    method = method_of(job)
+    copies = method.copies
+    if any(term.is_split for term in terms_of(job)):
+        copies += method.spare_copies
+    if any(part.equilibrium for part in job.parts):
+        copies += 1
+    return copies
 
 
 def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
     basis, patch = Basis(job.mesh.dimension, job.degree), Patch(job.mesh, grid.spans(rank))
-    # Each cell on the block's surface has two traces, a flux and a stretch, and perhaps an outflow's factors.
-    surface = 2 * sum(patch.rows * patch.columns / count for count in patch.shape)
-    in_cells = basis.point_count * applied_sampler(job, basis).given.stored
+    in_cells = monitor_slots(job) + sum(term.slots for term in terms_of(job))
+    in_cells += basis.point_count * sum(Sampler(formulas, basis).given.stored for formulas in formula_sets(job))
     in_row = on_seams = 0
+    copies = _copies(job)
     for part in job.parts:
-        if isinstance(part, Species):
-            variant = Potential(part).variant
-            in_cells += part.system.size * part.shock_limiter
-            in_cells += basis.point_count * (part.has_potential + (variant.moving.stored if variant.moving else 0))
-        else:
-            variant = Variant(basis, part.system)
-            in_cells += 3 * len(basis.modes) + FACE_SLOTS * basis.dimension + 2  # the current, and the budget's
-        in_cells += (_copies(job) + part.steady) * variant.slots + variant.term_slots
+        variant = plain_variant(part)
+        in_cells += copies * variant.slots + basis.dimension * variant.stretch_slots
+        if part.steady:
+            in_cells += variant.slots
+        if part.shock_limiter:
+            in_cells += part.system.size
         in_row = max(in_row, _SET_UP_COPIES * variant.slots)
+        # Each cell on the block's surface has two traces, a flux and a stretch, and what a ghost stores.
         on_seams += 4 * variant.trace_slots + variant.flux_slots + variant.stretch_slots
+    surface = 2 * sum(patch.rows * patch.columns / count for count in patch.shape)
     return 8.0 * (WIDTH * batches(patch.columns) * (patch.rows * in_cells + in_row) + surface * on_seams)
 
 
@@ -76,7 +81,7 @@ def check_memory(job: Job, grid: RankGrid, comm: MPI.Intracomm) -> None:
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     on_node, ranks = node.allreduce(to_come), node.size
     node.Free()
-    rooms = [(on_node, machine.free_memory(), f"on a node with {ranks} rank{'s' * (ranks > 1)}")]
+    rooms = [(on_node, machine.free_memory(), f"on a node with {ranks} rank{'s' if ranks > 1 else ''}")]
     if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
         rooms.append((to_come, max(0, address_space - machine.own_memory("VmSize")), "in one process"))
     with together(comm):

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from tmpar.kernels.block.layout import allocate
+from tmpar.kernels.block.ledger import Ledger
 from tmpar.kernels.limiters.screen import is_suspect
-from tmpar.kernels.scheme.cellwise import blend
 from tmpar.kernels.scheme.faces import high_flux, low_x_flux
-from tmpar.kernels.scheme.stage import Fields, Place, update
-from tmpar.kernels.scheme.variant import Stage
+from tmpar.kernels.scheme.stage import Batch, Fields, update
+from tmpar.kernels.scheme.sums import blend
+from tmpar.kernels.scheme.variant import Operands, Stage, Variant
 from tmpar.simd import compiler, kernel
 from tmpar.simd.memory import Records
 from tmpar.simd.processor import WIDTH
@@ -33,7 +34,7 @@ def _multiply_add(_: None, values: np.ndarray) -> None:
     _chains(values)
 
 
-def _one_batch(variant: Any, operands: Any, ledger: Any, stage: Stage, fields: Fields, at: Place) -> bool:
+def _one_batch(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Batch) -> bool:
     low_x_flux(variant, operands, fields.cells, at.row, at.batch, at.low_x)
     high_flux(variant, operands, fields.cells, 1, at.row, at.row + 1, at.batch, at.offset)
     update(variant, operands, ledger, stage, fields, at)
@@ -54,16 +55,17 @@ def machine_limit(stepper: Stepper) -> dict[str, float]:
     operator, field = stepper.equations.operators[0], stepper.integrator.state[0]
     variant, stage = operator.variant, Stage(False, 1.0, 0.0, True, True, True)
     examples = (
-        operator._operands,
+        operator.operands,
         operator.guard.ledger,
         stage,
         Fields(field, field, field, field),
-        Place(0, 0, 0, 0, np.zeros(6, int)),
+        Batch(0, 0, 0, 0, np.zeros(6, int)),
     )
     code = compiler.compiled(_one_batch, variant, *examples).library.get_llvm_str()
     operations = len(re.findall(r"= (?:f(?:add|sub|mul|div) <|(?:tail )?call <.*@llvm\.(?:fmuladd|sqrt))", code))
     # The first stage reads one field and the others two; each writes one, and reads the stored terms.
-    traffic = 8 * (field.shape[2] * 8 / 3 + variant.term_slots)
+    stored = sum(each.slots for each in variant.sources) + variant.basis.dimension * variant.stretch_slots
+    traffic = 8 * (field.shape[2] * 8 / 3 + stored)
     rate = _CHAINS * _LINKS * WIDTH / _seconds(_multiply_add, allocate(1, _CHAINS + 1))
     bandwidth = 24 * 2**24 / _seconds(blend, np.ones(2**24), np.ones(2**24), 0.5)
     return {

@@ -7,7 +7,6 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import AXES, Patch, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.derivative import derivative
-from tmpar.formulas.formula import Formula, number
 from tmpar.formulas.program import Program
 from tmpar.job.model import Species, StateFormula
 from tmpar.language.scope import at_time
@@ -15,13 +14,9 @@ from tmpar.physics.state import pressure_name
 from tmpar.physics.tensor import pairs
 from tmpar.preparation.findings import ROUNDING, TOLERANCE
 from tmpar.sides import rules_of
+from tmpar.terms.potential import acceleration
 
 _NUDGE = 1.41e-7  # moves the points off a kink, where the two sides of the balance may take different slopes
-
-
-def acceleration(species: Species, axis: int) -> Formula:
-    """-W_x / 2 along `axis`, or 0 where the force does not act."""
-    return -0.5 * derivative(species.potential, AXES[axis]) if axis in species.acts_along else number(0)
 
 
 def nudged_points(basis: Basis, patch: Patch) -> list[np.ndarray]:

@@ -23,6 +23,7 @@ from tmpar.formulas.terms import nonlinear_parts, shape, terms
 from tmpar.job.model import Job, StateFormula
 from tmpar.preparation.subjects import Subject, of_state
 from tmpar.sides import rules_of
+from tmpar.terms import terms_of
 
 _FIRST_BOXES, _BEAM = 1024, 32
 _NEAR_CORNERS = (0.0137, 0.9829)  # not round, so that no sample falls on a point where a formula is singular
@@ -128,13 +129,10 @@ def _narrow_feature(field: Field, job: Job, is_whole: bool) -> Point | None:
 
 
 def drivers(job: Job) -> list[Subject]:
-    """The potentials, the applied field and the prescribed boundaries."""
-    found = [
-        Subject(each.potential_key, each.potential, {}, each.acts_along, heats=each.absorption != 0)
-        for each in job.species
-        if each.acts_along or each.absorption
-    ]
-    found += of_state(job.applied, job.applied.key + ".{}", {}) if job.applied else []
+    """The formulas of the terms and of the sides."""
+    found: list[Subject] = []
+    for term in terms_of(job):
+        found += [each for each in term.subjects() if each not in found]
     for part in job.parts:
         for rule in rules_of(part).values():
             found += rule.subjects()

@@ -13,7 +13,8 @@ from tmpar.dg.mesh import Patch
 from tmpar.job.model import Job
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.resolution import Resolution
-from tmpar.preparation.sampling import applied_sampler
+from tmpar.preparation.sampling import finite_values
+from tmpar.terms import formula_sets
 
 
 class Findings(NamedTuple):
@@ -49,6 +50,9 @@ def inspect(job: Job, basis: Basis, patch: Patch, resolutions: Sequence[Resoluti
     """Raises an InputError for what one patch shows by itself. `resolutions` come from its projection."""
     for species in job.species:
         check_consistency(species, basis, patch)
-    applied_sampler(job, basis).check(patch, job.start)
+    for formulas in formula_sets(job):
+        if any(formula.constant != 0 for _, formula in formulas):
+            for _, strip in patch.strips():
+                finite_values(formulas, strip.gauss_points(basis), job.start)
     check_steady(job, basis, patch)
     return Findings(resolutions, divergences(job, basis, patch), misfits(job, basis, patch))

@@ -17,7 +17,7 @@ from tmpar.domain.mixed_halo import Buffers, MixedHalo
 from tmpar.job.model import Job, Part
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.layout import allocate, batches, rows_of, unpack
-from tmpar.kernels.scheme.coupling import Systems
+from tmpar.kernels.block.systems import Systems
 from tmpar.simd import cache
 from tmpar.simd.kernel import Kernel
 from tmpar.simd.processor import LINE, WIDTH

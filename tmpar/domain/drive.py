@@ -2,7 +2,7 @@
 
 from tmpar.decomposition.collective import together
 from tmpar.domain.domain import Domain
-from tmpar.preparation.sampling import Sampler
+from tmpar.preparation.sampling import Named, Sampler
 
 
 class Drive:
@@ -12,6 +12,7 @@ class Drive:
         self._sampler, self._patch, self._time = sampler, domain.patch, time
         with together(domain.comm):
             self.samples = sampler.samples(domain.patch, time)
+        self.given = sampler.given
         self.moves = sampler.moves
         self.error: Exception | None = None
 
@@ -22,3 +23,20 @@ class Drive:
                 self._time = time
             except Exception as error:
                 self.error = error
+
+
+class Drives:
+    """One `Drive` for each set of formulas, however many terms use it. Collective."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self._drives: dict[Named, Drive] = {}
+
+    def of(self, formulas: Named) -> Drive:
+        domain = self._domain
+        if formulas not in self._drives:
+            self._drives[formulas] = Drive(domain, Sampler(formulas, domain.basis), domain.job.start)
+        return self._drives[formulas]
+
+    def moving(self) -> list[Drive]:
+        return [each for each in self._drives.values() if each.moves]

@@ -120,6 +120,7 @@ class Part(Setting):
     initial: StateFormula | Source
     exact: StateFormula | None
     boundaries: dict[Side, str | StateFormula]
+    is_hydrostatic: bool  # it has an equilibrium that is at rest and feels no field
     steady: bool  # its equilibrium is held by subtracting that state's right-hand side
     well_balanced: bool  # or by the paper's scheme
     positivity: bool
@@ -148,7 +149,6 @@ class Part(Setting):
 class Species(Part):
     """A species, or the one fluid of a job that has none."""
 
-    is_hydrostatic: bool  # it has an equilibrium that is at rest and feels no field
     potential_key: str
     potential: Formula
     acts_along: tuple[int, ...]
@@ -168,11 +168,6 @@ class Species(Part):
     @property
     def collision_rate(self) -> float:
         return 1 / self.relaxation_time if self.relaxation_time else 0.0
-
-    @property
-    def splits_collisions(self) -> bool:
-        """Under the explicit integrators. A steady state needs all its terms in one right-hand side."""
-        return bool(self.relaxation_time) and not self.steady
 
     @property
     def has_potential(self) -> bool:
@@ -235,6 +230,10 @@ class Job(Setting):
     @functools.cached_property
     def model(self) -> Model:
         return Model(tuple(part.member for part in self.parts))
+
+    @property
+    def has_charges(self) -> bool:
+        return any(each.member.charge for each in self.species)
 
     def is_periodic(self, axis: int) -> bool:
         return self.parts[0].is_periodic(axis)

@@ -168,6 +168,7 @@ def evolved_field(
         exact=states.get("exact"),
         boundaries={side: _for_a_field(kind, side, states.get("equilibrium")) for side, kind in sides.items()},
         steady="equilibrium" in states and table["scheme"]["well_balanced"],
+        is_hydrostatic=False,
         well_balanced=False,
         positivity=False,
         shock_limiter=False,

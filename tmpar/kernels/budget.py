@@ -12,8 +12,7 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.given import Array, Given, Samples
 from tmpar.kernels.block.layout import Geometry
 from tmpar.kernels.block.shell import Shell
-from tmpar.kernels.scheme.coupling import Systems
-from tmpar.kernels.scheme.exposure import Constant
+from tmpar.kernels.block.systems import Constant, Systems
 from tmpar.physics.tensor import Real, dot
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import fold, traced, when

@@ -22,7 +22,7 @@ def monitors_of(job: Job) -> list[type[Monitor]]:
     return [each for each in MONITORS if each.applies(job)]
 
 
-def slots(job: Job) -> int:
+def monitor_slots(job: Job) -> int:
     """The numbers that the monitors and the budget hold for each cell."""
     return budget.slots(job) + sum(each.slots(job) for each in monitors_of(job))
 

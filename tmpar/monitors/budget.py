@@ -12,8 +12,8 @@ from tmpar.job.model import Job
 from tmpar.kernels.block.layout import Geometry, allocate, new_field, rows_of, unpack
 from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, check_divergences, survey_field, weigh
 from tmpar.physics.state import State
+from tmpar.preparation.mixture import species_constants
 from tmpar.preparation.sampling import Sampler
-from tmpar.solver.coupling import constants
 
 _GAUSS_SLOTS = 2
 
@@ -50,14 +50,14 @@ class Budget:
         self._potentials = []
         for n, species in enumerate(job.species):
             if species.has_potential:
-                sampler = Sampler({species.potential_key: species.potential}, domain.basis)
+                sampler = Sampler(((species.potential_key, species.potential),), domain.basis)
                 element = InPotential(domain.basis, species.system, sampler.given)
                 drive = Drive(domain, sampler, job.start)
                 self._potentials.append((n, drive, domain.kernel(weigh, element, accounts, drive.samples, start[n])))
         self._has_field = job.field is not None
         if job.field:
             self._faces = ShellExchange(domain, FACE_SLOTS * job.mesh.dimension)
-            self._gauss = Gauss(self._faces.shell, constants(job, split=False), new_field(patch, _GAUSS_SLOTS))
+            self._gauss = Gauss(self._faces.shell, species_constants(job), new_field(patch, _GAUSS_SLOTS))
             self._survey = domain.kernel(
                 survey_field, domain.element(job.field), accounts, self._faces.shell, start[-1]
             )

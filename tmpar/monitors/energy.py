@@ -4,17 +4,16 @@ from collections.abc import Iterator
 
 from tmpar.job.model import Job
 from tmpar.monitors.monitor import Monitor, Notice, Scene
+from tmpar.sides import rules_of
+from tmpar.terms import terms_of
 
 _MOST_GAIN = 0.01
 _MOST_LOSS = 0.05
 
 
 def _keeps_its_energy(job: Job) -> bool:
-    """A potential is left out, as its energy has no zero against which a change could be judged."""
-    kinds = [kind for part in job.parts for kind in part.boundaries.values()]
-    is_closed = all(kind in ("periodic", "slip", "no_slip", "conductor") for kind in kinds)
-    is_driven = job.applied is not None and any(each.constant != 0 for each in job.applied.formulas.e)
-    return is_closed and not is_driven and not any(each.has_potential or each.absorption for each in job.species)
+    is_closed = all(rule.is_closed for part in job.parts for rule in rules_of(part).values())
+    return is_closed and all(term.keeps_energy for term in terms_of(job))
 
 
 class EnergyDrift(Monitor):

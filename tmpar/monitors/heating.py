@@ -24,7 +24,7 @@ class Heating(Monitor):
 
     @classmethod
     def applies(cls, job: Job) -> bool:
-        return any(each.member.charge for each in job.species)
+        return job.has_charges
 
     @classmethod
     def slots(cls, job: Job) -> int:

@@ -1,54 +1,52 @@
 """Warns of a step that is unstable, wasteful or too coarse."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from tmpar.formulas.program import Program
 from tmpar.job.model import Job
-from tmpar.kernels.block.ledger import Peak
 from tmpar.monitors.monitor import Forecast, Json, Monitor, Notice
-from tmpar.stepping.imex import INTEGRATORS, Imex
+from tmpar.stepping.integrators import FOR_FAST_SOURCES, INTEGRATORS, method_of
 from tmpar.stepping.pace import Pace
-from tmpar.stepping.step_control import STABLE_TURN, Peaks, fastest_source, limits
+from tmpar.stepping.step_control import STABLE_TURN, Peaks, fastest_source, highest_frequency, limits
 
-_IMEX_COST = 2.35  # of its step over an explicit one
 _SEVERAL = 3.0  # the gain that is worth a warning
 _MOST_TURN = 0.7  # omega dt. SSP-RK3 then takes 7 % off an oscillation in each period.
 
 
-def step_warnings(job: Job, peaks: Peaks, longest: float) -> dict[str, str]:
-    """By kind. `longest` is time.max_dt just now. The limiter can hide an instability, so that gets one too."""
-    method = INTEGRATORS[job.integrator]
-    is_explicit = job.integrator != "imex"
+def _notices(job: Job, peaks: Peaks, longest: float) -> Iterator[Notice]:
+    """`longest` is time.max_dt just now. The limiter can hide an instability, so that gets one too."""
+    method = method_of(job)
     plain = [1.0] * len(peaks)
-    own = limits(job, peaks, plain, is_explicit)
-    stable = method.STABLE_CFL[job.degree] * own.waves / job.cfl
-    if is_explicit and (fastest := fastest_source(peaks)):
+    own = limits(job, peaks, plain, method.is_explicit)
+    stable = method.stable_cfl[job.degree] * own.waves / job.cfl
+    if fastest := fastest_source(peaks, method.is_explicit):
         stable = min(stable, method.steady_step(STABLE_TURN / fastest, np.inf))
     if min(job.fixed_step or method.steady_step(own.stable, np.inf), longest) > stable:
         key = "time.dt" if job.fixed_step else "time.cfl"
-        return {
-            "unstable": f"{key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
-        }
-    if not (is_explicit and job.model.is_plasma) or job.step_rule == "provable":
-        return {}
-    found = {}
+        text = f"{key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
+        yield Notice("unstable", text)
+        return
+    if not (method.is_explicit and job.model.is_plasma) or job.step_rule == "provable":
+        return
     dt = min(job.fixed_step or method.steady_step(own.stable, own.euler), longest)
-    implicit = limits(job, peaks, plain, stiff=False)
-    gain = min(Imex.steady_step(implicit.stable, implicit.euler), longest) / (_IMEX_COST * min(own.stable, own.euler))
+    other = INTEGRATORS[FOR_FAST_SOURCES].METHOD
+    implicit = limits(job, peaks, plain, other.is_explicit)
+    gain = min(other.steady_step(implicit.stable, implicit.euler), longest) / (other.cost * min(own.stable, own.euler))
     if gain > _SEVERAL and not job.fixed_step:
-        found["stiff"] = (
-            f"fast sources set the step, so time.integrator = 'imex' would make this run about {gain:.0f} times "
-            "faster. It damps the oscillations that its longer step does not resolve."
+        yield Notice(
+            "stiff",
+            f"fast sources set the step, so time.integrator = '{FOR_FAST_SOURCES}' would make this run about "
+            f"{gain:.0f} times faster. It damps the oscillations that its longer step does not resolve.",
         )
-    elif (frequency := max(each[Peak.FREQUENCY] for each in peaks)) * dt > _MOST_TURN:
-        found["damped"] = (
+    elif (frequency := highest_frequency(peaks, explicit=True)) * dt > _MOST_TURN:
+        yield Notice(
+            "damped",
             f"a step of {dt:.3g} barely resolves the plasma's highest frequency, {frequency:.3g}, so such oscillations "
-            f"are damped. If they matter, set time.max_dt = {0.2 / frequency:.2g} or less."
+            f"are damped. If they matter, set time.max_dt = {0.2 / frequency:.2g} or less.",
         )
-    return found
 
 
 class StepSize(Monitor):
@@ -60,7 +58,7 @@ class StepSize(Monitor):
     @classmethod
     def foresee(cls, job: Job, forecast: Forecast) -> Iterable[Notice]:
         longest = Pace(job).capped(job.start, job.end - job.start)
-        return map(Notice._make, step_warnings(job, forecast.peaks, longest).items())
+        return _notices(job, forecast.peaks, longest)
 
     def premise(self) -> Json:
         job, max_dt = self.job, None
@@ -74,4 +72,4 @@ class StepSize(Monitor):
         return self.look()
 
     def look(self) -> Iterable[Notice]:
-        return map(Notice._make, step_warnings(self.job, self.stepper.peaks, self.stepper.longest_step()).items())
+        return _notices(self.job, self.stepper.peaks, self.stepper.longest_step())

@@ -11,6 +11,7 @@ from tmpar.kernels.budget import Sum
 from tmpar.monitors.budget import divergence_errors, energies
 from tmpar.physics.model import Member
 from tmpar.physics.state import State
+from tmpar.terms import PEAK_NAMES
 
 Columns = dict[str, np.ndarray]
 _MINIMA = {"min_rho": Peak.MINUS_RHO, "min_p11": Peak.MINUS_P11, "min_det_p": Peak.MINUS_DET}
@@ -21,7 +22,7 @@ class Rows(NamedTuple):
     """Of the whole mesh. Each array has the rows along its last axis."""
 
     clock: np.ndarray  # the step, the time and dt
-    peaks: np.ndarray  # (systems, `Peak`s)
+    peaks: np.ndarray  # (systems, peaks)
     tallies: np.ndarray  # (systems, `Tally`s)
     sums: np.ndarray  # the budget's `Sum`s
     integrals: np.ndarray
@@ -32,7 +33,7 @@ class Rows(NamedTuple):
         systems, tallies = len(job.parts), Tally.MEANS + job.parts[0].system.size
         shapes = (
             (3,),
-            (systems, len(Peak)),
+            (systems, len(PEAK_NAMES)),
             (systems, tallies),
             (len(Sum),),
             (len(job.integrals),),

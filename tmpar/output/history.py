@@ -12,7 +12,6 @@ from tmpar.analysis.local import at_gauss_points
 from tmpar.decomposition.collective import on_root
 from tmpar.errors import InputError, RunError
 from tmpar.kernels.block.layout import places_of
-from tmpar.kernels.block.ledger import Peak
 from tmpar.kernels.budget import Sum
 from tmpar.monitors.budget import Budget
 from tmpar.monitors.monitor import Notice
@@ -20,6 +19,7 @@ from tmpar.output.columns import Rows, columns
 from tmpar.results import files
 from tmpar.stepping.step_control import Peaks
 from tmpar.stepping.stepper import Stepper
+from tmpar.terms import PEAK_NAMES
 
 _ROWS_AT_ONCE = 256
 
@@ -112,7 +112,7 @@ class History:
         summed = self._tallies[:count], self._sums[:count], self._integrals[:count], self._probe_results(count)
         for each in summed:
             self._domain.comm.Allreduce(MPI.IN_PLACE, each, MPI.SUM)
-        agreed = np.reshape(self._clock, (count, 3)), np.reshape(self._peaks, (count, systems, len(Peak)))
+        agreed = np.reshape(self._clock, (count, 3)), np.reshape(self._peaks, (count, systems, len(PEAK_NAMES)))
         self._clock, self._peaks = [], []
         return Rows(*(np.moveaxis(each, 0, -1) for each in (*agreed, *summed)))
 

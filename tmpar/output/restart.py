@@ -15,15 +15,15 @@ from tmpar.dg.mesh import Patch
 from tmpar.domain.domain import Domain, Solution
 from tmpar.job.record import to_json
 from tmpar.kernels.block.layout import pack, rows_of, unpack
-from tmpar.kernels.block.ledger import Peak
 from tmpar.monitors.monitor import Json, Notice, Saved
 from tmpar.monitors.panel import Memory
 from tmpar.output.parallel import Array, Box, write_together
 from tmpar.results.snapshot import stored_of_equilibrium
 from tmpar.results.stored import VERSIONS, DamagedFile, checked_text, reading, with_checksum
-from tmpar.stepping.integrators import Level
+from tmpar.stepping.integrators.integrator import Level
 from tmpar.stepping.step_control import Clock
 from tmpar.stepping.stepper import Stepper
+from tmpar.terms import PEAK_NAMES
 
 _BASIS = (
     "P_a(s) P_b(r) P_c(q): Legendre polynomials with P(1) = 1, where s, r and q go from -1 to 1 across a cell "
@@ -111,7 +111,7 @@ def _of_monitor(domain: Domain, values: np.ndarray) -> Array:
 
 
 def _record(stepper: Stepper, memory: Memory) -> _Record:
-    peaks = [{peak.name.lower(): own[peak] for peak in Peak} for own in stepper.peaks]
+    peaks = [dict(zip(PEAK_NAMES, own, strict=True)) for own in stepper.peaks]
     return {
         # A maximum over ranks may pick either sign of zero.
         "peaks": [{name: value + 0.0 for name, value in own.items() if math.isfinite(value)} for own in peaks],
@@ -257,6 +257,6 @@ def restore(stepper: Stepper, path: Path) -> tuple[int, Memory]:
         expected = header["checksum"]
     if checksum.total(domain) != expected:
         raise DamagedFile(f"{path} is damaged: its data does not match its checksum.")
-    peaks = [[own.get(peak.name.lower(), -math.inf) for peak in Peak] for own in record["peaks"]]
+    peaks = [[own.get(name, -math.inf) for name in PEAK_NAMES] for own in record["peaks"]]
     stepper.restore(clock, float(saved["last_step"]), peaks, levels)
     return int(saved["snapshot_count"]), memory

@@ -31,10 +31,10 @@ def drain_rate(w: Primitive, g: Vector, heating: Real) -> Real:
     return sum(abs(each) * delta for each, delta in zip(g, deltas, strict=True)) + cooling
 
 
-def relaxation_rate(state: State, k0: Real, collision_rate: Real) -> Real:
+def relaxation_rate(w: Primitive, k0: Real, collision_rate: Real) -> Real:
     """Of the anisotropy: that of the collisions, plus the local closure's k0 sqrt(p / rho). 0 without a temperature."""
-    temperature = primitive(state).p.trace * (1.0 / state.rho) * (1 / state.velocities)
-    return np.where((temperature > 0.0) & (state.rho > 0.0), collision_rate + k0 * np.sqrt(temperature), 0.0)
+    temperature = w.p.trace * (1.0 / w.rho) * (1 / w.p.size)
+    return np.where((temperature > 0.0) & (w.rho > 0.0), collision_rate + k0 * np.sqrt(temperature), 0.0)
 
 
 def collisions(state: State, share: Real) -> State:

@@ -1,6 +1,6 @@
 """The terms that make the scheme well-balanced. They follow from the projected equilibrium and never change."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +25,19 @@ def _of_cells(faces: np.ndarray, axis: int, high: int) -> np.ndarray:
     return faces[..., slice(1, None) if high else slice(-1), *[slice(None)] * axis]
 
 
+class Force(NamedTuple):
+    """The acceleration along one axis that holds the equilibrium, in the cells of a strip."""
+
+    inside: Sequence[np.ndarray]  # g = d(p_aa)/da / rho, at each Gauss point
+    jumps: Sequence[np.ndarray]  # the coefficients of J, which is the part that lies in the pressure's jumps
+
+
 class Balance:
-    """Traces here are arrays of shape (face nodes, entries of E, cells...)."""
+    """Traces here are arrays of shape (face nodes, entries of E, cells...). Fill `ghosts` before asking for terms."""
 
     def __init__(self, variant: Variant, patch: Patch, equilibrium: np.ndarray) -> None:
         self._variant, self._basis, self._patch, self._equilibrium = variant, variant.basis, patch, equilibrium
+        self.ghosts: dict[Side, np.ndarray] = {}  # the traces beyond the block
 
     def _slots(self, rows: Rows) -> np.ndarray:
         return unpack(rows_of(self._equilibrium, self._patch, rows), self._patch.columns)
@@ -46,7 +54,7 @@ class Balance:
         """The equilibrium's ghost at a prescribed boundary, made by the same rule as the solution's."""
         return np.stack([*conserved(rest.admissible_at(self._patch.boundary_points(self._basis, *side))).e], axis=1)
 
-    def _beyond(self, ghosts: Mapping[Side, np.ndarray], rows: Rows, axis: int, high: int) -> np.ndarray:
+    def _beyond(self, rows: Rows, axis: int, high: int) -> np.ndarray:
         """The trace just outside a strip, with an axis of length 1 along `axis`."""
         box, shape, along = [*rows, slice(0, self._patch.columns)], list(self._patch.shape), -1 - axis
         position = box[along].stop if high else box[along].start - 1
@@ -54,7 +62,7 @@ class Balance:
             box[along] = slice(position, position + 1)
             return self._trace(self._slots(tuple(box[:-1])), axis, 1 - high)
         box[along], shape[along] = slice(None), 1
-        ghost = ghosts[axis, high]
+        ghost = self.ghosts[axis, high]
         return ghost.reshape(*ghost.shape[:2], *shape)[:, :, *box]
 
     def _pressures(self, traces: list[np.ndarray], axis: int) -> Symmetric:
@@ -63,45 +71,48 @@ class Balance:
         joined *= 2.0
         return Symmetric(joined.swapaxes(0, 1)).picked(facing_order(self._variant.fluid.velocities, axis))
 
-    def _store_forces(self, slots: np.ndarray, terms: np.ndarray) -> None:
-        """g = d(p_aa)/da / rho along each axis a, added to what a moving potential has left there."""
-        variant, basis, places = self._variant, self._basis, self._variant.system.places
-        density = basis.at_points(slots[variant.slots_of(places.rho)])
-        for axis, width in enumerate(self._patch.mesh.spacing):
-            pressure = (2.0 / width) * slots[variant.slots_of(places.e[axis, axis])]
-            force = list(map(np.divide, basis.at_points(basis.slope(pressure, axis)), density))
-            own = terms[..., variant.force_slot(axis) : variant.force_slot(axis + 1), :]
-            pack(own, force + unpack(own, self._patch.columns) if variant.moving else force)
+    def _across_faces(self, slots: np.ndarray, rows: Rows, axis: int) -> tuple[Symmetric, Symmetric]:
+        """The pressures below and above each of a strip's faces along `axis`."""
+        lower = self._pressures([self._beyond(rows, axis, 0), self._trace(slots, axis, 1)], axis)
+        upper = self._pressures([self._trace(slots, axis, 0), self._beyond(rows, axis, 1)], axis)
+        return lower, upper
 
-    def _store_jumps(self, rise: np.ndarray, density: np.ndarray, axis: int, terms: np.ndarray) -> None:
-        """J, from the `rise` of the normal pressure across each face: p* exceeds the trace below by max(rise, 0)."""
+    def _jumps(self, rise: np.ndarray, density: np.ndarray, axis: int) -> list[np.ndarray]:
+        """From the `rise` of the normal pressure across each face: p* exceeds the trace below by max(rise, 0)."""
         basis = self._basis
         low = basis.face.project(np.maximum(-_of_cells(rise, axis, 0), 0.0))
         high = basis.face.project(np.maximum(_of_cells(rise, axis, 1), 0.0))
-        jumps, scale = basis.divergence(axis, low, high, []), 1.0 / (self._patch.mesh.spacing[axis] * density)
-        scaled = [factor * scale * jump for factor, jump in zip(basis.mass_factors(axis), jumps, strict=True)]
-        pack(terms, scaled, self._variant.jump_slot(axis))
+        jumps = basis.divergence(axis, low, high, [])
+        scale = 1.0 / (self._patch.mesh.spacing[axis] * density)
+        return [factor * scale * jump for factor, jump in zip(basis.mass_factors(axis), jumps, strict=True)]
 
-    def store(self, ghosts: Mapping[Side, np.ndarray], terms: np.ndarray) -> Stretches:
-        """Store g, J and the stretches of the low faces. `ghosts` has the traces beyond the block."""
+    def forces(self, rows: Rows) -> list[Force]:
+        """For each axis."""
+        variant, basis, places = self._variant, self._basis, self._variant.system.places
+        slots = self._slots(rows)
+        density = basis.at_points(slots[variant.slots_of(places.rho)])
+        forces = []
+        for axis, width in enumerate(self._patch.mesh.spacing):
+            pressure = (2.0 / width) * slots[variant.slots_of(places.e[axis, axis])]
+            inside = list(map(np.divide, basis.at_points(basis.slope(pressure, axis)), density))
+            lower, upper = self._across_faces(slots, rows, axis)
+            forces.append(Force(inside, self._jumps(upper[0, 0] - lower[0, 0], slots[places.rho], axis)))
+        return forces
+
+    def store_stretches(self, field: np.ndarray) -> Stretches:
+        """Of each cell's low faces."""
         variant, patch, largest = self._variant, self._patch, Finding()
         edges = [
             np.empty((variant.stretch_slots, *np.where(np.arange(len(patch.shape))[::-1] == axis, 1, patch.shape)))
             for axis in self._basis.axes
         ]
         for rows, strip in patch.strips():
-            slots, own_terms = self._slots(rows), rows_of(terms, patch, rows)
-            self._store_forces(slots, own_terms)
+            slots = self._slots(rows)
             for axis in self._basis.axes:
-                below, above = (self._beyond(ghosts, rows, axis, high) for high in (0, 1))
-                lower = self._pressures([below, self._trace(slots, axis, 1)], axis)
-                upper = self._pressures([self._trace(slots, axis, 0), above], axis)
-                self._store_jumps(upper[0, 0] - lower[0, 0], slots[variant.system.places.rho], axis, own_terms)
-
-                by_node, along = np.stack(face_stretch(lower, upper), axis=1), -1 - axis
+                by_node = np.stack(face_stretch(*self._across_faces(slots, rows, axis)), axis=1)
                 stretch = by_node.reshape(-1, *by_node.shape[2:])
-                pack(own_terms, _of_cells(stretch, axis, 0), variant.stretch_slot(axis))
-                box = [*rows, slice(None)]
+                pack(rows_of(field, patch, rows), _of_cells(stretch, axis, 0), variant.stretch_slot(axis))
+                box, along = [*rows, slice(None)], -1 - axis
                 box[along] = slice(None)
                 edges[axis][:, *box] = stretch.take([-1], along)  # the last strip along this axis has the edge
                 of_faces = abs(by_node[:, 0]).max(axis=0)

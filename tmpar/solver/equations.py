@@ -1,4 +1,4 @@
-"""The right-hand side of a whole job: an operator for each system, and the sources that couple them."""
+"""The right-hand side of a whole job: an operator for each system."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.domain.domain import Domain, Solution
-from tmpar.domain.drive import Drive
+from tmpar.domain.drive import Drive, Drives
 from tmpar.kernels.block.ledger import Peak, Tally
 from tmpar.kernels.scheme.stage import Fields
 from tmpar.solver.boundaries import Boundaries
-from tmpar.solver.coupling import Coupling
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.operator import Operator
 
@@ -33,41 +32,37 @@ _ONE_STAGE = Stages((0.0,), (0.0,))
 class Equations:
     """Collective throughout. The species go first in each stage, while the field still has its old values."""
 
-    def __init__(self, domain: Domain, example: Solution, equilibrium: Solution | None) -> None:
-        self.domain, self._example, self._equilibrium = domain, example, equilibrium
-        self.coupling = Coupling(domain)
-        self.operators = [
-            Operator(
-                domain, part, self.coupling, example[n], equilibrium[n] if equilibrium and part.equilibrium else None
-            )
-            for n, part in enumerate(domain.job.parts)
-        ]
+    def __init__(self, domain: Domain, example: Solution, equilibrium: Solution | None, explicit: bool) -> None:
+        self.domain, self._equilibrium = domain, equilibrium
+        self.drives = Drives(domain)
+        self.operators = []
+        for n, part in enumerate(domain.job.parts):
+            rest = equilibrium[n] if equilibrium and part.equilibrium else None
+            self.operators.append(Operator(domain, part, self.drives, example, rest))
         self.stretches = [operator.stretch.score for operator in self.operators]
         self.moving_sides = [operator.sides for operator in self.operators if operator.sides.moving]
-        drives = [self.coupling.drive, *(operator.drive for operator in self.operators)]
-        self.fallible: list[Drive | Boundaries] = [*self.moving_sides, *(each for each in drives if each.moves)]
-        self.splits = any(operator.collisions for operator in self.operators)
-        self._modes: set[bool] = set()
-        self.choose(explicit=domain.job.integrator != "imex")
+        self.fallible: list[Drive | Boundaries] = [*self.moving_sides, *self.drives.moving()]
+        self._chosen: set[bool] = set()
+        self.choose(explicit)
 
     def choose(self, explicit: bool) -> None:
-        """Whether the right-hand side has the stiff sources. The first use of either kind compiles it."""
-        self.is_explicit, is_new = explicit, explicit not in self._modes
-        self._is_coupled = explicit and self.coupling.exposure is not None
-        self._modes.add(explicit)
+        """Whether the right-hand side has the stiff terms. The first use of either kind compiles it."""
+        self.is_explicit = explicit
         for operator in self.operators:
             operator.choose(explicit)
-        if is_new and explicit:
-            self.coupling.load_kernels(self.operators[0].guard.ledger, self._example)
-        if is_new and (rest := self._equilibrium):
-            self._couple(self.domain.job.rest_time, rest)
+        self.splits = any(operator.splits for operator in self.operators)
+        duties = [each for operator in self.operators for each in operator.terms.duties]
+        self._before_stage = [each.before_stage for each in duties if each.before_stage]
+        self._after_step = [each.after_step for each in duties if each.after_step]
+        if explicit not in self._chosen and (rest := self._equilibrium):
+            self._begin_stage(rest)
             for operator, own in zip(self.operators, rest, strict=True):
                 operator.store_steady_rate(own, rest[-1])
+        self._chosen.add(explicit)
 
-    def _couple(self, time: float, cells: Arrays) -> None:
-        if self._is_coupled:
-            self.coupling.set_time(time)
-            self.coupling.gather_current(cells)
+    def _begin_stage(self, cells: Arrays) -> None:
+        for duty in self._before_stage:
+            duty(cells)
 
     def set_times(self, time: float, dt: float, stages: Stages) -> None:
         """Of the coming stages."""
@@ -81,14 +76,14 @@ class Equations:
     ) -> None:
         """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
         time = self._times[which]
-        self._couple(time, cells)
+        self._begin_stage(cells)
         for n, operator in enumerate(self.operators):
             operator.stage(which, time, Fields(cells[n], base[n], out[n], cells[-1]), weight, dt, last)
 
     def stage_rate(self, which: int, cells: Arrays, out: Arrays) -> None:
-        """out = L(cells). Notes the drain rates and, under the provable rule, the theorems' rate."""
+        """out = L(cells). Notes the sources' rates and, under the provable rule, the theorems' rate."""
         time = self._times[which]
-        self._couple(time, cells)
+        self._begin_stage(cells)
         for n, operator in enumerate(self.operators):
             operator.rate(which, time, Fields(cells[n], cells[n], out[n], cells[-1]))
 
@@ -96,20 +91,23 @@ class Equations:
         self.set_times(time, 0.0, _ONE_STAGE)
         self.stage_rate(0, cells, out)
 
-    def note_frequency(self, cells: Solution, time: float) -> None:
-        if self._is_coupled:
-            self.coupling.note_frequency(cells, time)
+    def note_rates(self, cells: Solution, time: float) -> None:
+        """Those that no stage notes, of the state that a step has made."""
+        for duty in self._after_step:
+            duty(cells, time)
 
     def limit(self, cells: Arrays, measure: bool) -> None:
         for operator, own in zip(self.operators, cells, strict=True):
             operator.limit(own, measure)
 
-    def collide(self, cells: Arrays, out: Arrays, duration: float, measure: bool) -> Arrays:
-        """Relax the species whose collisions are split off. Returns theirs of `out`, and the others' of `cells`."""
-        for operator, old, new in zip(self.operators, cells, out, strict=True):
-            if operator.collisions:
-                operator.collisions.apply(old, new, duration, measure)
-        return [new if each.collisions else old for each, old, new in zip(self.operators, cells, out, strict=True)]
+    def advance_split(self, cells: Arrays, out: Arrays, duration: float, measure: bool) -> Arrays:
+        """Returns the fields of `out` for the systems that have split terms, and those of `cells` for the others."""
+        advanced = list(cells)
+        for n, operator in enumerate(self.operators):
+            if operator.splits:
+                operator.advance_split(cells[n], out[n], duration, measure)
+                advanced[n] = out[n]
+        return advanced
 
     def provable_rate(self) -> float:
         """The largest that this rank has noted."""

@@ -1,21 +1,20 @@
 """Brings a freshly computed field back to an admissible one, across ranks, and notes what it finds."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.domain.domain import Domain
 from tmpar.domain.shell import ShellExchange
-from tmpar.job.model import Part, Species
+from tmpar.job.model import Part
 from tmpar.kernels.block.layout import allocate
 from tmpar.kernels.block.ledger import new_ledger
 from tmpar.kernels.limiters.cell_average import limiter_point_count
 from tmpar.kernels.limiters.positivity import limit_suspects
 from tmpar.kernels.limiters.screen import screen_block
 from tmpar.kernels.limiters.shock import ShockVariant, Surroundings, limit_shocks, store_means
-from tmpar.kernels.scheme.cellwise import collide
 from tmpar.simd.processor import WIDTH
+from tmpar.terms import PEAK_NAMES
 
 
 class LostCell(NamedTuple):
@@ -36,7 +35,7 @@ class Guard:
 
     def __init__(self, domain: Domain, part: Part, example: np.ndarray) -> None:
         self._patch, self._size, self._part = domain.patch, part.system.size, domain.job.parts.index(part)
-        self.ledger = new_ledger(domain.patch, part.system)
+        self.ledger = new_ledger(domain.patch, part.system, len(PEAK_NAMES))
         self._screen = domain.kernel(screen_block, domain.element(part), self.ledger, example, True)
         self.reset()
 
@@ -93,16 +92,3 @@ class ShockLimiter:
         self._store_means(self._around, field)
         self._means.exchange()
         self._guard.visit(field, self._limit(self._around, self._guard.ledger, field, measure), measure)
-
-
-class Collisions:
-    def __init__(
-        self, domain: Domain, species: Species, guard: Guard, example: np.ndarray, relaxation_time: float
-    ) -> None:
-        self._guard, self._relaxation_time = guard, relaxation_time
-        self._collide = domain.kernel(collide, domain.element(species), guard.ledger, example, example, 0.0, True)
-
-    def apply(self, field: np.ndarray, out: np.ndarray, duration: float, measure: bool) -> None:
-        """Relax the pressure exactly over `duration`. The positivity limiter follows."""
-        share = -math.expm1(-duration / self._relaxation_time)
-        self._guard.visit(out, self._collide(self._guard.ledger, field, out, share, measure), measure)

@@ -8,29 +8,42 @@ import numpy as np
 
 from tmpar.decomposition.collective import together
 from tmpar.decomposition.halo import Halo
+from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Side
-from tmpar.domain.domain import Domain
-from tmpar.domain.drive import Drive
-from tmpar.job.model import Part, Species, StateFormula
+from tmpar.domain.domain import Domain, Solution
+from tmpar.domain.drive import Drives
+from tmpar.job.model import Part, StateFormula
 from tmpar.kernels.block.layout import allocate, layer_of, new_field, pack
-from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
+from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS
 from tmpar.kernels.block.tiles import Tiling
 from tmpar.kernels.scheme.stage import Fields, sweep
 from tmpar.kernels.scheme.variant import Operands, Stage, Variant
 from tmpar.preparation.balance import Balance
 from tmpar.preparation.findings import Finding
-from tmpar.preparation.potential import Potential
-from tmpar.preparation.sampling import Sampler
 from tmpar.solver.boundaries import Boundaries
-from tmpar.solver.coupling import Coupling
-from tmpar.solver.limiters import Collisions, Guard, Positivity, ShockLimiter
+from tmpar.solver.limiters import Guard, Positivity, ShockLimiter
+from tmpar.solver.terms import Active, Terms
+from tmpar.terms import PEAK_NAMES, terms_of
 
 _RATE_ALONE = Stage(rate_alone=True, weight=1.0, dt=1.0, screen=False, measure=False, drain=True)
 
 
+def plain_variant(part: Part) -> Variant:
+    """Without the sources."""
+    return Variant(
+        Basis(part.mesh.dimension, part.degree),
+        part.system,
+        balanced=part.well_balanced,
+        provable=part.step_rule == "provable" and part.system.is_bounded,
+        steady=part.steady,
+    )
+
+
 class _Sweep(NamedTuple):
-    kernel: Callable[..., int]
+    terms: Active
+    variant: Variant
     operands: Operands
+    kernel: Callable[..., int]
 
 
 class Operator:
@@ -40,38 +53,33 @@ class Operator:
     """
 
     def __init__(
-        self, domain: Domain, part: Part, coupling: Coupling, example: np.ndarray, equilibrium: np.ndarray | None
+        self, domain: Domain, part: Part, drives: Drives, solution: Solution, equilibrium: np.ndarray | None
     ) -> None:
-        self.domain, self._part, self._coupling, self._example = domain, part, coupling, example
-        self._potential = Potential(part) if isinstance(part, Species) else None
-        self.variant = self._potential.variant if self._potential else Variant(domain.basis, part.system)
-        self.drive = Drive(
-            domain, self._potential.sampler if self._potential else Sampler({}, domain.basis), part.start
-        )
+        self.domain, self._part = domain, part
+        self._example = example = solution[domain.job.parts.index(part)]
+        self.variant = plain_variant(part)
         self._tiling = Tiling(domain.patch, domain.remote, has_rim=domain.borders_another_node)
-        self._operands = self._new_operands()
+        self.operands = self._new_operands()
         self._sweeps: dict[bool, _Sweep] = {}
         self._halo = self._new_halo()
-        with together(domain.comm):
-            if self._potential:
-                self._potential.store(domain.patch, self._operands.terms)
         self.guard = Positivity(domain, part, example) if part.system.is_bounded else Guard(domain, part, example)
         if equilibrium is not None:
             self.guard.apply(equilibrium, measure=False, always=True)
-        self.sides = Boundaries(domain, part, self._tiling, self._operands.traces, example, equilibrium)
-        self.least_peaks = np.full(len(Peak), -np.inf)
+        self.sides = Boundaries(domain, part, self._tiling, self.operands.traces, example, equilibrium)
+        self.least_peaks = np.full(len(PEAK_NAMES), -np.inf)
         self._note_least_speeds()
         self.stretch = Finding(1.0)  # the largest t1 of any face
+        balance = None
         if part.well_balanced and part.equilibrium and equilibrium is not None:
             balance = Balance(self.variant, domain.patch, equilibrium)
-            self._store_balance(balance, self._equilibrium_ghosts(balance, part.equilibrium))
+            balance.ghosts = self._equilibrium_ghosts(balance, part.equilibrium)
+            self._store_stretches(balance)
+        terms = [term for term in terms_of(domain.job) if term.part is part]
+        self._terms = Terms(domain, terms, drives, self.guard.ledger, solution, balance)
         self._shocks: ShockLimiter | None = None
         if part.shock_limiter and part.degree > 0:
             held = equilibrium if part.well_balanced or part.steady else None
             self._shocks = ShockLimiter(domain, part, self.guard, example, held)
-        self.collisions: Collisions | None = None
-        if isinstance(part, Species) and part.relaxation_time and part.splits_collisions:
-            self.collisions = Collisions(domain, part, self.guard, example, part.relaxation_time)
 
     def _note_least_speeds(self) -> None:
         """No kernel measures a linear system's speeds, or those beyond the sides."""
@@ -88,25 +96,21 @@ class Operator:
         self._note_least_speeds()
 
     def _new_operands(self) -> Operands:
-        variant, tiling, patch, coupling = self.variant, self._tiling, self.domain.patch, self._coupling
-        place = self.domain.job.parts.index(self._part)
+        variant, tiling, patch = self.variant, self._tiling, self.domain.patch
         return Operands(
-            terms=new_field(patch, variant.term_slots),
-            traces=allocate(2, tiling.seam_records, variant.trace_slots),
+            stores=(),
+            stretches=new_field(patch, variant.stretch_slot(variant.basis.dimension)),
             seam_stretch=allocate(tiling.seam_records, variant.stretch_slots),
+            traces=allocate(2, tiling.seam_records, variant.trace_slots),
             fluxes=allocate(tiling.flux_records, variant.flux_slots),
             x_traces=allocate(2, 2 * variant.trace_slots),
-            moving=self.drive.samples,
-            constants=coupling.constants[place : place + 1],
             system_constants=np.array(self._part.constants, float),
-            applied=coupling.applied,
-            current=coupling.current,
             zeros=allocate(1, variant.slots),
             steady=new_field(patch, 0),
         )
 
     def _new_halo(self) -> Halo:
-        traces, edges = self._operands.traces, {side: self._tiling.edge(side) for side in self.domain.remote}
+        traces, edges = self.operands.traces, {side: self._tiling.edge(side) for side in self.domain.remote}
         own = {side: seam.part_of(traces[1 - side[1]]) for side, seam in edges.items()}
         ghosts = {side: seam.part_of(traces[side[1]]) for side, seam in edges.items()}
         return self.domain.new_halo(own, ghosts, {side: seam.length for side, seam in edges.items()})
@@ -124,51 +128,47 @@ class Operator:
                     ghosts[side] = balance.exact_trace(rest, side)
         return ghosts
 
-    def _store_balance(self, balance: Balance, ghosts: dict[Side, np.ndarray]) -> None:
-        patch, variant, terms = self.domain.patch, self.variant, self._operands.terms
+    def _store_stretches(self, balance: Balance) -> None:
+        patch, variant, field = self.domain.patch, self.variant, self.operands.stretches
         with together(self.domain.comm):
-            stretches = balance.store(ghosts, terms)
+            stretches = balance.store_stretches(field)
         for seam in self._tiling.seams.values():
             slots = stretches.on_high_edges[seam.axis]
             if seam != self._tiling.edge((seam.axis, 1)):
-                of_low_faces = terms[:, :, variant.stretch_slot(seam.axis) : variant.stretch_slot(seam.axis + 1)]
+                of_low_faces = field[:, :, variant.stretch_slot(seam.axis) : variant.stretch_slot(seam.axis + 1)]
                 slots = layer_of(of_low_faces, patch, seam.axis, seam.position)
-            pack(seam.part_of(self._operands.seam_stretch), slots)
+            pack(seam.part_of(self.operands.seam_stretch), slots)
         self.stretch = self.domain.comm.allreduce(stretches.largest, max)
 
-    def _with_stiff_sources(self, variant: Variant) -> Variant:
-        part, coupling = self._part, self._coupling
-        if not isinstance(part, Species):
-            return replace(variant, has_current=coupling.has_current)
-        relaxes = bool(part.k0 or (part.relaxation_time and not part.splits_collisions))
-        return replace(variant, exposure=coupling.exposure if part.member.charge else None, relaxes=relaxes)
-
     def choose(self, explicit: bool) -> None:
-        """Whether the right-hand side has the stiff sources."""
+        """Whether the right-hand side has the stiff terms."""
         if explicit not in self._sweeps:
-            variant = replace(
-                self._with_stiff_sources(self.variant) if explicit else self.variant, steady=self._part.steady
-            )
-            operands = self._operands._replace(steady=new_field(self.domain.patch, variant.slots * variant.steady))
+            terms = self._terms.active(with_stiff=explicit)
+            variant = replace(self.variant, sources=terms.sources)
+            steady = new_field(self.domain.patch, variant.slots if variant.steady else 0)
+            operands = self.operands._replace(stores=terms.stores, steady=steady)
             fields, work = Fields(*[self._example] * len(Fields._fields)), self._tiling.early or self._tiling.late
             kernel = self.domain.kernel(sweep, variant, operands, self.guard.ledger, _RATE_ALONE, fields, work, 0)
-            self._sweeps[explicit] = _Sweep(kernel, operands)
-        self._sweep, self._operands = self._sweeps[explicit]
+            self._sweeps[explicit] = _Sweep(terms, variant, operands, kernel)
+        self.terms, self.variant, self.operands, self._sweep = self._sweeps[explicit]
+        self._split_terms = [each.advance for each in self.terms.duties if each.advance]
+        self.splits = bool(self._split_terms)
 
     def store_steady_rate(self, equilibrium: np.ndarray, electromagnetic: np.ndarray) -> None:
         """Once for each choice. The sides have the equilibrium meanwhile, so that what drives them is not cancelled."""
         if self._part.steady:
-            traces, rate = self._operands.traces, self._operands.steady
+            traces, rate = self.operands.traces, self.operands.steady
             sides = Boundaries(self.domain, self._part.in_equilibrium(), self._tiling, traces, equilibrium, equilibrium)
             fields = Fields(equilibrium, equilibrium, rate, electromagnetic)
             self._evaluate(sides, 0, self._part.rest_time, _RATE_ALONE, fields)
 
     def _evaluate(self, sides: Boundaries, which: int, time: float, stage: Stage, fields: Fields) -> int:
         """Run the stage kernel for the stage numbered `which`. Returns the number of suspect batches."""
-        operands, ledger = self._operands, self.guard.ledger
+        operands, ledger = self.operands, self.guard.ledger
         sides.collect(which, fields.cells)
         self._halo.start()
-        self.drive.set_time(time)
+        for drive in self.terms.moving:
+            drive.set_time(time)
         early, late = self._tiling.early, self._tiling.late
         suspects = self._sweep(operands, ledger, stage, fields, early, 0) if early else 0
         self._halo.finish()
@@ -176,7 +176,7 @@ class Operator:
 
     def stage(self, which: int, time: float, fields: Fields, weight: float, dt: float, last: bool) -> None:
         """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
-        measure = last and self.collisions is None  # or else the collisions do, which follow
+        measure = last and not self.splits  # or else the split terms do, which follow
         stage = Stage(rate_alone=False, weight=weight, dt=dt, screen=self._shocks is None, measure=measure, drain=last)
         suspects = self._evaluate(self.sides, which, time, stage, fields)
         if self._shocks:
@@ -187,6 +187,13 @@ class Operator:
     def rate(self, which: int, time: float, fields: Fields) -> None:
         """out = L(cells)."""
         self._evaluate(self.sides, which, time, _RATE_ALONE, fields)
+
+    def advance_split(self, cells: np.ndarray, out: np.ndarray, duration: float, measure: bool) -> None:
+        """Advance the split terms alone, each followed by the positivity limiter. Only if it `splits`."""
+        for n, advance in enumerate(self._split_terms, 1):
+            measures = measure and n == len(self._split_terms)
+            self.guard.visit(out, advance(cells, out, duration, measures), measures)
+            cells = out
 
     def limit(self, field: np.ndarray, measure: bool) -> None:
         (self._shocks or self.guard).apply(field, measure)

@@ -10,6 +10,7 @@ from tmpar.job.model import Part
 from tmpar.physics.state import State, describe, primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.solver.limiters import LostCell
+from tmpar.stepping.integrators import FOR_FAST_SOURCES, method_of
 from tmpar.stepping.step_control import Clock
 
 
@@ -64,7 +65,9 @@ def collapse(domain: Domain, state: Solution, clock: Clock, dt: float) -> str:
         if cells
         else ""
     )
-    stiff = " For fast sources, set time.integrator = 'imex'." * (job.model.is_plasma and job.integrator != "imex")
+    stiff = ""
+    if job.model.is_plasma and method_of(job).is_explicit:
+        stiff = f" For fast sources, set time.integrator = '{FOR_FAST_SOURCES}'."
     return (
         f"the run cannot go on at t = {clock.time:.9g}, step {clock.step}: the step has collapsed to {dt:.3g}, too "
         f"short to ever reach time.end = {job.end:g}.\n  {where}Check the units of time.end and time.dt, and whether "

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +30,9 @@ class Stop(NamedTuple):
 class Pace:
     """The same on every rank."""
 
-    def __init__(self, job: Job, warn: Callable[[str, str], object] | None = None) -> None:
-        self._job, self._warn, self._pulses = job, warn, Pulses(job)
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._pulses = Pulses(job)
         self.has_pulses = bool(self._pulses)
         limits = [each for each in (job.max_step, None if job.fixed_step else table_step(job)) if each]
         self.max_step = functools.reduce(functools.partial(apply, "min"), limits) if limits else None
@@ -45,14 +45,9 @@ class Pace:
         step = 2.0 ** (math.floor(math.log2(self.capped(time, fixed))) if fixed else math.ceil(math.log2(wave_step)))
         cut = self._pulses.next_cut(time, step)
         near = cut.time <= time + (fixed or step)
-        if fixed:
-            missed = cut if near and cut.time < self._job.end else None
-            stop = Stop(start=time, too_short=cut.too_short, missed=missed)
-        else:
-            stop = Stop(cut.time, near, time, cut.too_short)
-        if self._warn:
-            _warn_for_check(self._warn, stop, fixed)
-        return stop
+        if not fixed:
+            return Stop(cut.time, near, time, cut.too_short)
+        return Stop(start=time, too_short=cut.too_short, missed=cut if near and cut.time < self._job.end else None)
 
     def capped(self, time: float, dt: float) -> float:
         """`dt`, or a shorter step that is at most time.max_dt at every moment within it."""
@@ -71,19 +66,3 @@ class Pace:
         least = enclose(self._max_step, {"t": Bounds(np.full_like(steps, time), time + steps)}).low
         longest = float(np.fmin(steps, least).max())
         return longest if time + longest > time else min(dt, 4 * math.ulp(time))  # to where the next call refuses it
-
-
-def _warn_for_check(warn: Callable[[str, str], object], stop: Stop, fixed: float | None) -> None:
-    """Only cli/check.py passes `warn`. Both go once it calls `monitors.foresee`."""
-    if stop.too_short:
-        warn(
-            "instant",
-            f"{stop.too_short} has a pulse near t = {stop.start:.6g} that is shorter than the rounding of t, so the "
-            "run cannot follow it. Move it closer to t = 0, or make it longer.",
-        )
-    if stop.missed:
-        warn(
-            "pulse",
-            f"{stop.missed.driver} changes too fast near t = {stop.missed.time:.6g} for a step of {fixed:.3g}. "
-            "Set a shorter time.dt, or set time.max_dt in its place, so that the step can follow.",
-        )

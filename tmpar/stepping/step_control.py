@@ -7,13 +7,23 @@ from typing import NamedTuple
 
 from tmpar.job.keys import DEFAULT_CFL
 from tmpar.job.model import Setting
-from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
+from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS
+from tmpar.terms import rate_slots
+from tmpar.terms.term import Effect
 
-Peaks = Sequence[Sequence[float]]  # for each system, its `Peak`s over all ranks
+Peaks = Sequence[Sequence[float]]  # for each system, over all ranks, in the order of `terms.PEAK_NAMES`
 
-# Plain integers are quicker to look up at every step.
-_DRAIN_RATE, _LORENTZ_RATE = int(Peak.DRAIN_RATE), int(Peak.LORENTZ_RATE)
-_RELAXATION_RATE, _FREQUENCY = int(Peak.RELAXATION_RATE), int(Peak.FREQUENCY)
+
+def _slots(effect: Effect) -> dict[bool, list[int]]:
+    """Of the rates that a step heeds, by whether it is explicit."""
+    always = rate_slots(effect, is_stiff=False)
+    return {False: always, True: always + rate_slots(effect, is_stiff=True)}
+
+
+_DECAYS = _slots(Effect.DECAY)
+_OSCILLATIONS = _slots(Effect.OSCILLATION)
+_DRAINS = _slots(Effect.DRAIN)[True]
+_KICKS = rate_slots(Effect.DRAIN, is_stiff=True)  # an implicit method notes there what those terms have done
 _MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
 _DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
 STABLE_TURN = 1.7  # the most that SSP-RK3 can take of dt times `fastest_source`
@@ -67,29 +77,50 @@ class Limits(NamedTuple):
     euler: float  # an Euler step that keeps the means admissible
 
 
-def limits(job: Setting, peaks: Peaks, stretches: Sequence[float], stiff: bool) -> Limits:
-    """With `stiff`, the sources' frequency and the relaxation count too."""
+def limits(job: Setting, peaks: Peaks, stretches: Sequence[float], explicit: bool) -> Limits:
+    """A decay's rate adds to that of its system's waves, and a frequency adds to all of them in squares."""
     caution = min(1.0, job.cfl / DEFAULT_CFL[job.degree])  # a lower CFL number shortens the step for every reason
     waves = stable = euler = math.inf
-    frequency = 0.0
     for own, stretch in zip(peaks, stretches, strict=True):
-        step, drain = _of_one_system(job, own, stretch), own[_DRAIN_RATE]
+        step = _of_one_system(job, own, stretch)
         waves = min(waves, step)
-        if own[_LORENTZ_RATE] > 0:
-            drain = max(drain, 0.0) + own[_LORENTZ_RATE]
-        if stiff:
-            if own[_RELAXATION_RATE] > 0:
-                step = 1 / (1 / step + own[_RELAXATION_RATE] / caution)
-            frequency = max(frequency, own[_FREQUENCY])
+        for slot in _DECAYS[explicit]:
+            if own[slot] > 0:
+                step = 1 / (1 / step + own[slot] / caution)
         stable = min(stable, step)
+        drain = 0.0
+        for slot in _DRAINS:
+            if own[slot] > 0:
+                drain += own[slot]
         if drain > 0 and job.step_rule != "means":
             euler = min(euler, _DRAIN_SHARE * caution / drain)
-    return Limits(waves, 1 / math.hypot(1 / stable, frequency / caution) if frequency and stable else stable, euler)
+    if stable and (frequency := highest_frequency(peaks, explicit)):
+        stable = 1 / math.hypot(1 / stable, frequency / caution)
+    return Limits(waves, stable, euler)
 
 
-def fastest_source(peaks: Peaks) -> float:
-    """The highest frequency or rate of relaxation; 0 without either."""
-    return max(0.0, *(max(own[_FREQUENCY], own[_RELAXATION_RATE]) for own in peaks))
+def _largest(peaks: Peaks, slots: Sequence[int]) -> float:
+    """0 if none was noted."""
+    largest = 0.0
+    for own in peaks:
+        for slot in slots:
+            if own[slot] > largest:
+                largest = own[slot]
+    return largest
+
+
+def highest_frequency(peaks: Peaks, explicit: bool) -> float:
+    return _largest(peaks, _OSCILLATIONS[explicit])
+
+
+def fastest_source(peaks: Peaks, explicit: bool) -> float:
+    """The highest frequency or rate of decay."""
+    return _largest(peaks, _OSCILLATIONS[explicit] + _DECAYS[explicit])
+
+
+def fastest_kick(peaks: Peaks) -> float:
+    """After an implicit step: how fast the stiff terms have changed a velocity, in thermal speeds."""
+    return _largest(peaks, _KICKS)
 
 
 def fitted(dt: float, remaining: float, even_out: bool) -> float:

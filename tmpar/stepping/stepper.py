@@ -15,17 +15,27 @@ from tmpar.errors import InputError, RunError
 from tmpar.kernels.block.ledger import Peak, close_ledger
 from tmpar.solver.equations import Equations
 from tmpar.stepping import diagnosis
-from tmpar.stepping.imex import INTEGRATORS
-from tmpar.stepping.integrators import Level
+from tmpar.stepping.integrators import INTEGRATORS, method_of
+from tmpar.stepping.integrators.integrator import Level
 from tmpar.stepping.pace import Pace, Stop
-from tmpar.stepping.step_control import STABLE_TURN, Clock, Peaks, fastest_source, fitted, limits, mean_step
+from tmpar.stepping.step_control import (
+    STABLE_TURN,
+    Clock,
+    Peaks,
+    fastest_kick,
+    fastest_source,
+    fitted,
+    limits,
+    mean_step,
+)
+from tmpar.terms import PEAK_NAMES
 
 MAX_RETRIES = 12
 _MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed
 _MAX_PROVABLE_COLLAPSES = 10_000  # near the limiter's floors that rule dips so low, and recovers
 _PROVABLE_SHARE = 0.9
 _BOUNDARY_SURGE = 2  # times the CFL step: an attempt that a boundary's new speeds exceed so far is made again
-_MOST_KICK = 0.75  # thermal speeds in one step of imex
+_MOST_KICK = 0.75  # thermal speeds in one implicit step
 REQUEST_COUNT = 3
 _LOST, _BOUNDARY, _LOAD, _REQUESTS = range(4)  # places among the flags
 _FLAGS = struct.Struct(f"{_REQUESTS + REQUEST_COUNT}d")  # much quicker than assigning a tuple to an array
@@ -38,20 +48,23 @@ class Stepper:
         self.domain = domain
         self.equilibrium = equilibrium
         self._pace = Pace(domain.job)
-        self.equations = Equations(domain, state, equilibrium)
+        self._method = method_of(domain.job)
+        self.equations = Equations(domain, state, equilibrium, self._method.is_explicit)
         self.integrator = INTEGRATORS[domain.job.integrator](self.equations, state, equilibrium)
         self.clock = Clock(domain.job.start)
         self.dt = 0.0  # of the latest step
         self.stop = Stop()  # what the latest step has met of a pulse, even if it has failed
         self.peaks: Peaks = ()  # of the current state
         self._collapses = 0
-        self._has_fast_sources = domain.job.model.is_plasma
+        self._most_turn = STABLE_TURN * min(1.0, 2 * self._method.wave_share)
         self._set_up_reduction()
 
     def _set_up_reduction(self) -> None:
         """The values that the ranks share are the flags, and then each system's peaks."""
         domain, operators, first = self.domain, self.equations.operators, _REQUESTS + REQUEST_COUNT
-        self._places = [slice(first + n * len(Peak), first + (n + 1) * len(Peak)) for n in range(len(operators))]
+        self._places = [
+            slice(first + n * len(PEAK_NAMES), first + (n + 1) * len(PEAK_NAMES)) for n in range(len(operators))
+        ]
         self._shared = np.zeros(self._places[-1].stop)
         self._maximum = domain.new_maximum(self._shared)
         # This rank's, for the latest step.
@@ -88,7 +101,7 @@ class Stepper:
     def _measure_sources(self) -> tuple[list[float], Peaks]:
         """Of the current state."""
         self.equations.rate(self.clock.time, self.integrator.state, self.integrator.trial)
-        self.equations.note_frequency(self.integrator.state, self.clock.time)
+        self.equations.note_rates(self.integrator.state, self.clock.time)
         return self._agree()
 
     def _agree(
@@ -114,7 +127,7 @@ class Stepper:
             rate = max(own[Peak.PROVABLE_RATE] for own in self._measure_sources()[1])
             euler_limit = _PROVABLE_SHARE / rate if rate > 0 else math.inf
         self._uncollapsed(stable)
-        self._uncollapsed(self.integrator.steady_step(stable, euler_limit), will_recover=in_pulse)
+        self._uncollapsed(self._method.steady_step(stable, euler_limit), will_recover=in_pulse)
         return self.integrator.step_size(stable, euler_limit)
 
     def _turn_explicit(self) -> float:
@@ -123,7 +136,7 @@ class Stepper:
         equations.choose(explicit=True)
         equations.reset()  # of what the first choice notes about the equilibrium
         peaks = np.maximum(self.peaks, self._measure_sources()[1]).tolist()
-        return self._uncollapsed(min(limits(job, peaks, equations.stretches, stiff=True)), will_recover=True)
+        return self._uncollapsed(min(limits(job, peaks, equations.stretches, explicit=True)), will_recover=True)
 
     def _uncollapsed(self, dt: float, will_recover: bool = False) -> float:
         """A step that `will_recover` may be as short as the clock can count."""
@@ -158,11 +171,11 @@ class Stepper:
 
     def _source_load(self, dt: float, peaks: Peaks) -> float:
         """Above 1 if the sources have become too fast within the attempt, as when dense plasma flows in."""
-        if not self._has_fast_sources or self.domain.job.fixed_step:
+        if self.domain.job.fixed_step:
             return 0.0
-        if not self.equations.is_explicit:
-            return dt * max(own[Peak.LORENTZ_RATE] for own in peaks) / _MOST_KICK
-        return dt * fastest_source(peaks) / (STABLE_TURN * min(1.0, 2 * self.integrator.steady_step(1.0, math.inf)))
+        explicit = self.equations.is_explicit
+        load = dt * fastest_source(peaks, explicit) / self._most_turn
+        return load if explicit else max(load, dt * fastest_kick(peaks) / _MOST_KICK)
 
     def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
         """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""
@@ -172,7 +185,7 @@ class Stepper:
         for attempt in itertools.count():
             equations.forget_losses()
             load = self._load(dt, self.integrator.attempt(clock.time, dt, again=attempt > 0))
-            equations.note_frequency(self.integrator.trial, clock.time + dt)
+            equations.note_rates(self.integrator.trial, clock.time + dt)
             flags, peaks = self._agree(load, requests)
             if (load := max(flags[_LOAD], 0.0 if flags[_LOST] else self._source_load(dt, peaks))) > 1:
                 dt = self._uncollapsed(dt * max(_PROVABLE_SHARE / load, 0.25), will_recover=in_pulse)
@@ -182,7 +195,7 @@ class Stepper:
                 raise RunError(diagnosis.retries_spent(self.domain, equations.lost, clock, dt, retries))
             else:
                 retries += 1
-                is_last_resort = retries == self.integrator.RETRIES_BEFORE_EXPLICIT
+                is_last_resort = retries == self._method.retries_before_explicit
                 dt = min(planned, self._turn_explicit()) if is_last_resort else 0.5 * dt
         self.integrator.accept(clock.time, dt)
         clock.advance(dt, target)

@@ -14,22 +14,18 @@ from tmpar.simd.processor import WIDTH
 
 
 class Peak(IntEnum):
-    """Slots of `Ledger.peaks`, each a running maximum. Snapshots store them in this order, so new ones go last."""
+    """The first slots of `Ledger.peaks`, each a running maximum. The terms' rates follow. Snapshots use these names."""
 
     POINT_SPEED_X = 0
     POINT_SPEED_Y = 1
-    MEAN_SPEED_X = 2
-    MEAN_SPEED_Y = 3
-    DRAIN_RATE = 4
-    PROVABLE_RATE = 5
-    MINUS_RHO = 6
-    MINUS_P11 = 7
-    MINUS_DET = 8
-    POINT_SPEED_Z = 9
-    MEAN_SPEED_Z = 10
-    LORENTZ_RATE = 11  # the drain rate of that force
-    RELAXATION_RATE = 12
-    FREQUENCY = 13  # of the sources that couple species and field
+    POINT_SPEED_Z = 2
+    MEAN_SPEED_X = 3
+    MEAN_SPEED_Y = 4
+    MEAN_SPEED_Z = 5
+    PROVABLE_RATE = 6
+    MINUS_RHO = 7
+    MINUS_P11 = 8
+    MINUS_DET = 9
 
 
 # By axis, as plain integers, which are quicker to look up at every step.
@@ -55,16 +51,16 @@ class Ledger(NamedTuple):
     geometry: Geometry
 
 
-def new_ledger(patch: Patch, system: System) -> Ledger:
+def new_ledger(patch: Patch, system: System, peaks: int) -> Ledger:
     suspects = np.empty((patch.rows * batches(patch.columns), 2), np.int64)
     tallies = allocate(1, Tally.MEANS + system.size)
-    return Ledger(allocate(1, len(Peak)), tallies, allocate(1, 1), suspects, Geometry.of(patch))
+    return Ledger(allocate(1, peaks), tallies, allocate(1, 1), suspects, Geometry.of(patch))
 
 
-def raise_peak(ledger: Ledger, slot: int, counted: Real, value: Real) -> None:
+def raise_peak(peaks: Array, counted: Real, value: Real, slot: int = 0) -> None:
     """Take `value` into a running maximum, in the `counted` lanes. NaN is ignored."""
-    peaks = ledger.peaks[0]
-    peaks[slot] = np.where(counted & (value > peaks[slot]), value, peaks[slot])
+    record = peaks[0]
+    record[slot] = np.where(counted & (value > record[slot]), value, record[slot])
 
 
 def add_tally(ledger: Ledger, slot: int, counted: Real, value: Real) -> None:

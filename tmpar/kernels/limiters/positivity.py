@@ -125,7 +125,7 @@ def note_speeds(element: Element, ledger: Ledger, cells: Records, row: Index, ba
         bound, close = bounds.speed_bound(axis)
         # Never above the bound, even by rounding: the screen relies on that when it skips a cell.
         capped = np.where(close, bound, np.minimum(speed, bound))
-        raise_peak(ledger, POINT_SPEEDS[axis], real, np.where(bounds.is_safe(), capped, speed))
+        raise_peak(ledger.peaks, real, np.where(bounds.is_safe(), capped, speed), POINT_SPEEDS[axis])
 
 
 @traced

@@ -71,12 +71,12 @@ def is_suspect(element: Element, ledger: Ledger, cells: Records, row: Index, bat
     with when(measure):
         for axis in element.basis.axes:
             (bound, close), speed = bounds.speed_bound(axis), fastest_wave(w, axis)
-            raise_peak(ledger, MEAN_SPEEDS[axis], real, speed)
-            raise_peak(ledger, POINT_SPEEDS[axis], real, np.where(safe & close, bound, speed))
+            raise_peak(ledger.peaks, real, speed, MEAN_SPEEDS[axis])
+            raise_peak(ledger.peaks, real, np.where(safe & close, bound, speed), POINT_SPEEDS[axis])
             # Cells that cannot raise the maximum are skipped, which never changes it.
             unsure[0] = np.where(bound > ledger.peaks[0][POINT_SPEEDS[axis]], 1.0, unsure[0])
         for slot, value in ((Peak.MINUS_RHO, w.rho), (Peak.MINUS_P11, w.p[0, 0]), (Peak.MINUS_DET, w.p.det)):
-            raise_peak(ledger, slot, real, -value)
+            raise_peak(ledger.peaks, real, -value, slot)
         for variable, value in enumerate(element.mean(cell)):
             add_tally(ledger, Tally.MEANS + variable, real, value)
     return real & (unsure[0] > 0.0)

@@ -1,7 +1,6 @@
 """The electromagnetic field that charged species feel: the evolved one plus the applied one."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 from tmpar.dg.basis import total
 from tmpar.kernels.block.element import Element
@@ -9,17 +8,6 @@ from tmpar.kernels.block.given import Given, Samples
 from tmpar.kernels.block.layout import Geometry
 from tmpar.physics.maxwell import COMPONENTS, Electromagnetic, Maxwell
 from tmpar.simd.memory import Index, Records
-
-
-class Constant(IntEnum):
-    """Slots of a system's record of constants. They are not compiled in, so all species share their kernels."""
-
-    CHARGE_PER_MASS = 0
-    K0 = 1
-    COLLISION_RATE = 2  # of the collisions that are not split off
-    IS_STEADY = 3  # 1 if its equilibrium is held by subtraction
-    LIGHT_SPEED = 4
-    PER_EPSILON0 = 5
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from tmpar.simd.tracing import equals, parity, plus, traced, when
 
 
 def _flux(
-    variant: Variant, operands: Operands, traces: Sequence[Sequence[Unknowns]], terms: Record, slot: int, record: Index
+    variant: Variant, operands: Operands, traces: Sequence[Sequence[Unknowns]], stored: Record, slot: int, record: Index
 ) -> None:
     """Store the coefficients of the flux between the lower and upper `traces` in a `record` of the fluxes."""
     out, nodes = operands.fluxes[record], variant.basis.face.point_count
     size = variant.stretch_slots // nodes
-    stretches = [terms.streamed().read(slot + size * node, size) for node in range(nodes)]
+    stretches = [stored.streamed().read(slot + size * node, size) for node in range(nodes)]
     if variant.provable:
         store_face_notes(variant, out, traces, stretches)
     fluxes = variant.system.face_fluxes(variant, traces, stretches, operands.system_constants)
@@ -25,7 +25,7 @@ def _flux(
 
 
 def _stretch_span(variant: Variant, operands: Operands, row: Index, batch: Index, axis: int) -> Span:
-    return operands.terms[row, batch].beyond(variant.stretch_slot(axis)), variant.stretch_slots
+    return operands.stretches[row, batch].beyond(variant.stretch_slot(axis)), variant.stretch_slots
 
 
 @traced
@@ -43,12 +43,13 @@ def low_x_flux(variant: Variant, operands: Operands, cells: Records, row: Index,
     def both_traces(coefficients: Vector) -> list[Real]:
         return [*basis.trace(coefficients, 0, 0), *basis.trace(coefficients, 0, 1)]
 
-    with prefetching([_stretch_span(variant, operands, plus(row, 1), batch, 0)] * (basis.dimension > 1)):
+    ahead = [_stretch_span(variant, operands, plus(row, 1), batch, 0)] if basis.dimension > 1 else []
+    with prefetching(ahead):
         variant.store_by_variable(own, both_traces, variant.modes(cells[row, batch].streamed()))
         highs = (record.streamed().read(slots, slots) for record in (own, before))
         lower = variant.states([a.from_below(b) for a, b in zip(*highs, strict=True)])
         upper = variant.on_face(own.streamed())
-        _flux(variant, operands, (lower, upper), operands.terms[row, batch], variant.stretch_slot(0), out)
+        _flux(variant, operands, (lower, upper), operands.stretches[row, batch], variant.stretch_slot(0), out)
 
 
 @traced
@@ -69,4 +70,4 @@ def high_flux(
         with when(equals(axis, each)), prefetching(ahead):
             lower = variant.trace(variant.modes(cells[row, batch].streamed()), each, 1)
             upper = variant.trace(variant.modes(cells[above, batch].streamed()), each, 0)
-            _flux(variant, operands, (lower, upper), operands.terms[above, batch], variant.stretch_slot(each), out)
+            _flux(variant, operands, (lower, upper), operands.stretches[above, batch], variant.stretch_slot(each), out)

@@ -54,4 +54,4 @@ def provable_rate(
         traces = zip(*(variant.trace(modes, axis, side) for side in (0, 1)), strict=True)
         notes = ([face[slots] for face in faces[axis]] for slots in at_nodes)
         rates.append(largest(variant.each(_eta, traces, notes)) / (weight * geometry.spacing[axis]))
-    return largest(rates) + forcing.point_drain_rate(mean, variant.by_variable(basis.at_points, modes))
+    return largest(rates) + forcing.provable_rate(mean, variant.by_variable(basis.at_points, modes))

@@ -1,23 +1,22 @@
 """The stage kernel: one sweep over a block's tiles that takes fluxes, sources, the update and the screen."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.given import Array
 from tmpar.kernels.block.ledger import Ledger, Peak, raise_peak
 from tmpar.kernels.block.tiles import HIGH, LOW, NEXT_ROW, PER_AXIS, Round
 from tmpar.kernels.limiters.screen import screen
-from tmpar.kernels.scheme.exposure import Constant
 from tmpar.kernels.scheme.faces import high_flux, low_x_flux, seam_flux
 from tmpar.kernels.scheme.forcing import Forcing
 from tmpar.kernels.scheme.provable import provable_rate
+from tmpar.kernels.scheme.source import Product
 from tmpar.kernels.scheme.variant import Operands, Stage, Variant
-from tmpar.physics import maxwell
-from tmpar.physics.state import State, primitive
 from tmpar.physics.system import Unknowns
-from tmpar.physics.tensor import Real, Vector, largest
+from tmpar.physics.tensor import Real, Vector
 from tmpar.simd.lanes import rounded
+from tmpar.simd.loops import Target
 from tmpar.simd.memory import Index
 from tmpar.simd.prefetch import Span, prefetching
 from tmpar.simd.processor import WIDTH
@@ -33,7 +32,7 @@ class Fields(NamedTuple):
     electromagnetic: Array  # the field that a species feels; it is updated after them all
 
 
-class Place(NamedTuple):
+class Batch(NamedTuple):
     """A batch of cells, and where the fluxes through its faces are."""
 
     row: Index
@@ -43,7 +42,7 @@ class Place(NamedTuple):
     faces: Array  # the row's line of `Round.faces`
 
 
-def _face_records(variant: Variant, operands: Operands, at: Place) -> list[list[list[Real]]]:
+def _face_records(variant: Variant, operands: Operands, at: Batch) -> list[list[list[Real]]]:
     """The slots of the flux records around a batch, by axis and side."""
 
     def read(record: Index) -> list[Real]:
@@ -60,79 +59,69 @@ def _face_records(variant: Variant, operands: Operands, at: Place) -> list[list[
 
 @traced
 def note_step_limits(
-    variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Place
+    variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Batch
 ) -> None:
     """How long an Euler step from these cells may be."""
-    geometry, real = ledger.geometry, ledger.geometry.is_real(at.batch)
+    geometry = ledger.geometry
     modes = variant.modes(fields.cells[at.row, at.batch].deferred())
+    forcing = Forcing(variant, operands, geometry, fields.electromagnetic, at.row, at.batch)
     if variant.provable:
-        forcing = Forcing(variant, operands, geometry, fields.electromagnetic, at.row, at.batch)
         rate = provable_rate(variant, geometry, modes, forcing, _face_records(variant, operands, at))
-        raise_peak(ledger, Peak.PROVABLE_RATE, real, rate)
-    elif variant.has_potential or variant.exposure:
+        raise_peak(ledger.peaks, geometry.is_real(at.batch), rate, Peak.PROVABLE_RATE)
+    else:
         with when(stage.drain):
-            forcing = Forcing(variant, operands, geometry, fields.electromagnetic, at.row, at.batch)
-            mean = primitive(modes[0])
-            if variant.has_potential:
-                raise_peak(ledger, Peak.DRAIN_RATE, real, forcing.mean_drain_rate(mean))
-            if variant.exposure:
-                raise_peak(ledger, Peak.LORENTZ_RATE, real, forcing.mean_lorentz_rate(mean))
+            forcing.note_mean_rates(variant.system.primitive(modes[0]))
 
 
-class _Inside(NamedTuple):
-    """Coefficients of a cell's own terms."""
+def _quadrature(
+    variant: Variant, forcing: Forcing, modes: Sequence[Unknowns]
+) -> tuple[list[Unknowns], list[list[Real]]]:
+    """The coefficients of what needs the Gauss points: the pointwise sources, and each nonlinear entry of the flux."""
+    basis, system = variant.basis, variant.system
+    no_sources = [system.zero] * len(modes)
+    if system.is_linear and not forcing.is_pointwise:
+        return no_sources, []
 
-    sources: list[Unknowns]
-    per_unit_force: list[Unknowns]  # of the mean, for each axis
-    fluxes: list[list[Unknowns]]  # for each axis, up to degree - 1
+    def nonlinear_at(state: Unknowns) -> Vector:
+        return system.nonlinear_fluxes(state, basis.dimension)
 
-
-def _low_modes(variant: Variant, modes: Sequence[Unknowns]) -> list[Unknowns]:
-    """A copy of the mean and the other modes up to degree - 1. A variable needs others', which may be overwritten."""
-    count = sum(sum(degrees) < variant.basis.degree for degrees in variant.basis.modes)
-    return variant.phase(lambda mode: mode, modes[: max(count, 1)])
-
-
-def _inside_fluid(variant: Variant, ledger: Ledger, forcing: Forcing, modes: Sequence[State], at: Place) -> _Inside:
-    basis, system = variant.basis, variant.fluid
-
-    def flux_and_source(state: State, terms: Vector, field: maxwell.Electromagnetic) -> tuple[Vector, State, Real]:
-        return system.nonlinear_fluxes(state, basis.dimension), *forcing.source(state, terms, field)
+    def all_at(state: Unknowns, inputs: Sequence[Vector]) -> tuple[Vector, Unknowns, Vector]:
+        return nonlinear_at(state), *forcing.at_point(state, inputs)
 
     values = variant.by_variable(basis.at_points, modes)
     nonlinear: Sequence[Vector]
     if forcing.is_cheap and variant.is_unrolled:  # then storing the source would cost more than forming it twice
-        nonlinear = variant.phase(lambda state: system.nonlinear_fluxes(state, basis.dimension), values)
-        sources, relaxation = zip(*map(forcing.source, values, *forcing.at_points()), strict=True)
+        nonlinear = variant.phase(nonlinear_at, values)
+        sources, rates = zip(*map(forcing.at_point, values, forcing.inputs()), strict=True)
     else:
-        nonlinear, sources, relaxation = zip(*variant.phase(flux_and_source, values, *forcing.at_points()), strict=True)
-    if variant.relaxes:
-        raise_peak(ledger, Peak.RELAXATION_RATE, ledger.geometry.is_real(at.batch), largest(relaxation))
-    # Only the flux's nonlinear entries need the Gauss points.
+        nonlinear, sources, rates = zip(*variant.phase(all_at, values, forcing.inputs()), strict=True)
+    forcing.note_point_rates(rates)
     entries = variant.phase(lambda entry: basis.project(entry, basis.degree - 1), zip(*nonlinear, strict=True))
-    low = _low_modes(variant, modes)
-    by_mode = list(zip(low, zip(*entries, strict=True), strict=False))
-    fluxes = [[system.flux(*mode, axis, basis.dimension, ()) for mode in by_mode] for axis in basis.axes]
-    return _Inside(variant.by_variable(basis.project, sources), forcing.per_unit_force(low[0]), fluxes)
+    return variant.by_variable(basis.project, sources) if forcing.is_pointwise else no_sources, entries
 
 
-def _inside_field(variant: Variant, operands: Operands, modes: Sequence[Unknowns], at: Place) -> _Inside:
-    """Both terms are linear, so they need no Gauss points."""
-    basis, current = variant.basis, operands.current[at.row, at.batch].streamed()
-    light_speed, sources = operands.constants[0][Constant.LIGHT_SPEED], [variant.system.zero] * len(modes)
-    if variant.has_current:
-        sources = [maxwell.source(current.read(3 * mode, 3)) for mode in range(len(modes))]
-    low = _low_modes(variant, modes) if basis.degree else []
-    fluxes = [[maxwell.flux(mode, light_speed, axis) for mode in low] for axis in basis.axes]
-    return _Inside(sources, [variant.system.zero] * basis.dimension, fluxes)
+def _low_modes(variant: Variant, modes: Sequence[Unknowns]) -> list[Unknowns]:
+    """A copy of the mean and the other modes up to degree - 1. A variable needs others', which may be overwritten."""
+    return variant.phase(lambda mode: mode, modes[: max(_inner_count(variant), 1)])
 
 
-def _fluxes(variant: Variant, operands: Operands, inside: _Inside, at: Place) -> list[list[Unknowns]]:
+def _inner_count(variant: Variant) -> int:
+    """Of the modes up to degree - 1, which are all that the divergence sees of the flux inside a cell."""
+    return sum(sum(degrees) < variant.basis.degree for degrees in variant.basis.modes)
+
+
+def _fluxes(
+    variant: Variant, operands: Operands, low_modes: Sequence[Unknowns], entries: Sequence[Vector], at: Batch
+) -> list[list[Unknowns]]:
     """For each axis, the flux's coefficients on the low face, on the high face, and inside."""
+    system, dimension = variant.system, variant.basis.dimension
     fluxes = []
-    for axis, (faces, inner) in enumerate(zip(_face_records(variant, operands, at), inside.fluxes, strict=True)):
-        low, high = ([each.facing(axis) for each in variant.states(face[: variant.note_slot(0)])] for face in faces)
-        fluxes.append([*low, *high, *inner])
+    for axis, faces in enumerate(_face_records(variant, operands, at)):
+        along = [each.facing(axis) for face in faces for each in variant.states(face[: variant.note_slot(0)])]
+        for n in range(_inner_count(variant)):
+            nonlinear = [entry[n] for entry in entries]
+            along.append(system.flux(low_modes[n], nonlinear, axis, dimension, operands.system_constants))
+        fluxes.append(along)
     return fluxes
 
 
@@ -147,52 +136,73 @@ def _convergence(variant: Variant, ledger: Ledger, fluxes: Sequence[Vector]) -> 
     return rates
 
 
-def _ahead(variant: Variant, operands: Operands, fields: Fields, at: Place) -> list[Span]:
+def _ahead(variant: Variant, operands: Operands, ledger: Ledger, fields: Fields, at: Batch) -> list[Span]:
     """What `update` will need in the next row, and the fluxes have not fetched."""
     if variant.basis.dimension == 1:
         return []
     place = plus(at.row, 1), at.batch
+    spans = Forcing(variant, operands, ledger.geometry, fields.electromagnetic, *place).reads()
     base = fields.base[place]
-    feels_field = bool(variant.exposure and variant.exposure.evolved)
-    return [
-        (operands.terms[place], variant.stretch_slot(0)),
-        (base.unless(base.is_at(fields.cells[place]), fields.out[place]), variant.slots),  # one of them is `cells`
-        (fields.electromagnetic[place], Element(variant.basis, maxwell.Maxwell()).slots * feels_field),
-        (operands.current[place], 3 * len(variant.basis.modes) * variant.has_current),
-        (operands.steady[place], variant.slots * variant.steady),
-        (operands.moving.stored[place], variant.basis.point_count * variant.moving.stored if variant.moving else 0),
-    ]
+    spans.append((base.unless(base.is_at(fields.cells[place]), fields.out[place]), variant.slots))  # one is `cells`
+    if variant.steady:
+        spans.append((operands.steady[place], variant.slots))
+    return spans
+
+
+class _Variable(NamedTuple):
+    """What the new coefficients of one variable are made from. It needs no other's, so it is safe in place."""
+
+    old: Vector
+    base: Vector
+    steady: Vector  # the steady state's rate
+    sources: Vector  # the pointwise ones
+    factors: Vector  # its entry of each product's state
+    fluxes: Sequence[Vector]  # as `_fluxes` gives them
+
+    @classmethod
+    def of(cls, members: Iterable[Vector]) -> "_Variable":
+        return cls._make(members)
+
+
+def _advanced(variant: Variant, ledger: Ledger, stage: Stage, products: Sequence[Product], own: _Variable) -> Vector:
+    rates = _convergence(variant, ledger, own.fluxes)
+    for product, factor in zip(products, own.factors, strict=True):
+        rates = [rate + each * factor for rate, each in zip(rates, product.coefficients, strict=True)]
+    rates = [rate + source for rate, source in zip(rates, own.sources, strict=True)]
+    if variant.steady:
+        rates = [rounded(rate) - at_rest for rate, at_rest in zip(rates, own.steady, strict=True)]
+    # The change is added to `base` last, which keeps a steady state's bits.
+    terms = zip(own.old, own.base, rates, strict=True)
+    return [base + stage.weight * (old - base + stage.dt * rate) for old, base, rate in terms]
 
 
 @traced
-def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Place) -> None:
-    cell, base = fields.cells[at.row, at.batch], fields.base[at.row, at.batch]
+def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Batch) -> None:
+    cell, zeros = fields.cells[at.row, at.batch], operands.zeros[0]
     modes = variant.modes(cell.streamed())
-    old, bases = (variant.modes(each.unless(stage.rate_alone, operands.zeros[0]).streamed()) for each in (cell, base))
+    old = variant.modes(cell.unless(stage.rate_alone, zeros).streamed())
+    base = variant.modes(fields.base[at.row, at.batch].unless(stage.rate_alone, zeros).streamed())
+    steady = variant.modes(operands.steady[at.row, at.batch].streamed()) if variant.steady else []
     forcing = Forcing(variant, operands, ledger.geometry, fields.electromagnetic, at.row, at.batch)
-    steady = [variant.system.zero] * len(modes)
-    if variant.steady:
-        steady = variant.modes(operands.steady[at.row, at.batch].streamed())
 
-    def advanced(
-        old: Vector, bases: Vector, steady: Vector, sources: Vector, units: Vector, *fluxes: Vector
-    ) -> list[Real]:
-        """One variable's new coefficients. Each needs only its own old values, so it is safe in place."""
-        transport = forcing.with_face_part(_convergence(variant, ledger, fluxes), units)
-        rates = [rate + source for rate, source in zip(transport, sources, strict=True)]
-        if variant.steady:
-            rates = [rounded(rate) - at_rest for rate, at_rest in zip(rates, steady, strict=True)]
-        # The change is added to `base` last, which keeps a steady state's bits.
-        terms = zip(old, bases, rates, strict=True)
-        return [base + stage.weight * (value - base + stage.dt * rate) for value, base, rate in terms]
+    with prefetching(_ahead(variant, operands, ledger, fields, at)):
+        sources, entries = _quadrature(variant, forcing, modes)
+        low_modes = _low_modes(variant, modes)
+        products = forcing.products(low_modes[0])
+        fluxes = _fluxes(variant, operands, low_modes, entries, at)
 
-    with prefetching(_ahead(variant, operands, fields, at)):
-        if isinstance(variant.system, maxwell.Maxwell):
-            inside = _inside_field(variant, operands, modes, at)
-        else:
-            inside = _inside_fluid(variant, ledger, forcing, modes, at)
-        groups = old, bases, steady, inside.sources, inside.per_unit_force, *_fluxes(variant, operands, inside, at)
-        variant.store_by_variable(fields.out[at.row, at.batch], advanced, *groups)
+        def variable(n: int) -> _Variable:
+            def picked(states: Iterable[Unknowns]) -> Vector:
+                return [list(state)[n] for state in states]
+
+            factors = picked(product.state for product in products)
+            return _Variable(
+                picked(old), picked(base), picked(steady), picked(sources), factors, list(map(picked, fluxes))
+            )
+
+        advanced = functools.partial(_advanced, variant, ledger, stage, products)
+        out = Target(fields.out[at.row, at.batch], interleaved=True)
+        variant.phase(advanced, map(variable, range(variant.system.size)), into=out)
 
 
 def sweep(
@@ -221,7 +231,7 @@ def sweep(
                     high_flux(variant, operands, fields.cells, axis, row, above, first + n, high + n)
 
         for n in range(count):
-            at = Place(row, first + n, n, buffer + n, faces)
+            at = Batch(row, first + n, n, buffer + n, faces)
             note_step_limits(variant, operands, ledger, stage, fields, at)
             update(variant, operands, ledger, stage, fields, at)
             if stage.screen:

@@ -16,13 +16,13 @@ import numpy as np
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.given import Array, Samples
 from tmpar.kernels.block.layout import Geometry, allocate
-from tmpar.kernels.scheme.coupling import Mixture, Systems
-from tmpar.kernels.scheme.exposure import Constant
+from tmpar.kernels.block.systems import Constant, Systems
+from tmpar.kernels.scheme.exposure import Exposure
 from tmpar.physics.implicit import Axis, Gyrotropic, Push, Relaxed
 from tmpar.physics.lorentz import lorentz
 from tmpar.physics.maxwell import Electromagnetic, Maxwell
 from tmpar.physics.sources import collisions, relaxation_rate
-from tmpar.physics.state import State, choose
+from tmpar.physics.state import State, choose, primitive
 from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Symmetric, Vector
 from tmpar.simd.loops import Target, looped
@@ -34,7 +34,10 @@ At = tuple[Index, Index]  # a row, and a batch in it
 
 
 @dataclass(frozen=True)
-class Stiff(Mixture):
+class Stiff(Element):
+    """The element of every species, and which sources there are."""
+
+    exposure: Exposure | None = None  # if a species is charged
     relaxes: bool = False
     steady: bool = False
     has_field: bool = False  # an evolved one, even if no species feels it
@@ -177,7 +180,7 @@ class _Species:
         return push, self._if_steady(lorentz(rest, felt.steady, push.r))
 
     def _relaxing(self, state: State) -> tuple[Real, State]:
-        rate = relaxation_rate(state, self._constants[Constant.K0], self._constants[Constant.COLLISION_RATE])
+        rate = relaxation_rate(primitive(state), self._constants[Constant.K0], self._constants[Constant.COLLISION_RATE])
         return rate, choose(rate > 0.0, collisions(state, rate), self._stiff.system.zero)
 
     def add_to(self, sums: Vector, state: State, rest: State, felt: Sequence[Real]) -> list[Real]:

@@ -1,0 +1,185 @@
+"""ARS(4,4,3) (Ascher, Ruuth and Spiteri, 1997), for sources that are far faster than the waves.
+
+With U(0) = U(n), and the limiters after each stage i = 1 ... 4:
+
+    U(i) = U(n) + dt (sum over j < i of a[i][j] T(U(j)) + sum over 1 <= j <= i of b[i][j] S(U(j)))
+
+and U(n+1) = U(4). S is the stiff terms: the Lorentz force, the current, the closure and the collisions. T is the
+transport and the other terms.
+
+What the limiters take from U(n) is fed in over the next step, like a transport. As a jump it would leave the current
+out of balance with B, and the method's negative weights turn that into a negative resistance.
+
+A gyration or oscillation that is not resolved turns into heat. So a step may change a charged species' mean velocity
+by only a part of its thermal speed, and a motion that is faster than that stays resolved.
+
+The method is not SSP. Where retries do not help, SSP-RK3 takes the step at its own size.
+"""
+
+import numpy as np
+from mpi4py import MPI
+
+from tmpar.domain.domain import Solution
+from tmpar.domain.drive import Drive
+from tmpar.kernels.block.element import Element
+from tmpar.kernels.block.layout import Geometry, allocate
+from tmpar.kernels.block.ledger import Ledger, raise_peak
+from tmpar.kernels.block.systems import Systems
+from tmpar.kernels.scheme.stiff import LATER_STAGES, Fixtures, Stiff, Terms, Weights, new_sums, solve_stage
+from tmpar.physics.fluid import Fluid
+from tmpar.physics.state import primitive
+from tmpar.physics.tensor import Real, dot
+from tmpar.preparation.mixture import applied_formulas, exposure, species_constants
+from tmpar.preparation.sampling import Sampler
+from tmpar.simd.memory import Index, Records
+from tmpar.simd.tracing import traced
+from tmpar.solver.equations import Equations, Stages
+from tmpar.stepping.integrators.integrator import Integrator, Level, Method
+from tmpar.stepping.integrators.runge_kutta import ssp_rk3
+from tmpar.terms import slot_of
+from tmpar.terms.lorentz import Lorentz
+
+_A = (  # of T(U(0)) ... T(U(3))
+    (1 / 2, 0, 0, 0),
+    (11 / 18, 1 / 18, 0, 0),
+    (5 / 6, -5 / 6, 1 / 2, 0),
+    (1 / 4, 7 / 4, 3 / 4, -7 / 4),
+)
+_B = (  # of S(U(1)) ... S(U(4))
+    (1 / 2, 0, 0, 0),
+    (1 / 6, 1 / 2, 0, 0),
+    (-1 / 2, 1 / 2, 1 / 2, 0),
+    (3 / 2, -3 / 2, 1 / 2, 1 / 2),
+)
+_STAGE_COUNT = len(_B)
+_STAGES = Stages(shares=(0.0, 1 / 2, 2 / 3, 1 / 2), lags=(0.0, -1 / 2, -7 / 9, -5 / 6))
+_KICK = slot_of(Lorentz.rate)
+
+
+@traced
+def note_batch_kick(
+    element: Element, ledger: Ledger, old: Records, new: Records, row: Index, batch: Index, per_dt: Real
+) -> None:
+    before, after = (primitive(element.mean(each[row, batch])) for each in (old, new))
+    change = [b - a for a, b in zip(before.u, after.u, strict=True)]
+    rate = per_dt * np.sqrt(after.rho * dot(change, after.p.solve(change)))
+    raise_peak(ledger.peaks, ledger.geometry.is_real(batch), rate, _KICK)
+
+
+def note_kick(element: Element, ledger: Ledger, old: np.ndarray, new: np.ndarray, per_dt: float) -> None:
+    """Kernel: raise the Lorentz force's rate to that of the change of a mean's velocity, in thermal speeds."""
+    for row in range(old.shape[0]):
+        for batch in range(old.shape[1]):
+            note_batch_kick(element, ledger, old, new, row, batch, per_dt)
+
+
+def _later_weights(stage: int) -> np.ndarray:
+    """In each later stage: of this one's transport, per unit of dt, and of its change, which is dt b[i][i] S."""
+    later = range(stage + 1, _STAGE_COUNT)
+    weights = allocate(len(later), 2)
+    for record, n in zip(weights, later, strict=True):
+        record[0] = _A[n][stage]
+        record[1] = _B[n][stage] / _B[stage][stage]
+    return weights
+
+
+class Imex(Integrator):
+    """`trial` holds each T and U(i) in turn, and `_pending` the sums so far of the stages after the first."""
+
+    METHOD = Method(
+        stable_cfl=(1.071, 0.348, 0.178, 0.111),
+        copies=7,
+        spare_copies=0,
+        stored_copies=2,
+        wave_share=0.7,
+        cost=2.35,
+        is_explicit=False,
+        retries_before_explicit=4,
+    )
+
+    def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
+        super().__init__(equations, state, equilibrium)
+        domain, job = equations.domain, equations.domain.job
+        self._unlimited, self._unlimited_trial = domain.new_solution(), domain.new_solution()
+        self._was_limited = self._is_limited = False  # in this rank's part of `state`, and of `trial`
+        self._pending = Systems(*(allocate(LATER_STAGES, *each.shape[:-1]) for each in state.systems))
+        stiff = Stiff(
+            domain.basis,
+            job.species[0].system if job.species else Fluid(3),
+            exposure=exposure(job, domain.basis) if job.has_charges else None,
+            relaxes=any(each.k0 or each.relaxation_time for each in job.species),
+            steady=any(each.steady for each in job.species),
+            has_field=job.field is not None,
+        )
+        self._applied = at_rest = equations.drives.of(applied_formulas(job))
+        if stiff.steady and self._applied.moves:
+            at_rest = Drive(domain, Sampler(applied_formulas(job), domain.basis), job.rest_time)
+        self._fixtures = Fixtures(
+            geometry=Geometry.of(domain.patch),
+            constants=species_constants(job),
+            applied=self._applied.samples,
+            equilibrium=(equilibrium or state).systems,
+            applied_at_start=at_rest.samples,
+            sums=new_sums(stiff),
+        )
+        self._charged = [
+            (n, equations.operators[n].guard.ledger) for n, each in enumerate(job.species) if each.member.charge
+        ]
+        if self._charged:
+            n, ledger = self._charged[0]
+            self._note_kick = domain.kernel(note_kick, domain.element(job.parts[n]), ledger, state[n], state[n], 0.0)
+        self._later = [_later_weights(stage) for stage in range(_STAGE_COUNT)]
+        self._solve = domain.kernel(solve_stage, stiff, self._fixtures, self._terms(), self._weights(0, 0.0))
+
+    def _weights(self, stage: int, dt: float) -> Weights:
+        return Weights(
+            dt=dt,
+            tau=_B[stage][stage] * dt,
+            lag=sum(_A[stage]) - 1,
+            own=max(stage - 1, 0),
+            is_first=float(stage == 0),
+            transport=_A[stage][stage],
+            first_later=stage,
+            later=self._later[stage],
+        )
+
+    def _terms(self) -> Terms:
+        unlimited = self._unlimited if self._was_limited else self.state
+        return Terms(self.state.systems, unlimited.systems, self._pending, self.trial.systems)
+
+    def attempt(self, time: float, dt: float, again: bool) -> float:
+        equations = self.equations
+        if equations.is_explicit:
+            self._is_limited = False
+            return ssp_rk3(equations, self.state, self._unlimited_trial, self.trial, time, dt)
+        equations.set_times(time, dt, _STAGES)
+        for stage in range(_STAGE_COUNT):
+            is_last = stage == _STAGE_COUNT - 1
+            equations.stage_rate(stage, self.trial if stage else self.state, self.trial)
+            self._applied.set_time(time + sum(_B[stage]) * dt)
+            self._solve(self._fixtures, self._terms(), self._weights(stage, dt))
+            if is_last:
+                for copy, own in zip(self._unlimited_trial.systems, self.trial.systems, strict=True):
+                    copy[...] = own
+            equations.limit(self.trial, measure=is_last)
+        self._is_limited = equations.has_limited()
+        for n, ledger in self._charged:
+            self._note_kick(ledger, self.state[n], self.trial[n], 1 / dt)
+        return 0.0
+
+    def accept(self, time: float, dt: float) -> None:
+        super().accept(time, dt)
+        self._unlimited, self._unlimited_trial = self._unlimited_trial, self._unlimited
+        self._was_limited = self._is_limited
+        if self.equations.is_explicit:
+            self.equations.choose(explicit=False)
+
+    def earlier_levels(self) -> list[Level]:
+        """The unlimited state, if it differs anywhere."""
+        if self.equations.domain.comm.allreduce(self._was_limited, MPI.LOR):
+            return [Level(self._unlimited, 0.0, 0.0)]
+        return []
+
+    def restore(self, levels: list[Level]) -> None:
+        for level in levels:
+            self._unlimited, self._was_limited = level.state, True

@@ -1,0 +1,38 @@
+"""The source terms, one to a file. `term.py` says what a term is."""
+
+from tmpar.job.model import Job
+from tmpar.kernels.block.ledger import Peak
+from tmpar.preparation.sampling import Named
+from tmpar.terms import current, frequency, lorentz, potential, relaxation
+from tmpar.terms.term import Effect, Rate, Term
+
+TERMS: list[type[Term]] = [  # in the order in which they are summed
+    potential.Potential,
+    lorentz.Lorentz,
+    relaxation.Relaxation,
+    current.Current,
+    frequency.Frequency,
+]
+PEAK_NAMES = [*(peak.name.lower() for peak in Peak), *(kind.rate.name for kind in TERMS if kind.rate)]  # by slot
+
+
+def terms_of(job: Job) -> list[Term]:
+    """New ones, of all the job's systems."""
+    return [kind(job, part) for kind in TERMS for part in job.parts if kind.applies(job, part)]
+
+
+def formula_sets(job: Job) -> list[Named]:
+    """Those of the terms, each once."""
+    return list(dict.fromkeys(term.formulas for term in terms_of(job)))
+
+
+def slot_of(rate: Rate) -> int:
+    """Among a system's peaks."""
+    return PEAK_NAMES.index(rate.name)
+
+
+def rate_slots(effect: Effect, is_stiff: bool) -> list[int]:
+    """Of all the rates that have this effect, of the stiff terms or of the others."""
+    return [
+        slot_of(kind.rate) for kind in TERMS if kind.rate and kind.rate.effect is effect and kind.is_stiff == is_stiff
+    ]

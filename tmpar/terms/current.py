@@ -1,0 +1,78 @@
+"""The species' current, in Ampere's law. It is linear in their momenta, so it needs no Gauss points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tmpar.job.model import Field, Job, Part
+from tmpar.kernels.block.element import Element
+from tmpar.kernels.scheme.source import Product, Site, Source
+from tmpar.physics import maxwell
+from tmpar.physics.maxwell import Electromagnetic
+from tmpar.physics.state import conserved
+from tmpar.physics.tensor import Real
+from tmpar.simd.memory import Index, Records
+from tmpar.simd.tracing import traced
+from tmpar.terms.term import Duties, Sample, Setup, Steady, Term
+
+
+class CurrentSource(Source):
+    """It stores the coefficients of J / epsilon0, mode by mode."""
+
+    is_pointwise = False
+
+    def products(self, site: Site, mean: Electromagnetic) -> list[Product]:
+        stored = site.stored.read(0, 3 * len(site.element.basis.modes))
+        return [Product(stored[axis::3], maxwell.source(unit)) for axis, unit in enumerate(np.eye(3).tolist())]
+
+
+@traced
+def add_batch_current(
+    element: Element, cells: Records, current: Records, row: Index, batch: Index, weight: Real, keep: Real
+) -> None:
+    own = current[row, batch]
+    momenta = (each for mode in element.modes(cells[row, batch].deferred()) for each in mode.m)
+    for slot, momentum in enumerate(momenta):
+        own[slot] = np.where(keep > 0.0, own[slot], 0.0) + weight * momentum
+
+
+def add_current(element: Element, cells: np.ndarray, current: np.ndarray, weight: float, is_first: bool) -> None:
+    """Kernel: add `weight` times one species' momentum to the coefficients of the `current`, or start it with that."""
+    for row in range(cells.shape[0]):
+        for batch in range(cells.shape[1]):
+            add_batch_current(element, cells, current, row, batch, weight, 0.0 if is_first else 1.0)
+
+
+class Current(Term[Field]):
+    is_stiff = True
+    source = CurrentSource()
+    keeps_energy = True
+
+    @classmethod
+    def applies(cls, job: Job, part: Part) -> bool:
+        return part is job.field and job.has_charges
+
+    def __init__(self, job: Job, part: Field) -> None:
+        super().__init__(job, part)
+        self.slots = 3 * len(self.basis.modes)
+        self._weights = {  # of each charged species' momentum, by its place
+            n: each.charge_per_mass * (1 / part.epsilon0) for n, each in enumerate(job.species) if each.member.charge
+        }
+
+    def install(self, setup: Setup) -> Duties:
+        domain, current, first = setup.domain, setup.stores.field, min(self._weights)
+        kernel = domain.kernel(add_current, domain.element(self.job.parts[0]), setup.example[0], current, 0.0, True)
+
+        def gather(cells: Sequence[np.ndarray]) -> None:
+            """The species are updated before the field, and perhaps in place."""
+            for n, weight in self._weights.items():
+                kernel(cells[n], current, weight, n == first)
+
+        return Duties(before_stage=gather)
+
+    def in_equilibrium(self, sample: Sample) -> Steady:
+        sources = []
+        for n, weight in self._weights.items():
+            if (primitives := sample.states[n]) is not None:
+                sources.append(maxwell.source([weight * each for each in conserved(primitives).m]))
+        return Steady(sources, self.part.system.zero)

@@ -1,0 +1,124 @@
+"""What every source term answers for."""
+
+import enum
+from collections.abc import Callable, Iterable, Sequence
+from typing import ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from tmpar.dg.basis import Basis
+from tmpar.domain.domain import Domain, Solution
+from tmpar.domain.drive import Drive
+from tmpar.job.model import Job, Part
+from tmpar.kernels.block.ledger import Ledger
+from tmpar.kernels.scheme.source import Source, Stores
+from tmpar.physics.system import Unknowns
+from tmpar.physics.tensor import Real, Vector
+from tmpar.preparation.balance import Balance
+from tmpar.preparation.sampling import Named, finite_values
+from tmpar.preparation.subjects import Subject
+
+P = TypeVar("P", bound=Part)
+
+
+class Effect(enum.Enum):
+    """How a rate limits the step. `step_control.limits` has the rules."""
+
+    DRAIN = "1 / the time in which the source alone would empty the pressure"
+    DECAY = "of an exponential decay"
+    OSCILLATION = "an angular frequency"
+
+
+class Rate(NamedTuple):
+    name: str  # in restart points, so it must never change
+    effect: Effect
+
+
+class Sample(NamedTuple):
+    """A job at some points and one time, in NumPy's arrays."""
+
+    points: Sequence[np.ndarray]
+    time: float
+    states: Sequence[Unknowns | None]  # each system's primitives. An equilibrium may leave some out.
+
+
+class Steady(NamedTuple):
+    """A term in an equilibrium."""
+
+    sources: Sequence[Unknowns]  # apart, if they may cancel
+    noise: Unknowns  # the size of what is rounded within them
+
+
+class Setup(NamedTuple):
+    """What a term has to work with, on one rank."""
+
+    domain: Domain
+    stores: Stores
+    drive: Drive  # of its formulas
+    ledger: Ledger  # of its system
+    example: Solution  # for `domain.kernel`
+    balance: Balance | None  # if the system's scheme is well-balanced
+
+
+class Duties(NamedTuple):
+    """What a term does outside the stage kernel. Each is called on all ranks."""
+
+    before_stage: Callable[[Sequence[np.ndarray]], None] | None = None  # takes each system's cells
+    after_step: Callable[[Solution, float], None] | None = None  # takes the new state and its time
+    # If it `is_split`. Takes its system's cells, the field for the result, a duration, and `measure` for the screen,
+    # whose number of suspects it returns.
+    advance: Callable[[np.ndarray, np.ndarray, float, bool], int] | None = None
+
+
+class Term(Generic[P]):
+    """One term in the equations of one system. Making it is cheap, and needs no ranks and no kernels."""
+
+    rate: ClassVar[Rate | None] = None
+    is_stiff: ClassVar[bool] = False  # an implicit integrator leaves it out, and solves for it in `stiff.py`
+
+    source: Source | None = None
+    constants: Sequence[float] = ()  # they are not compiled in, so jobs that differ in them share a kernel
+    formulas: Named = ()  # of position and time. By default their values are the source's inputs.
+    slots = 0  # the numbers that it stores for each cell, besides what the formulas need
+    is_split = False  # explicit methods advance some of it apart from the other terms. Only if it `is_stiff`.
+    keeps_energy = False  # that of the fluids and the field together
+
+    @classmethod
+    def applies(cls, job: Job, part: Part) -> bool:
+        raise NotImplementedError
+
+    def __init__(self, job: Job, part: P) -> None:
+        self.job = job
+        self.part = part
+        self.place = job.parts.index(part)
+        self.basis = Basis(job.mesh.dimension, job.degree)
+
+    def install(self, setup: Setup) -> Duties:
+        """Collective, before its first use: fill `setup.stores.field`, and load any kernels of its own."""
+        return Duties()
+
+    def subjects(self) -> list[Subject]:
+        """The formulas that the mesh and the step must resolve."""
+        return [Subject(key, formula, {}) for key, formula in self.formulas]
+
+    def inputs(self, sample: Sample) -> Vector:
+        """The source's, in NumPy."""
+        return finite_values(self.formulas, sample.points, sample.time)
+
+    def in_equilibrium(self, sample: Sample) -> Steady:
+        """For the check that an equilibrium is steady."""
+        system = self.part.system
+        if self.source is None:
+            return Steady([], system.zero)
+        state = system.conserved(sample.states[self.place])
+        return Steady([self.source.at_point(state, self.inputs(sample), self.constants)], system.zero)
+
+    def survey(self, sample: Sample) -> Real:
+        """--check shows it the initial state, strip by strip. Returns its rate there."""
+        if self.source is None:
+            return 0.0
+        return self.source.rate(sample.states[self.place], self.inputs(sample), self.constants)
+
+    def lines(self, dt: float) -> Iterable[tuple[str, str]]:
+        """What --check then prints for it, as labels and texts. `dt` is the first step."""
+        return ()
