@@ -21,7 +21,7 @@ from tmpar.decomposition.collective import raise_first, together
 from tmpar.decomposition.watched import WORLD, Watched, watching
 from tmpar.errors import InputError, TmparWarning
 from tmpar.job.model import Job
-from tmpar.language.quantities import Place, Values
+from tmpar.language.quantities import Evaluated, Place
 from tmpar.simulation import Simulation, Watcher, simulate
 from tmpar.stepping.stepper import Stepper
 
@@ -57,7 +57,7 @@ class Block:
         def slopes(axis: int) -> np.ndarray:
             return domain.basis.slope(domain.all_modes(state), axis)[0] / domain.job.mesh.spacing[axis]
 
-        return Values(domain.job.quantities, Place(results, centres, self.time, slopes))
+        return Evaluated(domain.job.quantities, Place(results, centres, self.time, slopes))
 
     @property
     def coefficients(self) -> np.ndarray:

@@ -16,7 +16,7 @@ from tmpar.decomposition.watched import Watched
 from tmpar.domain.domain import Domain, Solution, rank_grid
 from tmpar.errors import RunError
 from tmpar.job.model import Job, Part, StateFormula
-from tmpar.language.quantities import Place, Values
+from tmpar.language.quantities import Evaluated, Place
 from tmpar.memory import check_memory, reuse_temporaries
 from tmpar.monitors import judge, monitors_of
 from tmpar.monitors.monitor import Notice, Scene
@@ -26,7 +26,7 @@ from tmpar.output.directory import claimed, refuse_own_source
 from tmpar.output.recorder import Recorder
 from tmpar.output.resume import Survey, survey
 from tmpar.output.sharing import require_shared
-from tmpar.output.summary import Launch, Summary
+from tmpar.output.summary import LaunchSummary, Summary
 from tmpar.simd.kernel import require_compiler
 from tmpar.stepping.initial import prepare, project_job
 from tmpar.stepping.stepper import Stepper
@@ -215,7 +215,7 @@ class Simulation:
 
     def _summary(self, status: str) -> Summary:
         clock = self.stepper.clock
-        launch: Launch = {
+        launch: LaunchSummary = {
             "first_step": self._first_step,
             "ranks": self.comm.size,
             "processors": self._processors,
@@ -246,14 +246,14 @@ class Simulation:
 
         def exact_results(points: list[np.ndarray]) -> norms.Results:
             results = model.named([each and each.at(points, stepper.clock.time) for each in exact])
-            return Values(job.quantities, Place(results, points, stepper.clock.time))
+            return Evaluated(job.quantities, Place(results, points, stepper.clock.time))
 
-        def of_solution(solution: Solution) -> norms.Values:
+        def of_solution(solution: Solution) -> norms.Evaluator:
             return norms.of_polynomials(
                 basis, job.quantities, stepper.clock.time, functools.partial(domain.all_modes, solution)
             )
 
-        def against(reference: norms.Values, names: list[str]) -> norms.Norms:
+        def against(reference: norms.Evaluator, names: list[str]) -> norms.Norms:
             with together(self.comm):
                 sums = norms.error_sums(basis, domain.patch, of_solution(stepper.integrator.state), reference, names)
             return norms.norms(self.comm.allreduce(sums, lambda *two: norms.combined(two)), names)

@@ -13,7 +13,7 @@ from tmpar.plots import figures
 from tmpar.plots.canvas import Style, legend, panels, save
 from tmpar.plots.colours import Scale
 from tmpar.plots.fields import Selection
-from tmpar.plots.views import Cut, Plane
+from tmpar.plots.views import Plane, Transect
 
 PLAIN = {"scheme.well_balanced": False}
 REFERENCE = {"mesh.cells": 10_000}
@@ -122,7 +122,7 @@ class Pictures:
     def example_12(self) -> Iterator[str]:
         runs = {f"v_T = {value}": self._run(12, {"define.v_T": value}) for value in (0, 0.5, 1)}
         self._maps(12, {label: [(runs[label], f) for f in ("rho", "trace", "det")] for label in list(runs)[::2]})
-        cut = figures.profiles(runs, Selection(["rho", "p11"]), Cut((0, 50), (100, 50)))
+        cut = figures.profiles(runs, Selection(["rho", "p11"]), Transect((0, 50), (100, 50)))
         save(cut, self._folder / "example-12-cut.png", _DPI)
         yield from (self._ranges(f"Example 12, {label}", run) for label, run in runs.items())
 

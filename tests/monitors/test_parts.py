@@ -14,7 +14,7 @@ from support.runs import load, solve, solve_in_parts, summary
 from support.watched import FLASH, GYRATION
 
 import tmpar
-from tmpar.monitors import MONITORS, slots
+from tmpar.monitors import MONITORS, monitor_slots
 from tmpar.monitors.monitor import CYCLE, Monitor, Notice, Saved
 from tmpar.results.stored import with_checksum
 
@@ -65,7 +65,7 @@ def test_parts_give_the_warnings_and_the_bytes_of_the_whole(case):
 
 def test_a_warning_that_only_a_stop_has_earned_does_not_stay():
     """The shock leaves before the first look."""
-    settings = {"define__behind": "x < 0.99", "time__end": 0.03}
+    settings = {"define__behind": "x < 0.98", "time__end": 0.05}
     assert not warnings_of(SHOCK, **settings)
     assert "a shock" in warnings_of(SHOCK, "out", callback=lambda block: True, **settings)[0]
     assert not warnings_of(SHOCK, "out", resume=True, **settings)
@@ -83,7 +83,7 @@ def test_a_warning_about_the_step_lapses_once_that_is_mended(change):
 
 def test_a_failed_step_still_tells_of_the_pulse_that_it_met():
     with pytest.raises(tmpar.RunError):
-        solve(STILL, "out", potential__W="1e30 * x^2 * exp(-((t - 0.004) / 1e-5)^2)", time__dt=0.004)
+        solve(STILL, "out", potential__W="1e30 * x^2 * (0 < t < 0.003)", time__dt=0.004)
     assert any("changes too fast" in warning for warning in summary("out")["warnings"])
 
 
@@ -122,9 +122,9 @@ def add_densest(monkeypatch):
 
 
 def test_a_new_monitor_needs_only_its_line(add_densest):
-    before = slots(load(WAVE))
+    before = monitor_slots(load(WAVE))
     add_densest()
-    assert slots(load(WAVE)) == before + 1
+    assert monitor_slots(load(WAVE)) == before + 1
     whole = solve(WAVE).summary
     assert whole["warnings"][1].startswith(f"{whole['steps']} looks")
     assert solve_in_parts(WAVE, "out", 4)[-1].summary["warnings"] == whole["warnings"]

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support.problems import random_states
 
 from tmpar.physics import maxwell
-from tmpar.physics.implicit import Axis, Gyrotropic, Push, Relaxed
+from tmpar.physics.implicit import Direction, Gyrotropic, Push, Relaxed
 from tmpar.physics.lorentz import lorentz, lorentz_drain_rate
 from tmpar.physics.maxwell import Electromagnetic, Maxwell
 from tmpar.physics.sources import collisions, relaxation_rate
@@ -71,7 +71,7 @@ def test_the_upwind_flux_takes_each_wave_from_its_own_side(random):
 @pytest.mark.parametrize("tau", [0.01, 1.0, 100.0])
 def test_the_implicit_solve_solves_its_equations(tau, strength, random):
     field = Electromagnetic(random.normal(size=(3, COUNT)), strength * random.normal(size=(3, COUNT)))
-    pushes = [Push(r, tau, Axis.along(field.b)) for r in (-4.0, 0.7)]
+    pushes = [Push(r, tau, Direction.along(field.b)) for r in (-4.0, 0.7)]
     before, zero = [conserved(random_states(random, COUNT, velocities=3)) for _ in pushes], State.of([0.0] * 10)
     response, drive = np.array([[1.0], [1.0], [0.0]]), 0.0
     for push, state in zip(pushes, before, strict=True):
@@ -81,14 +81,14 @@ def test_the_implicit_solve_solves_its_equations(tau, strength, random):
     final, current = field + Electromagnetic(change, [0.0] * 3), 0.0
 
     def relaxing(state):
-        rate = relaxation_rate(state, 0.8, 0.3)
+        rate = relaxation_rate(primitive(state), 0.8, 0.3)
         return rate, collisions(state, rate).e
 
     for push, state in zip(pushes, before, strict=True):
         moved = state + State(0.0, push.momentum_change(state, final, zero), zero.e)
         relaxed = Relaxed.solved(moved, tau, lorentz(moved, final, push.r).e, relaxing)
         new = moved + State(0.0, zero.m, relaxed.energy_change(push))
-        sources = lorentz(new, final, push.r) + collisions(new, relaxation_rate(new, 0.8, 0.3))
+        sources = lorentz(new, final, push.r) + collisions(new, relaxation_rate(primitive(new), 0.8, 0.3))
         assert (abs(matrix(new - state - tau * sources)).max(axis=(1, 2)) < 1e-9 * new.e.trace).all()
         assert admissible(primitive(new)).all()
         current = current + push.r * np.array(new.m)

@@ -9,7 +9,8 @@ from support.plasmas import ELECTRONS, SMOOTH, STORM_3D
 from support.problems import RIFT, TEN_NAMES
 from support.runs import history, orders, solve
 from support.symmetry import permuting, renamed
-from tmpar.stepping.imex import Imex
+
+from tmpar.stepping.integrators.imex import Imex
 
 sweep = pytest.mark.sweep
 INTEGRATORS = pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3", "imex"])

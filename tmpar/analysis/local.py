@@ -7,7 +7,7 @@ import numpy as np
 
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, by_point
-from tmpar.language.quantities import Place, Quantities, Values
+from tmpar.language.quantities import Evaluated, Place, Quantities
 
 
 def values_of(
@@ -17,19 +17,21 @@ def values_of(
     take: Callable[[Any], np.ndarray],
     points: Sequence[Any],
     time: float,
-) -> Values:
+) -> Evaluated:
     """`modes` has the shape (modes, unknowns, cells...). `take` turns such an array into the unknowns at `points`."""
     model, spacing = quantities.model, quantities.mesh.spacing
     results = model.results(model.split(take(modes)))
-    return Values(quantities, Place(results, points, time, lambda axis: take(basis.slope(modes, axis)) / spacing[axis]))
+    return Evaluated(
+        quantities, Place(results, points, time, lambda axis: take(basis.slope(modes, axis)) / spacing[axis])
+    )
 
 
-def of_means(quantities: Quantities, basis: Basis, modes: np.ndarray, patch: Patch, time: float) -> Values:
+def of_means(quantities: Quantities, basis: Basis, modes: np.ndarray, patch: Patch, time: float) -> Evaluated:
     centres = patch.centres_of(np.indices(patch.shape, sparse=True))
     return values_of(quantities, basis, modes, lambda each: each[0], centres, time)
 
 
-def at_gauss_points(quantities: Quantities, basis: Basis, modes: np.ndarray, patch: Patch, time: float) -> Values:
+def at_gauss_points(quantities: Quantities, basis: Basis, modes: np.ndarray, patch: Patch, time: float) -> Evaluated:
     """Each has the shape (points, cells...)."""
     points = [by_point(each) for each in np.broadcast_arrays(*patch.gauss_points(basis))]
     return values_of(quantities, basis, modes, lambda each: np.stack(basis.at_points(each), axis=1), points, time)

@@ -15,7 +15,7 @@ from tmpar.language.quantities import Quantities
 
 Norms = dict[str, dict[str, float]]
 Results = Mapping[str, np.ndarray]
-Values = Callable[[Rows, Patch], Results]  # at the quadrature points of some rows
+Evaluator = Callable[[Rows, Patch], Results]  # at the quadrature points of some rows
 NORMS = ("l1", "l2", "linf")
 
 
@@ -42,7 +42,7 @@ def _points(basis: Basis, strip: Patch) -> list[np.ndarray]:
 
 def of_polynomials(
     basis: Basis, quantities: Quantities, time: float, coefficients: Callable[[Rows], np.ndarray]
-) -> Values:
+) -> Evaluator:
     """`coefficients(rows)` has the shape (modes, unknowns), followed by that of the cells."""
     take = functools.partial(basis.evaluate, point=_on_grid(_rule(basis)[0], basis))
 
@@ -53,11 +53,11 @@ def of_polynomials(
     return values
 
 
-def of_function(basis: Basis, function: Callable[[list[np.ndarray]], Results]) -> Values:
+def of_function(basis: Basis, function: Callable[[list[np.ndarray]], Results]) -> Evaluator:
     return lambda _, strip: function(_points(basis, strip))
 
 
-def error_sums(basis: Basis, patch: Patch, values: Values, reference: Values, names: Sequence[str]) -> np.ndarray:
+def error_sums(basis: Basis, patch: Patch, values: Evaluator, reference: Evaluator, names: Sequence[str]) -> np.ndarray:
     """For each of the `names`: the integrals of |error| and error^2 over the patch, and the largest |error|."""
     weights, sums = patch.mesh.cell_size * functools.reduce(np.multiply, _on_grid(_rule(basis)[1], basis)), []
     with np.errstate(all="ignore"):

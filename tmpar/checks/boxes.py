@@ -83,7 +83,7 @@ class Boxes:
         return self._positions(places)
 
 
-class Field:
+class Profile:
     """A formula with some of its variables `fixed`. It varies along `axes`."""
 
     def __init__(self, formula: Formula, fixed: Mapping[str, float]) -> None:
@@ -105,18 +105,18 @@ class Field:
         return Bounds(*(np.broadcast_to(end, shape) for end in enclose(self._program, fixed | dict(boxes))))
 
 
-class Sample(NamedTuple):
-    """What makes a `Field`. Equal samples need only one search."""
+class ProfileKey(NamedTuple):
+    """What makes a `Profile`. Equal ones need only one search."""
 
     formula: Formula
     fixed: tuple[tuple[str, float], ...]
 
     @classmethod
-    def of(cls, formula: Formula, fixed: Mapping[str, float]) -> Sample:
+    def of(cls, formula: Formula, fixed: Mapping[str, float]) -> ProfileKey:
         return cls(formula, tuple((name, value) for name, value in fixed.items() if name in formula.names))
 
-    def field(self) -> Field:
-        return Field(self.formula, dict(self.fixed))
+    def profile(self) -> Profile:
+        return Profile(self.formula, dict(self.fixed))
 
 
 def largest(scores: np.ndarray, count: int) -> np.ndarray:

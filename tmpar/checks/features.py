@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.checks.boxes import Boxes, Field, Sample, largest
+from tmpar.checks.boxes import Boxes, Profile, ProfileKey, largest
 from tmpar.checks.jumps import times_to_check
 from tmpar.dg.basis import Line
 from tmpar.dg.mesh import AXES, Mesh
@@ -50,17 +50,19 @@ def _span(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.fmin.reduce(values), np.fmax.reduce(values)
 
 
-def _survey(field: Field, mesh: Mesh, most_cells: int, share: float = _ROUGH) -> _Survey:
-    boxes, values, volumes = Boxes.covering(mesh, field.axes, _FIRST_BOXES), [], []
+def _survey(profile: Profile, mesh: Mesh, most_cells: int, share: float = _ROUGH) -> _Survey:
+    boxes, values, volumes = Boxes.covering(mesh, profile.axes, _FIRST_BOXES), [], []
     least = most = np.nan
     while True:
-        samples, bounds = field.at(boxes.points(_NEAR_CORNERS)), field.over(boxes.bounds())
+        samples, bounds = profile.at(boxes.points(_NEAR_CORNERS)), profile.over(boxes.bounds())
         low, high = _span(samples)
         least, most = np.fmin(least, np.fmin.reduce(low)), np.fmax(most, np.fmax.reduce(high))
         notable = max(share * (most - least), _ROUNDING * max(abs(least), abs(most)))
         width = bounds.high - bounds.low
         # A plain edge explains its bounds by the corners, so a hidden peak comes before it.
-        scores = (high - low) + notable if field.is_function else np.where(width > notable, 2 * width - (high - low), 0)
+        scores = (
+            (high - low) + notable if profile.is_function else np.where(width > notable, 2 * width - (high - low), 0)
+        )
         rough = largest(scores, most_cells if boxes.are_cells else 4 * most_cells)
         values.append(np.delete(samples.mean(axis=0), rough))
         volumes.append(np.delete(boxes.volumes, rough))
@@ -73,19 +75,19 @@ def _point(points: Mapping[str, np.ndarray], scores: np.ndarray) -> Point:
     return {name: float(values.flat[np.nanargmax(scores)]) for name, values in points.items()}
 
 
-def _hidden_peak(field: Field, survey: _Survey, gauss: list[float], fine: list[float]) -> Point | None:
+def _hidden_peak(profile: Profile, survey: _Survey, gauss: list[float], fine: list[float]) -> Point | None:
     boxes = survey.rough
-    low, high = _span(field.at(boxes.points([share + step for step in (-1, 0, 1) for share in gauss])))
+    low, high = _span(profile.at(boxes.points([share + step for step in (-1, 0, 1) for share in gauss])))
     margin = np.maximum(_STANDS_OUT * (high - low), survey.notable)
-    low, high, shares = low - margin, high + margin, fine if field.is_function else list(_NEAR_CORNERS)
+    low, high, shares = low - margin, high + margin, fine if profile.is_function else list(_NEAR_CORNERS)
     while len(boxes):
         points = boxes.points(shares)
-        values = field.at(points)
+        values = profile.at(points)
         if ((excess := np.maximum(values - high, low - values)) > 0).any():
             return _point(points, excess)
-        bounds, size = field.over(boxes.bounds()), boxes.size.max()
+        bounds, size = profile.over(boxes.bounds()), boxes.size.max()
         room = np.maximum(bounds.high - high, low - bounds.low)
-        if field.is_function or size < _NARROWEST:
+        if profile.is_function or size < _NARROWEST:
             break
         chosen = largest(np.where(np.isinf(room) & (size < _NARROWEST_UNBOUNDED), 0.0, room), _BEAM)
         boxes, parents = boxes[chosen].split()
@@ -93,11 +95,11 @@ def _hidden_peak(field: Field, survey: _Survey, gauss: list[float], fine: list[f
     return None
 
 
-def _misjudged(field: Field, survey: _Survey, gauss: list[float], fine: list[float]) -> Point | None:
-    cells, axes = survey.rough, len(field.axes)
+def _misjudged(profile: Profile, survey: _Survey, gauss: list[float], fine: list[float]) -> Point | None:
+    cells, axes = survey.rough, len(profile.axes)
     weights = np.prod(list(itertools.product(Line(len(gauss) - 1).weights, repeat=axes)), axis=1)
-    samples = field.at(cells.points(fine))
-    errors = np.nan_to_num(samples.mean(axis=0) - weights @ field.at(cells.points(gauss)))
+    samples = profile.at(cells.points(fine))
+    errors = np.nan_to_num(samples.mean(axis=0) - weights @ profile.at(cells.points(gauss)))
     values = np.concatenate([survey.values, samples.ravel()])
     volumes = np.concatenate([survey.volumes, np.full(samples.size, 1 / len(samples))])
     order = np.argsort(values)[: np.isfinite(values).sum()]
@@ -111,21 +113,21 @@ def _misjudged(field: Field, survey: _Survey, gauss: list[float], fine: list[flo
     return None
 
 
-def _is_sharp(field: Field, mesh: Mesh) -> bool:
-    return bool(field.axes) and (field.is_function or len(_survey(field, mesh, _BEAM, _SHARP).rough) > 0)
+def _is_sharp(profile: Profile, mesh: Mesh) -> bool:
+    return bool(profile.axes) and (profile.is_function or len(_survey(profile, mesh, _BEAM, _SHARP).rough) > 0)
 
 
-def _narrow_feature(field: Field, job: Job, is_whole: bool) -> Point | None:
-    gauss, count = [0.5 + 0.5 * node for node in Line(job.degree).nodes], _FINE_POINTS[len(field.axes)]
+def _narrow_feature(profile: Profile, job: Job, is_whole: bool) -> Point | None:
+    gauss, count = [0.5 + 0.5 * node for node in Line(job.degree).nodes], _FINE_POINTS[len(profile.axes)]
     fine = ((np.arange(count) + 0.4986) / count).tolist()
     # The search costs less than projecting the formula does, on all but small meshes.
     samples = min(max(math.prod(job.mesh.cells), _LEAST_SAMPLES), _MOST_SAMPLES)
-    survey = _survey(field, job.mesh, samples // len(fine) ** len(field.axes))
+    survey = _survey(profile, job.mesh, samples // len(fine) ** len(profile.axes))
     if not len(survey.rough):
         return None
-    if not (is_whole or field.is_function) and np.isinf(field.over(survey.rough.bounds())).any():
+    if not (is_whole or profile.is_function) and np.isinf(profile.over(survey.rough.bounds())).any():
         return None  # a pole of one term, which another may cancel
-    return _hidden_peak(field, survey, gauss, fine) or _misjudged(field, survey, gauss, fine)
+    return _hidden_peak(profile, survey, gauss, fine) or _misjudged(profile, survey, gauss, fine)
 
 
 def drivers(job: Job) -> list[Subject]:
@@ -167,25 +169,25 @@ class Features:
         self._job, subjects = job, starting_states(job) + drivers(job)
         self._subjects = [each._replace(formula=without_data(each.formula)) for each in subjects]
         self._reported: set[str] = set()
-        self._is_sharp: dict[Sample, bool] = {}
-        self._checked: set[Sample] = set()
+        self._is_sharp: dict[ProfileKey, bool] = {}
+        self._checked: set[ProfileKey] = set()
 
     def before_the_run(self) -> list[str]:
         return [warning for time in times_to_check(self._job) for warning in self.warnings(time)]
 
     def _find(self, subject: Subject, time: float) -> Point | None:
         fixed = subject.fixed | {"t": time}
-        parts = [Sample.of(part, fixed) for part in nonlinear_parts(subject.formula) if _is_spatial(part)]
+        parts = [ProfileKey.of(part, fixed) for part in nonlinear_parts(subject.formula) if _is_spatial(part)]
         for part in parts:
             if part not in self._is_sharp:
-                self._is_sharp[part] = _is_sharp(part.field(), self._job.mesh)
+                self._is_sharp[part] = _is_sharp(part.profile(), self._job.mesh)
         if not any(self._is_sharp[part] for part in parts):
             return None
         for formula, is_whole in _shapes(subject):
-            if (sample := Sample.of(formula, fixed)) not in self._checked:
+            if (sample := ProfileKey.of(formula, fixed)) not in self._checked:
                 self._checked.add(sample)
-                field = sample.field()
-                if field.axes and (point := _narrow_feature(field, self._job, is_whole)):
+                profile = sample.profile()
+                if profile.axes and (point := _narrow_feature(profile, self._job, is_whole)):
                     return dict(sorted((point | subject.fixed).items())) | ({"t": time} if "t" in formula.names else {})
         return None
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Patch, Side, side_name
+from tmpar.dg.mesh import Numbers, Patch, Side, side_name
 from tmpar.job.model import Field, StateFormula
 from tmpar.physics.maxwell import COMPONENTS
 from tmpar.preparation.findings import worst
@@ -20,7 +20,9 @@ _NUDGE = 1e-3  # of a cell
 _DELAY = 0.05  # of the time in which light crosses a cell
 
 
-def _in_units_of_e(field: Field, state: StateFormula, points: Sequence[np.ndarray], time: object = None) -> np.ndarray:
+def _in_units_of_e(
+    field: Field, state: StateFormula, points: Sequence[np.ndarray], time: Numbers | None = None
+) -> np.ndarray:
     """The `COMPONENTS`, along the first axis."""
     values = state.at(points, field.start if time is None else time)
     return np.array([*values.e, *(field.light_speed * each for each in values.b)])

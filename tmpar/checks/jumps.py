@@ -38,7 +38,7 @@ class _Lines:
         changes = abs(after - before) > 0
         (low, high), before = self._ends[:, changes], before[changes]
         self._lines = [each[changes] for each in self._lines]
-        for _ in range(_HALVINGS * changes.any()):
+        for _ in range(_HALVINGS if changes.any() else 0):
             is_before = self._at(program, middle := 0.5 * (low + high)) == before
             low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
         margin = 2.0**-_HALVINGS * self._width + 4 * np.spacing(abs(low))  # the very place may be undefined

@@ -17,7 +17,7 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.domain.domain import rank_grid
 from tmpar.errors import InputError
-from tmpar.job.model import Job, Part, Source
+from tmpar.job.model import Job, Origin, Part
 from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS
 from tmpar.memory import PROCESS_BYTES, array_bytes, check_memory, readable
 from tmpar.monitors import foresee
@@ -54,7 +54,7 @@ def _note_speeds(peaks: np.ndarray, part: Part, primitives: Unknowns) -> None:
 
 
 def _stored_means(part: Part, patch: Patch) -> Unknowns:
-    assert isinstance(part.initial, Source)
+    assert isinstance(part.initial, Origin)
     [means] = remapped(part, part.initial, Basis(patch.mesh.dimension, 0), patch)
     return part.system.primitive(part.system.state(means))
 

@@ -48,7 +48,9 @@ def _try_writing(comm: MPI.Intracomm, path: Path) -> None:
                 raise RunError("the ranks wrote a file together, but the data came back wrong.")
 
     shape = 16, 1
-    column = parallel.Array((16, comm.size), (0, comm.rank), shape, shape, lambda _: np.full(shape, float(comm.rank)))
+    column = parallel.Distributed(
+        (16, comm.size), (0, comm.rank), shape, shape, lambda _: np.full(shape, float(comm.rank))
+    )
     parallel.write_together(comm, path, {"ranks": column}, lambda _: None)
     on_root(comm, read_back)
 

@@ -1,7 +1,14 @@
 """The words that a job's keys may take, and the defaults that depend on other keys."""
 
 DEFAULT_CFL = (0.4, 0.3, 0.2, 0.125)  # by degree
-BOUNDARY_KINDS = ("periodic", "outflow", "slip", "no_slip", "equilibrium", "exact")
+BOUNDARY_KINDS = (
+    "periodic",
+    "outflow",
+    "slip",
+    "no_slip",
+    "equilibrium",
+    "exact",
+)
 INTEGRATORS = ("ssp-rk3", "ssp-ms3", "imex")
 STEP_RULES = ("points", "means", "provable")
 PROVABLE_INTEGRATORS = ("ssp-rk3", "ssp-ms3")  # the positivity theorems cover these

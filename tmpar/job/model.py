@@ -11,7 +11,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from tmpar.dg.mesh import Mesh, Side, by_axis, first_place, place_in_words
+from tmpar.dg.mesh import Mesh, Numbers, Side, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
@@ -52,15 +52,15 @@ class StateFormula(Generic[Primitives]):
     def moves(self) -> bool:
         return any("t" in formula.names for formula in self.formulas)
 
-    def _compact(self, points: Sequence[np.ndarray], time: Any) -> Primitives:
+    def _compact(self, points: Sequence[np.ndarray], time: Numbers) -> Primitives:
         """Each variable has only the axes along which it varies."""
         return self.formulas.of(np.asarray(each, float) for each in self._program.run(by_axis(points) | {"t": time}))
 
-    def at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Primitives:
+    def at(self, points: Sequence[np.ndarray], time: Numbers = 0.0) -> Primitives:
         """The state at points with these coordinates, each variable broadcast to their shape."""
         return _filled(self._compact(points, time), np.broadcast(*points, time).shape)
 
-    def admissible_at(self, points: Sequence[np.ndarray], time: Any = 0.0) -> Primitives:
+    def admissible_at(self, points: Sequence[np.ndarray], time: Numbers = 0.0) -> Primitives:
         """The same, or an InputError that says where it is not a physical state."""
         w, shape = self._compact(points, time), np.broadcast(*points, time).shape
         with np.errstate(all="ignore"):
@@ -77,7 +77,7 @@ class StateFormula(Generic[Primitives]):
         return w
 
 
-class Source(NamedTuple):
+class Origin(NamedTuple):
     """A system's `unknowns` in the snapshot that it starts from."""
 
     snapshot: Snapshot
@@ -117,7 +117,7 @@ class Part(Setting):
     member: Member
     prefix: str  # of its keys, such as "species.ion."
     equilibrium: StateFormula | None
-    initial: StateFormula | Source
+    initial: StateFormula | Origin
     exact: StateFormula | None
     boundaries: dict[Side, str | StateFormula]
     is_hydrostatic: bool  # it has an equilibrium that is at rest and feels no field

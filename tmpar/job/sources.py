@@ -7,7 +7,7 @@ from typing import Any
 
 from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
-from tmpar.job.model import Source
+from tmpar.job.model import Origin
 from tmpar.physics.model import Member
 from tmpar.results.snapshot import Snapshot, open_snapshot
 
@@ -63,7 +63,7 @@ def _check_mesh(snapshot: Snapshot, mesh: Mesh) -> None:
             )
 
 
-def source_of(snapshot: Snapshot | None, mesh: Mesh, member: Member) -> Source | None:
+def source_of(snapshot: Snapshot | None, mesh: Mesh, member: Member) -> Origin | None:
     """None if the snapshot lacks this species or the field, which then starts from its formulas."""
     if snapshot is None:
         return None
@@ -71,7 +71,7 @@ def source_of(snapshot: Snapshot | None, mesh: Mesh, member: Member) -> Source |
     model = snapshot._model
     for stored, places in zip(model.members, model.places, strict=True):
         if (stored.name, stored.system) == (member.name, member.system):
-            return Source(snapshot, slice(places.start, places.stop))
+            return Origin(snapshot, slice(places.start, places.stop))
     return None
 
 

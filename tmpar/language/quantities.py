@@ -130,7 +130,7 @@ class Quantities:
             for word in sorted(hidden.intersection(tokens(str(text)))):
                 yield f"derived.{name} uses define.{word}, which hides the solution's {word}. Rename it in [define]."
 
-    def evaluated(self, name: str, values: "Values") -> Numbers:
+    def evaluated(self, name: str, values: "Evaluated") -> Numbers:
         """A quantity that is not one of the results."""
         if name in self.own or name.rpartition(".")[2] == "W":
             return self._by_formula(name, values)
@@ -148,7 +148,7 @@ class Quantities:
             return curl[_VORTICITIES.index(own)]
         return np.sqrt(dot(curl, curl)) if self.mesh.dimension == 3 else curl[2]
 
-    def _by_formula(self, name: str, values: "Values") -> Numbers:
+    def _by_formula(self, name: str, values: "Evaluated") -> Numbers:
         if name not in self._programs:
             formula = self._formula(name)
             self._programs[name] = Program.of(formula), formula.names
@@ -167,7 +167,7 @@ class Quantities:
         return [gradient[(i + 2) % 3][(i + 1) % 3] - gradient[(i + 1) % 3][(i + 2) % 3] for i in range(3)]
 
 
-class Values(dict[str, np.ndarray]):
+class Evaluated(dict[str, np.ndarray]):
     """The results at a place. Any other of the `quantities` is computed when it is asked for by name.
 
     Results that are no dict are not copied, so they too are fetched only when they are asked for.

@@ -14,7 +14,7 @@ MONITORS: list[type[Monitor]] = [  # in the order of their warnings
     retries.Retries,
     energy.EnergyDrift,
     gauss.GaussDrift,
-    noise.Noise,
+    noise.CellNoise,
 ]
 
 

@@ -16,7 +16,7 @@ class GaussDrift(Monitor):
 
     @classmethod
     def applies(cls, job: Job) -> bool:
-        return job.field is not None and any(each.member.charge for each in job.species)
+        return job.field is not None and job.has_charges
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)

@@ -11,12 +11,12 @@ from tmpar.monitors.monitor import Monitor, Notice
 _LEAST_NOISE = 3e-4  # of the density
 
 
-class Noise(Monitor):
+class CellNoise(Monitor):
     NAME = "noise"
 
     @classmethod
     def applies(cls, job: Job) -> bool:
-        return any(each.member.charge for each in job.species)
+        return job.has_charges
 
     def _is_noisy(self, species: Species, field: np.ndarray) -> bool:
         domain = self.domain

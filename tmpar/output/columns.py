@@ -18,7 +18,7 @@ _MINIMA = {"min_rho": Peak.MINUS_RHO, "min_p11": Peak.MINUS_P11, "min_det_p": Pe
 _COUNTS = {"limited_cells": Tally.LIMITED, "troubled_cells": Tally.TROUBLED}
 
 
-class Rows(NamedTuple):
+class Recorded(NamedTuple):
     """Of the whole mesh. Each array has the rows along its last axis."""
 
     clock: np.ndarray  # the step, the time and dt
@@ -29,7 +29,7 @@ class Rows(NamedTuple):
     probed: np.ndarray  # (probes, results)
 
     @classmethod
-    def none(cls, job: Job) -> "Rows":
+    def none(cls, job: Job) -> "Recorded":
         systems, tallies = len(job.parts), Tally.MEANS + job.parts[0].system.size
         shapes = (
             (3,),
@@ -55,7 +55,7 @@ def _energy(job: Job, tallies: np.ndarray) -> np.ndarray:
     return State.of(tallies[Tally.MEANS :]).e.trace * job.mesh.cell_size
 
 
-def _of_plasma(job: Job, rows: Rows, fluids: Sequence[Member]) -> Columns:
+def _of_plasma(job: Job, rows: Recorded, fluids: Sequence[Member]) -> Columns:
     parts = {f"{member.prefix}energy": _energy(job, own) for member, own in zip(fluids, rows.tallies, strict=False)}
     parts |= energies(job, rows.sums)
     columns = {"energy": np.sum([*parts.values()], axis=0)} | parts | divergence_errors(job, rows.sums)
@@ -65,7 +65,7 @@ def _of_plasma(job: Job, rows: Rows, fluids: Sequence[Member]) -> Columns:
     return columns
 
 
-def columns(job: Job, rows: Rows) -> Columns:
+def columns(job: Job, rows: Recorded) -> Columns:
     (step, time, dt), fluids = rows.clock, job.model.fluids
     found = {"step": step.astype(int), "time": time, "dt": dt}
     if fluids:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tmpar.errors import InputError, option
-from tmpar.job.model import Job, Source
+from tmpar.job.model import Job, Origin
 from tmpar.output.lock import DirectoryLock
 from tmpar.results import files
 
@@ -37,7 +37,7 @@ def claimed(directory: Path, may_hold_results: bool) -> Iterator[None]:
 
 
 def refuse_own_source(job: Job, directory: Path) -> None:
-    for source in (part.initial for part in job.parts if isinstance(part.initial, Source)):
+    for source in (part.initial for part in job.parts if isinstance(part.initial, Origin)):
         if source.snapshot.path.resolve().parent == directory.resolve():
             raise InputError(
                 f"initial.from lies in {directory}, whose results this run would replace. Use {option('output')} for "

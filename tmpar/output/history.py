@@ -15,7 +15,7 @@ from tmpar.kernels.block.layout import places_of
 from tmpar.kernels.budget import Sum
 from tmpar.monitors.budget import Budget
 from tmpar.monitors.monitor import Notice
-from tmpar.output.columns import Rows, columns
+from tmpar.output.columns import Recorded, columns
 from tmpar.results import files
 from tmpar.stepping.step_control import Peaks
 from tmpar.stepping.stepper import Stepper
@@ -31,7 +31,7 @@ class History:
         self._warn = warn
         self._stepper, self._path, self._domain = stepper, path, stepper.domain
         job, patch = self._domain.job, self._domain.patch
-        self._columns = list(columns(job, Rows.none(job)))
+        self._columns = list(columns(job, Recorded.none(job)))
         self._blanks: list[str] = []
         self._has_gap = False
         points = np.array([*job.probes.values()]).reshape(-1, job.mesh.dimension).T
@@ -107,14 +107,14 @@ class History:
         found[:, self._owned] = np.stack([*model.results(unknowns).values()], axis=-1)
         return found
 
-    def _take_rows(self) -> Rows:
+    def _take_rows(self) -> Recorded:
         count, systems = len(self._clock), len(self._domain.job.parts)
         summed = self._tallies[:count], self._sums[:count], self._integrals[:count], self._probe_results(count)
         for each in summed:
             self._domain.comm.Allreduce(MPI.IN_PLACE, each, MPI.SUM)
         agreed = np.reshape(self._clock, (count, 3)), np.reshape(self._peaks, (count, systems, len(PEAK_NAMES)))
         self._clock, self._peaks = [], []
-        return Rows(*(np.moveaxis(each, 0, -1) for each in (*agreed, *summed)))
+        return Recorded(*(np.moveaxis(each, 0, -1) for each in (*agreed, *summed)))
 
     def flush(self, sync: bool = False) -> None:
         """With `sync`, the rows reach the disk, as they must before a restart point that follows them."""

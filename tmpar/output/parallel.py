@@ -32,7 +32,7 @@ Box = tuple[slice, ...]
 Edit = Callable[[h5py.File], None]
 
 
-class Array(NamedTuple):
+class Distributed(NamedTuple):
     """A dataset, of which this rank owns `local_shape` values from `start`."""
 
     shape: tuple[int, ...]
@@ -70,7 +70,7 @@ def route() -> str:
     return "parallel HDF5" if h5py.get_config().mpi else "MPI-IO"
 
 
-def _lay_out(file: h5py.File, arrays: Mapping[str, Array], describe: Edit) -> None:
+def _lay_out(file: h5py.File, arrays: Mapping[str, Distributed], describe: Edit) -> None:
     for name, array in arrays.items():
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
@@ -112,11 +112,11 @@ class _Steps:
 
 class _Piece(NamedTuple):
     offset: int  # of its dataset in the file
-    array: Array
+    array: Distributed
     box: Box
 
 
-def _calls(offsets: Iterable[int], arrays: Iterable[Array]) -> Iterator[list[_Piece]]:
+def _calls(offsets: Iterable[int], arrays: Iterable[Distributed]) -> Iterator[list[_Piece]]:
     """The pieces for each collective write, in the file's order. Small datasets share one, since each costs rounds."""
     shared: list[_Piece] = []
     size, most = 0, min(_SHARED_BYTES, PIECE_BYTES)
@@ -182,7 +182,7 @@ def _open(steps: _Steps, comm: MPI.Intracomm, name: str, info: MPI.Info) -> MPI.
 
 
 def _through_mpi_io(
-    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Edit
+    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Distributed], describe: Edit
 ) -> None:
     def lay_out() -> list[int]:
         with files.writing(path):
@@ -204,13 +204,13 @@ def _through_mpi_io(
 
 
 def _through_hdf5(
-    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Array], describe: Edit
+    comm: MPI.Intracomm, name: str, info: MPI.Info, path: Path, arrays: Mapping[str, Distributed], describe: Edit
 ) -> None:
     def reserve() -> None:
         with files.writing(path):
             room.reserve(name, max(file[each].id.get_offset() + file[each].nbytes for each in arrays))
 
-    def write(dataset: h5py.Dataset, array: Array, box: Box) -> None:
+    def write(dataset: h5py.Dataset, array: Distributed, box: Box) -> None:
         # h5py's own indexing skips an empty selection, which would leave the other ranks waiting.
         values, target = array.piece(box), dataset.id.get_space()
         source = h5py.h5s.create_simple(values.shape)
@@ -236,7 +236,7 @@ def _amend(name: str, path: Path, change: Edit) -> None:
         change(file)
 
 
-def _require_room(path: Path, arrays: Iterable[Array]) -> None:
+def _require_room(path: Path, arrays: Iterable[Distributed]) -> None:
     with files.writing(path):
         room.require(path.parent, sum(np.dtype(array.dtype).itemsize * math.prod(array.shape) for array in arrays))
 
@@ -267,7 +267,7 @@ def reported_hints(comm: MPI.Intracomm, folder: Path) -> dict[str, str]:
 def write_together(
     comm: MPI.Intracomm,
     path: Path,
-    arrays: Mapping[str, Array],
+    arrays: Mapping[str, Distributed],
     describe: Edit,
     seal: Callable[[], Mapping[str, object]] = dict,
 ) -> None:

@@ -14,7 +14,7 @@ from tmpar.output import provenance, restart
 from tmpar.output.frames import FrameWriter, keep_until
 from tmpar.output.history import History
 from tmpar.output.resume import Survey, require_continuation, set_aside
-from tmpar.output.summary import Launch, Summary
+from tmpar.output.summary import LaunchSummary, Summary
 from tmpar.output.viewers import Series
 from tmpar.results import files
 from tmpar.results.stored import DamagedFile
@@ -40,7 +40,7 @@ class Recorder:
         self._series = Series(directory, "solution", job.mesh, job.model.result_names, job.title)
         self.history = History(stepper, directory / files.HISTORY, panel.scene.budget, warn_lastingly)
         self.frames = FrameWriter(stepper, directory, job.frames, warn_lastingly) if job.frames else None
-        self.earlier_launches: list[Launch] = []
+        self.earlier_launches: list[LaunchSummary] = []
         self.saved_step = -1
         self.saved_path = directory
         self.save_seconds = 0.0
@@ -64,7 +64,7 @@ class Recorder:
             self._series.times = {name: t for name, t in survey.times.items() if self._directory / name not in damaged}
             self._resume_frames()
             launches = self._on_root(lambda: provenance.earlier_launches(self._directory))
-            self.earlier_launches = cast(list[Launch], launches)
+            self.earlier_launches = cast(list[LaunchSummary], launches)
             if self._stepper.clock.time < self._domain.job.end:
                 self._on_root(lambda: output_directory.remove(self._directory / files.OVERVIEW))
         elif kept := self._on_root(lambda: [set_aside(path, "old").name for path in files.results(self._directory)]):

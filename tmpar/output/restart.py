@@ -17,7 +17,7 @@ from tmpar.job.record import to_json
 from tmpar.kernels.block.layout import pack, rows_of, unpack
 from tmpar.monitors.monitor import Json, Notice, Saved
 from tmpar.monitors.panel import Memory
-from tmpar.output.parallel import Array, Box, write_together
+from tmpar.output.parallel import Box, Distributed, write_together
 from tmpar.results.snapshot import stored_of_equilibrium
 from tmpar.results.stored import VERSIONS, DamagedFile, checked_text, reading, with_checksum
 from tmpar.stepping.integrators.integrator import Level
@@ -50,9 +50,9 @@ class _Record(TypedDict):
     monitors: dict[str, _OfMonitor]
 
 
-def block_array(domain: Domain, leading: tuple[int, ...], values: Callable[[Box], np.ndarray]) -> Array:
+def block_array(domain: Domain, leading: tuple[int, ...], values: Callable[[Box], np.ndarray]) -> Distributed:
     mesh, patch = domain.job.mesh, domain.patch
-    return Array(
+    return Distributed(
         shape=leading + Patch.whole(mesh).shape,
         start=(0,) * len(leading) + patch.global_index(0),
         local_shape=leading + patch.shape,
@@ -72,7 +72,7 @@ def _unknowns(domain: Domain) -> list[tuple[int, int]]:
     return [(n, variable) for n, part in enumerate(domain.job.parts) for variable in range(part.system.size)]
 
 
-def _coefficients(domain: Domain, solution: Solution, variables: Sequence[int]) -> Array:
+def _coefficients(domain: Domain, solution: Solution, variables: Sequence[int]) -> Distributed:
     unknowns = _unknowns(domain)
 
     def values(box: Box) -> np.ndarray:
@@ -95,7 +95,7 @@ def _mean(domain: Domain, solution: Solution, name: str, box: Box) -> np.ndarray
     return np.ascontiguousarray(model.results(means)[name])
 
 
-def _arrays(domain: Domain, state: Solution, rest: Solution | None, earlier: list[Solution]) -> dict[str, Array]:
+def _arrays(domain: Domain, state: Solution, rest: Solution | None, earlier: list[Solution]) -> dict[str, Distributed]:
     model = domain.job.model
     every = range(len(model.conserved_names))
     arrays = {"coefficients": _coefficients(domain, state, every)}
@@ -106,7 +106,7 @@ def _arrays(domain: Domain, state: Solution, rest: Solution | None, earlier: lis
     return arrays | {f"restart/earlier_{n}": _coefficients(domain, each, every) for n, each in enumerate(earlier)}
 
 
-def _of_monitor(domain: Domain, values: np.ndarray) -> Array:
+def _of_monitor(domain: Domain, values: np.ndarray) -> Distributed:
     return block_array(domain, (len(values),), lambda box: np.ascontiguousarray(values[box], float))
 
 
@@ -131,7 +131,7 @@ class _Checksum:
     def __init__(self) -> None:
         self._sum = 0
 
-    def add(self, array: Array, box: Box, values: np.ndarray) -> np.ndarray:
+    def add(self, array: Distributed, box: Box, values: np.ndarray) -> np.ndarray:
         # The number is 2 index + 1. It is a row's part plus a column's, so it is never formed for each value.
         *rows, columns = (np.arange(s.start, s.stop, dtype=np.uint64) for s in array.place(box))
         row_starts = np.zeros((), np.uint64)
@@ -142,7 +142,7 @@ class _Checksum:
         self._sum += int(np.vdot(bits.reshape(row_starts.size, len(columns)).sum(axis=0), 2 * columns + 1))
         return values
 
-    def watching(self, array: Array) -> Array:
+    def watching(self, array: Distributed) -> Distributed:
         return array._replace(values=lambda box: self.add(array, box, array.values(box)))
 
     def total(self, domain: Domain) -> np.uint64:
@@ -190,12 +190,14 @@ def save(stepper: Stepper, memory: Memory, path: Path, snapshot_count: int) -> N
     write_together(domain.comm, path, watched, describe, lambda: {"checksum": checksum.total(domain)})
 
 
-def _require_shape(dataset: h5py.Dataset, array: Array) -> None:
+def _require_shape(dataset: h5py.Dataset, array: Distributed) -> None:
     if dataset.shape != array.shape:
         raise ValueError(f"{dataset.name} has the shape {dataset.shape}")
 
 
-def _read(domain: Domain, dataset: h5py.Dataset, array: Array, checksum: _Checksum, into: Solution | None) -> None:
+def _read(
+    domain: Domain, dataset: h5py.Dataset, array: Distributed, checksum: _Checksum, into: Solution | None
+) -> None:
     _require_shape(dataset, array)
     unknowns = _unknowns(domain)
     for box in array.pieces() if into is None else _planes(array):
@@ -205,7 +207,7 @@ def _read(domain: Domain, dataset: h5py.Dataset, array: Array, checksum: _Checks
             pack(into[n], values[0], domain.element(domain.job.parts[n]).slot(box[1].start, variable))
 
 
-def _planes(array: Array) -> list[Box]:
+def _planes(array: Distributed) -> list[Box]:
     """One coefficient of all this rank's cells at a time."""
     cells = tuple(slice(0, extent) for extent in array.local_shape[2:])
     return [(slice(v, v + 1), slice(m, m + 1), *cells) for v, m in np.ndindex(array.shape[:2])]

@@ -6,7 +6,7 @@ from tmpar.analysis.norms import Norms
 from tmpar.output.processors import Processor
 
 
-class Launch(TypedDict):
+class LaunchSummary(TypedDict):
     first_step: int
     ranks: int
     processors: list[Processor]
@@ -24,7 +24,7 @@ class Summary(TypedDict):
     rank_grid: list[int]
     processors: list[Processor]
     stepping_seconds: float
-    launches: list[Launch]
+    launches: list[LaunchSummary]
     warnings: list[str]
     versions: dict[str, str]
     message: NotRequired[str]

@@ -17,14 +17,14 @@ from tmpar.physics.state import State
 from tmpar.physics.tensor import Real, Symmetric, Vector, cross, dot, symmetric_product
 
 
-class Axis(NamedTuple):
+class Direction(NamedTuple):
     """B as a strength and a unit vector n, which is 0 where B is."""
 
     strength: Real
     n: Vector
 
     @classmethod
-    def along(cls, b: Vector) -> Axis:
+    def along(cls, b: Vector) -> Direction:
         strength = np.sqrt(dot(b, b))
         inverse = 1.0 / np.where(strength > 0.0, strength, 1.0)
         return cls(strength, [inverse * each for each in b])
@@ -86,7 +86,7 @@ class Push(NamedTuple):
 
     r: Real
     tau: Real
-    axis: Axis
+    axis: Direction
 
     @property
     def turn(self) -> Real:

@@ -30,7 +30,8 @@ class Member(NamedTuple):
     @property
     def result_names(self) -> list[str]:
         first, *others = self.system.primitive_names
-        return [self.prefix + name for name in (first, *["n"] * bool(self.name), *others)]
+        names = [first, "n", *others] if self.name else [first, *others]
+        return [self.prefix + name for name in names]
 
     def results(self, primitives: Unknowns) -> dict[str, Real]:
         first, *others = primitives.by_name().values()

@@ -15,7 +15,7 @@ from tmpar.plots.canvas import PLAIN, Style, legend, panels, render
 from tmpar.plots.colours import Scale
 from tmpar.plots.field_lines import draw_field_lines, vector_potential
 from tmpar.plots.fields import Selection
-from tmpar.plots.views import Cut, Plane, Track, positions, window
+from tmpar.plots.views import Plane, Track, Transect, positions, window
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import Stored
 
@@ -39,7 +39,7 @@ def _titled(runs: Mapping[str, Stored], view: object) -> tuple[str, list[str]]:
     return title, [f"{label} (t = {run.time:.6g})" for label, run in runs.items()]
 
 
-def _track(stored: Stored, cut: Cut | None, style: Style) -> Track:
+def _track(stored: Stored, cut: Transect | None, style: Style) -> Track:
     if cut:
         return cut.track(_CUT_POINTS, style.zoom)
     x = positions(stored, 0, _PROFILE_POINTS, style.zoom)
@@ -103,7 +103,7 @@ def usual_fields(stored: Stored, planes: Sequence[Plane]) -> list[str]:
     else:
         names = [prefix + name for prefix in fluids for name in ("n", "u1", "anisotropy")]
     names = [name for name in names if name in stored.fields]
-    shown = [plane.points(stored) for plane in planes] or [Cut.usual(stored).track(_CUT_POINTS).points]
+    shown = [plane.points(stored) for plane in planes] or [Transect.usual(stored).track(_CUT_POINTS).points]
     is_seen = np.any([[each.any() for each in Selection(names).sample(stored, *points)] for points in shown], axis=0)
     return list(itertools.compress(names, is_seen)) or names
 
@@ -158,7 +158,7 @@ def draw_profiles(
     axes: Sequence[Axes],
     runs: Sequence[Stored],
     selection: Selection,
-    cut: Cut | None = None,
+    cut: Transect | None = None,
     style: Style = PLAIN,
     scales: Sequence[Scale] | None = None,
 ) -> None:
@@ -178,7 +178,7 @@ def draw_profiles(
 def profiles(
     runs: Mapping[str, Stored],
     selection: Selection,
-    cut: Cut | None = None,
+    cut: Transect | None = None,
     style: Style = PLAIN,
     scales: Sequence[Scale] | None = None,
 ) -> Figure:
@@ -196,7 +196,7 @@ def draw(
     runs: Mapping[str, Stored],
     selection: Selection,
     planes: Sequence[Plane],
-    cut: Cut | None,
+    cut: Transect | None,
     style: Style,
     scales: Sequence[Scale] | None = None,
 ) -> Figure:
@@ -213,7 +213,7 @@ def _digest(values: np.ndarray) -> np.ndarray:
 
 
 def animation(
-    series: Sequence[Stored], selection: Selection, planes: Sequence[Plane], cut: Cut | None, style: Style
+    series: Sequence[Stored], selection: Selection, planes: Sequence[Plane], cut: Transect | None, style: Style
 ) -> tuple[bytes, Figure]:
     """A GIF with fixed scales, of maps if there are planes, and its last figure. One file is in memory at a time."""
     picked = [series[pick] for pick in np.unique(np.linspace(0, len(series) - 1, _MOST_FRAMES).round().astype(int))]

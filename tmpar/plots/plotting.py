@@ -13,13 +13,13 @@ from tmpar.language.quantities import field_names
 from tmpar.plots import figures, series
 from tmpar.plots.canvas import Range, Style, save, store
 from tmpar.plots.fields import Selection
-from tmpar.plots.views import Cut, Plane, parse_zoom
+from tmpar.plots.views import Plane, Transect, parse_zoom
 from tmpar.results.frame import Frame
 from tmpar.results.run import Run, frames_in
 from tmpar.results.snapshot import Snapshot, open_snapshot, snapshots_in
 from tmpar.results.stored import Stored
 
-Source = str | os.PathLike[str] | Stored | Run
+Plottable = str | os.PathLike[str] | Stored | Run
 _LONG_LABEL = 24
 _IDLE = {
     "history": ("fields", "departure", "time", "cut", "slice", "maps", "cmap", "probes", "animate"),
@@ -36,24 +36,24 @@ def _refuse_idle(given: Mapping[str, object]) -> None:
                 raise InputError(f"{option(name)} does not apply to {option(kind)}.")
 
 
-def _latest(source: Source) -> Stored:
+def _latest(source: Plottable) -> Stored:
     if isinstance(source, Stored):
         return source
     path = Path(os.path.expanduser(source._absolute if isinstance(source, Run) else source))
     return Frame(path) if path.name.startswith("frame-") and path.is_file() else open_snapshot(path)
 
 
-def _is_run(source: Source) -> bool:
+def _is_run(source: Plottable) -> bool:
     return isinstance(source, Run) or (not isinstance(source, Stored) and os.path.isdir(os.path.expanduser(source)))
 
 
-def _path_of(source: Source) -> str:
+def _path_of(source: Plottable) -> str:
     if isinstance(source, Run):
         return str(source.directory)
     return str(source.path if isinstance(source, Stored) else source)
 
 
-def _labels(runs: Sequence[Source]) -> list[str]:
+def _labels(runs: Sequence[Plottable]) -> list[str]:
     """Their paths; long ones without the folder that they share."""
     paths = [_path_of(each) for each in runs]
     if max(map(len, paths)) <= _LONG_LABEL:
@@ -97,7 +97,7 @@ def _usual(runs: Sequence[Stored], planes: Sequence[Plane], departure: bool) -> 
 
 def _view(
     runs: Sequence[Stored], cut: str | None, slices: Sequence[str], as_maps: bool
-) -> tuple[list[Plane], Cut | None]:
+) -> tuple[list[Plane], Transect | None]:
     """The planes of maps, or else the line of profiles, which a 1D run does not need."""
     first = runs[0]
     if len({len(run.cells) for run in runs}) > 1:
@@ -105,7 +105,7 @@ def _view(
     if slices:
         return [Plane.parse(text, first) for text in slices], None
     if cut:
-        return [], Cut.parse(cut, first)
+        return [], Transect.parse(cut, first)
     if len(first.cells) == 1:
         if as_maps:
             raise InputError(f"{option('maps')} needs 2D or 3D runs.")
@@ -114,11 +114,11 @@ def _view(
         return Plane.usual(first), None
     if as_maps:
         return Plane.usual(first)[:1], None
-    return [], Cut.usual(first)
+    return [], Transect.usual(first)
 
 
 def plot(
-    *runs: Source,
+    *runs: Plottable,
     fields: str | Sequence[str] | None = None,
     time: float | None = None,
     cut: str | None = None,

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tmpar.errors import InputError, option
-from tmpar.language.quantities import Place, Values
+from tmpar.language.quantities import Evaluated, Place
 from tmpar.plots.canvas import Style, legend, panels
 from tmpar.plots.colours import Scale
 from tmpar.plots.fields import Selection, label
@@ -129,7 +129,7 @@ def probes(runs: Mapping[str, Stored], selection: Selection, style: Style) -> Fi
                 point = [latest._quantities.scope.number("output.probes", each) for each in given]
             else:  # a resume has dropped the probe, so its place is no longer known
                 point = [np.nan] * len(latest.cells)
-            values = Values(latest._quantities, Place(results, point, columns["time"]))
+            values = Evaluated(latest._quantities, Place(results, point, columns["time"]))
             shown = {text: values[name] for text, name in zip(selection.labels, selection.names, strict=True)}
             curves[f"{of_run}probe {probe}"] = Curve(columns["time"], shown)
     if not curves:

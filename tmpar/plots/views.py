@@ -131,24 +131,24 @@ class Track(NamedTuple):
     points: list[np.ndarray]
 
 
-class Cut(NamedTuple):
+class Transect(NamedTuple):
     """A straight line through a 2D or 3D mesh."""
 
     start: Sequence[float]
     end: Sequence[float]
 
     @classmethod
-    def _along_an_axis(cls, fixed: dict[int, float], stored: Stored) -> Cut:
+    def _along_an_axis(cls, fixed: dict[int, float], stored: Stored) -> Transect:
         ends = [(fixed[axis],) * 2 if axis in fixed else bounds for axis, bounds in enumerate(stored.bounds)]
         return cls(*zip(*ends, strict=True))
 
     @classmethod
-    def usual(cls, stored: Stored) -> Cut:
+    def usual(cls, stored: Stored) -> Transect:
         """Along x, through the centre."""
         return cls._along_an_axis({axis: _middle(stored, axis) for axis in range(1, len(stored.cells))}, stored)
 
     @classmethod
-    def parse(cls, text: str, stored: Stored) -> Cut:
+    def parse(cls, text: str, stored: Stored) -> Transect:
         dimension = len(stored.cells)
         if dimension == 1:
             raise InputError(f"{option('cut')} needs a 2D or 3D run.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, by_point
-from tmpar.job.model import Part, Source, Species, StateFormula
+from tmpar.job.model import Origin, Part, Species, StateFormula
 from tmpar.kernels.block.layout import new_field, pack, rows_of
 from tmpar.physics.system import Unknowns
 from tmpar.preparation.cut_cells import mix, sections
@@ -48,7 +48,7 @@ def project(
     for rows, strip in patch.strips():
         initial, rest, of_strip = sample(part, basis, strip)
         found = found.joined(of_strip)
-        if isinstance(part.initial, Source):
+        if isinstance(part.initial, Origin):
             pack(rows_of(state, patch, rows), remapped(part, part.initial, basis, strip).reshape(-1, *strip.shape))
         else:
             _store(projector, initial, strip, rows_of(state, patch, rows))

@@ -14,7 +14,7 @@ import numpy as np
 
 from tmpar.dg.basis import Basis, Line, legendre, total
 from tmpar.dg.mesh import Mesh, Patch
-from tmpar.job.model import Part, Source
+from tmpar.job.model import Origin, Part
 from tmpar.physics.state import State, admissible, primitive
 
 _SLIVER = 1e-9  # in cells: faces that are closer are the same
@@ -101,7 +101,7 @@ def _along(modes: Modes, axis: int, pieces: _Pieces, new: range, first_old: int,
     return {key: np.add.reduceat(values, starts, -1 - axis) for key, values in sums.items()}
 
 
-def _box(part: Part, source: Source, basis: Basis, patch: Patch) -> np.ndarray:
+def _box(part: Part, source: Origin, basis: Basis, patch: Patch) -> np.ndarray:
     snapshot = source.snapshot
     pieces = [_pieces(snapshot._mesh, patch.mesh, axis) for axis in basis.axes]
     inside = [
@@ -119,7 +119,7 @@ def _box(part: Part, source: Source, basis: Basis, patch: Patch) -> np.ndarray:
     return np.array([modes[degrees] for degrees in basis.modes])
 
 
-def remapped(part: Part, source: Source, basis: Basis, patch: Patch) -> np.ndarray:
+def remapped(part: Part, source: Origin, basis: Basis, patch: Patch) -> np.ndarray:
     """The coefficients on a patch, of shape (modes, unknowns, cells...)."""
     result, cuts = np.empty((len(basis.modes), part.system.size, *patch.shape)), []
     for span, width, old_width in zip(patch.spans, patch.mesh.spacing, source.snapshot._mesh.spacing, strict=True):

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from tmpar.dg.basis import Basis
 from tmpar.errors import InputError
-from tmpar.language.quantities import Place, Quantities, Values
+from tmpar.language.quantities import Evaluated, Place, Quantities
 from tmpar.physics.fluid import Fluid, fluid_of
 from tmpar.physics.maxwell import Maxwell
 from tmpar.physics.model import Member, Model
@@ -69,7 +69,9 @@ class Snapshot(Stored):
 
         cuts = box[::-1] or [slice(None)] * len(self.cells)
         points = np.ix_(*[along[cut] for along, cut in zip(self.centres, cuts, strict=True)][::-1])[::-1]
-        return Values(self._quantities, Place(Lazy(stored, self._model.result_names), points, self.time, slopes))[name]
+        return Evaluated(self._quantities, Place(Lazy(stored, self._model.result_names), points, self.time, slopes))[
+            name
+        ]
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -114,10 +116,10 @@ class Snapshot(Stored):
 
     def _values(
         self, unknowns: Callable[[int | None], np.ndarray], points: list[np.ndarray], are_there: list[bool]
-    ) -> Values:
+    ) -> Evaluated:
         by_system = zip(self._model.split(unknowns(None)), are_there, strict=True)
         results = self._model.results([own if is_there else None for own, is_there in by_system])
-        return Values(self._quantities, Place(results, points, self.time, unknowns))
+        return Evaluated(self._quantities, Place(results, points, self.time, unknowns))
 
     def _evaluate(self, name: str, points: list[np.ndarray], slope_along: int | None) -> np.ndarray:
         cells, places = zip(*(self._mesh.locate(axis, each.ravel()) for axis, each in enumerate(points)), strict=True)

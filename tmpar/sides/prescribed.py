@@ -17,7 +17,7 @@ _MARGIN = 16.0  # a bend is small if even this many times it is slight
 _START_END_MIDDLE = 0.0, 1.0, 0.5
 
 
-class Stored(Ghost):
+class StoredState(Ghost):
     def slots(self, system: System) -> int:
         return system.size
 
@@ -28,7 +28,7 @@ class Stored(Ghost):
 class Prescribed(Rule):
     """Values here have the shape (unknowns, times, nodes, cells)."""
 
-    ghost = Stored()
+    ghost = StoredState()
     given: StateFormula
 
     def __init__(self, part: Part, side: Side, given: StateFormula) -> None:

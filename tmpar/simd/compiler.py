@@ -21,7 +21,7 @@ from tmpar.simd.memory import Numbers, Records
 from tmpar.simd.processor import WIDTH
 
 
-class Constant(types.Dummy):
+class ConstantType(types.Dummy):
     """The Numba type of a kernel's first argument. It carries an object that is known at compile time."""
 
     def __init__(self, value: object) -> None:
@@ -29,12 +29,12 @@ class Constant(types.Dummy):
         super().__init__("constant_" + hashlib.sha256(repr(value).encode()).hexdigest()[:16])
 
 
-register_model(Constant)(models.OpaqueModel)
-unbox(Constant)(lambda kind, placeholder, unboxer: NativeValue(unboxer.context.get_dummy_value()))
+register_model(ConstantType)(models.OpaqueModel)
+unbox(ConstantType)(lambda kind, placeholder, unboxer: NativeValue(unboxer.context.get_dummy_value()))
 
 
 def _argument(context: BaseContext, kind: types.Type, value: ir.Value) -> object:
-    if isinstance(kind, Constant):
+    if isinstance(kind, ConstantType):
         return kind.value
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, Trace.builder, value)
@@ -105,7 +105,7 @@ def compiled(function: Callable[..., object], constant: object, *examples: objec
         _register_traced(each)
     for each in tracing.inlined_functions:
         _register_inlined(each)
-    signature = (Constant(constant), *map(numba.typeof, examples))
+    signature = (ConstantType(constant), *map(numba.typeof, examples))
     # Without Numba's runtime (_nrt) a kernel cannot allocate.
     jit = numba.njit(signature, _nrt=False, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     return jit(function).overloads[signature]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.checks.boxes import Boxes, Sample, largest
+from tmpar.checks.boxes import Boxes, ProfileKey, largest
 from tmpar.checks.features import drivers
 from tmpar.dg.mesh import AXES, Mesh
 from tmpar.formulas.bounds import Bounds
@@ -85,18 +85,18 @@ class _Plan(NamedTuple):
 class _Signal:
     """One term or one nonlinear part of a driver. A window is given by the step, and its own start and length."""
 
-    def __init__(self, sample: Sample, mesh: Mesh) -> None:
-        self._field, self._mesh = sample.field(), mesh
+    def __init__(self, sample: ProfileKey, mesh: Mesh) -> None:
+        self._profile, self._mesh = sample.profile(), mesh
         self.plan, self.is_sharp = functools.lru_cache(8)(self._plan), functools.lru_cache(8)(self._is_sharp)
 
     def _points(self, window: Bounds, count: int) -> dict[str, np.ndarray]:
         """A lattice, and the cells in which the bounds over the window are widest."""
-        if not self._field.axes:
+        if not self._profile.axes:
             return {}
-        boxes = lattice = Boxes.covering(self._mesh, self._field.axes, count)
+        boxes = lattice = Boxes.covering(self._mesh, self._profile.axes, count)
         while not boxes.are_cells and len(boxes):
             boxes, _ = boxes.split()
-            low, high = self._field.over(boxes.bounds() | {"t": window})
+            low, high = self._profile.over(boxes.bounds() | {"t": window})
             boxes = boxes[largest(high - low, count)]
         points = [each.points([_ASKEW]) for each in ([lattice] if boxes is lattice else [lattice, boxes])]
         return {name: np.concatenate([each[name][0] for each in points]) for name in points[0]}
@@ -108,8 +108,8 @@ class _Signal:
             {name: each[point] for name, each in points.items()},
             (np.where(start == 0, _EARLIEST, start), start + length),
         )
-        first, last = (self._field.at(places | {"t": time}) for time in times)
-        low, high = self._field.over(
+        first, last = (self._profile.at(places | {"t": time}) for time in times)
+        low, high = self._profile.over(
             {name: Bounds(each, each) for name, each in places.items()} | {"t": Bounds(*times)}
         )
         return _Intervals(point, start, length, first, last, high - low, np.maximum(-low, high))
@@ -164,7 +164,7 @@ class _Signal:
                     return plan._replace(is_whole=False)
                 is_lost = unsure(found) & ~unfinished & np.isfinite(found.spread) & (found.start >= start)
                 plan = plan._replace(too_short=found.start[is_lost].min(initial=math.inf))
-                if not (self._field.axes and len(plan.cuts)):
+                if not (self._profile.axes and len(plan.cuts)):
                     break
         return plan
 
@@ -217,14 +217,14 @@ class Cut(NamedTuple):
 class _Driver:
     """A formula that depends on t. Its terms are planned only in windows in which a nonlinear part is sharp."""
 
-    def __init__(self, subject: Subject, signal: Callable[[Sample], _Signal]) -> None:
+    def __init__(self, subject: Subject, signal: Callable[[ProfileKey], _Signal]) -> None:
         self.name, self._subject, self._signal = subject.name, subject, signal
         self.parts = self._signals(nonlinear_parts(subject.formula))
 
     def _signals(self, formulas: list[Formula]) -> list[_Signal]:
         """A Python function has no bounds, so it is left to time.max_dt."""
         moving = (each for each in formulas if "t" in each.names and not Program.of(each).calls_python)
-        return list(dict.fromkeys(self._signal(Sample.of(each, self._subject.fixed)) for each in moving))
+        return list(dict.fromkeys(self._signal(ProfileKey.of(each, self._subject.fixed)) for each in moving))
 
     @functools.cached_property
     def terms(self) -> list[_Signal]:

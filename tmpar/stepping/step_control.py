@@ -78,7 +78,7 @@ class Limits(NamedTuple):
 
 
 def limits(job: Setting, peaks: Peaks, stretches: Sequence[float], explicit: bool) -> Limits:
-    """A decay's rate adds to that of its system's waves, and a frequency adds to all of them in squares."""
+    """Each term's rate counts by its `Effect`. Stiff terms' decays and frequencies count only if `explicit`."""
     caution = min(1.0, job.cfl / DEFAULT_CFL[job.degree])  # a lower CFL number shortens the step for every reason
     waves = stable = euler = math.inf
     for own, stretch in zip(peaks, stretches, strict=True):

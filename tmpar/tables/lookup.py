@@ -10,7 +10,7 @@ from tmpar.dg.mesh import Numbers, first_place
 from tmpar.errors import InputError
 from tmpar.formulas.external import External
 from tmpar.formulas.formula import Formula, call
-from tmpar.tables.samples import DataKeys, Samples
+from tmpar.tables.samples import DataKeys, TableData
 from tmpar.tables.spline import Box, Spline
 
 Axis = Literal["x", "y", "z", "t"]
@@ -31,8 +31,8 @@ class Table:
         self.lookup = functools.cache(functools.partial(Lookup, self))
 
     @functools.cached_property
-    def _samples(self) -> Samples:
-        samples = Samples(self._key, self._table)
+    def _samples(self) -> TableData:
+        samples = TableData(self._key, self._table)
         shape, count = samples.shape, len(self._given)
         if count:
             fits = len(shape) == count or (count == 1 and len(shape) == 2 and 1 in shape)

@@ -64,7 +64,7 @@ def _hdf5_file(path: Path) -> h5py.File:
     raise refusal
 
 
-class Samples:
+class TableData:
     """`table` is the job's, under this `key`."""
 
     def __init__(self, key: str, table: DataKeys) -> None:

@@ -22,7 +22,7 @@ _CACHED_VALUES = 2**22
 _MOST_AT_ONCE = 2**20  # coefficients
 
 
-class Line:
+class AxisSplines:
     """The B-splines along one axis, one for each of the rising `places`. With fewer than four, the degree is lower."""
 
     def __init__(self, places: np.ndarray) -> None:
@@ -85,7 +85,7 @@ class Spline:
     """`read(box)` gives some samples, and `places` has their rising positions along each of the array's axes."""
 
     def __init__(self, places: Sequence[np.ndarray], read: Callable[[Box], np.ndarray]) -> None:
-        self._lines = [Line(each) for each in places]
+        self._lines = [AxisSplines(each) for each in places]
         self._read = read
         self._side = _TILE[len(places)]
         size = math.prod(min(len(each), self._side) for each in places)
@@ -95,7 +95,7 @@ class Spline:
         box = tuple(slice(max(first - _MARGIN, 0), first + self._side + _MARGIN) for first in corner)
         values = self._read(box)
         for line, window, first in zip(self._lines, box, corner, strict=True):
-            kept = Line(line.places[window]).solve(values)[first - window.start :][: self._side]
+            kept = AxisSplines(line.places[window]).solve(values)[first - window.start :][: self._side]
             values = np.moveaxis(kept, 0, -1)
         return values.copy()
 

@@ -24,9 +24,9 @@ P = TypeVar("P", bound=Part)
 class Effect(enum.Enum):
     """How a rate limits the step. `step_control.limits` has the rules."""
 
-    DRAIN = "1 / the time in which the source alone would empty the pressure"
-    DECAY = "of an exponential decay"
-    OSCILLATION = "an angular frequency"
+    DRAIN = enum.auto()  # 1 / the time in which the source would empty the pressure. A step takes half of that time.
+    DECAY = enum.auto()  # of an exponential. It adds to the rate at which waves cross a cell.
+    OSCILLATION = enum.auto()  # an angular frequency. It adds to that rate in squares.
 
 
 class Rate(NamedTuple):

@@ -53,5 +53,5 @@ def limiter_values(basis: Basis, modes: Values, inner: Sequence[Vector]) -> list
 
 
 def limiter_point_count(basis: Basis) -> int:
-    inner = max(1, 2 * (basis.dimension - 1)) * (basis.degree > 1)
+    inner = max(1, 2 * (basis.dimension - 1)) if basis.degree > 1 else 0
     return 2 * basis.dimension * basis.face.point_count + basis.point_count + inner

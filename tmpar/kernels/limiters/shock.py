@@ -41,19 +41,19 @@ class Surroundings(NamedTuple):
     least: Vector  # for each axis, the least relative mismatch that counts: a cell's width over the longest side
 
 
-class Place(NamedTuple):
+class ShellBatch(NamedTuple):
     row: Index
     batch: Index
     means_row: Index
 
 
-def _equilibrium(variant: ShockVariant, around: Surroundings, at: Place) -> list[State]:
+def _equilibrium(variant: ShockVariant, around: Surroundings, at: ShellBatch) -> list[State]:
     if not variant.balanced:
         return [variant.system.zero] * len(variant.basis.modes)
     return variant.modes(around.equilibrium[at.row, at.batch].deferred())
 
 
-def _steps(variant: ShockVariant, around: Surroundings, at: Place, axis: int) -> list[State]:
+def _steps(variant: ShockVariant, around: Surroundings, at: ShellBatch, axis: int) -> list[State]:
     """The change of the mean from the cell below, and to the cell above."""
     below, here, above = map(State.of, around.means.around(at.means_row, at.batch, axis, variant.system.size))
     return [here - below, above - here]
@@ -115,13 +115,13 @@ def _limited_slope(w: Primitive, changes: Sequence[State]) -> State:
 
 
 @traced
-def store_mean(variant: ShockVariant, around: Surroundings, cells: Records, at: Place) -> None:
+def store_mean(variant: ShockVariant, around: Surroundings, cells: Records, at: ShellBatch) -> None:
     departure = variant.mean(cells[at.row, at.batch]) - _equilibrium(variant, around, at)[0]
     around.means.own(at.means_row, at.batch).write(0, departure)
 
 
 @traced
-def limit_batch(variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: Records, at: Place) -> None:
+def limit_batch(variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: Records, at: ShellBatch) -> None:
     basis, cell = variant.basis, cells[at.row, at.batch]
     modes, rest = variant.modes(cell.deferred()), _equilibrium(variant, around, at)
     w, departure = primitive(modes[0]), [state - at_rest for state, at_rest in zip(modes, rest, strict=True)]
@@ -144,7 +144,7 @@ def store_means(variant: ShockVariant, around: Surroundings, cells: np.ndarray) 
     """Kernel: fill the inside of `around.means`."""
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            store_mean(variant, around, cells, Place(row, batch, around.means.rows[row]))
+            store_mean(variant, around, cells, ShellBatch(row, batch, around.means.rows[row]))
 
 
 def limit_shocks(variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: np.ndarray, measure: bool) -> int:
@@ -152,6 +152,6 @@ def limit_shocks(variant: ShockVariant, around: Surroundings, ledger: Ledger, ce
     suspects = 0
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            limit_batch(variant, around, ledger, cells, Place(row, batch, around.means.rows[row]))
+            limit_batch(variant, around, ledger, cells, ShellBatch(row, batch, around.means.rows[row]))
             suspects = screen(variant, ledger, cells, row, batch, measure, suspects)
     return suspects

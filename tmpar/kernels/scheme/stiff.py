@@ -18,7 +18,7 @@ from tmpar.kernels.block.given import Array, Samples
 from tmpar.kernels.block.layout import Geometry, allocate
 from tmpar.kernels.block.systems import Constant, Systems
 from tmpar.kernels.scheme.exposure import Exposure
-from tmpar.physics.implicit import Axis, Gyrotropic, Push, Relaxed
+from tmpar.physics.implicit import Direction, Gyrotropic, Push, Relaxed
 from tmpar.physics.lorentz import lorentz
 from tmpar.physics.maxwell import Electromagnetic, Maxwell
 from tmpar.physics.sources import collisions, relaxation_rate
@@ -59,7 +59,7 @@ class Fixtures(NamedTuple):
     sums: Array  # scratch: at each Gauss point, the matrix and the right side for the change of E
 
 
-class Terms(NamedTuple):
+class Solutions(NamedTuple):
     start: Systems
     unlimited: Systems  # `start` before the limiters
     pending: Systems  # with a leading axis for the stages after the first
@@ -70,10 +70,10 @@ class Weights(NamedTuple):
     dt: Real
     tau: Real
     lag: Real
-    own: Index  # the stage's place in `Terms.pending`. The first stage has none, and takes any.
+    own: Index  # the stage's place in `Solutions.pending`. The first stage has none, and takes any.
     is_first: Real  # 1 if nothing is pending yet
     transport: Real  # in this stage's own known terms. Weights of the transport are per unit of dt.
-    first_later: Index  # the place in `Terms.pending` of the next stage
+    first_later: Index  # the place in `Solutions.pending` of the next stage
     later: Array  # a record for each later stage: its weights of the transport and of the change
 
 
@@ -90,7 +90,7 @@ class _Records(NamedTuple):
     """One system's records in one batch."""
 
     element: Element
-    terms: Terms
+    solutions: Solutions
     weights: Weights
     which: int  # 0 for the fluids, 1 for the field
     at: tuple[Index, ...]
@@ -104,42 +104,45 @@ class _Records(NamedTuple):
     @property
     def out(self) -> list[Unknowns]:
         """The transport, then the known terms, then the result."""
-        return self._modes(self.terms.out)
+        return self._modes(self.solutions.out)
 
     def ahead(self) -> list[Span]:
         """What the next batch will need."""
-        terms, at = self.terms, (*self.at[:-1], plus(self.at[-1], 1))
-        whole = (systems[self.which][at] for systems in (terms.start, terms.out))
-        pending = (terms.pending[self.which][at_least(n, self.weights.own), *at] for n in range(LATER_STAGES))
+        solutions, at = self.solutions, (*self.at[:-1], plus(self.at[-1], 1))
+        whole = (systems[self.which][at] for systems in (solutions.start, solutions.out))
+        pending = (solutions.pending[self.which][at_least(n, self.weights.own), *at] for n in range(LATER_STAGES))
         return [(record, self.element.slots) for record in (*whole, *pending)]
 
     def _add_to_pending(self, which_weight: int, values: Sequence[Unknowns], scale: Real, starts: bool) -> None:
         """Of each later stage. The first term that `starts` a step's sums replaces those of the step before."""
-        terms, weights = self.terms, self.weights
+        solutions, weights = self.solutions, self.weights
         with counting(weights.later.count) as n:
             weight, stage = weights.later[n][which_weight] * scale, plus(weights.first_later, n)
 
             def more(pending: Unknowns, value: Unknowns) -> Unknowns:
                 return (self._so_far(pending) if starts else pending) + weight * value
 
-            into = Target(terms.pending[self.which][stage, *self.at])
-            looped(more, self._modes(terms.pending, stage), values, into=into)
+            into = Target(solutions.pending[self.which][stage, *self.at])
+            looped(more, self._modes(solutions.pending, stage), values, into=into)
 
     def store_known(self) -> None:
         """In place of the transport, which first joins the later stages' sums."""
-        terms, weights, transports = self.terms, self.weights, self.out
+        solutions, weights, transports = self.solutions, self.weights, self.out
         self._add_to_pending(_OF_TRANSPORT, transports, weights.dt, starts=True)
 
         def known(start: Unknowns, unlimited: Unknowns, pending: Unknowns, transport: Unknowns) -> Unknowns:
             moved = self._so_far(pending) + (weights.transport * weights.dt) * transport
             return start + (moved + weights.lag * (start - unlimited))
 
-        starts, pending = map(self._modes, (terms.start, terms.unlimited)), self._modes(terms.pending, weights.own)
-        looped(known, *starts, pending, transports, into=Target(terms.out[self.which][self.at]))
+        starts, pending = (
+            map(self._modes, (solutions.start, solutions.unlimited)),
+            self._modes(solutions.pending, weights.own),
+        )
+        looped(known, *starts, pending, transports, into=Target(solutions.out[self.which][self.at]))
 
     def add(self, changes: Sequence[Unknowns]) -> None:
         """To the known terms, which makes the result, and to the later stages' sums."""
-        into = Target(self.terms.out[self.which][self.at])
+        into = Target(self.solutions.out[self.which][self.at])
         looped(lambda known, change: known + change, self.out, changes, into=into)
         self._add_to_pending(_OF_CHANGE, changes, 1.0, starts=False)
 
@@ -172,7 +175,7 @@ class _Species:
         return choose(self._constants[Constant.IS_STEADY] > 0.0, of_equilibrium, zero) if self._stiff.steady else zero
 
     def _force(self, felt: _Felt) -> Push:
-        return Push(self._constants[Constant.CHARGE_PER_MASS], self._tau, Axis(felt.strength, felt.n))
+        return Push(self._constants[Constant.CHARGE_PER_MASS], self._tau, Direction(felt.strength, felt.n))
 
     def _push(self, felt: _Felt, rest: State) -> tuple[Push, State]:
         """The force, and its source in the steady state."""
@@ -234,7 +237,7 @@ def _felt(stiff: Stiff, fixtures: Fixtures, field: Records, at: At) -> list[list
     if stiff.steady:
         equilibrium = fixtures.equilibrium.field
         steady = stiff.exposure.at_points(stiff, equilibrium, fixtures.applied_at_start, fixtures.geometry, at)
-    return stiff.each(lambda own, at_rest: [own, at_rest, *Axis.along(own.b)], fields, steady)
+    return stiff.each(lambda own, at_rest: [own, at_rest, *Direction.along(own.b)], fields, steady)
 
 
 def _by_point(record: Record, count: int) -> list[list[Real]]:
@@ -242,18 +245,18 @@ def _by_point(record: Record, count: int) -> list[list[Real]]:
     return [deferred.read(_SUMS * point, _SUMS) for point in range(count)]
 
 
-def _solve_field(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights, at: At) -> list[list[Real]]:
+def _solve_field(stiff: Stiff, fixtures: Fixtures, solutions: Solutions, weights: Weights, at: At) -> list[list[Real]]:
     """Returns what the species feel, with the final E."""
-    field = _Records(Element(stiff.basis, Maxwell()), terms, weights, 1, at)
+    field = _Records(Element(stiff.basis, Maxwell()), solutions, weights, 1, at)
     count, sums = stiff.basis.point_count, fixtures.sums[0]
     field.store_known()
-    felt = _felt(stiff, fixtures, terms.out.field, at)
+    felt = _felt(stiff, fixtures, solutions.out.field, at)
     if stiff.exposure is None:
         field.add([Maxwell().zero] * len(stiff.basis.modes))
         return felt
     sums.write(0, [*Gyrotropic(1.0, 1.0, 0.0), 0.0, 0.0, 0.0] * count)
-    with counting(terms.out.fluids.count) as n:
-        species = _Species(stiff, fixtures, _Records(stiff, terms, weights, 0, (n, *at)))
+    with counting(solutions.out.fluids.count) as n:
+        species = _Species(stiff, fixtures, _Records(stiff, solutions, weights, 0, (n, *at)))
         looped(species.add_to, _by_point(sums, count), species.values, species.steady_values, felt, into=Target(sums))
 
     def solved(own: Vector, before: Sequence[Real]) -> list[Real]:
@@ -269,24 +272,26 @@ def _solve_field(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weight
 
 
 @traced
-def solve_batch(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights, row: Index, batch: Index) -> None:
+def solve_batch(
+    stiff: Stiff, fixtures: Fixtures, solutions: Solutions, weights: Weights, row: Index, batch: Index
+) -> None:
     at = row, batch
-    with counting(terms.out.fluids.count) as n:
-        _Records(stiff, terms, weights, 0, (n, *at)).store_known()
+    with counting(solutions.out.fluids.count) as n:
+        _Records(stiff, solutions, weights, 0, (n, *at)).store_known()
     if stiff.has_field:
-        felt = _solve_field(stiff, fixtures, terms, weights, at)
+        felt = _solve_field(stiff, fixtures, solutions, weights, at)
     else:
-        felt = _felt(stiff, fixtures, terms.out.field, at)
-    with counting(terms.out.fluids.count) as n:
-        records = _Records(stiff, terms, weights, 0, (n, *at))
+        felt = _felt(stiff, fixtures, solutions.out.field, at)
+    with counting(solutions.out.fluids.count) as n:
+        records = _Records(stiff, solutions, weights, 0, (n, *at))
         species = _Species(stiff, fixtures, records)
         with prefetching(records.ahead()):
             changes = species.changes(felt)
         records.add(stiff.by_variable(stiff.basis.project, changes))
 
 
-def solve_stage(stiff: Stiff, fixtures: Fixtures, terms: Terms, weights: Weights) -> None:
-    """Kernel: fill `terms.out`, and add to `terms.pending`."""
-    for row in range(terms.out.field.shape[0]):
-        for batch in range(terms.out.field.shape[1]):
-            solve_batch(stiff, fixtures, terms, weights, row, batch)
+def solve_stage(stiff: Stiff, fixtures: Fixtures, solutions: Solutions, weights: Weights) -> None:
+    """Kernel: fill `solutions.out`, and add to `solutions.pending`."""
+    for row in range(solutions.out.field.shape[0]):
+        for batch in range(solutions.out.field.shape[1]):
+            solve_batch(stiff, fixtures, solutions, weights, row, batch)

@@ -25,7 +25,7 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.layout import Geometry, allocate
 from tmpar.kernels.block.ledger import Ledger, raise_peak
 from tmpar.kernels.block.systems import Systems
-from tmpar.kernels.scheme.stiff import LATER_STAGES, Fixtures, Stiff, Terms, Weights, new_sums, solve_stage
+from tmpar.kernels.scheme.stiff import LATER_STAGES, Fixtures, Solutions, Stiff, Weights, new_sums, solve_stage
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.state import primitive
 from tmpar.physics.tensor import Real, dot
@@ -129,7 +129,7 @@ class Imex(Integrator):
             n, ledger = self._charged[0]
             self._note_kick = domain.kernel(note_kick, domain.element(job.parts[n]), ledger, state[n], state[n], 0.0)
         self._later = [_later_weights(stage) for stage in range(_STAGE_COUNT)]
-        self._solve = domain.kernel(solve_stage, stiff, self._fixtures, self._terms(), self._weights(0, 0.0))
+        self._solve = domain.kernel(solve_stage, stiff, self._fixtures, self._solutions(), self._weights(0, 0.0))
 
     def _weights(self, stage: int, dt: float) -> Weights:
         return Weights(
@@ -143,9 +143,9 @@ class Imex(Integrator):
             later=self._later[stage],
         )
 
-    def _terms(self) -> Terms:
+    def _solutions(self) -> Solutions:
         unlimited = self._unlimited if self._was_limited else self.state
-        return Terms(self.state.systems, unlimited.systems, self._pending, self.trial.systems)
+        return Solutions(self.state.systems, unlimited.systems, self._pending, self.trial.systems)
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
         equations = self.equations
@@ -157,7 +157,7 @@ class Imex(Integrator):
             is_last = stage == _STAGE_COUNT - 1
             equations.stage_rate(stage, self.trial if stage else self.state, self.trial)
             self._applied.set_time(time + sum(_B[stage]) * dt)
-            self._solve(self._fixtures, self._terms(), self._weights(stage, dt))
+            self._solve(self._fixtures, self._solutions(), self._weights(stage, dt))
             if is_last:
                 for copy, own in zip(self._unlimited_trial.systems, self.trial.systems, strict=True):
                     copy[...] = own
