@@ -15,7 +15,7 @@ from tmpar.cli.arguments import parser
 from tmpar.cli.plot import main
 from tmpar.plots import figures, views
 from tmpar.plots.fields import Selection
-from tmpar.plots.views import Cut, Plane
+from tmpar.plots.views import Plane, Transect
 from tmpar.results import snapshot
 
 TITLE = r"$\nonsense{$ 100% <b> \u4e2d"
@@ -94,7 +94,7 @@ def test_refusals(runs, line, message):
 
 def test_curves_are_the_polynomials_and_text_stays_text(runs):
     first = tmpar.open_snapshot(runs / "flat/snapshot-00000.h5")
-    figure = figures.profiles({"a": first}, Selection(["trace"], departure=True), Cut.parse("y=0.5", first))
+    figure = figures.profiles({"a": first}, Selection(["trace"], departure=True), Transect.parse("y=0.5", first))
     x, drawn = figure.axes[0].lines[0].get_data()
     assert_allclose(drawn, 1.7 + 0.3 * np.cos(2 * np.pi * x) - 2, atol=0.02)  # W is 0 along this line
     assert figure.get_suptitle().startswith(TITLE)

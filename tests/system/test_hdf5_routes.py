@@ -57,12 +57,12 @@ LARGE_BLOCK = """
 from pathlib import Path
 import numpy as np
 from mpi4py import MPI
-from tmpar.output.parallel import Array, write_together
+from tmpar.output.parallel import Distributed, write_together
 comm, rows, wide = MPI.COMM_WORLD, 2**14 + 1, 2**14
 start, columns = (wide, 3) if comm.rank else (0, wide)
 def values(box):
     return np.add.outer(np.arange(rows)[box[0]] * 1e5, start + np.arange(columns)[box[1]])
-array = Array((rows, wide + 3), (0, start), (rows, columns), (rows, wide), values)
+array = Distributed((rows, wide + 3), (0, start), (rows, columns), (rows, wide), values)
 write_together(comm, Path("large.h5"), {"a": array}, lambda file: None)
 """
 
@@ -143,13 +143,13 @@ def test_a_write_that_fails_inside_mpi_on_one_rank_ends_all_and_can_be_resumed(r
     """With small buffers a collective write takes many rounds, of which the rank that fails may leave out the rest."""
     fault = with_fault(f"""
         import resource
-        from tmpar.output.parallel import Array
-        piece = Array.piece
+        from tmpar.output.parallel import Distributed
+        piece = Distributed.piece
         def limited(*arguments):
             if rank == {who} and os.path.exists("out/job/snapshot-00000.h5"):
                 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, resource.RLIM_INFINITY))
             return piece(*arguments)
-        Array.piece = limited
+        Distributed.piece = limited
     """)
     hints = "cb_buffer_size=4096,cb_config_list=*:3,cb_nodes=3,romio_cb_write=enable"
     settings = {"TMPAR_STALL_SECONDS": "5", "TMPAR_MPI_IO_HINTS": hints}
