@@ -184,9 +184,9 @@ def test_where_imex_keeps_failing_the_explicit_method_takes_the_step(monkeypatch
 
     def failing_at_first(self, time, dt, again):
         load = attempt(self, time, dt, again)
-        if time == 0 and not self._equations.is_explicit:
+        if time == 0 and not self.equations.is_explicit:
             self.trial[0][...] = -1.0
-            self._equations.limit(self.trial, measure=False)
+            self.equations.limit(self.trial, measure=False)
         return load
 
     monkeypatch.setattr(Imex, "attempt", failing_at_first)
