@@ -54,7 +54,7 @@ def _copies(job: Job) -> int:
 
 def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
     basis, patch = Basis(job.mesh.dimension, job.degree), Patch(job.mesh, grid.spans(rank))
-    in_cells = monitor_slots(job) + sum(term.slots for term in terms_of(job))
+    in_cells = monitor_slots(job) + sum(term.slots + term.other_slots for term in terms_of(job))
     in_cells += basis.point_count * sum(Sampler(formulas, basis).given.stored for formulas in formula_sets(job))
     in_row = on_seams = 0
     copies = _copies(job)

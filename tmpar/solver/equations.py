@@ -1,9 +1,6 @@
 """The right-hand side of a whole job: an operator for each system."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drive, Drives
@@ -12,8 +9,6 @@ from tmpar.kernels.scheme.stage import Fields
 from tmpar.solver.boundaries import Boundaries
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.operator import Operator
-
-Arrays = Sequence[np.ndarray]  # one field for each system
 
 
 class Stages(NamedTuple):
@@ -55,12 +50,14 @@ class Equations:
         self._before_stage = [each.before_stage for each in duties if each.before_stage]
         self._after_step = [each.after_step for each in duties if each.after_step]
         if explicit not in self._chosen and (rest := self._equilibrium):
-            self._begin_stage(rest)
+            for each in duties:
+                if duty := each.before_steady_rate or each.before_stage:
+                    duty(rest)
             for operator, own in zip(self.operators, rest, strict=True):
                 operator.store_steady_rate(own, rest[-1])
         self._chosen.add(explicit)
 
-    def _begin_stage(self, cells: Arrays) -> None:
+    def _begin_stage(self, cells: Solution) -> None:
         for duty in self._before_stage:
             duty(cells)
 
@@ -72,7 +69,7 @@ class Equations:
                 operator.prepare(time, dt, *stages)
 
     def stage(
-        self, which: int, cells: Arrays, base: Arrays, out: Solution, weight: float, dt: float, last: bool
+        self, which: int, cells: Solution, base: Solution, out: Solution, weight: float, dt: float, last: bool
     ) -> None:
         """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
         time = self._times[which]
@@ -80,14 +77,14 @@ class Equations:
         for n, operator in enumerate(self.operators):
             operator.stage(which, time, Fields(cells[n], base[n], out[n], cells[-1]), weight, dt, last)
 
-    def stage_rate(self, which: int, cells: Arrays, out: Arrays) -> None:
+    def stage_rate(self, which: int, cells: Solution, out: Solution) -> None:
         """out = L(cells). Notes the sources' rates and, under the provable rule, the theorems' rate."""
         time = self._times[which]
         self._begin_stage(cells)
         for n, operator in enumerate(self.operators):
             operator.rate(which, time, Fields(cells[n], cells[n], out[n], cells[-1]))
 
-    def rate(self, time: float, cells: Arrays, out: Arrays) -> None:
+    def rate(self, time: float, cells: Solution, out: Solution) -> None:
         self.set_times(time, 0.0, _ONE_STAGE)
         self.stage_rate(0, cells, out)
 
@@ -96,18 +93,17 @@ class Equations:
         for duty in self._after_step:
             duty(cells, time)
 
-    def limit(self, cells: Arrays, measure: bool) -> None:
+    def limit(self, cells: Solution, measure: bool) -> None:
         for operator, own in zip(self.operators, cells, strict=True):
             operator.limit(own, measure)
 
-    def advance_split(self, cells: Arrays, out: Arrays, duration: float, measure: bool) -> Arrays:
-        """Returns the fields of `out` for the systems that have split terms, and those of `cells` for the others."""
-        advanced = list(cells)
-        for n, operator in enumerate(self.operators):
+    def advance_split(self, cells: Solution, out: Solution, duration: float, measure: bool) -> None:
+        """The split terms alone. `out` may be `cells`."""
+        for operator, old, new in zip(self.operators, cells, out, strict=True):
             if operator.splits:
-                operator.advance_split(cells[n], out[n], duration, measure)
-                advanced[n] = out[n]
-        return advanced
+                operator.advance_split(old, new, duration, measure)
+            elif new is not old:
+                new[...] = old
 
     def provable_rate(self) -> float:
         """The largest that this rank has noted."""

@@ -3,7 +3,7 @@
 from tmpar.job.model import Job
 from tmpar.kernels.block.ledger import Peak
 from tmpar.preparation.sampling import Named
-from tmpar.terms import current, frequency, lorentz, potential, relaxation
+from tmpar.terms import current, frequency, gauss_error, lorentz, potential, relaxation
 from tmpar.terms.term import Effect, Rate, Term
 
 TERMS: list[type[Term]] = [  # in the order in which they are summed
@@ -11,6 +11,7 @@ TERMS: list[type[Term]] = [  # in the order in which they are summed
     lorentz.Lorentz,
     relaxation.Relaxation,
     current.Current,
+    gauss_error.CarriedError,
     frequency.Frequency,
 ]
 PEAK_NAMES = [*(peak.name.lower() for peak in Peak), *(kind.rate.name for kind in TERMS if kind.rate)]  # by slot

@@ -1,9 +1,8 @@
 """The species' current, in Ampere's law. It is linear in their momenta, so it needs no Gauss points."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from tmpar.domain.domain import Solution
 from tmpar.job.model import Field, Job, Part
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.scheme.source import Product, Site, Source
@@ -63,7 +62,7 @@ class Current(Term[Field]):
         domain, current, first = setup.domain, setup.stores.field, min(self._weights)
         kernel = domain.kernel(add_current, domain.element(self.job.parts[0]), setup.example[0], current, 0.0, True)
 
-        def gather(cells: Sequence[np.ndarray]) -> None:
+        def gather(cells: Solution) -> None:
             """The species are updated before the field, and perhaps in place."""
             for n, weight in self._weights.items():
                 kernel(cells[n], current, weight, n == first)

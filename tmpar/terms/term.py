@@ -56,14 +56,15 @@ class Setup(NamedTuple):
     stores: Stores
     drive: Drive  # of its formulas
     ledger: Ledger  # of its system
-    example: Solution  # for `domain.kernel`
+    example: Solution  # for `domain.kernel`. Unless the term is stiff, it holds the projected initial state.
     balance: Balance | None  # if the system's scheme is well-balanced
 
 
 class Duties(NamedTuple):
     """What a term does outside the stage kernel. Each is called on all ranks."""
 
-    before_stage: Callable[[Sequence[np.ndarray]], None] | None = None  # takes each system's cells
+    before_stage: Callable[[Solution], None] | None = None  # takes the stage's state
+    before_steady_rate: Callable[[Solution], None] | None = None  # in place of that, for a held equilibrium
     after_step: Callable[[Solution, float], None] | None = None  # takes the new state and its time
     # If it `is_split`. Takes its system's cells, the field for the result, a duration, and `measure` for the screen,
     # whose number of suspects it returns.
@@ -79,7 +80,8 @@ class Term(Generic[P]):
     source: Source | None = None
     constants: Sequence[float] = ()  # they are not compiled in, so jobs that differ in them share a kernel
     formulas: Named = ()  # of position and time. By default their values are the source's inputs.
-    slots = 0  # the numbers that it stores for each cell, besides what the formulas need
+    slots = 0  # of `Stores.field`
+    other_slots = 0  # the numbers for each cell in any arrays that `install` makes
     is_split = False  # explicit methods advance some of it apart from the other terms. Only if it `is_stiff`.
     keeps_energy = False  # that of the fluids and the field together
 
@@ -108,14 +110,14 @@ class Term(Generic[P]):
     def in_equilibrium(self, sample: Sample) -> Steady:
         """For the check that an equilibrium is steady."""
         system = self.part.system
-        if self.source is None:
+        if not (self.source and self.source.is_pointwise):
             return Steady([], system.zero)
         state = system.conserved(sample.states[self.place])
         return Steady([self.source.at_point(state, self.inputs(sample), self.constants)], system.zero)
 
     def survey(self, sample: Sample) -> Real:
         """--check shows it the initial state, strip by strip. Returns its rate there."""
-        if self.source is None:
+        if not (self.source and self.source.is_pointwise):
             return 0.0
         return self.source.rate(sample.states[self.place], self.inputs(sample), self.constants)
 

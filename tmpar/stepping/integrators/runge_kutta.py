@@ -8,7 +8,7 @@ Split terms, if any, take half a step before this and half after (Strang splitti
 """
 
 from tmpar.domain.domain import Solution
-from tmpar.solver.equations import Arrays, Equations, Stages
+from tmpar.solver.equations import Equations, Stages
 from tmpar.stepping.integrators.integrator import Integrator, Method
 
 _STAGES = Stages(shares=(0.0, 1.0, 0.5), lags=(0.0, -2.0, 0.5))
@@ -16,9 +16,10 @@ _STAGES = Stages(shares=(0.0, 1.0, 0.5), lags=(0.0, -2.0, 0.5))
 
 def ssp_rk3(equations: Equations, state: Solution, spare: Solution, trial: Solution, time: float, dt: float) -> float:
     """An `Integrator.attempt`. `trial` holds each stage in turn, and only split terms write to `spare`."""
-    start: Arrays = state
+    start = state
     if equations.splits:
-        start = equations.advance_split(state, spare, 0.5 * dt, measure=False)
+        equations.advance_split(state, spare, 0.5 * dt, measure=False)
+        start = spare
     equations.set_times(time, dt, _STAGES)
     equations.stage(0, cells=start, base=start, out=trial, weight=1.0, dt=dt, last=False)
     equations.stage(1, cells=trial, base=start, out=trial, weight=1 / 4, dt=dt, last=False)
