@@ -10,6 +10,7 @@ from support.problems import RIFT, TEN_NAMES
 from support.runs import history, orders, solve
 from support.symmetry import permuting, renamed
 
+import tmpar
 from tmpar.stepping.integrators.imex import Imex
 
 sweep = pytest.mark.sweep
@@ -289,3 +290,9 @@ def test_a_gyration_that_turns_into_heat_gets_a_warning_whose_remedy_works(integ
     mended = gyrating(1, 0.1, integrator, time__end=1, time__max_dt=1e-3)
     assert mended.summary["warnings"] == []
     assert_allclose(pressure_of(mended.block.means), 0.1 * np.eye(3), atol=1e-3)
+
+
+def test_imex_refuses_a_stiff_term_that_it_cannot_solve_for(monkeypatch):
+    monkeypatch.setattr("tmpar.terms.potential.Potential.is_stiff", True)
+    with pytest.raises(tmpar.InputError, match="cannot solve for Potential"):
+        solve(ELECTRONS, potential__W="cos(2 * pi * x)", time__integrator="imex")

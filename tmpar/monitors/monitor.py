@@ -94,7 +94,7 @@ class Monitor:
         self.job = scene.stepper.domain.job
 
     def premise(self) -> Json:
-        """Of all that a resume may change, what its state and its notices rest on. They lapse if this differs."""
+        """The settings that its findings depend on. A resume that changes them drops its state and its notices."""
         return None
 
     def survey(self) -> Iterable[Notice]:

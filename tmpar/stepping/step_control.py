@@ -22,8 +22,8 @@ def _slots(effect: Effect) -> dict[bool, list[int]]:
 
 _DECAYS = _slots(Effect.DECAY)
 _OSCILLATIONS = _slots(Effect.OSCILLATION)
-_DRAINS = _slots(Effect.DRAIN)[True]
 _KICKS = rate_slots(Effect.DRAIN, is_stiff=True)  # an implicit method notes there what those terms have done
+_DRAINS = rate_slots(Effect.DRAIN, is_stiff=False) + _KICKS
 _MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
 _DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
 STABLE_TURN = 1.7  # the most that SSP-RK3 can take of dt times `fastest_source`

@@ -25,6 +25,7 @@ class Effect(enum.Enum):
     """How a rate limits the step. `step_control.limits` has the rules."""
 
     DRAIN = enum.auto()  # 1 / the time in which the source would empty the pressure. A step takes half of that time.
+    # A step that drains too much is taken again, and only a fluid can tell that. So a field's term needs one of these:
     DECAY = enum.auto()  # of an exponential. It adds to the rate at which waves cross a cell.
     OSCILLATION = enum.auto()  # an angular frequency. It adds to that rate in squares.
 
@@ -75,14 +76,14 @@ class Term(Generic[P]):
     """One term in the equations of one system. Making it is cheap, and needs no ranks and no kernels."""
 
     rate: ClassVar[Rate | None] = None
-    is_stiff: ClassVar[bool] = False  # an implicit integrator leaves it out, and solves for it in `stiff.py`
+    is_stiff: ClassVar[bool] = False  # imex leaves it out of its sweeps, and refuses it until `stiff.py` solves for it
 
     source: Source | None = None
     constants: Sequence[float] = ()  # they are not compiled in, so jobs that differ in them share a kernel
     formulas: Named = ()  # of position and time. By default their values are the source's inputs.
     slots = 0  # of `Stores.field`
     other_slots = 0  # the numbers for each cell in any arrays that `install` makes
-    is_split = False  # explicit methods advance some of it apart from the other terms. Only if it `is_stiff`.
+    is_split = False  # explicit methods advance some of it apart from the other terms. For imex, as above.
     keeps_energy = False  # that of the fluids and the field together
 
     @classmethod

@@ -21,6 +21,7 @@ from mpi4py import MPI
 
 from tmpar.domain.domain import Solution
 from tmpar.domain.drive import Drive
+from tmpar.errors import InputError
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.layout import Geometry, allocate
 from tmpar.kernels.block.ledger import Ledger, raise_peak
@@ -36,8 +37,11 @@ from tmpar.simd.tracing import traced
 from tmpar.solver.equations import Equations, Stages
 from tmpar.stepping.integrators.integrator import Integrator, Level, Method
 from tmpar.stepping.integrators.runge_kutta import ssp_rk3
-from tmpar.terms import slot_of
+from tmpar.terms import slot_of, terms_of
+from tmpar.terms.current import Current
+from tmpar.terms.frequency import Frequency
 from tmpar.terms.lorentz import Lorentz
+from tmpar.terms.relaxation import Relaxation
 
 _A = (  # of T(U(0)) ... T(U(3))
     (1 / 2, 0, 0, 0),
@@ -53,6 +57,7 @@ _B = (  # of S(U(1)) ... S(U(4))
 )
 _STAGE_COUNT = len(_B)
 _STAGES = Stages(shares=(0.0, 1 / 2, 2 / 3, 1 / 2), lags=(0.0, -1 / 2, -7 / 9, -5 / 6))
+_SOLVED = Lorentz, Current, Frequency, Relaxation  # the terms that `stiff.py` knows
 _KICK = slot_of(Lorentz.rate)
 
 
@@ -100,6 +105,9 @@ class Imex(Integrator):
     def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
         super().__init__(equations, state, equilibrium)
         domain, job = equations.domain, equations.domain.job
+        for term in terms_of(job):
+            if (term.is_stiff or term.is_split) and not isinstance(term, _SOLVED):
+                raise InputError(f"time.integrator = 'imex' cannot solve for {type(term).__name__}. Choose another.")
         self._unlimited, self._unlimited_trial = domain.new_solution(), domain.new_solution()
         self._was_limited = self._is_limited = False  # in this rank's part of `state`, and of `trial`
         self._pending = Systems(*(allocate(LATER_STAGES, *each.shape[:-1]) for each in state.systems))
