@@ -22,7 +22,7 @@ LAYERS = [
     {"stepping"},
     {"monitors"},
     {"output", "memory"},
-    {"simulation"},
+    {"simulation", "loading"},
     {"cli", "api"},
     {"run", "__main__", "__init__"},
 ]

@@ -8,7 +8,7 @@ from pathlib import Path
 from tmpar.analysis.convergence import difference, table
 from tmpar.analysis.norms import Norms
 from tmpar.cli.jobs import JobSource, scratch_folder
-from tmpar.cli.text import printable
+from tmpar.cli.text import cells_in_words, printable
 from tmpar.decomposition.collective import on_root
 from tmpar.decomposition.watched import WORLD
 from tmpar.errors import InputError
@@ -28,7 +28,7 @@ def _errors(jobs: dict[int, Job], folder: Path | None, names: list[str]) -> dict
     for cells, job in jobs.items():
         summary, _ = simulate(job, WORLD, folder and folder / str(cells), False, False, _Warnings())
         errors[cells] = summary.get("errors", {})
-        print(f"  {' x '.join(map(str, job.mesh.cells))} cells: {summary['steps']} steps", flush=True)
+        print(f"  {cells_in_words(job.mesh.cells)}: {summary['steps']} steps", flush=True)
     if folder is None:
         return errors
     *coarse, finest = ((cells, folder / str(cells)) for cells in jobs)

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import copy
 import shutil
 import sys
 import tempfile
@@ -10,56 +9,53 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from tmpar.decomposition.collective import on_root, together
+from tmpar.cli.text import cells_in_words
+from tmpar.decomposition.collective import on_root
 from tmpar.decomposition.launcher import check_launcher
 from tmpar.decomposition.watched import WORLD
 from tmpar.errors import RunError
-from tmpar.job.load import draft, job_from_draft
+from tmpar.job.load import draft
 from tmpar.job.model import Job
 from tmpar.job.text import parse_setting, read_table
+from tmpar.loading import job_on_all
 from tmpar.output.sharing import require_shared
-from tmpar.tables import samples
+
+
+def warn_of_launcher() -> None:
+    """Refuses one of another MPI."""
+    if warning := check_launcher():
+        print(f"warning: {warning}", file=sys.stderr, flush=True)
 
 
 class JobSource:
     """Checks the launcher, then reads and checks the job file once for all ranks."""
 
     def __init__(self, options: argparse.Namespace) -> None:
-        if warning := check_launcher():
-            print(f"warning: {warning}", file=sys.stderr, flush=True)
+        warn_of_launcher()
         self._path, self._settings = options.job, dict(map(parse_setting, options.set))
         self._table = on_root(WORLD, lambda: read_table(options.job))
 
     def job(self, overrides: Mapping[str, Any] | None = None) -> Job:
         given = on_root(WORLD, lambda: draft(self._table, {**self._settings, **(overrides or {})}))
-
-        def checksums() -> dict[tuple[Any, ...], str]:
-            job_from_draft(copy.deepcopy(given), self._path)
-            return samples.checksums
-
-        if WORLD.size > 1 and "data" in self._table:  # only rank 0 reads the whole of each table, to check it
-            samples.checksums.update(on_root(WORLD, checksums))
-        with together(WORLD):  # the job's files might not be there on every node
-            job = job_from_draft(given, self._path)
-        return job
+        return job_on_all(WORLD, given, self._path)
 
 
 def _contents(job: Job) -> list[str]:
     if not job.model.is_plasma:
-        return ["ten moments"] * (job.species[0].fluid.velocities == 3)
-    names = [each.member.name + " (neutral)" * (not each.member.charge) for each in job.species]
-    return [" + ".join(names + ["Maxwell"] * bool(job.field))]
+        return ["ten moments"] if job.species[0].fluid.velocities == 3 else []
+    names = [member.name if member.charge else f"{member.name} (neutral)" for member in job.model.fluids]
+    return [" + ".join([*names, "Maxwell"] if job.field else names)]
 
 
 def outline(job: Job) -> str:
     is_held = any(part.steady for part in job.parts) or any(each.well_balanced for each in job.species)
-    words = [f"{' x '.join(map(str, job.mesh.cells))} cells", f"P{job.degree}", *_contents(job)]
+    words = [cells_in_words(job.mesh.cells), f"P{job.degree}", *_contents(job)]
     return ", ".join(
         [
             *words,
             "well-balanced" if is_held else "plain",
             job.integrator,
-            f"from t = {job.start:g} " * bool(job.start) + f"to t = {job.end:g}",
+            f"from t = {job.start:g} to t = {job.end:g}" if job.start else f"to t = {job.end:g}",
         ]
     )
 

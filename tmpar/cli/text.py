@@ -1,13 +1,21 @@
 """Lines that several commands print."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
     return "".join(" " if ord(letter) < 32 or 127 <= ord(letter) < 160 else letter for letter in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def cells_in_words(cells: Sequence[int]) -> str:
+    return counted(cells[0], "cell") if len(cells) == 1 else f"{' x '.join(map(str, cells))} cells"
 
 
 def norm_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
