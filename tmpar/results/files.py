@@ -10,9 +10,9 @@ from tmpar.errors import RunError, option
 from tmpar.guard import ward
 
 SUMMARY, HISTORY, RESOLVED_JOB = "summary.json", "history.csv", "resolved-job.toml"
-OVERVIEW, PICTURES = "overview.png", ".pictures"
+OVERVIEW, PICTURES, ESTIMATE = "overview.png", ".pictures", "estimate.json"
 _VIEWER_FILES = "solution.vtkhdf", "solution.xdmf", "frames.vtkhdf", "frames.xdmf"
-_FIXED_NAMES = SUMMARY, HISTORY, RESOLVED_JOB, *_VIEWER_FILES, OVERVIEW
+_FIXED_NAMES = SUMMARY, HISTORY, RESOLVED_JOB, *_VIEWER_FILES, OVERVIEW, ESTIMATE
 MARK = "mark"  # by which the nodes know that they share a folder
 _KINDS = "checkpoint", "snapshot", "frame"
 
