@@ -23,6 +23,7 @@ LAYERS = [
     {"monitors"},
     {"output", "memory"},
     {"simulation", "loading"},
+    {"estimation"},
     {"cli", "api"},
     {"run", "__main__", "__init__"},
 ]

@@ -11,7 +11,7 @@ from tmpar.errors import InputError, RunError, TmparError, TmparWarning
 from tmpar.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tmpar.api import Block, Result, solve
+    from tmpar.api import Block, Result, estimate_error, solve
     from tmpar.job.load import load_job
     from tmpar.job.model import Job
     from tmpar.plots.plotting import plot
@@ -30,6 +30,7 @@ __all__ = [
     "Snapshot",
     "TmparError",
     "TmparWarning",
+    "estimate_error",
     "load_job",
     "open_run",
     "open_snapshot",
@@ -38,7 +39,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(("Block", "Result", "solve"), "api"),
+    **dict.fromkeys(("Block", "Result", "estimate_error", "solve"), "api"),
     **dict.fromkeys(("Snapshot", "open_snapshot"), "results.snapshot"),
     **dict.fromkeys(("Run", "open_run"), "results.run"),
     "Frame": "results.frame",

@@ -1,4 +1,4 @@
-"""Running a job from Python."""
+"""Running a job, and estimating its error, from Python."""
 
 import contextlib
 import os
@@ -20,8 +20,10 @@ from tmpar.control.stopping import Deadlines, deferred_interrupt, seconds_in
 from tmpar.decomposition.collective import raise_first, together
 from tmpar.decomposition.watched import WORLD, Watched, watching
 from tmpar.errors import InputError, TmparWarning
+from tmpar.estimation.estimator import estimate_run
 from tmpar.job.model import Job
 from tmpar.language.quantities import Evaluated, Place
+from tmpar.results.run import Run
 from tmpar.simulation import Simulation, Watcher, simulate
 from tmpar.stepping.stepper import Stepper
 
@@ -82,7 +84,19 @@ class Result:
     """This rank's part of the final state; None on a rank that had no cells."""
 
 
-class _Caller(Watcher):
+class _Warner(Watcher):
+    """Gives its warnings in the name of the caller's line."""
+
+    def __init__(self, frame: FrameType) -> None:
+        self._frame = frame
+
+    def warn(self, text: str) -> None:
+        # With no registry, a second run from the same line is warned too.
+        code, module = self._frame.f_code, self._frame.f_globals.get("__name__", "<string>")
+        warnings.warn_explicit(text, TmparWarning, code.co_filename, self._frame.f_lineno, module)
+
+
+class _Caller(_Warner):
     """Speaks to the code that has called `solve`. What it sets up for the run's length goes on `stack`."""
 
     def __init__(
@@ -93,8 +107,8 @@ class _Caller(Watcher):
         progress: Progress | None,
         stack: contextlib.ExitStack,
     ) -> None:
+        super().__init__(frame)
         self._callback = callback
-        self._frame = frame
         self._deadlines = deadlines
         self._progress = progress
         self._stack = stack
@@ -107,9 +121,7 @@ class _Caller(Watcher):
     def warn(self, text: str) -> None:
         if self._progress:
             self._progress.clear()
-        # With no registry, a second run from the same line is warned too.
-        code, module = self._frame.f_code, self._frame.f_globals.get("__name__", "<string>")
-        warnings.warn_explicit(text, TmparWarning, code.co_filename, self._frame.f_lineno, module)
+        super().warn(text)
 
     def started(self, simulation: Simulation) -> None:
         if simulation.recorder:  # otherwise there is nothing to save, and no reason to wait
@@ -205,3 +217,26 @@ def solve(
     counts = {key: summary[key] for key in ("status", "time", "steps", "retries")}
     block = Block(stepper) if stepper else None
     return Result(**counts, errors=summary.get("errors"), directory=directory, summary=summary, block=block)
+
+
+def estimate_error(
+    run: str | os.PathLike[str] | Run, *, job: Job | None = None, comm: MPI.Intracomm | None = None
+) -> dict[str, float]:
+    """The mean absolute error of each result in a run's latest snapshot, estimated from runs on coarser meshes.
+
+    `run` is an output directory or a `Run`. Give the `job` that was solved if it has Python functions or arrays, which
+    are not stored. Every rank of `comm` (by default all) must call this, and gets the same answer. Raises InputError or
+    RunError, with the reason, if the job cannot be repeated on a coarser mesh.
+    """
+    if not isinstance(run, str | os.PathLike | Run):
+        raise TypeError(f"estimate_error needs a directory or a Run, not a {type(run).__name__}")
+    if not isinstance(job, Job | None):
+        raise TypeError(f"job must come from tmpar.load_job, and not be a {type(job).__name__}")
+    directory = run._absolute if isinstance(run, Run) else Path(os.path.expanduser(run))
+    comm, watcher = WORLD if comm is None else Watched(comm), _Warner(sys._getframe(1))
+    with watching(comm) as warning:
+        if warning:
+            with together(comm):
+                watcher.warn(warning)
+        estimate = estimate_run(directory, job, comm, watcher)
+    return {name: each.error for name, each in estimate.results.items()}

@@ -24,12 +24,12 @@ _FREE_ON_RESUME = (
 _WHERE_DATA_LIES = (".file", ".dataset", ".values")  # only its checksum matters
 
 
-def to_json(job: Job) -> str:
+def described(value: Callable[..., object] | np.ndarray) -> str:
     """A Python function is recorded by its name alone, and an array by its shape."""
+    return f"<function {getattr(value, '__name__', '')}>" if callable(value) else f"<array {value.shape}>"
 
-    def described(value: Callable[..., object] | np.ndarray) -> str:
-        return f"<function {getattr(value, '__name__', '')}>" if callable(value) else f"<array {value.shape}>"
 
+def to_json(job: Job) -> str:
     return json.dumps(job.resolved, default=described)
 
 

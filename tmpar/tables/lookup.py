@@ -57,7 +57,8 @@ class Table:
         found = self._samples.checksum()
         if self._table.get("checksum", found) != found:
             raise InputError(
-                f"{self._key} has changed since its checksum was recorded. To accept that, remove {self._key}.checksum."
+                f"{self._key} has changed since its checksum was recorded. Restore it; or for a new run, remove "
+                f"{self._key}.checksum."
             )
         return found
 

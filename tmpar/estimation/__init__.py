@@ -1,0 +1,1 @@
+"""How wrong a run is, from the same job on coarser meshes."""

@@ -1,0 +1,182 @@
+"""From a stored run to the tables of a job that poses the same problem again, on any mesh."""
+
+import copy
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tmpar.dg.mesh import AXES
+from tmpar.errors import InputError
+from tmpar.formulas.parser import tokens
+from tmpar.job.model import Job
+from tmpar.job.record import described
+from tmpar.results.history import read_history
+from tmpar.results.snapshot import Snapshot, snapshots_in
+
+Tables = dict[str, Any]
+TIME_ORDER = 3  # of every integrator
+
+_STEP_KEYS = "cfl", "dt", "max_dt", "step_rule"
+_NO_FORMULAS = "title", "file", "dataset", "from", "directory", "fields", "integrals"
+_WHERE_DATA_LIES = "file", "dataset", "values"
+_PLACEHOLDERS = "<function", "<array"  # what a stored job has in the place of Python's objects
+
+
+class Repeat(NamedTuple):
+    tables: Tables
+    first: str | None  # the path of the snapshot of the start, unless it is gone
+    steps: float  # that the run took; or that equal steps with the same error would take
+    notes: list[str]
+
+
+def coarsened(mesh: Tables, cells: Sequence[int]) -> Tables:
+    """The [mesh] with half of these cells along each axis, rounded up."""
+    return mesh | {"cells": [-(-count // 2) for count in cells]}
+
+
+def from_snapshot(tables: Tables, path: str) -> Tables:
+    return tables | {"initial": tables.get("initial", {}) | {"from": path}}
+
+
+def with_steps_up_to(tables: Tables, longest: float) -> Tables:
+    own = tables["time"].get("max_dt", longest)
+    capped = (lambda t: np.minimum(own(t), longest)) if callable(own) else f"min({own}, {longest!r})"
+    return tables | {"time": tables["time"] | {"max_dt": capped}}
+
+
+def _entries(table: Tables, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Tables]]:
+    """The key of each value that may be a formula, and the table that holds it."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _entries(value, (*path, key))
+        elif key not in _NO_FORMULAS or path in (("define",), ("derived",)):
+            yield (*path, key), table
+
+
+def _lacking(tables: Tables) -> list[tuple[tuple[str, ...], Tables]]:
+    texts = ((path, home) for path, home in _entries(tables) if isinstance(home[path[-1]], str))
+    return [(path, home) for path, home in texts if home[path[-1]].startswith(_PLACEHOLDERS)]
+
+
+def _take_objects(tables: Tables, job: Job) -> None:
+    """Only functions and samples come from `job`, so that the problem stays the stored one."""
+    for name, table in tables.get("data", {}).items():
+        if given := job.resolved.get("data", {}).get(name):  # loading holds it to the stored checksum
+            for key in _WHERE_DATA_LIES:
+                table.pop(key, None)
+            table |= {key: given[key] for key in _WHERE_DATA_LIES if key in given}
+    values = {path: home[path[-1]] for path, home in _entries(job.resolved)}
+    for path, home in _lacking(tables):
+        stored, value = home[path[-1]], values.get(path)
+        if not callable(value) or described(value) != stored:
+            raise InputError(f"{'.'.join(path)} was the Python {stored[1:-1]}, which the given job lacks.")
+        home[path[-1]] = value
+
+
+def _drop_starting_functions(tables: Tables) -> bool:
+    """Remove the tables that lack a function, unless a side needs them. True if a system started from one."""
+    is_start_lost = False
+    for system in (tables, tables.get("field", {}), *tables.get("species", {}).values()):
+        sides = *tables["boundary"].values(), *system.get("boundary", {}).values()
+        start = "initial" if "initial" in system else "exact"
+        for key in ("initial",) if "exact" in sides else ("initial", "exact"):
+            if _lacking(system.get(key, {})):
+                del system[key]
+                is_start_lost |= key == start
+    return is_start_lost
+
+
+def _fix_widths(tables: Tables, spacing: Sequence[float]) -> set[str]:
+    """Give dx, dy and dz the run's values. Returns the keys that depend on them, but for definitions."""
+    widths = {f"d{axis}": width for axis, width in zip(AXES, spacing, strict=False)}
+    widths = {name: width for name, width in widths.items() if name not in tables.get("define", {})}
+    words = {path: set(tokens(str(home[path[-1]]))) for path, home in _entries(tables) if path[0] != "data"}
+    names = set(widths)
+    while more := {path[1] for path, own in words.items() if path[0] == "define" and own & names} - names:
+        names |= more
+    pattern = re.compile(rf"(?<![A-Za-z_0-9.])({'|'.join(widths)})(?![A-Za-z_0-9]|\s*\()")
+
+    def fixed(value: Any) -> Any:
+        if isinstance(value, list):
+            return [fixed(each) for each in value]
+        return pattern.sub(lambda found: f"({widths[found[0]]!r})", value) if isinstance(value, str) else value
+
+    for path, home in _entries(tables):
+        home[path[-1]] = fixed(home[path[-1]])
+    return {".".join(path) for path, own in words.items() if path[0] != "define" and own & names}
+
+
+def _typical_step(directory: Path, last: Snapshot, start: float) -> float:
+    """The size of equal steps that would make the same error as the run's."""
+    try:
+        history = read_history(directory, most_rows=20_000)
+        steps = history["dt"][(history["step"] > 0) & (history["step"] <= last.step)]
+    except (InputError, KeyError):
+        steps = np.empty(0)
+    if not len(steps):
+        return (last.time - start) / last.step
+    return float(np.average(steps**TIME_ORDER, weights=steps) ** (1 / TIME_ORDER))
+
+
+def _step_settings(job: Mapping[str, Any]) -> list[Any]:
+    texts = [job["time"].get(key) for key in _STEP_KEYS]
+    return [*texts, *(job.get("define", {}).get(word) for text in texts for word in tokens(str(text)))]
+
+
+def _with_typical_step(tables: Tables, step: float) -> Tables:
+    time = {key: value for key, value in tables["time"].items() if key not in ("dt", "cfl")}
+    return with_steps_up_to(tables | {"time": time}, step)
+
+
+def _refuse_lacking(tables: Tables) -> None:
+    if lacking := [".".join(path) for path, _ in _lacking(tables)]:
+        raise InputError(
+            f"{', '.join(lacking)} came from Python, and a stored job lacks functions and arrays. "
+            "Use tmpar.estimate_error(run, job=job), with the job that was solved."
+        )
+
+
+def repeat_of(directory: Path, last: Snapshot, job: Job | None) -> Repeat:
+    """The job that led to `last`. Python's functions and arrays come from `job`. Raises InputError with the reason."""
+    earliest = Snapshot(snapshots_in(directory)[0])
+    first = str(earliest.path.absolute()) if earliest.step == 0 else None
+    tables, start, notes = copy.deepcopy(last.job), last._quantities.scope.start, []
+    for key in ("directory", "probes", "integrals"):  # the times stay, as steps land on them
+        tables["output"].pop(key, None)
+    tables["time"] |= {"start": start, "end": last.time}
+
+    with_widths = sorted(_fix_widths(tables, last._mesh.spacing))
+    if posing := [key for key in with_widths if not key.startswith(("time.", "output."))]:
+        notes.append(
+            f"{posing[0]} depends on the cells' width. The coarser runs keep this run's width in it, but a finer "
+            "mesh would pose another problem."
+        )
+    # A coarser mesh would misjudge a feature of a few cells, but the projection of the first snapshot keeps its totals.
+    needs_first = any(".initial." in f".{key}" for key in with_widths)
+    if job:
+        _take_objects(tables, job)
+    if first and _drop_starting_functions(tables):
+        needs_first = True
+    _refuse_lacking(tables)
+    if source := earliest.job.get("initial", {}).get("from"):  # which may since have been replaced or removed
+        tables, needs_first = from_snapshot(tables, source), True
+        notes.append("The error that the run took over from initial.from is not counted.")
+    if needs_first and first:
+        tables = from_snapshot(tables, first)
+        if last.has_equilibrium:
+            notes.append(
+                "The coarser runs start from the first snapshot, which disturbs their equilibrium a little. For a "
+                "faint wave, the estimate may be too high."
+            )
+
+    steps: float = last.step
+    if _step_settings(earliest.job) != _step_settings(last.job):
+        step = _typical_step(directory, last, start)
+        tables, steps = _with_typical_step(tables, step), (last.time - start) / step
+        notes.append(f"A resume changed the step, so the coarser runs take the run's typical step of {step:.3g}.")
+    if single := [axis for axis, count in zip(AXES, last.cells, strict=False) if count == 1]:
+        notes.append(f"One cell cannot be coarsened, so any error along {' and '.join(single)} is not counted.")
+    return Repeat(tables, first, steps, notes)
