@@ -12,7 +12,7 @@ from tmpar.control.stopping import seconds_in
 from tmpar.errors import InputError
 from tmpar.version import __version__
 
-COLLECTIVE = ("run", "converge", "doctor")  # the commands that start MPI
+COLLECTIVE = ("run", "estimate", "converge", "doctor")  # the commands that start MPI
 
 
 class _Parser(argparse.ArgumentParser):
@@ -80,6 +80,7 @@ def _run(run: argparse.ArgumentParser) -> None:
     run.add_argument("--wall-time", type=duration, metavar="HH:MM:SS", help="stop, resumably, within this time")
     run.add_argument("--checkpoint-every", type=duration, metavar="HH:MM:SS", help="save restart points this often")
     run.add_argument("--plot", action="store_true", help="draw overview.png at the end")
+    run.add_argument("--estimate", action="store_true", help="estimate the error at the end, as 'tmpar estimate' does")
     run.add_argument("--check", action="store_true", help="validate and estimate the cost, without running")
     run.add_argument("--ranks", type=count, metavar="N", help="with --check: estimate for this many ranks")
     run.epilog = "Exit status: 0 finished, 1 the run failed, 2 bad input, 75 stopped early and resumable."
@@ -106,6 +107,11 @@ def _plot(plot: argparse.ArgumentParser) -> None:
     kind.add_argument("--probes", action="store_true", help="the probes against time")
     kind.add_argument("--animate", action="store_true", help="a GIF of the frames, or else of the snapshots")
     plot.add_argument("--output", type=path, metavar="FILE", help="a .png, .pdf or .svg (default: in the first DIR)")
+
+
+def _estimate(estimate: argparse.ArgumentParser) -> None:
+    estimate.add_argument("directory", type=path, metavar="DIR", help="an output directory")
+    _launch(estimate)
 
 
 def _converge(converge: argparse.ArgumentParser) -> None:
@@ -142,6 +148,7 @@ def parser() -> argparse.ArgumentParser:
     for name, define, summary in (
         ("run", _run, "solve a job"),
         ("plot", _plot, "draw results"),
+        ("estimate", _estimate, "tell how wrong a run is, by repeating it on coarser meshes"),
         ("converge", _converge, "print errors and orders on a series of meshes"),
         ("info", _info, "describe a run or a snapshot"),
         ("examples", _examples, "list or copy the bundled jobs"),

@@ -7,8 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tmpar.cli.text import norm_lines, printable
+from tmpar.cli.text import cells_in_words, counted, norm_lines, printable
+from tmpar.cli.verdict import estimate_lines
+from tmpar.errors import InputError
 from tmpar.results import files
+from tmpar.results.estimate import fingerprint, read_estimate
 from tmpar.results.snapshot import Snapshot, open_snapshot, snapshots_in
 from tmpar.results.stored import reading
 
@@ -29,7 +32,7 @@ def _of_snapshot(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
     job, domain = snapshot.job, " x ".join(f"[{low:g}, {high:g}]" for low, high in snapshot.bounds)
     switches = [key.replace("_", " ") for key, value in job["scheme"].items() if value is True]
     yield "title", job["title"]
-    yield "mesh", f"{' x '.join(map(str, snapshot.cells))} cells on {domain}"
+    yield "mesh", f"{cells_in_words(snapshot.cells)} on {domain}"
     yield "scheme", ", ".join([f"P{snapshot.degree}", *switches, job["time"]["integrator"]])
     yield "potential", f"W = {job['potential']['W']}"
     for member in snapshot._model.fluids if snapshot._model.is_plasma else ():
@@ -42,7 +45,7 @@ def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
     counts = {"snapshot": len(snapshots_in(directory)), "checkpoint": len(files.numbered(directory, "checkpoint"))}
     if frames := len(files.numbered(directory, "frame")):
         counts["frame"] = frames
-    yield "files", ", ".join(f"{count} {kind}{'s' * (count != 1)}" for kind, count in counts.items())
+    yield "files", ", ".join(counted(count, kind) for kind, count in counts.items())
     try:
         summary = json.loads((directory / files.SUMMARY).read_bytes())
         if summary["status"] == "running":
@@ -60,7 +63,23 @@ def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
         yield "to repeat", f"tmpar run {directory / files.RESOLVED_JOB} --output NEW_DIRECTORY"
 
 
+def _of_estimate(snapshot: Snapshot, is_latest: bool) -> Iterator[tuple[str, str]]:
+    directory = snapshot.path.parent
+    try:
+        estimate = read_estimate(directory)
+    except InputError as error:
+        yield "estimate", f"unknown: {error}"
+        return
+    if estimate and estimate.snapshot == fingerprint(snapshot):
+        heading, *lines = estimate_lines(estimate)
+        yield "estimate", heading
+        yield from (("", line) for line in lines)
+    elif estimate and is_latest:
+        yield "estimate", f"out of date, from t = {estimate.time:.9g}. To renew it: tmpar estimate {directory}"
+
+
 def main(options: argparse.Namespace) -> int:
-    lines = [*_of_snapshot(open_snapshot(options.path)), *(_of_run(options.path) if options.path.is_dir() else ())]
+    snapshot, is_run = open_snapshot(options.path), options.path.is_dir()
+    lines = [*_of_snapshot(snapshot), *(_of_run(options.path) if is_run else ()), *_of_estimate(snapshot, is_run)]
     print("\n".join(printable(f"{name:<10} {text}") for name, text in lines))
     return 0

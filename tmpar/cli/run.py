@@ -4,13 +4,15 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from tmpar.cli.estimate import print_estimate
 from tmpar.cli.jobs import JobSource, outline
-from tmpar.cli.text import norm_lines, printable
+from tmpar.cli.text import counted, norm_lines, printable
 from tmpar.control.progress import Progress
 from tmpar.control.stopping import LAUNCHED, Deadlines
-from tmpar.decomposition.collective import on_root
+from tmpar.decomposition.collective import is_shared, on_root
 from tmpar.decomposition.watched import WORLD
 from tmpar.errors import InputError, TmparError
+from tmpar.estimation.estimator import Interrupted
 from tmpar.guard import ward
 from tmpar.job.model import Job
 from tmpar.results import files
@@ -38,7 +40,7 @@ class _Console(Watcher):
         if job.title:
             self.notify(printable(job.title))
         shape = f" ({' x '.join(map(str, grid.shape))})" if job.mesh.dimension > 1 and grid.size > 1 else ""
-        self.notify(f"{outline(job)}, on {grid.size} rank{'s' * (grid.size > 1)}{shape}")
+        self.notify(f"{outline(job)}, on {counted(grid.size, 'rank')}{shape}")
         self.progress.begin(simulation.stepper.clock.time)
         self.deadlines.restart_clock()
 
@@ -50,6 +52,10 @@ class _Console(Watcher):
         if self._speaks:
             self.progress.update(simulation.stepper.clock.time, simulation.stepper.clock.step)
         return False
+
+    def stop_reason(self) -> str:
+        """Collective, as any one rank may have asked."""
+        return WORLD.allreduce(self.deadlines.reason, max)  # a signal sorts last
 
 
 def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> list[str]:
@@ -79,6 +85,22 @@ def _draw(directory: Path, console: _Console) -> None:
         console.warn(f"no picture: {error}")
 
 
+def _estimate(directory: Path, console: _Console) -> None:
+    """The run itself has succeeded, so a failure is only a warning."""
+    try:
+        print_estimate(directory, console.deadlines)
+    except Interrupted:
+        console.warn(
+            f"{console.stop_reason()} has stopped the estimate. The run itself is whole. To try again: "
+            f"tmpar estimate {directory}"
+        )
+    except Exception as error:
+        if WORLD.size > 1 and not is_shared(error):  # only an abort can release the other ranks
+            raise
+        cause = error if isinstance(error, TmparError) else f"the estimate failed: {error!r}."
+        console.warn(f"{cause} The run itself is whole.")
+
+
 def main(options: argparse.Namespace) -> int:
     job = JobSource(options).job()
     directory = options.output or job.directory
@@ -92,14 +114,15 @@ def main(options: argparse.Namespace) -> int:
         raise InputError("--ranks goes with --check. To run on N ranks, use -n N.")
     console = _Console(job, options)
     try:
-        summary, _ = simulate(job, WORLD, directory, options.overwrite, options.resume, console)
+        summary = simulate(job, WORLD, directory, options.overwrite, options.resume, console)[0]
     finally:
         console.progress.clear()
-    reason = WORLD.allreduce(console.deadlines.reason, max)  # any one rank may have asked; a signal sorts last
-    for line in _closing_lines(summary, directory, reason):
+    for line in _closing_lines(summary, directory, console.stop_reason()):
         console.notify(line)
     if summary["status"] == "stopped":
         return STOPPED
     if options.plot:
         on_root(WORLD, lambda: _draw(directory, console))
+    if options.estimate:
+        _estimate(directory, console)
     return 0

@@ -1,0 +1,57 @@
+"""`tmpar estimate`, and `--estimate` on a run."""
+
+import argparse
+from pathlib import Path
+
+from tmpar.cli.jobs import warn_of_launcher
+from tmpar.cli.text import printable
+from tmpar.cli.verdict import estimate_lines
+from tmpar.control.progress import Progress
+from tmpar.control.stopping import LAUNCHED, Deadlines
+from tmpar.decomposition.watched import WORLD
+from tmpar.estimation.estimator import estimate_run
+from tmpar.simulation import Simulation, Watcher
+
+
+class _Console(Watcher):
+    def __init__(self, deadlines: Deadlines) -> None:
+        self._speaks, self._deadlines = WORLD.rank == 0, deadlines
+        self.progress = Progress(0, 1)
+
+    def notify(self, line: str) -> None:
+        if self._speaks:
+            self.progress.say(line)
+
+    def warn(self, text: str) -> None:
+        if self._speaks:
+            self.progress.warn(text)
+
+    def started(self, simulation: Simulation) -> None:
+        self.progress.clear()
+        self.progress = Progress(simulation.job.start, simulation.job.end)
+        self._deadlines.restart_clock()
+
+    def wishes(self, simulation: Simulation) -> tuple[bool, bool]:
+        return self._deadlines.wishes(saved_step=-1, save_seconds=0.0)
+
+    def stepped(self, simulation: Simulation) -> bool:
+        if self._speaks:
+            self.progress.update(simulation.stepper.clock.time, simulation.stepper.clock.step)
+        return False
+
+
+def print_estimate(directory: Path, deadlines: Deadlines) -> None:
+    """Collective."""
+    console = _Console(deadlines)
+    try:
+        estimate = estimate_run(directory, None, WORLD, console)
+    finally:
+        console.progress.clear()
+    for line in estimate_lines(estimate):
+        console.notify(printable(line))
+
+
+def main(options: argparse.Namespace) -> int:
+    warn_of_launcher()
+    print_estimate(options.directory, Deadlines(None, None, LAUNCHED))
+    return 0
