@@ -40,6 +40,8 @@ def test_the_tutorial():
     Path("trap.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
     printed = run("bash", "-e", "-c", "".join(blocks("docs/tutorial.md", "sh")))
     assert run(sys.executable, "-c", blocks("docs/tutorial.md", "python")[0]).startswith("1.4 ")
+    assert set(blocks("docs/tutorial.md", "text")[0].splitlines()) - set(printed.splitlines()) == {"  ..."}
+    assert re.findall(r"Verdict: (\w+)", printed) == ["good", "rough"]
     assert summary("out/rest")["drift"]["rho"]["linf"] < 1e-13
     assert 2.6 < float(re.search(r"\n +48 +\S+e-\d+ +(\S+)", printed)[1]) < 3.4
     with_shear_wave, without = (
@@ -60,7 +62,7 @@ def test_the_worked_example_of_a_plasma():
 def test_the_api_page():
     Path("jobs").symlink_to(ROOT / "jobs")
     printed = run(sys.executable, "-c", "".join(blocks("docs/api.md", "python"))).splitlines()
-    assert (len(printed), printed[1].split()[0]) == (5, "stopped")
+    assert (len(printed), printed[1].split()[0]) == (6, "stopped")
     page = (ROOT / "docs/api.md").read_text()
     members = [
         name
