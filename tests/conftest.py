@@ -38,3 +38,11 @@ def pytest_runtest_makereport(item):
 @pytest.fixture(autouse=True)
 def _in_a_fresh_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def without_gauss_error(monkeypatch):
+    """The scheme that wrote the plasmas of snapshot format 3."""
+    from tmpar.terms import TERMS, gauss_error
+
+    monkeypatch.setattr("tmpar.terms.TERMS", [each for each in TERMS if each is not gauss_error.CarriedError])

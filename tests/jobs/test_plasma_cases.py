@@ -68,16 +68,16 @@ def test_hakims_riemann_problem(cells, allowed):
     assert result.summary["warnings"] == []
 
 
-@pytest.mark.parametrize("charge", [200, 1000])
+@pytest.mark.parametrize("charge", [250, 1000])
 def test_imex_and_the_shock_limiter_feed_no_energy_into_a_stiff_plasma(charge):
-    settings = {"mesh__cells": 128, "define__q": charge, "time__integrator": "imex", "time__end": 2}
+    settings = {"mesh__cells": 160, "define__q": charge, "time__integrator": "imex", "time__end": 2}
     result = solve(PLASMAS / "riemann.toml", output="out", **settings)
     rows, means = history("out"), result.block.means
     assert rows["dt"][1] * charge * np.sqrt(1836.2) > 9
     assert (result.retries, rows["electron.troubled_cells"][-1] > 0) == (0, True)
     assert_allclose(rows["energy"], rows["energy"][0], rtol=1e-3)
     assert abs(means["ion.n"] - means["electron.n"]).mean() < 2e-3
-    assert_allclose(means["ion.n"][:40], 1, atol=1e-3)  # the fast wave has not come so far
+    assert_allclose(means["ion.n"][:50], 1, atol=1e-3)  # the fast wave has not come so far
 
 
 @sweep

@@ -106,7 +106,7 @@ def test_a_resume_notices_other_species():
 
 
 @pytest.mark.parametrize("name", ["explicit", "imex"])
-def test_format_3_opens_and_resumes(name):
+def test_format_3_opens_and_resumes(name, without_gauss_error):
     """These files stand for what users have stored. They have a fixed step, and must never be regenerated."""
     Path("out").mkdir()
     old = tmpar.open_snapshot(shutil.copy(ROOT / f"tests/data/format-3-{name}.h5", "out/snapshot-00001.h5"))
