@@ -102,6 +102,12 @@ class Patch:
         """The index in the whole mesh, x last, of the cell at this place among the patch's."""
         return tuple(span[n] for span, n in zip(self.spans[::-1], np.unravel_index(place, self.shape), strict=True))
 
+    def holding(self, cells: Sequence[np.ndarray] | np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Of the cells with these indices in the mesh, x first: which are the patch's, and their indices, x last."""
+        own = [cell - span.start for cell, span in zip(cells, self.spans, strict=True)][::-1]
+        is_held = np.all([(each >= 0) & (each < count) for each, count in zip(own, self.shape, strict=True)], axis=0)
+        return is_held, [each[is_held] for each in own]
+
     def part(self, rows: Rows) -> Patch:
         others = (span[each] for span, each in zip(self.spans[1:], reversed(rows), strict=True))
         return replace(self, spans=(self.spans[0], *others))

@@ -60,9 +60,13 @@ class Domain:
         fluids = allocate(len(job.species), *cells, self.element(job.parts[0]).slots)
         return Solution(Systems(fluids, allocate(*cells, self.element(job.field).slots if job.field else 0)))
 
+    def slots(self, field: np.ndarray, rows: Rows = ()) -> np.ndarray:
+        """A copy of any field, of shape (slots, nz, ny, nx) or as much of that as the mesh has."""
+        return unpack(rows_of(field, self.patch, rows), self.patch.columns)
+
     def modes(self, field: np.ndarray, rows: Rows = ()) -> np.ndarray:
-        """A copy of a field's coefficients, of shape (modes, unknowns, nz, ny, nx) or as much of it as the mesh has."""
-        slots = unpack(rows_of(field, self.patch, rows), self.patch.columns)
+        """A copy of a field's coefficients, of shape (modes, unknowns, nz, ny, nx)."""
+        slots = self.slots(field, rows)
         return slots.reshape(len(self.basis.modes), -1, *slots.shape[1:])
 
     def all_modes(self, solution: Solution, rows: Rows = ()) -> np.ndarray:
@@ -72,7 +76,7 @@ class Domain:
     def means(self, field: np.ndarray, rows: Rows = ()) -> np.ndarray:
         """The means of a field's unknowns, of shape (unknowns, nz, ny, nx)."""
         size = field.shape[-2] // len(self.basis.modes)
-        return unpack(rows_of(field, self.patch, rows)[..., :size, :], self.patch.columns)
+        return self.slots(field[:, :, :size], rows)
 
     def new_halo(self, outgoing: Buffers, incoming: Buffers, columns: Mapping[Side, int]) -> Halo:
         """For those sides in `outgoing` that have a neighbour. `columns` has the cells in a line, for each field."""

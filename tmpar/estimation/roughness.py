@@ -1,7 +1,7 @@
 """What no mesh resolves in a job's data: noise, and jumps."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from tmpar.formulas.formula import Formula, number, rebuilt
 from tmpar.job.model import Job, Part, StateFormula
 from tmpar.language.functions import Noise
-from tmpar.language.scope import has_noise
 
 _MOST_SAMPLES, _LEAST_SAMPLES = 2**17, 16  # in all, and along an axis
 _SUDDEN = 10  # a jump is so many times the changes beside it, and at least the range over this
@@ -33,21 +32,14 @@ def _silenced(state: StateFormula) -> StateFormula:
     return replace(state, formulas=state.formulas.of(rebuilt(list(state.formulas), without_noise)))
 
 
-def _noisy_states(job: Job) -> Iterator[tuple[Part, StateFormula]]:
-    for part in job.parts:
-        for state in (part.initial, *part.boundaries.values()):
-            if isinstance(state, StateFormula) and has_noise(list(state.formulas)):
-                yield part, state
-
-
 def starts_with_noise(job: Job) -> bool:
-    return any(state is part.initial for part, state in _noisy_states(job))
+    return any(state is part.initial for part, state in job.noisy_states)
 
 
 def noise_level(job: Job, sizes: Mapping[str, float]) -> float:
     """The most that noise() adds to any result, in the mean and over that result's size."""
     points, levels = _samples(job), [0.0]
-    for part, state in _noisy_states(job):
+    for part, state in job.noisy_states:
         for time in (job.start, job.end):
             with np.errstate(all="ignore"):  # a side's formula need not hold inside
                 loud, quiet = (part.member.results(each.at(points, time)) for each in (state, _silenced(state)))

@@ -16,6 +16,7 @@ from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
 from tmpar.language.quantities import Quantities
+from tmpar.language.scope import has_noise
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.maxwell import Electromagnetic
 from tmpar.physics.model import Member, Model
@@ -131,9 +132,19 @@ class Part(Setting):
         return self.member.system
 
     @property
+    def whose(self) -> str:
+        """For messages."""
+        return self.member.name and f" of {self.member.name}"
+
+    @property
     def constants(self) -> tuple[float, ...]:
         """Of its system."""
         return ()
+
+    @property
+    def is_held(self) -> bool:
+        """Whether the scheme keeps its equilibrium to rounding."""
+        return self.steady or self.well_balanced
 
     def in_equilibrium(self) -> Self:
         """The same part, if it started in its equilibrium and every state given on a side were that."""
@@ -173,11 +184,6 @@ class Species(Part):
     def has_potential(self) -> bool:
         return self.potential.constant is None and bool(self.acts_along)
 
-    @property
-    def whose(self) -> str:
-        """For messages."""
-        return self.member.name and f" of {self.member.name}"
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Field(Part):
@@ -188,12 +194,16 @@ class Field(Part):
     background_charge: Formula
 
     @property
+    def whose(self) -> str:
+        return " of the field"
+
+    @property
     def light_speed(self) -> float:
         return 1 / math.sqrt(self.epsilon0 * self.mu0)
 
     @property
     def constants(self) -> tuple[float, ...]:
-        return (self.light_speed,)
+        return self.light_speed, self.epsilon0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -205,6 +215,7 @@ class Job(Setting):
     species: tuple[Species, ...]
     field: Field | None
     applied: StateFormula[Electromagnetic] | None
+    light_speed: float  # infinite if the job has no [field]
     directory: Path | None
     probes: dict[str, tuple[float, ...]]
     quantities: Quantities
@@ -234,6 +245,12 @@ class Job(Setting):
     @property
     def has_charges(self) -> bool:
         return any(each.member.charge for each in self.species)
+
+    @functools.cached_property
+    def noisy_states(self) -> list[tuple[Part, StateFormula]]:
+        """The initial states and sides that have noise()."""
+        states = ((part, each) for part in self.parts for each in (part.initial, *part.boundaries.values()))
+        return [(part, each) for part, each in states if isinstance(each, StateFormula) and has_noise([*each.formulas])]
 
     def is_periodic(self, axis: int) -> bool:
         return self.parts[0].is_periodic(axis)

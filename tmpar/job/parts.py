@@ -1,6 +1,7 @@
 """From the checked tables to a job's fluids and its field."""
 
 import functools
+import math
 import re
 from typing import Any
 
@@ -127,6 +128,10 @@ def _constants(scope: Scope, own: dict[str, Any]) -> list[float]:
     if given := [name for name in _SI if name in own]:
         raise InputError(f"field.units sets {given[0]}, so give only one of the two.")
     return list(_SI.values())
+
+
+def light_speed(scope: Scope, table: dict[str, Any]) -> float:
+    return 1 / math.sqrt(math.prod(_constants(scope, table["field"]))) if "field" in table else math.inf
 
 
 def _for_a_field(kind: str | StateFormula, side: Side, rest: StateFormula | None) -> str | StateFormula:

@@ -14,7 +14,7 @@ from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
 from tmpar.job.keys import DEFAULT_CFL, PROVABLE_INTEGRATORS
 from tmpar.job.model import Frames, Job, Setting, Species
-from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids
+from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids, light_speed
 from tmpar.job.sources import earlier_run, source_warnings
 from tmpar.job.states import STATE_TABLES
 from tmpar.language.quantities import Quantities, field_names
@@ -224,6 +224,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         species=species,
         field=field,
         applied=applied_field(setting, scope, table),
+        light_speed=light_speed(scope, table),
         table=table,
         directory=Path(os.path.expanduser(output["directory"])) if "directory" in output else default_directory,
         probes=_probes(scope, setting.mesh, output.get("probes", {})),

@@ -36,9 +36,8 @@ class History:
         self._has_gap = False
         points = np.array([*job.probes.values()]).reshape(-1, job.mesh.dimension).T
         located = [job.mesh.locate(axis, along) for axis, along in enumerate(points)]
-        cells = np.array([cell - span.start for (cell, _), span in zip(located, patch.spans, strict=True)])[::-1]
-        self._owned: np.ndarray = np.logical_and.reduce((cells >= 0) & (cells < np.reshape(patch.shape, (-1, 1))))
-        self._cells = places_of(patch, list(cells[:, self._owned]))
+        self._owned, cells = patch.holding([cell for cell, _ in located])
+        self._cells = places_of(patch, cells)
         self._places = [place[self._owned] for _, place in located]
         self._tallies = np.empty((_ROWS_AT_ONCE, *stepper.tallies.shape))
         self._sums = np.zeros((_ROWS_AT_ONCE, len(Sum)))

@@ -4,11 +4,13 @@ import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from tmpar.physics import flux, outflow, waves
 from tmpar.physics.hydrostatic import stretched
-from tmpar.physics.state import Primitive, State, admissible, conserved, primitive
-from tmpar.physics.system import Maps, System
-from tmpar.physics.tensor import Real, Vector
+from tmpar.physics.state import Primitive, State, admissible, co_moving, conserved, primitive
+from tmpar.physics.system import Maps, System, WaveRates
+from tmpar.physics.tensor import Real, Vector, dot, pairs
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,31 @@ class Fluid(System):
 
     def fastest_wave(self, primitives: Primitive, axis: int, constants: Vector) -> Real:
         return waves.fastest_wave(primitives, axis)
+
+    def energy_between(self, first: Primitive, second: Primitive, constants: Vector) -> Real:
+        """Of the motion, of the strain, and of the pattern of the density. It is exact for none but the first."""
+        pressure = (first.p.trace + second.p.trace) / (2 * self.velocities)
+        slip = [b - a for a, b in zip(first.u, second.u, strict=True)]
+        strain = sum((1 + (i != j)) * (second.p[i, j] - first.p[i, j]) ** 2 for i, j in pairs(self.velocities))
+        contrast = 2 * (second.rho - first.rho) / (second.rho + first.rho)
+        return 0.5 * (first.rho * dot(slip, slip) + strain / (3 * pressure) + pressure * contrast**2)
+
+    def wave_rates(self, change: State, primitives: Primitive, constants: Vector) -> WaveRates:
+        """HLLC damps u and the pressure's row at the speed of sound, and the density at that of the flow."""
+        w, seen = primitives, co_moving(change, primitives.u)
+        push, flow = [2 * each for each in seen.e.row(0)], w.u[0]
+        sound = 0.5 * (dot(seen.m, seen.m) / w.rho + dot(push, push) / (3 * w.p[0, 0]))
+        pattern = 0.5 * w.p[0, 0] * (seen.rho / w.rho) ** 2
+        loss = np.maximum(waves.sound_speed(w), abs(flow)) * sound + abs(flow) * pattern
+        return WaveRates(loss, dot(seen.m, push) / w.rho + flow * (sound + pattern))
+
+    def weak_shock_loss(self, lower: State, upper: State) -> Real:
+        """That is rho du^3 / 3. A captured shock spreads its du over two or three faces."""
+        closing = lower.m[0] / lower.rho - upper.m[0] / upper.rho
+        is_weak = (closing > 0) & (
+            lower.rho * closing * closing < 3 * (2 * lower.e[0, 0] - lower.m[0] ** 2 / lower.rho)
+        )
+        return np.where(is_weak, (lower.rho + upper.rho) * closing * closing * closing, 0.0)
 
     def is_slight(self, change: State, end: State, middle: State) -> Real:
         return admissible(primitive(end + change)) & admissible(primitive(end - change))

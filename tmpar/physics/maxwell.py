@@ -13,8 +13,8 @@ from typing import Self
 
 import numpy as np
 
-from tmpar.physics.system import Linear, Maps, System
-from tmpar.physics.tensor import Real, Vector, dot, facing_order
+from tmpar.physics.system import Linear, Maps, System, WaveRates
+from tmpar.physics.tensor import Real, Vector, cross, dot, facing_order
 
 COMPONENTS = ("E1", "E2", "E3", "B1", "B2", "B3")
 
@@ -59,7 +59,7 @@ class Electromagnetic(Linear):
 
 @dataclass(frozen=True)
 class Maxwell(System):
-    """Its one constant is the speed of light."""
+    """Its constants are the speed of light and epsilon0."""
 
     is_linear = True
     is_bounded = False
@@ -94,6 +94,15 @@ class Maxwell(System):
     def fastest_wave(self, primitives: Electromagnetic, axis: int, constants: Vector) -> Real:
         return constants[0]
 
+    def energy_between(self, first: Electromagnetic, second: Electromagnetic, constants: Vector) -> Real:
+        light_speed, epsilon0 = constants
+        return epsilon0 * _energy(second - first, light_speed)
+
+    def wave_rates(self, change: Electromagnetic, primitives: Electromagnetic, constants: Vector) -> WaveRates:
+        light_speed, epsilon0 = constants
+        loss = light_speed * _energy(_travelling(change), light_speed)
+        return WaveRates(epsilon0 * loss, epsilon0 * light_speed**2 * cross(change.e, change.b)[0])
+
     def is_slight(self, change: Electromagnetic, end: Electromagnetic, middle: Electromagnetic) -> Real:
         """For each component by itself."""
         return np.abs([*change]) <= np.maximum(np.abs([*end]), np.abs([*middle]))
@@ -114,11 +123,18 @@ def flux(field: Electromagnetic, light_speed: Real, axis: int = 0) -> Electromag
     return along_x.facing(axis)
 
 
+def _energy(field: Electromagnetic, light_speed: Real) -> Real:
+    """Over epsilon0."""
+    return 0.5 * (dot(field.e, field.e) + light_speed**2 * dot(field.b, field.b) + field.psi**2)
+
+
+def _travelling(field: Electromagnetic) -> Electromagnetic:
+    """Along x, everything but the normal E travels at the speed of light."""
+    return Electromagnetic((0.0, *field.e[1:]), field.b, field.psi)
+
+
 def upwind(left: Electromagnetic, right: Electromagnetic, light_speed: Real) -> Electromagnetic:
-    """Along x. Everything but the normal E travels at the speed of light."""
-    jump = right - left
-    travelling = Electromagnetic((0.0, *jump.e[1:]), jump.b, jump.psi)
-    return 0.5 * (flux(left + right, light_speed) - light_speed * travelling)
+    return 0.5 * (flux(left + right, light_speed) - light_speed * _travelling(right - left))
 
 
 def source(current: Vector) -> Electromagnetic:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, ClassVar, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 from tmpar.physics.tensor import Real, Vector
 
@@ -44,6 +44,13 @@ class Linear(ABC):
 
     def __abs__(self) -> Self:
         return self.of(map(abs, self))
+
+
+class WaveRates(NamedTuple):
+    """Of the energy in a small change of state, through a unit of area across x."""
+
+    loss: Real  # what the numerical flux destroys, if the change is the jump at a face
+    flux: Real  # what the change carries, if it is a wave
 
 
 class System(ABC):
@@ -98,12 +105,24 @@ class System(ABC):
     def fastest_wave(self, primitives: Unknowns, axis: int, constants: Vector) -> Real: ...
 
     @abstractmethod
+    def energy_between(self, first: Unknowns, second: Unknowns, constants: Vector) -> Real:
+        """The energy density of a wave that turns the `first` primitives into the `second`."""
+
+    @abstractmethod
+    def wave_rates(self, change: Unknowns, primitives: Unknowns, constants: Vector) -> WaveRates:
+        """Of a `change` of the unknowns, about a state that has these primitives."""
+
+    @abstractmethod
     def is_slight(self, change: Unknowns, end: Unknowns, middle: Unknowns) -> Real:
         """Whether a change is small beside a state, which has these values at the end and middle of a step."""
 
     @abstractmethod
     def beyond_open_side(self, inner: Unknowns, outer: Unknowns) -> Unknowns:
         """The ghost of a side across x that waves may cross, where the `outer` state lies beyond it."""
+
+    def weak_shock_loss(self, lower: Unknowns, upper: Unknowns) -> Real:
+        """A bound on what a weak shock across x rightly destroys, between two cells whose means are these unknowns."""
+        return 0.0
 
     @property
     def no_carry(self) -> list[float]:

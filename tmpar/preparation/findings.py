@@ -15,6 +15,13 @@ class Finding(NamedTuple):
     score: float = 0.0  # 0 if nothing was found
     point: tuple[float, ...] = ()
 
+    @classmethod
+    def of(cls, flat: Sequence[float]) -> "Finding":
+        return cls(flat[0], tuple(flat[1:]))
+
+    def flat(self) -> list[float]:
+        return [self.score, *self.point]
+
     @property
     def place(self) -> str:
         return place_in_words(self.point)

@@ -77,6 +77,11 @@ class Equations:
         for n, operator in enumerate(self.operators):
             operator.stage(which, time, Fields(cells[n], base[n], out[n], cells[-1]), weight, dt, last)
 
+    def set_worth(self, worth: float) -> None:
+        """Until further notice: the share of what the limiters change that reaches the step's result."""
+        for operator in self.operators:
+            operator.guard.worth = worth
+
     def stage_rate(self, which: int, cells: Solution, out: Solution) -> None:
         """out = L(cells). Notes the sources' rates and, under the provable rule, the theorems' rate."""
         time = self._times[which]

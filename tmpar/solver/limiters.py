@@ -37,6 +37,7 @@ class Guard:
         self._patch, self._size, self._part = domain.patch, part.system.size, domain.job.parts.index(part)
         self.ledger = new_ledger(domain.patch, part.system, len(PEAK_NAMES))
         self._screen = domain.kernel(screen_block, domain.element(part), self.ledger, example, True)
+        self.worth = 1.0  # the share of a change to the present stage that reaches the step's result
         self.reset()
 
     def reset(self) -> None:
@@ -69,10 +70,10 @@ class Positivity(Guard):
         super().__init__(domain, species, example)
         self._is_on, element = species.positivity, domain.element(species)
         self._points = allocate(limiter_point_count(domain.basis), species.system.size)
-        self._limit = domain.kernel(limit_suspects, element, self.ledger, example, self._points, 0, True, True)
+        self._limit = domain.kernel(limit_suspects, element, self.ledger, example, self._points, 0, True, True, 0.0)
 
     def _mend(self, field: np.ndarray, suspects: int, measure: bool, always: bool) -> tuple[int, int] | None:
-        place = self._limit(self.ledger, field, self._points, suspects, self._is_on or always, measure)
+        place = self._limit(self.ledger, field, self._points, suspects, self._is_on or always, measure, self.worth)
         return (place, int(self.ledger.unsure.argmax())) if place >= 0 else None
 
 

@@ -78,7 +78,7 @@ class Operator:
         self._terms = Terms(domain, terms, drives, self.guard.ledger, solution, balance)
         self._shocks: ShockLimiter | None = None
         if part.shock_limiter and part.degree > 0:
-            held = equilibrium if part.well_balanced or part.steady else None
+            held = equilibrium if part.is_held else None
             self._shocks = ShockLimiter(domain, part, self.guard, example, held)
 
     def _note_least_speeds(self) -> None:

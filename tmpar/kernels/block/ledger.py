@@ -7,7 +7,7 @@ import numpy as np
 
 from tmpar.dg.mesh import Patch
 from tmpar.kernels.block.given import Array
-from tmpar.kernels.block.layout import Geometry, allocate, batches
+from tmpar.kernels.block.layout import Geometry, allocate, batches, new_field
 from tmpar.physics.system import System
 from tmpar.physics.tensor import Real
 from tmpar.simd.processor import WIDTH
@@ -48,13 +48,15 @@ class Ledger(NamedTuple):
     tallies: Array
     unsure: Array  # scratch: the lanes that the screen could not clear
     suspects: Array  # (row, batch) of the batches that the limiter must visit
+    heat: Array  # a field, which no step clears: the energy of motion that the positivity limiter has turned into heat
     geometry: Geometry
 
 
 def new_ledger(patch: Patch, system: System, peaks: int) -> Ledger:
     suspects = np.empty((patch.rows * batches(patch.columns), 2), np.int64)
     tallies = allocate(1, Tally.MEANS + system.size)
-    return Ledger(allocate(1, peaks), tallies, allocate(1, 1), suspects, Geometry.of(patch))
+    heat = new_field(patch, int(system.is_bounded))
+    return Ledger(allocate(1, peaks), tallies, allocate(1, 1), suspects, heat, Geometry.of(patch))
 
 
 def raise_peak(peaks: Array, counted: Real, value: Real, slot: int = 0) -> None:

@@ -8,8 +8,8 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.ledger import POINT_SPEEDS, Ledger, Tally, add_tally, raise_peak
 from tmpar.kernels.limiters.cell_average import inner_points, limiter_point_count, limiter_values
 from tmpar.kernels.limiters.screen import envelope, is_finite
-from tmpar.physics.state import State, admissible, choose, primitive
-from tmpar.physics.tensor import Real
+from tmpar.physics.state import Primitive, State, admissible, choose, co_moving, primitive
+from tmpar.physics.tensor import Real, dot
 from tmpar.physics.waves import fastest_wave
 from tmpar.simd.memory import Index, Record, Records
 from tmpar.simd.tracing import fold, traced, when
@@ -34,6 +34,17 @@ def _scale(element: Element, cell: Record, density_factor: Real, factor: Real) -
         element.store_each(cell.beyond(element.slot(1, 0)), scaled, higher)
 
 
+def _inner_motion(element: Element, cell: Record, mean: Primitive) -> Real:
+    """The energy density of the motion within a cell, to second order."""
+
+    def of_mode(mode: State) -> Real:
+        momentum = co_moving(mode, mean.u).m
+        return dot(momentum, momentum)
+
+    squares = element.each(of_mode, element.modes(cell.deferred())[1:])
+    return 0.5 * dot(element.basis.mean_squares[1:], squares) / mean.rho
+
+
 def _limitable(element: Element, ledger: Ledger, cell: Record, batch: Index) -> Real:
     """Lanes that the screen cleared stay untouched, so that a cell's fate never depends on its batch."""
     bounds = envelope(element, cell)
@@ -56,7 +67,7 @@ def evaluate_points(
 
 @traced
 def scale_to_floors(
-    element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, points: Records
+    element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, points: Records, worth: Real
 ) -> Real:
     """Scale the density, then everything for p's diagonal, then for det p. Returns the lanes that changed."""
     cell, mean = cells[row, batch], element.mean(cells[row, batch])
@@ -98,6 +109,9 @@ def scale_to_floors(
     [theta] = _over_points(element, points, lower_for_det, theta2)
     changed = (theta1 < 1.0) | (theta < 1.0)
     with when(changed):
+        if element.basis.degree:
+            heat = worth * (1.0 - theta * theta) * _inner_motion(element, cell, w)
+            ledger.heat[row, batch][0] += np.where(changed, heat, 0.0)
         _scale(element, cell, theta1, theta)
         add_tally(ledger, Tally.LIMITED, changed, 1.0)
     return changed
@@ -138,9 +152,19 @@ def is_lost(element: Element, ledger: Ledger, cells: Records, row: Index, batch:
 
 
 def limit_suspects(
-    element: Element, ledger: Ledger, cells: np.ndarray, points: np.ndarray, count: int, limit: bool, measure: bool
+    element: Element,
+    ledger: Ledger,
+    cells: np.ndarray,
+    points: np.ndarray,
+    count: int,
+    limit: bool,
+    measure: bool,
+    worth: float,
 ) -> int:
-    """Kernel: visit the listed batches. Returns the place in the list of one that has a lost cell, or else -1."""
+    """Kernel: visit the listed batches. Returns the place in the list of one that has a lost cell, or else -1.
+
+    `worth` is the share of a change to these cells that reaches the step's result.
+    """
     for n in range(count):
         row, batch = ledger.suspects[n, 0], ledger.suspects[n, 1]
         if is_lost(element, ledger, cells, row, batch):
@@ -148,7 +172,7 @@ def limit_suspects(
         for attempt in range(1 + len(_RETREATS)):
             evaluate_points(element, ledger, cells, row, batch, points)
             if attempt == 0:
-                changed = limit and scale_to_floors(element, ledger, cells, row, batch, points)
+                changed = limit and scale_to_floors(element, ledger, cells, row, batch, points, worth)
             else:
                 changed = retreat(element, ledger, cells, row, batch, points, _RETREATS[attempt - 1])
             if not changed:

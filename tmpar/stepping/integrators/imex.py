@@ -97,6 +97,7 @@ class Imex(Integrator):
         spare_copies=0,
         stored_copies=2,
         wave_share=0.7,
+        damping=0.07,  # between its implicit part's 0.04 and its explicit part's 0.13
         cost=2.35,
         is_explicit=False,
         retries_before_explicit=4,
@@ -169,6 +170,7 @@ class Imex(Integrator):
             if is_last:
                 for copy, own in zip(self._unlimited_trial.systems, self.trial.systems, strict=True):
                     copy[...] = own
+            equations.set_worth(float(is_last))
             equations.limit(self.trial, measure=is_last)
         self._is_limited = equations.has_limited()
         for n, ledger in self._charged:

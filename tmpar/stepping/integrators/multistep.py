@@ -24,6 +24,7 @@ class Multistep(Integrator):
         stored_copies=4,
         wave_share=0.25,  # its stability region is smaller than its SSP coefficient of 1/3 suggests
         euler_steps=3,
+        damping=0.6,
     )
 
     def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:

@@ -21,8 +21,11 @@ def ssp_rk3(equations: Equations, state: Solution, spare: Solution, trial: Solut
         equations.advance_split(state, spare, 0.5 * dt, measure=False)
         start = spare
     equations.set_times(time, dt, _STAGES)
+    equations.set_worth(1 / 4 * 2 / 3)
     equations.stage(0, cells=start, base=start, out=trial, weight=1.0, dt=dt, last=False)
+    equations.set_worth(2 / 3)
     equations.stage(1, cells=trial, base=start, out=trial, weight=1 / 4, dt=dt, last=False)
+    equations.set_worth(1.0)
     equations.stage(2, cells=trial, base=start, out=trial, weight=2 / 3, dt=dt, last=True)
     if equations.splits:
         equations.advance_split(trial, trial, 0.5 * dt, measure=True)
