@@ -63,7 +63,7 @@ class Simulation:
         self.job, self.comm, self.grid, self._watcher = job, comm, grid, watcher
         self.recorder: Recorder | None = None
         self._warnings: list[str] = []
-        self._kinds: set[str] = set()  # of the notices among them
+        self._kinds: dict[str, int] = {}  # of the notices among them, with their places
         self._lasting: dict[str, str] = {}
         self._first_step = 0
         self._stepping_seconds = 0.0
@@ -77,8 +77,16 @@ class Simulation:
 
     def _warn_once(self, notice: Notice) -> None:
         if notice.kind not in self._kinds:
-            self._kinds.add(notice.kind)
+            self._kinds[notice.kind] = len(self._warnings)
             self.warn(notice.text)
+
+    def _warn_finally(self, notice: Notice) -> None:
+        """Its figures replace those of an earlier warning of its kind."""
+        self._warn_once(notice)
+        if self._warnings[place := self._kinds[notice.kind]] != notice.text:
+            self._warnings[place] = notice.text
+            with together(self.comm):
+                self._watcher.warn(notice.text)
 
     def _warn_lastingly(self, notice: Notice) -> None:
         """The summary hands it to the next launch. No restart point can, as it may come after the last one."""
@@ -95,7 +103,8 @@ class Simulation:
             self._set_up(cleanup, directory, overwrite, resume)
             try:
                 status = self._advance()
-                self.monitors.finish()
+                for notice in self.monitors.finish():
+                    self._warn_finally(notice)
             except RunError as error:
                 with contextlib.suppress(Exception):  # a warning that is an error must not hide this one
                     self.monitors.explain()

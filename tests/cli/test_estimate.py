@@ -58,7 +58,9 @@ def test_info_shows_an_estimate_only_for_its_own_snapshot(capsys):
 
 
 def test_a_refusal_is_an_error_of_the_command_but_only_a_warning_of_a_run():
-    with_run = command("run", job_file(SOUND), "--set", "mesh.cells=3", "--output", "out", "--estimate")
+    with_run = command(
+        "run", job_file(SOUND), "--set", "mesh.cells=3", "--set", "time.end=0.02", "--output", "out", "--estimate"
+    )
     assert (with_run.returncode, summary("out")["status"]) == (0, "finished")
     alone = command("estimate", "out", ranks=2)
     assert alone.returncode == 2

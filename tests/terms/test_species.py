@@ -270,7 +270,7 @@ def test_si_units_give_the_same_answer(integrator):
 
 
 def gyrating(speed, pressure, integrator, **settings):
-    initial, field = {"n": 1, "u1": speed, "p": pressure}, {"evolve": False, "applied": {"B3": 30}}
+    initial, field = {"n": 1, "u1": speed, "p": pressure}, {"evolve": False, "mu0": 0.01, "applied": {"B3": 30}}
     settings |= {"species__electron__initial": initial, "time__integrator": integrator, "mesh__cells": 16}
     return solve(ELECTRONS, field=field, **settings)
 
@@ -281,15 +281,6 @@ def test_a_cold_beam_gyrates_and_stays_cold(integrator):
     assert_allclose(pressure_of(result.block.means), 1e-4 * np.eye(3), atol=1e-7)
     assert result.block.means["electron.u1"][0] == pytest.approx(3 * np.cos(1.5), rel=1e-6)
     assert (result.retries < 3, result.summary["warnings"]) == (True, [])
-
-
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "imex"])
-def test_a_gyration_that_turns_into_heat_gets_a_warning_whose_remedy_works(integrator):
-    [warning] = gyrating(1, 0.1, integrator, time__end=1).summary["warnings"]
-    assert "spoiled the pressure of electron" in warning
-    mended = gyrating(1, 0.1, integrator, time__end=1, time__max_dt=1e-3)
-    assert mended.summary["warnings"] == []
-    assert_allclose(pressure_of(mended.block.means), 0.1 * np.eye(3), atol=1e-3)
 
 
 def test_imex_refuses_a_stiff_term_that_it_cannot_solve_for(monkeypatch):

@@ -1,26 +1,30 @@
-"""Warns of a charged species that the step heats.
+"""Warns of a charged species that the scheme heats.
 
-The pressure is a difference of energies, so the error in a fast motion's energy lands in it. Three steps in a row give
-the velocity's second difference, and that gives the error.
+The pressure is a difference of energies, so the error in a fast motion's energy lands in it. The step's part follows
+from the velocity in three steps. `Damping` tells of the mesh's part.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from tmpar.job.model import Job
 from tmpar.monitors.monitor import CYCLE, Monitor, Notice, Saved, Scene
-from tmpar.monitors.sums import mesh_sums
-from tmpar.physics.state import State, primitive
+from tmpar.monitors.sums import mesh_means
+from tmpar.monitors.window import PHASES, Window, second_difference
+from tmpar.physics.state import Primitive, State, primitive
+from tmpar.preparation.findings import Finding
 
 _ERROR_PER_STEP = 0.3  # of p, over rho times the square of the velocity's second difference, in a gyration
 _MOST_ERROR = 0.05
-_SPOILED = 1e300  # a larger error counts as this, since a restart point holds only finite numbers
+_AIM = 0.01  # of the advice
+_SPOILED = 7.0  # a larger error counts as this. Errors here are logarithms of the pressure over the right one.
 
 
 class Heating(Monitor):
     NAME = "heating"
-    phases = 0, 1, 2
+    phases = PHASES
 
     @classmethod
     def applies(cls, job: Job) -> bool:
@@ -33,60 +37,70 @@ class Heating(Monitor):
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        self._charged = {n: each for n, each in enumerate(self.job.species) if each.member.charge}
-        self._velocities: dict[float, np.ndarray] = {}  # by time, in this cycle: of shape (species, 3, *patch.shape)
-        self._errors = np.zeros(len(self._charged))
+        self._charged = [n for n, each in enumerate(self.job.species) if each.member.charge]
+        self._window = Window(self.stepper, "velocities", self._velocities, is_sparse=False)
+        self._errors = np.zeros(len(self._charged))  # by the step
+        self._step = 0.0  # the one that has added most to them
+        self._most_added = 0.0
 
-    def _means(self) -> list[State]:
-        return [State.of(self.domain.means(self.stepper.integrator.state[n])) for n in self._charged]
+    def _mean(self, n: int) -> Primitive:
+        return primitive(State.of(self.domain.means(self.stepper.integrator.state[n])))
 
-    def _note_velocities(self, means: list[State]) -> None:
-        self._velocities[self.stepper.clock.time] = np.array([np.divide(each.m, each.rho) for each in means])
+    def _velocities(self) -> np.ndarray:
+        means = (State.of(self.domain.means(self.stepper.integrator.state[n])) for n in self._charged)
+        return np.concatenate([np.divide(each.m, each.rho) for each in means])
 
     def start(self) -> Iterable[Notice]:
-        if self.stepper.clock.step % CYCLE < 2:
-            self._note_velocities(self._means())
-        return ()
+        return self.look()
 
     def look(self) -> Iterable[Notice]:
-        phase = self.stepper.clock.step % CYCLE
-        if phase == 0:
-            self._velocities = {}
-        means = self._means()
-        self._note_velocities(means)
-        if phase < 2:
+        if not (window := self._window.look()):
             return ()
-        velocities, self._velocities = self._velocities, {}
-        return self._add_errors(velocities, means) if len(velocities) == 3 else ()
+        (times, earlier), means = window, list(map(self._mean, self._charged))
+        bends = second_difference(times, [*earlier, np.concatenate([each.u for each in means])])
+        squares = [each.rho * sum(own**2) for each, own in zip(means, np.split(bends, len(means)), strict=True)]
+        square, trace = mesh_means(self.domain, np.array(squares + [each.p.trace for each in means])).reshape(2, -1)
+        added = _ERROR_PER_STEP * min(self.stepper.clock.step, CYCLE) * square / (trace / 3)
+        added = np.clip(np.nan_to_num(added), 0.0, _SPOILED)
+        self._errors = np.minimum(self._errors + added, _SPOILED)
+        self._most_added, self._step = max((self._most_added, self._step), (added.max(), times[2] - times[1]))
+        return [notice for n in self._charged for notice in self._judge(n, Finding())]
 
-    def _add_errors(self, velocities: dict[float, np.ndarray], means: list[State]) -> Iterator[Notice]:
-        (t0, u0), (t1, u1), (t2, u2) = velocities.items()
-        bends = ((u2 - u1) / (t2 - t1) - (u1 - u0) / (t1 - t0)) * (0.5 * (t2 - t0))
-        squares = [each.rho * (x * x + y * y + z * z) for each, (x, y, z) in zip(means, bends, strict=True)]
-        traces = [primitive(each).p.trace for each in means]
-        square, trace = mesh_sums(self.domain, np.array(squares + traces)).reshape(2, -1)
-        steps = min(self.stepper.clock.step, CYCLE)
-        added = _ERROR_PER_STEP * steps * square / (trace / 3)
-        self._errors = np.minimum(self._errors + np.where(added > 0, added, 0.0), _SPOILED)
-        for species, error in zip(self._charged.values(), self._errors, strict=True):
-            if error > _MOST_ERROR:
-                yield Notice(
-                    "heating" + species.whose,
-                    f"by t = {t2:.6g} the step has spoiled the pressure{species.whose} by about {error:.0%}: "
-                    "it damps the species' gyration or oscillation, and the energy turns into heat. Set time.max_dt "
-                    f"below {(t2 - t1) / 2:.2g}. The error falls as its cube.",
-                )
+    def _by_mesh(self, n: int) -> Finding:
+        heat = self.scene.mesh_heat.get(n, Finding())
+        if not heat.score:
+            return heat
+        [trace] = mesh_means(self.domain, self._mean(n).p.trace[None])
+        return heat._replace(score=-math.log(max(1 - 2 * heat.score / trace, math.exp(-_SPOILED))))
+
+    def _judge(self, n: int, by_mesh: Finding) -> Iterator[Notice]:
+        whose = self.job.species[n].whose
+        by_step = self._errors[self._charged.index(n)]
+        if (error := math.expm1(by_step) + math.expm1(by_mesh.score)) <= _MOST_ERROR:
+            return
+        text = (
+            f"by t = {self.stepper.clock.time:.6g} the scheme has spoiled the pressure{whose} by about {error:.0%}, "
+            "since the error of a fast motion turns into heat."
+        )
+        if by_step > _AIM:
+            step = (self._step or self.stepper.dt) * (_AIM / math.expm1(by_step)) ** (1 / 3)
+            text += f" The step damps its gyration or oscillation: set time.max_dt = {step:.2g} or less."
+        if by_mesh.score > _AIM:
+            text += (
+                f" The mesh does not resolve its motion near {by_mesh.place}: double mesh.cells, or raise "
+                "scheme.degree."
+            )
+        yield Notice("heating" + whose, text)
+
+    def finish(self) -> Iterator[Notice]:
+        for n in self._charged:
+            yield from self._judge(n, self._by_mesh(n))
 
     def save(self) -> Saved:
-        """The current velocities are left out, as the state has them."""
-        times = [time for time in self._velocities if time < self.stepper.clock.time]
-        shape = -1, *self.domain.patch.shape
-        cells = {f"velocities_{n}": self._velocities[time].reshape(shape) for n, time in enumerate(times)}
-        return Saved({"errors": self._errors.tolist(), "times": times}, cells)
+        values = {"errors": self._errors.tolist(), "worst_step": [float(self._most_added), self._step]}
+        return self._window.save(Saved(values))
 
     def restore(self, saved: Saved) -> None:
         self._errors = np.array(saved.values["errors"])
-        shape = len(self._charged), -1, *self.domain.patch.shape
-        for n, time in enumerate(saved.values["times"]):
-            self._velocities[time] = saved.cells[f"velocities_{n}"].reshape(shape)
-        self.start()
+        self._most_added, self._step = saved.values.get("worst_step", (0.0, 0.0))
+        self._window.restore(saved)

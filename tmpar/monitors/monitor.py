@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -10,11 +10,17 @@ import numpy as np
 from tmpar.checks.inspection import Findings
 from tmpar.job.model import Job
 from tmpar.monitors.budget import Budget
+from tmpar.preparation.findings import Finding
 from tmpar.stepping.step_control import Peaks
 from tmpar.stepping.stepper import Stepper
 
 CYCLE = 16  # steps
 Json = bool | int | float | str | Sequence["Json"] | Mapping[str, "Json"] | None
+
+
+def least_energy(job: Job) -> float:
+    """The share of all energy below which a wave may be mere rounding, or a seed of noise that is bound to fade."""
+    return 1e-3 if job.noisy_states else 1e-20
 
 
 class Notice(NamedTuple):
@@ -51,6 +57,9 @@ class Scene:
     stepper: Stepper
     findings: Findings
     given: Container[str]  # the kinds of warning so far
+    mesh_heat: dict[int, Finding] = field(
+        default_factory=dict
+    )  # by species, at a finish: its mean, and where it is most
 
     @functools.cached_property
     def budget(self) -> Budget:
@@ -109,7 +118,7 @@ class Monitor:
         return ()
 
     def finish(self) -> Iterable[Notice]:
-        """After a launch's last step, even if a later launch goes on."""
+        """After a launch's last step, even if a later launch goes on. A notice replaces an earlier one of its kind."""
         return ()
 
     def explain(self) -> Iterable[Notice]:

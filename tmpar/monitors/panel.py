@@ -62,8 +62,9 @@ class Panel:
             if new:
                 self._give(new)
 
-    def finish(self) -> None:
-        self._give(notice for each in self._monitors for notice in each.finish())
+    def finish(self) -> list[Notice]:
+        """The last word of each monitor, which the caller is to give."""
+        return [notice for each in self._monitors for notice in each.finish()]
 
     def explain(self) -> None:
         self._give(notice for each in self._monitors for notice in each.explain())

@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from tmpar.domain.domain import Domain
+from tmpar.preparation.findings import Finding, worst
 
 
 def mesh_sums(domain: Domain, values: np.ndarray) -> np.ndarray:
@@ -22,3 +23,14 @@ def mesh_sums(domain: Domain, values: np.ndarray) -> np.ndarray:
         sums = np.rint(np.ldexp(values, shifts[:, None])).astype(np.int64).sum(axis=1)
         domain.comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
         return np.where(largest < np.inf, np.ldexp(sums, -shifts), np.nan)
+
+
+def mesh_means(domain: Domain, values: np.ndarray) -> np.ndarray:
+    """The same, over the mesh's size."""
+    return mesh_sums(domain, values) / math.prod(domain.job.mesh.cells)
+
+
+def mesh_worst(domain: Domain, scores: np.ndarray) -> Finding:
+    """Collective. The cell with the highest of the `scores`, which have the patch's shape."""
+    centres = domain.patch.centres_of(np.indices(domain.patch.shape, sparse=True))
+    return domain.comm.allreduce(worst(scores, centres), max)

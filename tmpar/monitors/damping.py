@@ -1,0 +1,128 @@
+"""Warns if, over the whole run, the scheme has damped the waves and flows by more than a few percent."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from tmpar.job.model import Job, Species
+from tmpar.kernels.block.layout import pack
+from tmpar.kernels.block.ledger import Tally
+from tmpar.monitors import losses
+from tmpar.monitors.account import Account, Energies
+from tmpar.monitors.losses import Meter, oscillating_share
+from tmpar.monitors.monitor import Monitor, Notice, Saved, Scene, least_energy
+from tmpar.monitors.sums import mesh_means, mesh_worst
+from tmpar.monitors.window import PHASES, Window
+from tmpar.preparation.findings import Finding
+from tmpar.stepping.integrators import method_of
+
+_MOST_LOSS = 0.03
+_AIM = 0.01  # of the advice
+_ALL_BUT = 0.99  # a larger share tells nothing more of the rate
+
+
+class Damping(Monitor):
+    """A shock rightly destroys energy at the faces, so a species that has had one is not judged."""
+
+    NAME = "damping"
+    phases = PHASES
+
+    @classmethod
+    def slots(cls, job: Job) -> int:
+        """The window, the limiter's heat, and one system's sample."""
+        return 2 * sum(part.system.size for part in job.parts) + len(job.species) + losses.SLOTS
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self._meters = [Meter(self.stepper, part) for part in self.job.parts]
+        self._window = Window(self.stepper, "primitives", self._primitives, is_sparse=True)
+        self._heats = [each.guard.ledger.heat for each in self.stepper.equations.operators[: len(self.job.species)]]
+        self._accounts = [Account() for _ in self._meters]
+        self._sampled = 0  # the step of the latest sample
+        self._dt = 0.0  # the longest in any
+
+    def _primitives(self) -> np.ndarray:
+        return np.concatenate([meter.primitives() for meter in self._meters])
+
+    def start(self) -> Iterable[Notice]:
+        self._sampled = self.stepper.clock.step
+        return self.look()
+
+    def look(self) -> Iterable[Notice]:
+        if window := self._window.look():
+            self._add_samples(*window)
+        return ()
+
+    def _add_samples(self, times: list[float], earlier: list[np.ndarray]) -> None:
+        by_system = zip(*map(self.job.model.split, earlier), strict=True)
+        with np.errstate(all="ignore"):
+            samples = [meter.sample(times, own) for meter, own in zip(self._meters, by_system, strict=True)]
+        damping, step = method_of(self.job).damping * oscillating_share(samples), self.stepper.clock.step
+        troubled = self.domain.comm.allreduce(self.stepper.tallies[:, Tally.TROUBLED])
+        for account, sample, count in zip(self._accounts, samples, troubled, strict=True):
+            sampled = Energies(sample.by_mesh, damping * sample.bend, sample.renewed)
+            account.add(sampled, step - self._sampled, is_first=not self._dt)
+            account.most_free = max(account.most_free, sample.free)
+            account.is_limited |= bool(count)
+            account.worst = max(account.worst, sample.worst)
+        self._sampled, self._dt = step, max(self._dt, times[2] - times[1])
+
+    def _losses(self, n: int) -> tuple[float, float, Finding]:
+        """Up to now, by the mesh and by the step; and where most is lost."""
+        part, account = self.job.parts[n], self._accounts[n]
+        by_mesh, by_step, _ = account.after(self.stepper.clock.step - self._sampled)
+        if not isinstance(part, Species):
+            return by_mesh, by_step, account.worst
+        if account.is_limited or "shock" + part.whose in self.scene.given:
+            return 0.0, 0.0, Finding()
+        heat = self.domain.slots(self._heats[n])
+        [by_limiter] = np.nan_to_num(mesh_means(self.domain, heat))
+        place = mesh_worst(self.domain, heat[0]) if by_limiter > by_mesh + by_step else account.worst
+        self.scene.mesh_heat[n] = place._replace(score=by_mesh + by_limiter)
+        return by_mesh + by_limiter, by_step, place
+
+    def finish(self) -> Iterator[Notice]:
+        job, time = self.job, self.stepper.clock.time
+        by_mesh, by_step, places = zip(*map(self._losses, range(len(job.parts))), strict=True)
+        free = max(
+            sum(each.most_free for each in self._accounts),
+            sum(meter.free() for meter in self._meters),
+            sum(each.after(self.stepper.clock.step - self._sampled).renewed for each in self._accounts),
+            least_energy(job) * sum(meter.size for meter in self._meters),
+        )
+        lost = sum(by_mesh) + sum(by_step)
+        if lost > _MOST_LOSS * free > 0:
+            n = int(np.argmax(np.add(by_mesh, by_step)))
+            share = min(lost / free, _ALL_BUT)
+            excess = -math.log1p(-share) / (_AIM * lost)
+            yield Notice(
+                "damping",
+                f"by t = {time:.6g} the scheme has damped about {share:.0%} of the energy in the waves and flows, "
+                f"most of all that{job.parts[n].whose} near {places[n].place}."
+                + "".join(self._remedies(excess * sum(by_mesh), excess * sum(by_step))),
+            )
+
+    def _remedies(self, by_mesh: float, by_step: float) -> Iterator[str]:
+        """For losses that are so many times the aim. They fall with the powers 2 degree + 1 and 3."""
+        if by_mesh > 1:
+            finer = max(by_mesh ** (1 / (2 * self.job.degree + 1)), 1.5)
+            yield f" The mesh is too coarse: take {finer:.2g} times the cells along each axis, or raise scheme.degree."
+        if by_step > 1:
+            yield f" The step is too long: set time.max_dt = {self._dt / max(by_step ** (1 / 3), 2):.2g} or less."
+            if not method_of(self.job).is_explicit:
+                yield " It must also resolve the frequencies that --check lists, as that of 'ssp-rk3' does."
+
+    def save(self) -> Saved:
+        values = {f"account_{n}": account.flat() for n, account in enumerate(self._accounts)}
+        heats = {f"heat_{n}": self.domain.slots(heat) for n, heat in enumerate(self._heats)}
+        cells = {name: heat for name, heat in heats.items() if self.domain.comm.allreduce(heat.any(), max)}
+        return self._window.save(Saved(values | {"latest": [self._sampled, self._dt]}, cells))
+
+    def restore(self, saved: Saved) -> None:
+        sampled, self._dt = saved.values["latest"]
+        self._sampled = int(sampled)
+        self._accounts = [Account.of(saved.values[f"account_{n}"]) for n in range(len(self._meters))]
+        for n, heat in enumerate(self._heats):
+            pack(heat, saved.cells.get(f"heat_{n}", ()))
+        self._window.restore(saved)

@@ -1,0 +1,53 @@
+"""Three steps in a row, from which a monitor takes differences in time; and when the costly looks are due."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from tmpar.monitors.monitor import CYCLE, Saved
+from tmpar.stepping.stepper import Stepper
+
+PHASES = 0, 1, 2  # of a monitor that has a `Window`
+_EARLY_CYCLES = 0, 4, 16
+_CYCLES_APART = 32
+
+
+def is_sampled(step: int) -> bool:
+    """Whether this step's cycle is one of the few that get a look which costs as much as several steps."""
+    return step // CYCLE in _EARLY_CYCLES or step // CYCLE % _CYCLES_APART == 0
+
+
+def second_difference(times: Sequence[float], values: Sequence[np.ndarray]) -> np.ndarray:
+    """The second derivative times the square of the mean step."""
+    (t0, t1, t2), (v0, v1, v2) = times, values
+    return ((v2 - v1) / (t2 - t1) - (v1 - v0) / (t1 - t0)) * (0.5 * (t2 - t0))
+
+
+class Window:
+    """Keeps what `measure` gives, of shape (count, *patch.shape), after the first two steps of a cycle.
+
+    `name` goes into restart points.
+    """
+
+    def __init__(self, stepper: Stepper, name: str, measure: Callable[[], np.ndarray], is_sparse: bool) -> None:
+        self._stepper, self._name, self._measure, self._is_sparse = stepper, name, measure, is_sparse
+        self._kept: dict[float, np.ndarray] = {}  # by time
+
+    def look(self) -> tuple[list[float], list[np.ndarray]] | None:
+        """Also at the start. After the third step, it returns the three times and the two earlier values."""
+        clock = self._stepper.clock
+        if clock.step % CYCLE < 2 and (is_sampled(clock.step) or not self._is_sparse):
+            self._kept[clock.time] = self._measure()
+            return None
+        kept, self._kept = self._kept, {}
+        return ([*kept, clock.time], [*kept.values()]) if len(kept) == 2 else None
+
+    def save(self, others: Saved) -> Saved:
+        """Joined to the monitor's other state. The current values are left out, as the solution has them."""
+        times = [time for time in self._kept if time < self._stepper.clock.time]
+        cells = {f"{self._name}_{n}": self._kept[time] for n, time in enumerate(times)}
+        return Saved({**others.values, "times": times}, {**others.cells, **cells})
+
+    def restore(self, saved: Saved) -> None:
+        self._kept = {time: saved.cells[f"{self._name}_{n}"] for n, time in enumerate(saved.values["times"])}
+        self.look()
