@@ -41,7 +41,7 @@ class Accounts(NamedTuple):
 class Gauss(NamedTuple):
     faces: Shell
     constants: Array  # a record for each species
-    cells: Array  # a field: div E - charge / epsilon0 at the start, and its change over the species' own charges
+    cells: Array  # a field: div E - charge / epsilon0 at the start, and its change
 
 
 @dataclass(frozen=True)
@@ -85,18 +85,17 @@ def _divergence(accounts: Accounts, faces: Shell, shell_row: Index, batch: Index
 def check_batch(
     _: None, accounts: Accounts, gauss: Gauss, cells: Systems, row: Index, batch: Index, shell_row: Index, start: Index
 ) -> None:
-    def with_species(species: Index, net: Real, gross: Real) -> list[Real]:
+    def with_species(species: Index, net: Real) -> list[Real]:
         own = gauss.constants[species]
         charge = own[Constant.CHARGE_PER_MASS] * own[Constant.PER_EPSILON0] * cells.fluids[species, row, batch][0]
-        return [net + charge, gross + abs(charge)]
+        return [net + charge]
 
-    net, gross = fold(cells.fluids.count, with_species, 0.0, 0.0)
+    [net] = fold(cells.fluids.count, with_species, 0.0)
     div_e, div_b = (_divergence(accounts, gauss.faces, shell_row, batch, first) for first in (0, 2))
     own, excess = gauss.cells[row, batch], div_e - net
     with when(start):
         own[0] = excess
-    error = excess - own[0]
-    own[1] = abs(error) / gross
+    own[1] = error = excess - own[0]
     for slot, value in ((Sum.DIV_B_SQUARED, div_b), (Sum.GAUSS_ERROR_SQUARED, error)):
         accounts.add(slot, batch, value * value)
 

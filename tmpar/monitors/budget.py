@@ -9,7 +9,7 @@ from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drive
 from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Job
-from tmpar.kernels.block.layout import Geometry, allocate, new_field, rows_of, unpack
+from tmpar.kernels.block.layout import Geometry, allocate, new_field
 from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, check_divergences, survey_field, weigh
 from tmpar.physics.state import State
 from tmpar.preparation.mixture import species_constants
@@ -73,10 +73,9 @@ class Budget:
         return float(summed[-1] * job.mesh.cell_size + sum(energies(job, summed).values()))
 
     def gauss_errors(self, cells: Solution) -> np.ndarray:
-        """Each cell's, as a share of the species' own charges."""
+        """Each cell's, as a change of div E."""
         self._of_field(cells, is_start=False)
-        patch = self._domain.patch
-        return unpack(rows_of(self._gauss.cells, patch), patch.columns)[1]
+        return self._domain.slots(self._gauss.cells)[1]
 
     def _of_field(self, cells: Solution, is_start: bool) -> None:
         self._survey(self._accounts, self._faces.shell, cells[-1])

@@ -6,9 +6,10 @@ import numpy as np
 
 from tmpar.job.model import Job
 from tmpar.monitors.monitor import Monitor, Notice, Scene
-from tmpar.preparation.findings import worst
+from tmpar.monitors.sums import mesh_worst
 
 _MOST_ERROR = 0.15  # in any cell, as a share of the species' own charges there
+_THIN = 0.05  # so much of the greatest charges is added to those, since near-vacuum has none to compare with
 
 
 class GaussDrift(Monitor):
@@ -23,14 +24,17 @@ class GaussDrift(Monitor):
         self._budget = scene.budget
 
     def finish(self) -> Iterator[Notice]:
-        patch = self.domain.patch
-        errors = self._budget.gauss_errors(self.stepper.integrator.state)
-        centres = patch.centres_of(np.indices(patch.shape, sparse=True))
-        drift = self.domain.comm.allreduce(worst(errors, centres), max)
+        job, state = self.job, self.stepper.integrator.state
+        assert job.field
+        pairs = zip(job.species, state, strict=False)
+        charges = sum(abs(species.charge_per_mass) * self.domain.means(own)[0] for species, own in pairs)
+        least = _THIN * self.domain.comm.allreduce(float(np.max(charges)), max)
+        errors = job.field.epsilon0 * abs(self._budget.gauss_errors(state))
+        drift = mesh_worst(self.domain, errors / (charges + least))
         if drift.score > _MOST_ERROR:
             yield Notice(
                 "gauss",
                 f"near {drift.place}, div E has drifted from the charge by {drift.score:.0%} of the species' own "
                 "charges. That acts as a false fixed charge, so their densities differ by as much. Raise "
-                "mesh.cells or scheme.degree. If a cold species has the shock limiter, turn that off.",
+                "mesh.cells or scheme.degree.",
             )

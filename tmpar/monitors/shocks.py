@@ -48,7 +48,7 @@ class ShockWatch(Monitor):
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        self._fronts = [Fronts(self.domain, self.domain.element(species)) for species in self.job.species]
+        self._fronts = [Fronts(self.domain, each, self.stepper.integrator.state) for each in self.job.species]
         self._alarm = np.zeros(1)
         self._agree = self.domain.new_maximum(self._alarm)
 
