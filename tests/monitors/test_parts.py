@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pytest
 from support.alarming import PLANE, SHOCK, STILL
+from support.cases import case
 from support.plasmas import ELECTRONS, VACUUM
 from support.problems import ROOT, WAVE
 from support.runs import load, solve, solve_in_parts, summary
@@ -20,6 +21,8 @@ from tmpar.results.stored import with_checksum
 
 BLAST = {"rho": 1, "p11": "where(hypot(x, y) < 0.3, 30, 1e-5)", "p22": "where(hypot(x, y) < 0.3, 30, 1e-5)"}
 SLAB = "where(0.25 < x < 0.5, 1, 0.01)"
+STEP = {"rho": "2 + tanh(2e3 * (x - 0.5))", "p": 1 / 3}
+SHORT_LASER = {"mesh": {"x": [0, 10e-6], "cells": 100}, "time": {"end": 50e-15}}
 CASES = {
     "heating, at a look's start": (GYRATION, {}, 32, ["spoiled the pressure"]),
     "heating, within looks": (GYRATION, {}, 5, ["spoiled the pressure"]),
@@ -44,6 +47,12 @@ CASES = {
         100,
         ["has drifted"],
     ),
+    "damping, within looks": (case("pulse"), {"time__end": 15}, 65, ["has damped"]),
+    "the limiter's heat": (case("laser"), SHORT_LASER, 257, ["does not resolve its motion"]),
+    "light speed": (case("runaway"), {"field__applied": {"E2": "sin(t)"}, "time__end": 6.3}, 50, ["speed of light"]),
+    "reflection": (case("oblique-light"), {"time__end": 20}, 65, ["reflects"]),
+    "needless limiter": (case("cold-slab"), {"time__end": 50}, 50, ["has had no shock"]),
+    "probe": (SHOCK, {"initial": STEP, "output__probes": [0.504], "time__end": 1}, 100, ["support the probe"]),
     "noise": (GYRATION, {"species__electron__initial": {"n": "1 + sin(32 * pi * x) / 9", "p": 1e-8}}, 9, ["noise"]),
 }
 
@@ -52,9 +61,9 @@ def warnings_of(*arguments, **settings):
     return solve(*arguments, **settings).summary["warnings"]
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_parts_give_the_warnings_and_the_bytes_of_the_whole(case):
-    table, settings, steps, phrases = CASES[case]
+@pytest.mark.parametrize("name", CASES)
+def test_parts_give_the_warnings_and_the_bytes_of_the_whole(name):
+    table, settings, steps, phrases = CASES[name]
     whole = warnings_of(table, "whole", **settings)
     assert all(any(phrase in warning for warning in whole) for phrase in phrases), whole
     parts = solve_in_parts(table, "parts", steps, **settings)
@@ -179,8 +188,12 @@ def test_format_4_resumes_within_a_look():
     settings = {"time__end": 2, "output__times": [old.time]}
     resumed = solve(old.job, "out", resume=True, **settings).summary
     assert resumed["launches"][0]["first_step"] == old.step == 17
-    assert resumed["warnings"] == warnings_of(old.job, **settings)
-    assert ["barely resolves" in resumed["warnings"][0], "spoiled" in resumed["warnings"][1]] == [True, True]
+    for phrase in ("barely resolves", "spoiled"):  # of the monitors that the file has
+        [own], [whole] = (
+            [each for each in found if phrase in each]
+            for found in (resumed["warnings"], warnings_of(old.job, **settings))
+        )
+        assert own == whole
 
 
 def test_the_summary_carries_the_warnings_of_an_earlier_format():

@@ -35,6 +35,13 @@ def _inward(values: np.ndarray, side: Side) -> np.ndarray:
     return 0.5 * np.array([values[first] + sign * values[3 + second], values[second] - sign * values[3 + first]])
 
 
+def _is_leaving(values: np.ndarray, side: Side) -> bool:
+    """Whether the field on a side is light on its way out, which the side should not keep."""
+    electric, magnetic = (values[:3] ** 2).sum(), (values[3:] ** 2).sum()
+    outward = (2 * side[1] - 1) * np.cross(values[:3], values[3:], axis=0)[side[0]].sum()
+    return bool(0.5 * magnetic < electric < 2 * magnetic and outward > _NOTABLE * electric)
+
+
 def _left_out(
     field: Field, initial: StateFormula, given: StateFormula, side: Side, points: list[np.ndarray], largest: float
 ) -> Iterator[str]:
@@ -95,7 +102,8 @@ def side_warnings(field: Field, basis: Basis) -> Iterator[str]:
     patch = Patch.coarse(field.mesh)
     for side, rule in rules_of(field).items():
         points = patch.boundary_points(basis, *side)
-        if isinstance(initial := field.initial, StateFormula):
+        initial = field.initial
+        if isinstance(initial, StateFormula) and not _is_leaving(_in_units_of_e(field, initial, points), side):
             largest = abs(_in_units_of_e(field, initial, patch.gauss_points(basis))).max()
             if rule.extrapolates:
                 yield from _drifting(field, initial, side, points, largest)

@@ -1,7 +1,24 @@
 """Watches a run, and warns. Each monitor is one file, and one line of `MONITORS`."""
 
 from tmpar.job.model import Job
-from tmpar.monitors import budget, energy, features, gauss, heating, inspection, noise, pulses, retries, shocks, step
+from tmpar.monitors import (
+    budget,
+    damping,
+    energy,
+    features,
+    gauss,
+    heating,
+    inspection,
+    light_speed,
+    needless_limiter,
+    noise,
+    probes,
+    pulses,
+    reflection,
+    retries,
+    shocks,
+    step,
+)
 from tmpar.monitors.monitor import Forecast, Monitor, Notice
 
 MONITORS: list[type[Monitor]] = [  # in the order of their warnings
@@ -9,12 +26,17 @@ MONITORS: list[type[Monitor]] = [  # in the order of their warnings
     inspection.Inspection,
     step.StepSize,
     pulses.MissedPulses,
+    light_speed.LightSpeed,
+    damping.Damping,
     heating.Heating,
     shocks.ShockWatch,
+    needless_limiter.NeedlessLimiter,
     retries.Retries,
     energy.EnergyDrift,
     gauss.GaussDrift,
     noise.CellNoise,
+    reflection.Reflection,
+    probes.ProbeSupport,
 ]
 
 

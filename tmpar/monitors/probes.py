@@ -1,0 +1,137 @@
+"""Warns of a probe whose values the mesh does not support.
+
+A point value's error is about as large as the jumps at the faces of its cell. They count against the signal: how far
+the value has strayed from its start, and how much it varies within the cell.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from mpi4py import MPI
+
+from tmpar.dg.mesh import place_in_words
+from tmpar.domain.domain import Solution
+from tmpar.job.model import Job, Part
+from tmpar.kernels.block.layout import places_of
+from tmpar.monitors.monitor import Json, Monitor, Notice, Saved, Scene, least_energy
+from tmpar.monitors.window import is_sampled
+
+_MOST_JUMP = 1 / 3  # of the signal
+_LEAST_JUMP = 0.02  # of the widest range over the mesh, among the components of its vector or tensor
+_OFTEN = 0.25  # of the looks. A shock that passes is not met so often.
+_MOST_NAMED = 5
+
+
+def _families(part: Part) -> np.ndarray:
+    """Whether each two of its variables are components of one quantity."""
+    symbols = np.array([name.rstrip("123") for name in part.system.primitive_names])
+    return symbols[:, None] == symbols
+
+
+class ProbeSupport(Monitor):
+    NAME = "probes"
+    phases = (0,)
+
+    @classmethod
+    def applies(cls, job: Job) -> bool:
+        return bool(job.probes) and job.degree > 0
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        job, rest = self.job, self.stepper.equilibrium
+        self._find_cells()
+        self._names = [part.member.prefix + name for part in job.parts for name in part.system.primitive_names]
+        self._at_start, _ = self._on_faces(self.stepper.integrator.state)
+        are_held = [[[[part.is_held]]] for part in job.parts for _ in part.system.primitive_names]
+        self._own_jumps = np.where(are_held, self._on_faces(rest)[1], 0.0) if rest else 0.0
+        shape = len(self._names), len(job.probes)
+        self._signals, self._doubts, self._shares = np.zeros((3, *shape))  # the greatest; the count and sum of ratios
+        self._looks = 0
+
+    def premise(self) -> Json:
+        return {name: list(point) for name, point in self.job.probes.items()}
+
+    def _find_cells(self) -> None:
+        """Each probe's cell, and then those below and above it along each axis."""
+        mesh, patch = self.job.mesh, self.domain.patch
+        points = np.array([*self.job.probes.values()]).T
+        own = np.array([mesh.locate(axis, along)[0] for axis, along in enumerate(points)])
+        steps = np.eye(mesh.dimension, dtype=int)[..., None]
+        cells = np.stack([own, *(own + sign * step for step in steps for sign in (-1, 1))], axis=1)
+        for axis, count in enumerate(mesh.cells):
+            if self.job.is_periodic(axis):
+                cells[axis] %= count
+        self._exists = np.all((cells >= 0) & (cells < np.reshape(mesh.cells, (-1, 1, 1))), axis=0)
+        self._owned, indices = patch.holding(cells)
+        self._places = places_of(patch, indices)
+
+    def _traces(self, part: Part, field: np.ndarray) -> np.ndarray:
+        """The primitives on the faces, of shape (variables, from within or without, faces, nodes, probes)."""
+        basis, system = self.domain.basis, part.system
+        gathered = np.zeros((*self._owned.shape, field.shape[2]))
+        gathered[self._owned] = field[self._places]
+        self.domain.comm.Allreduce(MPI.IN_PLACE, gathered, MPI.SUM)
+        own, *around = np.moveaxis(gathered, -1, 1).reshape(len(gathered), len(basis.modes), system.size, -1)
+        faces = [(axis, high) for axis in basis.axes for high in (0, 1)]
+        inner = np.array([basis.trace(own, *face) for face in faces])
+        outer = np.array([basis.trace(each, axis, 1 - high) for each, (axis, high) in zip(around, faces, strict=True)])
+        both = np.array([inner, np.where(self._exists[1:, None, None], outer, inner)])
+        return np.array([*system.primitive(system.state(np.moveaxis(both, 3, 0)))])[: len(system.primitive_names)]
+
+    def _on_faces(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """All systems' values, and their jumps."""
+        with np.errstate(all="ignore"):
+            traces = np.concatenate([self._traces(*each) for each in zip(self.job.parts, solution, strict=True)])
+        return traces[:, 0], traces[:, 1] - traces[:, 0]
+
+    def _least_jumps(self) -> np.ndarray:
+        """For each variable: what is less cannot be seen beside its range, or is rounding or a seed of noise."""
+        least, sizes, units = [], [], []
+        for part, field in zip(self.job.parts, self.stepper.integrator.state, strict=True):
+            system, count = part.system, len(part.system.primitive_names)
+            values = np.array([*system.primitive(system.state(self.domain.means(field)))]).reshape(system.size, -1)
+            ends = np.array([values.max(axis=1), -values.min(axis=1)])
+            self.domain.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)
+            least.append(_LEAST_JUMP * (_families(part) * ends.sum(axis=0)[:count]).max(axis=1))
+            top, nudge = ends[0][:, None], 1e-3 * np.maximum(abs(ends).max(axis=0), 1e-100)
+            states = map(system.primitives, (top, top + np.diag(nudge), 0 * top))
+            state, nudged, nothing = states
+            sizes.append(system.energy_between(state, nothing, part.constants))
+            units.append((system.energy_between(state, nudged, part.constants) / nudge**2)[:count])
+        return np.fmax(np.concatenate(least), np.sqrt(least_energy(self.job) * sum(sizes) / np.concatenate(units)))
+
+    def look(self) -> Iterable[Notice]:
+        if not is_sampled(self.stepper.clock.step):
+            return ()
+        values, jumps = self._on_faces(self.stepper.integrator.state)
+        jumps = abs(jumps - self._own_jumps).max(axis=(1, 2))
+        change = values - self._at_start
+        self._signals = np.fmax(self._signals, abs(change).max(axis=(1, 2)))
+        with np.errstate(all="ignore"):
+            ratios = np.fmin(jumps / np.fmax(self._signals, np.ptp(values, axis=(1, 2))), 1.0)
+            is_doubtful = (ratios > _MOST_JUMP) & (jumps > self._least_jumps()[:, None])
+        self._looks += 1
+        self._doubts += is_doubtful
+        self._shares += np.where(is_doubtful, ratios, 0.0)
+        return ()
+
+    def finish(self) -> Iterator[Notice]:
+        found = zip(self.job.probes.items(), self._doubts.T, self._shares.T, strict=True)
+        for (name, point), doubts, shares in found:
+            if doubts.max() > max(_OFTEN * self._looks, 1):
+                worst = [n for n in np.argsort(-shares, kind="stable") if doubts[n] > max(_OFTEN * self._looks, 1)]
+                yield Notice(
+                    f"probe {name}",
+                    f"the mesh does not support the probe {name!r} at {place_in_words(point)}: at its cell's faces, "
+                    f"{', '.join(self._names[n] for n in worst[:_MOST_NAMED])} can jump by "
+                    f"{shares[worst[0]] / doubts[worst[0]]:.0%} of what the probe shows. Refine the mesh there, or "
+                    "take the cells' means or an integral, which are more accurate.",
+                )
+
+    def save(self) -> Saved:
+        sums = np.nan_to_num([self._signals, self._doubts, self._shares])
+        return Saved({"looks": [self._looks], "sums": sums.ravel().tolist()})
+
+    def restore(self, saved: Saved) -> None:
+        [self._looks] = map(int, saved.values["looks"])
+        self._signals, self._doubts, self._shares = np.reshape(saved.values["sums"], (3, *self._signals.shape))
