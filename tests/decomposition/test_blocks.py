@@ -46,7 +46,7 @@ def test_the_grid_suits_the_mesh_and_the_vector_layout(cells, ranks, shape):
 @pytest.mark.parametrize("shape", [(200,), (1, 1), (16, 64), (17, 65), (40, 300), (3, 129), (16, 70, 65), (2, 1, 3)])
 @pytest.mark.parametrize("has_rim", [True, False])
 def test_tiles_cover_a_block_and_only_the_rim_waits(shape, has_rim):
-    patch = Patch.whole(Mesh(((0, 1),) * len(shape), shape[::-1]))
+    patch = Patch.whole(Mesh.of(((0, 1),) * len(shape), shape[::-1]))
     sides = list(itertools.product(range(len(shape)), (0, 1)))
     for remote in (subset for n in range(len(sides) + 1) for subset in itertools.combinations(sides, n)):
         tiling, early, late = Tiling(patch, remote, has_rim), np.zeros(shape, int), np.zeros(shape, int)

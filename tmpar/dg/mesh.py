@@ -5,12 +5,13 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
+from tmpar.dg.axis import Axis, Numbers, StretchedAxis
 from tmpar.dg.basis import Basis
 
 _CELLS_PER_STRIP = {1: 8192, 2: 8192, 3: 4096}  # enough to hide the cost of NumPy's calls, in little memory
@@ -18,7 +19,6 @@ Side = tuple[int, int]  # axis, and 0 for low or 1 for high
 AXES = "xyz"
 
 T = TypeVar("T")
-Numbers = float | np.ndarray  # one, or an array of them
 Rows = tuple[slice, ...]  # whole rows of a patch: a slice for each of its array's axes but the last
 
 
@@ -37,29 +37,50 @@ def side_name(side: Side) -> str:
 
 @dataclass(frozen=True)
 class Mesh:
-    bounds: tuple[tuple[float, float], ...]
-    cells: tuple[int, ...]
+    """Every cell is a box."""
+
+    axes: tuple[Axis, ...]
+
+    @classmethod
+    def of(
+        cls, bounds: Iterable[Sequence[float]], cells: Iterable[int], faces: Mapping[int, Sequence[float]] = {}
+    ) -> Mesh:
+        """The axes that have `faces` are stretched."""
+        axes: list[Axis] = []
+        for n, ((low, high), count) in enumerate(zip(bounds, cells, strict=True)):
+            axes.append(StretchedAxis(low, high, count, tuple(faces[n])) if n in faces else Axis(low, high, count))
+        return cls(tuple(axes))
 
     @property
     def dimension(self) -> int:
-        return len(self.cells)
+        return len(self.axes)
 
     @functools.cached_property
-    def spacing(self) -> tuple[float, ...]:
-        return tuple((high - low) / count for (low, high), count in zip(self.bounds, self.cells, strict=True))
+    def bounds(self) -> tuple[tuple[float, float], ...]:
+        return tuple((axis.low, axis.high) for axis in self.axes)
+
+    @functools.cached_property
+    def cells(self) -> tuple[int, ...]:
+        return tuple(axis.cells for axis in self.axes)
+
+    @functools.cached_property
+    def stretched(self) -> dict[int, StretchedAxis]:
+        return {n: axis for n, axis in enumerate(self.axes) if isinstance(axis, StretchedAxis)}
+
+    @functools.cached_property
+    def least_widths(self) -> tuple[float, ...]:
+        return tuple(axis.least_width for axis in self.axes)
 
     @property
-    def cell_size(self) -> float:
-        return math.prod(self.spacing)
+    def mean_volume(self) -> float:
+        return math.prod(axis.mean_width for axis in self.axes)
 
-    def centres(self, axis: int, cells: range) -> np.ndarray:
-        return self.bounds[axis][0] + (np.arange(cells.start, cells.stop) + 0.5) * self.spacing[axis]
+    def with_cells(self, cells: Sequence[int]) -> Mesh:
+        """It is stretched in the same way."""
+        return Mesh.of(self.bounds, cells, {n: axis.faces_for(cells[n]) for n, axis in self.stretched.items()})
 
     def locate(self, axis: int, position: Numbers) -> tuple[np.ndarray, np.ndarray]:
-        """The cell that holds `position`, and the place in it from -1 to 1. A face belongs to the cell above it."""
-        scaled = (np.asarray(position, float) - self.bounds[axis][0]) / self.spacing[axis]
-        cell = np.clip(np.floor(scaled), 0, self.cells[axis] - 1)
-        return cell.astype(np.int64), 2.0 * (scaled - cell) - 1.0
+        return self.axes[axis].locate(position)
 
 
 def first_place(test: np.ndarray, points: Sequence[Numbers]) -> tuple[tuple[np.intp, ...], list[float]]:
@@ -82,7 +103,7 @@ class Patch:
     @classmethod
     def coarse(cls, mesh: Mesh, most: int = 24) -> Patch:
         """The whole domain in at `most` so many cells along each axis, for a first look at a formula."""
-        return cls.whole(Mesh(mesh.bounds, tuple(min(count, most) for count in mesh.cells)))
+        return cls.whole(mesh.with_cells([min(count, most) for count in mesh.cells]))
 
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:
@@ -125,9 +146,27 @@ class Patch:
     def coordinates(self, axis: int, nodes: Sequence[float]) -> np.ndarray:
         """Positions of the reference points `nodes` along `axis`, of shape (nodes, cells)."""
         cells = np.arange(self.spans[axis].start, self.spans[axis].stop)
-        low, high = self.mesh.bounds[axis]
-        offsets = 0.5 + 0.5 * np.array(nodes)[:, None]
-        return np.minimum(low + (cells + offsets) * self.mesh.spacing[axis], high)
+        along, offsets = self.mesh.axes[axis], 0.5 + 0.5 * np.array(nodes)[:, None]
+        return np.minimum(along.position(cells + offsets), along.high)
+
+    def indices(self, axis: int) -> np.ndarray:
+        """Of the cells in the whole mesh, along `axis`. They broadcast to the patch's shape."""
+        return np.arange(self.spans[axis].start, self.spans[axis].stop).reshape(-1, *[1] * axis)
+
+    @functools.cached_property
+    def widths(self) -> list[Numbers]:
+        """For each axis. They broadcast to the patch's shape."""
+        return [axis.widths(self.indices(n)) for n, axis in enumerate(self.mesh.axes)]
+
+    @property
+    def weights(self) -> Numbers:
+        """The cells' volumes over the mesh's `mean_volume`."""
+        return math.prod(self.widths[n] / axis.mean_width for n, axis in self.mesh.stretched.items())
+
+    @property
+    def centres(self) -> list[np.ndarray]:
+        """x, y and z. They broadcast to the patch's shape."""
+        return [axis.position(self.indices(n) + 0.5) for n, axis in enumerate(self.mesh.axes)]
 
     def points(self, nodes: Sequence[Sequence[float]]) -> list[np.ndarray]:
         """x, y and z of a grid of points in each cell, given its `nodes` along each axis.
@@ -151,7 +190,7 @@ class Patch:
 
     def centres_of(self, cells: Sequence[np.ndarray]) -> list[np.ndarray]:
         """x, y and z of the centres of the cells with these indices, x last."""
-        return [self.mesh.centres(axis, span)[cells[-1 - axis]] for axis, span in enumerate(self.spans)]
+        return [self.mesh.axes[axis].centres(span)[cells[-1 - axis]] for axis, span in enumerate(self.spans)]
 
     def gauss_points(self, basis: Basis) -> list[np.ndarray]:
         return self.points([basis.line.nodes] * basis.dimension)

@@ -10,5 +10,6 @@ BOUNDARY_KINDS = (
     "exact",
 )
 INTEGRATORS = ("ssp-rk3", "ssp-ms3", "imex")
-STEP_RULES = ("points", "means", "provable")
+STEP_RULES = ("points", "means", "provable", "diagonal")
+FIELD_FLUXES = {"upwind": 1.0, "half-upwind": 0.5}  # with their shares of the upwind flux's dissipation
 PROVABLE_INTEGRATORS = ("ssp-rk3", "ssp-ms3")  # the positivity theorems cover these

@@ -11,7 +11,8 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from tmpar.dg.mesh import Mesh, Numbers, Side, by_axis, first_place, place_in_words
+from tmpar.dg.axis import Numbers
+from tmpar.dg.mesh import Mesh, Side, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
@@ -126,6 +127,7 @@ class Part(Setting):
     well_balanced: bool  # or by the paper's scheme
     positivity: bool
     shock_limiter: bool
+    dissipation: float  # of its numerical flux, over that of the upwind one
 
     @property
     def system(self) -> System:
@@ -140,6 +142,11 @@ class Part(Setting):
     def constants(self) -> tuple[float, ...]:
         """Of its system."""
         return ()
+
+    @property
+    def open_constants(self) -> tuple[float, ...]:
+        """The same on the sides that are open."""
+        return self.constants
 
     @property
     def is_held(self) -> bool:
@@ -203,7 +210,12 @@ class Field(Part):
 
     @property
     def constants(self) -> tuple[float, ...]:
-        return self.light_speed, self.epsilon0
+        return self.light_speed, self.epsilon0, self.dissipation * self.light_speed
+
+    @property
+    def open_constants(self) -> tuple[float, ...]:
+        """Only the upwind flux lets a wave pass a side whole."""
+        return self.light_speed, self.epsilon0, self.light_speed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

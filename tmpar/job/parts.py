@@ -7,6 +7,7 @@ from typing import Any
 
 from tmpar.dg.mesh import AXES, Side, side_name
 from tmpar.errors import InputError
+from tmpar.job.keys import FIELD_FLUXES
 from tmpar.job.model import Field, Part, Setting, Species, StateFormula
 from tmpar.job.sources import source_of, source_warnings
 from tmpar.job.states import (
@@ -84,6 +85,7 @@ def _fluid(
         acts_along=_acts_along(potential_key, own.get("potential", table["potential"]), mesh.dimension),
         absorption=scope.number(*setting_of("source", "absorption")),
         relaxation_time=scope.positive(*setting_of("source", "relaxation_time")),
+        dissipation=1.0,
         k0=k0,
         positivity=setting_of("scheme", "positivity")[1],
         shock_limiter=setting_of("scheme", "shock_limiter")[1],
@@ -148,7 +150,7 @@ def evolved_field(
         return None
     epsilon0, mu0 = _constants(scope, own)
     if not own["evolve"]:
-        if idle := [key for key in (*STATE_TABLES, "boundary", "background_charge") if key in own]:
+        if idle := [key for key in (*STATE_TABLES, "boundary", "background_charge", "flux") if key in own]:
             raise InputError(f"field.{idle[0]} needs field.evolve = true. A field that is given goes in field.applied.")
         return None
     refuse_functions("field.equilibrium", own.get("equilibrium", {}), "its derivatives are needed")
@@ -180,6 +182,7 @@ def evolved_field(
         epsilon0=epsilon0,
         mu0=mu0,
         background_charge=background,
+        dissipation=FIELD_FLUXES[own.get("flux", "upwind")],
     )
 
 

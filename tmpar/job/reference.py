@@ -11,6 +11,7 @@ from pydantic.json_schema import JsonSchemaValue
 
 from tmpar.formulas.formula import FUNCTIONS
 from tmpar.formulas.parser import MAX_LENGTH, MAX_NESTING
+from tmpar.job.meshes import MAX_STRETCHED_CELLS
 from tmpar.job.parts import MAX_SPECIES
 from tmpar.job.resolve import MAX_PROBES, MAX_SNAPSHOTS
 from tmpar.job.schema import JobFile
@@ -80,6 +81,7 @@ def _limits() -> str:
         f"| nesting of a formula | {MAX_NESTING} levels |",
         f"| a formula with its names expanded | {MAX_OPERATIONS:,} distinct operations, and no cycle |",
         f"| a table of data as text | {MAX_TEXT_BYTES >> 20} MB |",
+        f"| cells along an axis that `mesh.widths` stretches | {MAX_STRETCHED_CELLS:,} |",
         f"| species | {MAX_SPECIES} |",
         f"| snapshots, and frames | {MAX_SNAPSHOTS:,} |",
         f"| probes | {MAX_PROBES:,} |",

@@ -13,7 +13,8 @@ from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
 from tmpar.job.keys import DEFAULT_CFL, PROVABLE_INTEGRATORS
-from tmpar.job.model import Frames, Job, Setting, Species
+from tmpar.job.meshes import dimension_of, mesh_of, steep_widths
+from tmpar.job.model import Frames, Job, Part, Setting, Species
 from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids, light_speed
 from tmpar.job.sources import earlier_run, source_warnings
 from tmpar.job.states import STATE_TABLES
@@ -25,21 +26,7 @@ from tmpar.results.snapshot import Snapshot
 
 MAX_SNAPSHOTS = 100_000
 MAX_PROBES = 1_000
-MAX_CELLS_PER_AXIS = 2**31 - 1
 _SAME_TIME = 1e-12  # relative
-
-
-def _whole(scope: Scope, key: str, text: float | str, least: int, most: int) -> int:
-    value = scope.number(key, text)
-    if value != int(value) or not least <= value <= most:
-        raise InputError(f"{key} must be a whole number from {least} to {most}, not {value:.15g}.")
-    return int(value)
-
-
-def _dimension(mesh: Mapping[str, Any]) -> int:
-    if "z" in mesh and "y" not in mesh:
-        raise InputError("mesh.z needs mesh.y. For a 2D problem, use x and y.")
-    return sum(axis in mesh for axis in AXES)
 
 
 def _system(table: Mapping[str, Any], earlier: Snapshot | None) -> Fluid:
@@ -48,25 +35,6 @@ def _system(table: Mapping[str, Any], earlier: Snapshot | None) -> Fluid:
         return Fluid(3)
     tables = [*(table.get(key, {}) for key in STATE_TABLES), *table["boundary"].values()]
     return fluid_of(key for each in tables if isinstance(each, Mapping) for key in each)
-
-
-def _mesh(scope: Scope, table: Mapping[str, Any]) -> Mesh:
-    axes = AXES[: _dimension(table)]
-    if len(table["cells"]) != len(axes):
-        wanted = ("one number, as the mesh has no y", "two numbers, [nx, ny], as the mesh has y and no z")
-        raise InputError(
-            f"mesh.cells needs {(*wanted, 'three numbers, [nx, ny, nz], as the mesh has z')[len(axes) - 1]}."
-        )
-    cells = tuple(_whole(scope, "mesh.cells", count, 1, MAX_CELLS_PER_AXIS) for count in table["cells"])
-    bounds = []
-    for axis, count in zip(axes, cells, strict=True):
-        ends = [scope.number(f"mesh.{axis}", end) for end in table[axis]]
-        if len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf:
-            raise InputError(f"mesh.{axis} must be [low, high] with low < high, not {str(ends)[:60]}.")
-        if (ends[1] - ends[0]) / count <= 64 * math.ulp(max(map(abs, ends))):
-            raise InputError(f"mesh.{axis}: the cells are too narrow for their coordinates to be told apart.")
-        bounds.append((ends[0], ends[1]))
-    return Mesh(tuple(bounds), cells)
 
 
 def _max_step(scope: Scope, table: Mapping[str, Any]) -> Formula | None:
@@ -142,10 +110,10 @@ def _probes(scope: Scope, mesh: Mesh, table: Mapping[str, list[Any]]) -> dict[st
 
 
 def _setting(scope: Scope, table: dict[str, Any]) -> Setting:
-    mesh = _mesh(scope, table["mesh"])
+    mesh = mesh_of(scope, table["mesh"])
     scope.set_mesh(mesh)
     scheme, time, output = table["scheme"], table["time"], table["output"]
-    scheme["degree"] = _whole(scope, "scheme.degree", scheme["degree"], 0, 3)
+    scheme["degree"] = scope.whole("scheme.degree", scheme["degree"], 0, 3)
     time.setdefault("cfl", DEFAULT_CFL[scheme["degree"]])
     end, cfl = scope.number("time.end", time["end"]), scope.positive("time.cfl", time["cfl"])
     if not end > scope.start:
@@ -182,9 +150,11 @@ def _check_step_rule(setting: Setting, species: Sequence[Species]) -> None:
         raise InputError(f"time.step_rule = 'provable' needs an SSP integrator, which {setting.integrator} is not.")
 
 
-def _warnings(scope: Scope, table: Mapping[str, Any], setting: Setting, species: Sequence[Species]) -> Iterator[str]:
+def _warnings(scope: Scope, table: Mapping[str, Any], setting: Setting, parts: Sequence[Part]) -> Iterator[str]:
+    species = [each for each in parts if isinstance(each, Species)]
     if late := [t for t in _listed(scope, table) if t > setting.end + _SAME_TIME * abs(setting.end)]:
         yield f"output.times from {min(late):g} on lie after time.end, so they are not reached."
+    yield from steep_widths(setting.mesh, parts[0].is_periodic)
     if setting.mesh.dimension == 3 and "z" in table.get("define", {}):
         yield "define.z hides the coordinate z from every formula. Rename it if the job should vary along z."
     if setting.step_rule == "provable" and any(each.steady for each in species):
@@ -200,7 +170,7 @@ def _warnings(scope: Scope, table: Mapping[str, Any], setting: Setting, species:
 def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job, set[str]]:
     """The job, and the names that its formulas use. Fills the defaults that depend on other keys into `table`."""
     earlier = earlier_run(table)
-    scope = Scope(table, _dimension(table["mesh"]), _system(table, earlier))
+    scope = Scope(table, dimension_of(table["mesh"]), _system(table, earlier))
     for name, data in scope.tables.items():
         table["data"][name]["checksum"] = data.checked()
     setting, output = _setting(scope, table), table["output"]
@@ -214,7 +184,8 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
     if output.get("directory") == "":
         raise InputError("output.directory is empty.")
     field = evolved_field(setting, scope, table, species, earlier)
-    members = tuple(part.member for part in (*species, field) if part)
+    parts = [part for part in (*species, field) if part]
+    members = tuple(part.member for part in parts)
     quantities = Quantities(table, Model(members), setting.mesh, scope)
     quantities.check()
     about_source = source_warnings(earlier, members) if earlier else ()
@@ -231,7 +202,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         quantities=quantities,
         frames=_frames(scope, setting, output.get("frames"), quantities),
         integrals=_fields("output.integrals", output.get("integrals", []), quantities),
-        warnings=(*_warnings(scope, table, setting, species), *about_source, *quantities.warnings()),
+        warnings=(*_warnings(scope, table, setting, parts), *about_source, *quantities.warnings()),
     )
     check_periodic(job.parts)
     return job, scope.used

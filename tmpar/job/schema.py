@@ -19,7 +19,7 @@ from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
-from tmpar.job.keys import BOUNDARY_KINDS, DEFAULT_CFL, INTEGRATORS, STEP_RULES
+from tmpar.job.keys import BOUNDARY_KINDS, DEFAULT_CFL, FIELD_FLUXES, INTEGRATORS, STEP_RULES
 from tmpar.tables.lookup import TABLE_AXES
 
 _DIAGONAL = "`p`, or else the equilibrium's"
@@ -116,14 +116,22 @@ Precision: Any = kind.word_kind("single", "double")
 Outside: Any = kind.word_kind("error", "nearest")
 Units: Any = kind.word_kind("SI")
 Integrator: Any = kind.word_kind(*INTEGRATORS)
+FieldFlux: Any = kind.word_kind(*FIELD_FLUXES)
 StepRule: Any = kind.word_kind(*STEP_RULES)
 
 
+class WidthsTable(Table):
+    x: kind.FormulaOrFunction = _key("The cells' widths as a formula of x, up to a factor.", otherwise="equal")
+    y: kind.FormulaOrFunction = _key("The same along y.", otherwise="equal")
+    z: kind.FormulaOrFunction = _key("The same along z.", otherwise="equal")
+
+
 class MeshTable(Table):
-    x: kind.Numbers = _key("The two ends of the domain along x.", ...)
-    y: kind.Numbers = _key("The two ends along y.", otherwise="a 1D problem")
-    z: kind.Numbers = _key("The two ends along z. It needs y.", otherwise="a 1D or 2D problem")
+    x: kind.Numbers = _key("The two ends of the domain along x, or all the cells' faces.", ...)
+    y: kind.Numbers = _key("The same along y.", otherwise="a 1D problem")
+    z: kind.Numbers = _key("The same along z. It needs y.", otherwise="a 1D or 2D problem")
     cells: kind.Numbers = _key("Cells along each axis: [nx, ny, nz], [nx, ny], or N in 1D.", ...)
+    widths: WidthsTable = _key("For `x`, `y` or `z`: the cells' widths as a formula of it, up to a factor.")
 
 
 class PotentialTable(Table):
@@ -158,6 +166,9 @@ class FieldTable(Table):
     mu0: kind.Number = _key("The permeability.", otherwise="1")
     units: Units = _key("Sets epsilon0 and mu0.")
     evolve: kind.Switch = _key("Solve Maxwell's equations. Without them, only the applied field acts.", True)
+    flux: FieldFlux = _key(
+        "`half-upwind` damps half as much, and lets ssp-rk3 take longer steps.", otherwise="`upwind`"
+    )
     applied: FieldState = _key("A field of position and t that acts on the species, and is not evolved.")
     background_charge: kind.FormulaText = _key(
         "The density of a fixed charge that div E is meant to have.", otherwise="0"
@@ -193,7 +204,10 @@ class TimeTable(Table):
     )
     dt: kind.Number = _key("A fixed step, in place of the CFL number and the step rule.")
     max_dt: kind.FormulaOrFunction = _key("The longest step. It may depend on t.")
-    step_rule: StepRule = _key("Speeds at the limiter's points, of the means, or the theorems' bound.", "points")
+    step_rule: StepRule = _key(
+        "From the speeds at the limiter's points, those of the means, the theorems' bound, or along the diagonals.",
+        "points",
+    )
 
 
 class FramesTable(Table):
@@ -247,7 +261,7 @@ class JobFile(Table):
     derived: Annotated[dict[str, kind.FormulaText], BeforeValidator(_without_removed)] = _key(
         "Named formulas of the solution, usable wherever a field is named."
     )
-    mesh: MeshTable = _key("A uniform Cartesian mesh.", ...)
+    mesh: MeshTable = _key("A Cartesian mesh, which may be stretched.", ...)
     potential: PotentialTable = _key("The known potential that drives the flow.", {})
     source: SourceTable = _key("Further source terms.", {})
     equilibrium: StateTable = _key(

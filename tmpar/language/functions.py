@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tmpar.dg.mesh import AXES, Mesh, Numbers
+from tmpar.dg.axis import Numbers
+from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
 from tmpar.formulas.external import External, difference_quotient
 from tmpar.formulas.formula import Formula, number
@@ -47,7 +48,7 @@ class Function(External):
         return result
 
     def slope(self, arguments: Sequence[Formula], place: int) -> Formula:
-        width = self._mesh().spacing[AXES.index(self.names[place])]
+        width = self._mesh().least_widths[AXES.index(self.names[place])]
         return difference_quotient(self, arguments, place, _STEP * width)
 
     def is_pointwise(self, time: float) -> bool:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmpar.dg.mesh import AXES, Mesh, Numbers, by_axis
+from tmpar.dg.axis import Numbers
+from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.parser import suggestion, tokens

@@ -188,7 +188,7 @@ class Scope:
         return parsed
 
     def _finished(self, key: str, expanded: Formula) -> Formula:
-        widths = zip(AXES, self._mesh.spacing if self._mesh else (), strict=False)
+        widths = zip(AXES, self._mesh.least_widths if self._mesh else (), strict=False)
         result = _bounded(key, expanded).substitute({f"d{axis}": formula.number(width) for axis, width in widths})
         if any(part.value is self._noise and part.arguments[0].constant is None for part in externals([result])):
             raise InputError(f"{key}: the seed of noise must be a number.")
@@ -213,6 +213,12 @@ class Scope:
         if not math.isfinite(value):
             raise InputError(f"{key} must be finite, but {text!r} is {value}.")
         return value
+
+    def whole(self, key: str, text: float | str, least: int, most: int) -> int:
+        value = self.number(key, text)
+        if value != int(value) or not least <= value <= most:
+            raise InputError(f"{key} must be a whole number from {least} to {most}, not {value:.15g}.")
+        return int(value)
 
     def positive(self, key: str, text: float | str | None) -> float | None:
         """None for a key that is left out."""
