@@ -65,7 +65,7 @@ def _stretch_errors(job: tmpar.Job) -> Entries:
     modes = basis.project(np.stack([by_point(values) for values in rest], axis=1))
     low, high = (basis.trace(modes, 0, side)[0] for side in (0, 1))
     stretch, tilt = face_stretch(Primitive.of(high[:, :-1]).p, Primitive.of(low[:, 1:]).p)
-    dx = job.mesh.spacing[0]
+    dx = job.mesh.least_widths[0]
     return {("t1", "l1"): dx * abs(stretch).sum(), ("t2", "l1"): dx * abs(stretch * tilt).sum()}
 
 

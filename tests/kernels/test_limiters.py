@@ -40,7 +40,7 @@ def test_positivity_limiter_on_random_polynomials(source, cells, degree):
     after, w = domain.modes(field), primitive(State.of(mean))
 
     def at_points(modes):
-        values = limiter_values(domain.basis, modes, inner_points(domain.basis, job.mesh.spacing, w))
+        values = limiter_values(domain.basis, modes, inner_points(domain.basis, job.mesh.least_widths, w))
         return primitive(State.of(np.array(values).swapaxes(0, 1)))
 
     def clearance(points):

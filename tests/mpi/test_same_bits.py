@@ -7,6 +7,7 @@ import pytest
 from support.plasmas import HARRIS, SMOOTH, STORM_3D
 from support.problems import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D
 from support.runs import history, solve
+from support.stretching import roughly, smoothly
 
 from tmpar.decomposition.blocks import RankGrid
 
@@ -30,8 +31,9 @@ def assert_same_bits_in_parts(on_ranks, rank_counts, source, settings):
     [
         (BALANCED_SWIRL, {"mesh__cells": [4, 4]}, False),  # one cell for each of 16 ranks
         (RIFT, {"time__end": 0.01}, True),
+        (roughly(RIFT, 3), {"time": {"end": 0.004, "step_rule": "diagonal"}}, True),
     ],
-    ids=["one-cell blocks", "limiter"],
+    ids=["one-cell blocks", "limiter", "stretched"],
 )
 def test_same_bits(table, settings, limited, on_ranks):
     for ranks in (1, 2, 3, 4, 6, 16):
@@ -47,8 +49,9 @@ def test_same_bits(table, settings, limited, on_ranks):
     [
         (SWIRL_3D, {"mesh__cells": [3, 2, 2]}),  # one cell for each of 12 ranks
         (RIFT_3D, {"time__end": 0.003, "scheme__shock_limiter": True}),
+        (smoothly(RIFT_3D), {"time": {"end": 0.003, "step_rule": "diagonal"}, "scheme__shock_limiter": True}),
     ],
-    ids=["one-cell blocks", "limiters"],
+    ids=["one-cell blocks", "limiters", "stretched"],
 )
 def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypatch):
     monkeypatch.setattr(RankGrid, "cost", lambda grid: max(grid.shape))  # cut along all three axes
@@ -74,8 +77,9 @@ def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypa
                 "scheme__shock_limiter": True,
             },
         ),
+        (smoothly(STORM_3D), {"time": {"end": 0.004, "step_rule": "diagonal"}, "field__flux": "half-upwind"}),
     ],
-    ids=["3d", "one-cell blocks", "steady and limited"],
+    ids=["3d", "one-cell blocks", "steady and limited", "stretched"],
 )
 def test_same_bits_of_a_plasma_and_across_a_resume(source, settings, on_ranks, monkeypatch):
     monkeypatch.setattr(RankGrid, "cost", lambda grid: max(grid.shape))

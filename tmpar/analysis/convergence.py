@@ -7,7 +7,7 @@ import numpy as np
 
 from tmpar.analysis.norms import NORMS, Norms, error_sums, norms, of_function, of_polynomials
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Mesh, Patch, Rows
+from tmpar.dg.mesh import Patch, Rows
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import reading
 
@@ -19,7 +19,7 @@ def difference(snapshot: Snapshot, reference: Snapshot, names: Sequence[str]) ->
         with reading(snapshot.path) as file:
             return file["coefficients"][:, :, *rows].swapaxes(0, 1)
 
-    basis, patch = Basis(len(snapshot.cells), snapshot.degree), Patch.whole(Mesh(snapshot.bounds, snapshot.cells))
+    basis, patch = Basis(len(snapshot.cells), snapshot.degree), Patch.whole(snapshot._mesh)
     finer = of_function(basis, lambda points: reference.sample(*points))
     coarser = of_polynomials(basis, snapshot._quantities, snapshot.time, coefficients)
     return norms(error_sums(basis, patch, coarser, finer, names), names)

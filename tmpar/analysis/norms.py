@@ -48,7 +48,7 @@ def of_polynomials(
 
     def values(rows: Rows, strip: Patch) -> Results:
         modes = np.expand_dims(coefficients(rows), tuple(2 + axis for axis in basis.axes))
-        return values_of(quantities, basis, modes, take, _points(basis, strip), time)
+        return values_of(quantities, basis, modes, take, _points(basis, strip), strip.widths, time)
 
     return values
 
@@ -59,10 +59,10 @@ def of_function(basis: Basis, function: Callable[[list[np.ndarray]], Results]) -
 
 def error_sums(basis: Basis, patch: Patch, values: Evaluator, reference: Evaluator, names: Sequence[str]) -> np.ndarray:
     """For each of the `names`: the integrals of |error| and error^2 over the patch, and the largest |error|."""
-    weights, sums = patch.mesh.cell_size * functools.reduce(np.multiply, _on_grid(_rule(basis)[1], basis)), []
+    in_a_cell, sums = patch.mesh.mean_volume * functools.reduce(np.multiply, _on_grid(_rule(basis)[1], basis)), []
     with np.errstate(all="ignore"):
-        for strip in patch.strips():
-            ours, theirs = values(*strip), reference(*strip)
+        for rows, strip in patch.strips():
+            ours, theirs, weights = values(rows, strip), reference(rows, strip), in_a_cell * strip.weights
             errors = (abs(ours[name] - theirs[name]) for name in names)
             sums.append(np.array([[(weights * e).sum(), (weights * e * e).sum(), e.max()] for e in errors]))
     return combined(sums)

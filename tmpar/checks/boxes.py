@@ -64,8 +64,7 @@ class Boxes:
         return replace(self, corners=corners[:, inside], size=size), inside // offsets.shape[2]
 
     def _positions(self, places: np.ndarray) -> dict[str, np.ndarray]:
-        lows, spacing = [low for low, _ in self.mesh.bounds], self.mesh.spacing
-        return {AXES[a]: lows[a] + along * spacing[a] for a, along in zip(self.axes, places, strict=True)}
+        return {AXES[a]: self.mesh.axes[a].position(along) for a, along in zip(self.axes, places, strict=True)}
 
     def bounds(self) -> dict[str, Bounds]:
         low, high = self._positions(self.corners), self._positions(self.corners + self._widths)

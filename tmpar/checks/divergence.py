@@ -78,7 +78,7 @@ def _mismatch(job: Job, vector: Sequence[Formula], charges: Sequence[Formula], b
     if place := find_jumps(vector[: mesh.dimension], patch) or _periodic_jump(job, vector, basis, patch):
         return Finding(np.inf, tuple(place))
     slopes = [derivative(vector[axis], AXES[axis]) for axis in basis.axes]
-    rounded = [each / width for each, width in zip(vector, mesh.spacing, strict=False)] + list(charges)
+    rounded = [each / width for each, width in zip(vector, mesh.least_widths, strict=False)] + list(charges)
     allowed = total(apply("abs", each) for each in slopes) * _TOLERANCE
     allowed += total(apply("abs", each) for each in rounded) * ROUNDING
     program, found = Program.of(total(slopes) - sum(charges), allowed), Finding()

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tmpar.dg.axis import Numbers
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Numbers, Patch, Side, side_name
+from tmpar.dg.mesh import Patch, Side, side_name
 from tmpar.job.model import Field, StateFormula
 from tmpar.physics.maxwell import COMPONENTS
 from tmpar.preparation.findings import worst
@@ -17,7 +18,7 @@ _MOST_DRIFT = 0.02
 _MOST_LOSS = 0.2  # of a launched wave's amplitude, across the domain
 _TIMES = 2048
 _NUDGE = 1e-3  # of a cell
-_DELAY = 0.05  # of the time in which light crosses a cell
+_DELAY = 0.05  # of the time in which light crosses the narrowest cell
 
 
 def _in_units_of_e(
@@ -60,7 +61,7 @@ def _drifting(
 ) -> Iterator[str]:
     """Outflow takes the inward waves to be uniform, so a slope of theirs, as where a current flows, is lost."""
     (axis, high), inside = side, list(points)
-    step, (low, top) = _NUDGE * field.mesh.spacing[axis], field.mesh.bounds[axis]
+    step, (low, top) = _NUDGE * field.mesh.least_widths[axis], field.mesh.bounds[axis]
     inside[axis] = points[axis] + (1 - 2 * high) * step
     on_side, within = (_inward(_in_units_of_e(field, initial, each), side) for each in (points, inside))
     found = worst(abs(on_side - within).max(axis=0) / step, points)
@@ -72,8 +73,8 @@ def _drifting(
 
 
 def _turn(field: Field, given: StateFormula, side: Side, points: list[np.ndarray]) -> float:
-    """The usual angle by which a side's inward wave turns while light crosses a cell."""
-    delay = _DELAY * field.mesh.spacing[side[0]] / field.light_speed
+    """The usual angle by which a side's inward wave turns while light crosses the narrowest cell."""
+    delay = _DELAY * field.mesh.least_widths[side[0]] / field.light_speed
     shares = np.arange(1, _TIMES + 1) * (0.5 + 1.25**0.5) % 1  # at no regular interval
     times = field.start + max(field.end - field.start - 3 * delay, 0.0) * shares[:, None, None]
     few = [each[:1, :: -(-each.shape[1] // 24)] for each in points]
@@ -86,14 +87,16 @@ def _turn(field: Field, given: StateFormula, side: Side, points: list[np.ndarray
 
 def _too_fast(field: Field, given: StateFormula, side: Side, points: list[np.ndarray]) -> Iterator[str]:
     """The upwind scheme takes (k! / (2k + 1)!)^2 turn^(2k + 2) / 2 off a wave in each cell."""
-    turn, degree, axis = _turn(field, given, side, points), field.degree, side[0]
-    cells = min(field.mesh.cells[axis], field.light_speed * (field.end - field.start) / field.mesh.spacing[axis])
-    if (
-        cells * 0.5 * (math.factorial(degree) / math.factorial(2 * degree + 1)) ** 2 * turn ** (2 * degree + 2)
-        > _MOST_LOSS
-    ):
+    (n, high), degree = side, field.degree
+    axis, reach = field.mesh.axes[n], field.light_speed * (field.end - field.start)
+    way = [axis.high - reach, axis.high] if high else [axis.low, axis.low + reach]
+    first, last = axis.place(np.array(way)).clip(0, axis.cells)
+    crossed = axis.widths(np.linspace(first, last, 2 * _TIMES + 1)[1::2].astype(int).clip(0, axis.cells - 1))
+    turns = _turn(field, given, side, points) * np.divide(crossed, axis.least_width)
+    each = 0.5 * (math.factorial(degree) / math.factorial(2 * degree + 1)) ** 2
+    if (last - first) * each * np.mean(turns ** (2 * degree + 2)) > _MOST_LOSS:
         yield (
-            f"the wave that the side {side_name(side)} launches has about {math.tau / turn:.2g} cells in a "
+            f"the wave that the side {side_name(side)} launches has about {math.tau / np.max(turns):.2g} cells in a "
             "wavelength, so the scheme damps it on its way. Raise mesh.cells or scheme.degree."
         )
 

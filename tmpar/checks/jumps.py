@@ -20,7 +20,7 @@ class _Lines:
     """The cells' centre lines along one axis, at one time."""
 
     def __init__(self, patch: Patch, axis: int, time: float) -> None:
-        self._axis, self._time, self._width = axis, np.float64(time), patch.mesh.spacing[axis]
+        self._axis, self._time, self._width = axis, np.float64(time), patch.mesh.least_widths[axis]
         low, high = patch.mesh.bounds[axis]
         self._inside = low + 1e-6 * self._width, high - 1e-6 * self._width  # a jump on the very edge is outside
         nodes = [[-1.0, 1.0] if each == axis else [0.0] for each in range(patch.mesh.dimension)]

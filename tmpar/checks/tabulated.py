@@ -50,7 +50,7 @@ def _samples_in_a_cell(formula: Formula, job: Job, time: float) -> list[float]:
     found = [0.0] * job.mesh.dimension
     for lookup in _lookups(formula):
         for argument, positions in zip(lookup.arguments, lookup.value.table.positions, strict=True):
-            for axis, width in enumerate(job.mesh.spacing):
+            for axis, width in enumerate(each.greatest_width for each in job.mesh.axes):
                 [slope] = Program.of(derivative(argument, AXES[axis])).run(points, strict=False)
                 found[axis] = max(found[axis], np.nan_to_num(abs(slope)).max() * width / abs(np.diff(positions)).min())
     return found
@@ -91,8 +91,8 @@ def _against_faces(potential: Formula, axis: int, basis: Basis, patch: Patch, ti
             for along in ([-1.0, 1.0], basis.line.nodes)
         )
         values, slopes = by_point(_at(programs[0], ends, time)), by_point(_at(programs[1], inside, time))
-        miss = abs(values[1] - values[0] - patch.mesh.spacing[axis] * weighted_sum(basis.line.weights, slopes))
-        centres = strip.centres_of(np.indices(strip.shape, sparse=True))
+        miss = abs(values[1] - values[0] - strip.widths[axis] * weighted_sum(basis.line.weights, slopes))
+        centres = strip.centres
         found = found.joined(Misfit(worst(10 * miss, centres), np.nanmin(values), np.nanmax(values)))
     return found
 
@@ -153,7 +153,7 @@ def table_step(job: Job) -> Formula | None:
             if "t" in argument.names and all(part.value.is_bounded for part in externals([argument])):
                 widths = (
                     width * apply("abs", derivative(argument, AXES[axis]))
-                    for axis, width in enumerate(job.mesh.spacing)
+                    for axis, width in enumerate(job.mesh.least_widths)
                 )
                 reach = apply("max", sum(widths), abs(np.diff(positions)).min())
                 rate = apply("max", rate, (apply("abs", derivative(argument, "t")) / reach).substitute(centre))

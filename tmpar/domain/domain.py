@@ -16,6 +16,7 @@ from tmpar.dg.mesh import Patch, Rows, Side
 from tmpar.domain.mixed_halo import Buffers, MixedHalo
 from tmpar.job.model import Job, Part
 from tmpar.kernels.block.element import Element
+from tmpar.kernels.block.geometry import Geometry
 from tmpar.kernels.block.layout import allocate, batches, rows_of, unpack
 from tmpar.kernels.block.systems import Systems
 from tmpar.simd import cache
@@ -42,6 +43,7 @@ class Domain:
         self.job, self.comm, self.grid, self.notify = job, comm, grid, notify
         self.basis = Basis(job.mesh.dimension, job.degree)
         self.patch = Patch(job.mesh, grid.spans(comm.rank))
+        self.geometry = Geometry.of(self.patch, job.is_periodic)
         self.sides = list(job.parts[0].boundaries)
         ranks = {side: grid.neighbour(comm.rank, *side, job.is_periodic(side[0])) for side in self.sides}
         self.neighbours = {side: rank for side, rank in ranks.items() if rank is not None}

@@ -1,6 +1,7 @@
 """Sums over a block for the history: the field's energy, the errors of its divergences, and the potential energy."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -9,19 +10,19 @@ import numpy as np
 
 from tmpar.dg.basis import at_end, total, weighted_sum
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.given import Array, Given, Samples
-from tmpar.kernels.block.layout import Geometry
+from tmpar.kernels.block.geometry import Extent, Geometry
+from tmpar.kernels.block.given import Given, Samples
 from tmpar.kernels.block.shell import Shell
 from tmpar.kernels.block.systems import Constant, Systems
 from tmpar.physics.tensor import Real, dot
-from tmpar.simd.memory import Index, Records
+from tmpar.simd.memory import Array, Index, Records
 from tmpar.simd.tracing import fold, traced, when
 
 FACE_SLOTS = 4  # for each axis: the normal E, and then B, averaged over the low face and over the high face
 
 
 class Sum(IntEnum):
-    """Each is a sum of the cells' means."""
+    """Each is a sum of the cells' means, times their `Geometry.weight`."""
 
     E_SQUARED = 0
     B_SQUARED = 1
@@ -34,8 +35,8 @@ class Accounts(NamedTuple):
     geometry: Geometry
     sums: Array  # one record of `Sum`s, kept lane by lane
 
-    def add(self, slot: Sum, batch: Index, value: Real) -> None:
-        self.sums[0][slot] += np.where(self.geometry.is_real(batch), value, 0.0)
+    def add(self, slot: Sum, row: Index, batch: Index, value: Real) -> None:
+        self.sums[0][slot] += np.where(self.geometry.is_real(batch), self.geometry.weight(row, batch) * value, 0.0)
 
 
 class Gauss(NamedTuple):
@@ -56,7 +57,7 @@ def survey_batch(
     basis, modes = element.basis, element.modes(field[row, batch].deferred())
     vectors = [mode.e for mode in modes], [mode.b for mode in modes]
     for slot, each in zip((Sum.E_SQUARED, Sum.B_SQUARED), vectors, strict=True):
-        accounts.add(slot, batch, weighted_sum(basis.mean_squares, (dot(vector, vector) for vector in each)))
+        accounts.add(slot, row, batch, weighted_sum(basis.mean_squares, (dot(vector, vector) for vector in each)))
     places = itertools.product(basis.axes, vectors, (0, 1))
     normal = (at_end([each[m][axis] for m in basis.strands(axis)[0]], side) for axis, each, side in places)
     faces.own(shell_row, batch).write(0, normal)
@@ -69,15 +70,15 @@ def survey_field(element: Element, accounts: Accounts, faces: Shell, field: np.n
             survey_batch(element, accounts, faces, field, row, batch, faces.rows[row])
 
 
-def _divergence(accounts: Accounts, faces: Shell, shell_row: Index, batch: Index, first: int) -> Real:
+def _divergence(extents: Sequence[Extent], faces: Shell, shell_row: Index, batch: Index, first: int) -> Real:
     """The flux out of each cell over its volume. A face has the mean of its two traces, or the one that there is."""
-    outflows, spacing = [], accounts.geometry.spacing
-    for axis, width in enumerate(spacing):
+    outflows = []
+    for axis, extent in enumerate(extents):
         low, high = FACE_SLOTS * axis + first, FACE_SLOTS * axis + first + 1
-        below, own, above = faces.around(shell_row, batch, axis, FACE_SLOTS * len(spacing))
+        below, own, above = faces.around(shell_row, batch, axis, FACE_SLOTS * len(extents))
         pairs = (own[low], below[high]), (own[high], above[low])
         into, out = (np.where(abs(outer) < np.inf, 0.5 * (inner + outer), inner) for inner, outer in pairs)
-        outflows.append((out - into) * (1.0 / width))
+        outflows.append((out - into) * extent.per_width)
     return total(outflows)
 
 
@@ -91,13 +92,14 @@ def check_batch(
         return [net + charge]
 
     [net] = fold(cells.fluids.count, with_species, 0.0)
-    div_e, div_b = (_divergence(accounts, gauss.faces, shell_row, batch, first) for first in (0, 2))
+    extents = accounts.geometry.extents(row, batch)
+    div_e, div_b = (_divergence(extents, gauss.faces, shell_row, batch, first) for first in (0, 2))
     own, excess = gauss.cells[row, batch], div_e - net
     with when(start):
         own[0] = excess
     own[1] = error = excess - own[0]
     for slot, value in ((Sum.DIV_B_SQUARED, div_b), (Sum.GAUSS_ERROR_SQUARED, error)):
-        accounts.add(slot, batch, value * value)
+        accounts.add(slot, row, batch, value * value)
 
 
 def check_divergences(_: None, accounts: Accounts, gauss: Gauss, cells: Systems, is_start: bool) -> None:
@@ -115,7 +117,7 @@ def weigh_batch(
     density = basis.at_points([mode.rho for mode in element.modes(cells[row, batch].deferred())])
     potential = element.potential.at_points(element, samples, accounts.geometry, (row, batch))
     [mean] = basis.project([rho * w for rho, [w] in zip(density, potential, strict=True)], degree=0)
-    accounts.add(Sum.RHO_W, batch, mean)
+    accounts.add(Sum.RHO_W, row, batch, mean)
 
 
 def weigh(element: InPotential, accounts: Accounts, samples: Samples, cells: np.ndarray) -> None:

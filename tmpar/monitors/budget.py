@@ -9,7 +9,7 @@ from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drive
 from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Job
-from tmpar.kernels.block.layout import Geometry, allocate, new_field
+from tmpar.kernels.block.layout import allocate, new_field
 from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, check_divergences, survey_field, weigh
 from tmpar.physics.state import State
 from tmpar.preparation.mixture import species_constants
@@ -24,11 +24,11 @@ def energies(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
     if field := job.field:
         found["energy_electric"] = 0.5 * field.epsilon0 * sums[Sum.E_SQUARED]
         found["energy_magnetic"] = 0.5 / field.mu0 * sums[Sum.B_SQUARED]
-    return {name: value * job.mesh.cell_size for name, value in found.items()}
+    return {name: value * job.mesh.mean_volume for name, value in found.items()}
 
 
 def divergence_errors(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
-    """Root mean squares over the cells."""
+    """Root mean squares over the mesh."""
     places = {"div_B": Sum.DIV_B_SQUARED, "gauss_error": Sum.GAUSS_ERROR_SQUARED} if job.field else {}
     return {name: np.sqrt(sums[slot] / math.prod(job.mesh.cells)) for name, slot in places.items()}
 
@@ -46,7 +46,7 @@ class Budget:
 
     def __init__(self, domain: Domain, start: Solution) -> None:
         job, patch = domain.job, domain.patch
-        self._accounts = accounts = Accounts(Geometry.of(patch), allocate(1, len(Sum)))
+        self._accounts = accounts = Accounts(domain.geometry, allocate(1, len(Sum)))
         self._potentials = []
         for n, species in enumerate(job.species):
             if species.has_potential:
@@ -68,9 +68,10 @@ class Budget:
     def energy(self, cells: Solution, time: float) -> float:
         """Of the whole mesh, with the same bits on every rank."""
         domain, job = self._domain, self._domain.job
-        fluids = sum(State.of(domain.means(own)).e.trace.sum() for own in cells[: len(job.species)])
+        densities = sum(State.of(domain.means(own)).e.trace for own in cells[: len(job.species)])
+        fluids = np.sum(densities * domain.patch.weights)
         summed = domain.comm.bcast(domain.comm.reduce(np.append(self.measure(cells, time), fluids)))
-        return float(summed[-1] * job.mesh.cell_size + sum(energies(job, summed).values()))
+        return float(summed[-1] * job.mesh.mean_volume + sum(energies(job, summed).values()))
 
     def gauss_errors(self, cells: Solution) -> np.ndarray:
         """Each cell's, as a change of div E."""

@@ -14,11 +14,13 @@ from tmpar.monitors.monitor import CYCLE, Monitor, Notice, Saved, Scene
 from tmpar.monitors.sums import mesh_means
 from tmpar.monitors.window import PHASES, Window, second_difference
 from tmpar.physics.state import Primitive, State, primitive
+from tmpar.physics.tensor import dot
 from tmpar.preparation.findings import Finding
 
 _ERROR_PER_STEP = 0.3  # of p, over rho times the square of the velocity's second difference, in a gyration
 _MOST_ERROR = 0.05
 _AIM = 0.01  # of the advice
+_FIRST_MOMENTS = 4  # the slots of a mean's density and momentum
 _SPOILED = 7.0  # a larger error counts as this. Errors here are logarithms of the pressure over the right one.
 
 
@@ -46,9 +48,16 @@ class Heating(Monitor):
     def _mean(self, n: int) -> Primitive:
         return primitive(State.of(self.domain.means(self.stepper.integrator.state[n])))
 
+    def _means(self) -> State:
+        """Of the charged species, along each entry's first axis."""
+        state = self.stepper.integrator.state
+        return State.of(np.stack([self.domain.means(state[n]) for n in self._charged], axis=1))
+
     def _velocities(self) -> np.ndarray:
-        means = (State.of(self.domain.means(self.stepper.integrator.state[n])) for n in self._charged)
-        return np.concatenate([np.divide(each.m, each.rho) for each in means])
+        """Each species' three in turn."""
+        state = self.stepper.integrator.state
+        moments = (self.domain.slots(state[n][:, :, :_FIRST_MOMENTS]) for n in self._charged)
+        return np.concatenate([each[1:] / each[0] for each in moments])
 
     def start(self) -> Iterable[Notice]:
         return self.look()
@@ -56,12 +65,15 @@ class Heating(Monitor):
     def look(self) -> Iterable[Notice]:
         if not (window := self._window.look()):
             return ()
-        (times, earlier), means = window, list(map(self._mean, self._charged))
-        bends = second_difference(times, [*earlier, np.concatenate([each.u for each in means])])
-        squares = [each.rho * sum(own**2) for each, own in zip(means, np.split(bends, len(means)), strict=True)]
-        square, trace = mesh_means(self.domain, np.array(squares + [each.p.trace for each in means])).reshape(2, -1)
+        (times, earlier), means = window, self._means()
+        bends = second_difference(times, [*earlier, self._velocities()]).reshape(
+            len(self._charged), -1, *means.rho.shape[1:]
+        )
+        traces = 2 * means.e.trace - dot(means.m, means.m) / means.rho
+        squares = means.rho * (bends * bends).sum(axis=1)
+        square, trace = mesh_means(self.domain, np.concatenate([squares, traces])).reshape(2, -1)
         added = _ERROR_PER_STEP * min(self.stepper.clock.step, CYCLE) * square / (trace / 3)
-        added = np.clip(np.nan_to_num(added), 0.0, _SPOILED)
+        added = np.minimum(np.fmax(added, 0.0), _SPOILED)
         self._errors = np.minimum(self._errors + added, _SPOILED)
         self._most_added, self._step = max((self._most_added, self._step), (added.max(), times[2] - times[1]))
         return [notice for n in self._charged for notice in self._judge(n, Finding())]

@@ -94,7 +94,7 @@ class Meter:
         modes = domain.modes(self._field, rows)
         rest = None if self._rest is None else domain.modes(self._rest, rows)
         rate = np.zeros(modes.shape[2:])
-        for axis, width in enumerate(domain.job.mesh.spacing):
+        for axis, width in enumerate(domain.patch.part(rows).widths):
             following = self._above.layer(axis, rows)
             lower, upper = modes[0], shifted(modes[0], following[0], axis)
             between, jumps = self._primitive(0.5 * (lower + upper)), self._jumps(modes, following, axis)

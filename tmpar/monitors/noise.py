@@ -1,12 +1,12 @@
 """Warns of a charged species whose density varies more within the cells than between them."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from tmpar.job.model import Job, Species
 from tmpar.monitors.monitor import Monitor, Notice
+from tmpar.monitors.sums import mesh_means
 
 _LEAST_NOISE = 3e-4  # of the density
 
@@ -21,10 +21,10 @@ class CellNoise(Monitor):
     def _is_noisy(self, species: Species, field: np.ndarray) -> bool:
         domain = self.domain
         means, *higher = domain.modes(field[:, :, domain.element(species).slots_of(0)])[:, 0]
-        squares = [weight * (each**2).sum() for weight, each in zip(domain.basis.mean_squares[1:], higher, strict=True)]
-        sums = np.array([means.sum(), (means**2).sum(), sum(squares)])
-        mean, square, within = domain.comm.bcast(domain.comm.reduce(sums)) / math.prod(self.job.mesh.cells)
-        return within > max(square - mean**2, (_LEAST_NOISE * mean) ** 2)
+        inner = sum(weight * each**2 for weight, each in zip(domain.basis.mean_squares[1:], higher, strict=True))
+        [mean] = mesh_means(domain, means[None])
+        between, within = mesh_means(domain, np.array(np.broadcast_arrays((means - mean) ** 2, inner)))
+        return within > max(between, (_LEAST_NOISE * mean) ** 2)
 
     def finish(self) -> Iterator[Notice]:
         for species, field in zip(self.job.species, self.stepper.integrator.state, strict=False):

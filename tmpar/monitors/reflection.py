@@ -69,7 +69,7 @@ class Reflection(Monitor):
         if side not in self.domain.neighbours:
             layer = np.moveaxis(change, -1 - axis, 1)[:, -high]
             np.moveaxis(found, -1 - axis, 1)[:, -high] = _leaving(Electromagnetic.of(layer), side)
-        return mesh_means(self.domain, found) * self.job.light_speed / self.job.mesh.spacing[axis]
+        return mesh_means(self.domain, found / patch.widths[axis]) * self.job.light_speed
 
     def start(self) -> Iterable[Notice]:
         self._time = self.stepper.clock.time

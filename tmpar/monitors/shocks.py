@@ -6,9 +6,10 @@ import numpy as np
 
 from tmpar.job.model import Job, Species
 from tmpar.monitors.fronts import Fronts, Shocks
-from tmpar.monitors.monitor import Monitor, Notice, Scene
+from tmpar.monitors.monitor import CYCLE, Monitor, Notice, Scene
 
 _COLLISIONLESS = 10  # steps in a relaxation time
+_STEPS_APART_WITH_LIGHT = 4 * CYCLE  # which is far faster than any shock, and sets the step
 
 ByAxis = Sequence[Sequence[Shocks]]  # for each axis, what each rank has found
 
@@ -77,9 +78,10 @@ class ShockWatch(Monitor):
         if minds_shape:
             yield from _dented(species, found, self.stepper.clock.time)
 
-    def look(self) -> Iterator[Notice]:
+    def look(self) -> Iterable[Notice]:
+        is_due = self.job.field is None or self.stepper.clock.step % _STEPS_APART_WITH_LIGHT == CYCLE
+        return self.finish() if is_due else ()
+
+    def finish(self) -> Iterator[Notice]:
         for species, fronts, field in zip(self.job.species, self._fronts, self.stepper.integrator.state, strict=False):
             yield from self._look_at(species, fronts, field)
-
-    def finish(self) -> Iterable[Notice]:
-        return self.look()

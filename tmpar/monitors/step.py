@@ -20,7 +20,7 @@ def _notices(job: Job, peaks: Peaks, longest: float) -> Iterator[Notice]:
     """`longest` is time.max_dt just now. The limiter can hide an instability, so that gets one too."""
     method = method_of(job)
     plain = [1.0] * len(peaks)
-    own = limits(job, peaks, plain, method.is_explicit)
+    own = limits(job, peaks, plain, method)
     stable = method.stable_cfl[job.degree] * own.waves / job.cfl
     if fastest := fastest_source(peaks, method.is_explicit):
         stable = min(stable, method.steady_step(STABLE_TURN / fastest, np.inf))
@@ -33,7 +33,7 @@ def _notices(job: Job, peaks: Peaks, longest: float) -> Iterator[Notice]:
         return
     dt = min(job.fixed_step or method.steady_step(own.stable, own.euler), longest)
     other = INTEGRATORS[FOR_FAST_SOURCES].METHOD
-    implicit = limits(job, peaks, plain, other.is_explicit)
+    implicit = limits(job, peaks, plain, other)
     gain = min(other.steady_step(implicit.stable, implicit.euler), longest) / (other.cost * min(own.stable, own.euler))
     if gain > _SEVERAL and not job.fixed_step:
         yield Notice(

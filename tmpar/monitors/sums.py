@@ -26,11 +26,12 @@ def mesh_sums(domain: Domain, values: np.ndarray) -> np.ndarray:
 
 
 def mesh_means(domain: Domain, values: np.ndarray) -> np.ndarray:
-    """The same, over the mesh's size."""
-    return mesh_sums(domain, values) / math.prod(domain.job.mesh.cells)
+    """The same for the means over the mesh's volume."""
+    weighted = domain.patch.weights * values if domain.job.mesh.stretched else values
+    return mesh_sums(domain, weighted) / math.prod(domain.job.mesh.cells)
 
 
 def mesh_worst(domain: Domain, scores: np.ndarray) -> Finding:
     """Collective. The cell with the highest of the `scores`, which have the patch's shape."""
-    centres = domain.patch.centres_of(np.indices(domain.patch.shape, sparse=True))
+    centres = domain.patch.centres
     return domain.comm.allreduce(worst(scores, centres), max)

@@ -77,13 +77,16 @@ class Balance:
         upper = self._pressures([self._trace(slots, axis, 0), self._beyond(rows, axis, 1)], axis)
         return lower, upper
 
-    def _jumps(self, rise: np.ndarray, density: np.ndarray, axis: int) -> list[np.ndarray]:
-        """From the `rise` of the normal pressure across each face: p* exceeds the trace below by max(rise, 0)."""
+    def _jumps(self, rise: np.ndarray, mass: np.ndarray, axis: int) -> list[np.ndarray]:
+        """From the `rise` of the normal pressure across each face: p* exceeds the trace below by max(rise, 0).
+
+        `mass` is each cell's, for a unit of area.
+        """
         basis = self._basis
         low = basis.face.project(np.maximum(-_of_cells(rise, axis, 0), 0.0))
         high = basis.face.project(np.maximum(_of_cells(rise, axis, 1), 0.0))
         jumps = basis.divergence(axis, low, high, [])
-        scale = 1.0 / (self._patch.mesh.spacing[axis] * density)
+        scale = 1.0 / mass
         return [factor * scale * jump for factor, jump in zip(basis.mass_factors(axis), jumps, strict=True)]
 
     def forces(self, rows: Rows) -> list[Force]:
@@ -92,11 +95,11 @@ class Balance:
         slots = self._slots(rows)
         density = basis.at_points(slots[variant.slots_of(places.rho)])
         forces = []
-        for axis, width in enumerate(self._patch.mesh.spacing):
+        for axis, width in enumerate(self._patch.part(rows).widths):
             pressure = (2.0 / width) * slots[variant.slots_of(places.e[axis, axis])]
             inside = list(map(np.divide, basis.at_points(basis.slope(pressure, axis)), density))
             lower, upper = self._across_faces(slots, rows, axis)
-            forces.append(Force(inside, self._jumps(upper[0, 0] - lower[0, 0], slots[places.rho], axis)))
+            forces.append(Force(inside, self._jumps(upper[0, 0] - lower[0, 0], width * slots[places.rho], axis)))
         return forces
 
     def store_stretches(self, field: np.ndarray) -> Stretches:
@@ -117,5 +120,5 @@ class Balance:
                 edges[axis][:, *box] = stretch.take([-1], along)  # the last strip along this axis has the edge
                 of_faces = abs(by_node[:, 0]).max(axis=0)
                 of_cells = 1.0 + np.maximum(_of_cells(of_faces, axis, 0), _of_cells(of_faces, axis, 1))
-                largest = max(largest, worst(of_cells, strip.centres_of(np.indices(strip.shape, sparse=True))))
+                largest = max(largest, worst(of_cells, strip.centres))
         return Stretches(largest, edges)

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmpar.dg.axis import Axis, StretchedAxis
 from tmpar.dg.basis import Basis, Line, legendre, total
-from tmpar.dg.mesh import Mesh, Patch
+from tmpar.dg.mesh import Patch
 from tmpar.job.model import Origin, Part
 from tmpar.physics.state import State, admissible, primitive
 
@@ -34,25 +35,33 @@ class _Pieces(NamedTuple):
     averages: np.ndarray  # [b, piece]: the old mode b's mean over the piece
 
 
+def _new_faces(old: Axis, new: Axis) -> np.ndarray:
+    """As places on the old axis."""
+    if isinstance(old, StretchedAxis) or isinstance(new, StretchedAxis):
+        faces = old.place(new.faces(range(new.cells)))
+    else:  # with less rounding
+        faces = old.place(new.low) + new.mean_width / old.mean_width * np.arange(new.cells + 1)
+    is_same = abs(faces - faces.round()) < _SLIVER * min(np.diff(faces).min(), 1)
+    return np.where(is_same, faces.round(), faces).clip(0, old.cells)
+
+
 @functools.lru_cache(6)
-def _pieces(old: Mesh, new: Mesh, axis: int) -> _Pieces:
+def _pieces(old: Axis, new: Axis) -> _Pieces:
     """Those of every old cell, also beyond the new mesh."""
-    ratio = new.spacing[axis] / old.spacing[axis]
-    faces = (new.bounds[axis][0] - old.bounds[axis][0]) / old.spacing[axis] + ratio * np.arange(new.cells[axis] + 1)
-    faces = np.where(abs(faces - faces.round()) < _SLIVER * min(ratio, 1), faces.round(), faces).clip(
-        0, old.cells[axis]
-    )
-    cuts = np.union1d(faces, np.arange(old.cells[axis] + 1.0))
+    faces = _new_faces(old, new)
+    cuts = np.union1d(faces, np.arange(old.cells + 1.0))
     low, width, rule = cuts[:-1], np.diff(cuts), Line(3)
     olds, news = np.floor(low).astype(int), faces.searchsorted(low, "right") - 1
-    own = news.clip(0, new.cells[axis] - 1)
-    first, length = faces[own], np.diff(faces)[own]
+    own = news.clip(0, new.cells - 1)
+    offset, length = low - faces[own], np.diff(faces)[own]  # in widths of the piece's old cell
+    if isinstance(old, StretchedAxis):
+        ends, unit = old.position(faces), old.widths(olds)
+        offset, length = (old.position(low) - ends[own]) / unit, np.diff(ends)[own] / unit
     weights, averages = np.zeros((4, 4, len(low))), np.zeros((4, len(low)))
     for node, weight in zip(rule.nodes, rule.weights, strict=True):
         within = 0.5 * (1 + node) * width
         in_old, in_new = (
-            np.broadcast_arrays(*legendre(3, 2 * s - 1))
-            for s in ((low - olds) + within, ((low - first) + within) / length)
+            np.broadcast_arrays(*legendre(3, 2 * s - 1)) for s in ((low - olds) + within, (offset + within) / length)
         )
         averages += weight * np.array(in_old)
         weights += (
@@ -103,7 +112,7 @@ def _along(modes: Modes, axis: int, pieces: _Pieces, new: range, first_old: int,
 
 def _box(part: Part, source: Origin, basis: Basis, patch: Patch) -> np.ndarray:
     snapshot = source.snapshot
-    pieces = [_pieces(snapshot._mesh, patch.mesh, axis) for axis in basis.axes]
+    pieces = list(map(_pieces, snapshot._mesh.axes, patch.mesh.axes))
     inside = [
         each.old[(each.new >= span.start) & (each.new < span.stop)]
         for each, span in zip(pieces, patch.spans, strict=True)
@@ -122,9 +131,11 @@ def _box(part: Part, source: Origin, basis: Basis, patch: Patch) -> np.ndarray:
 def remapped(part: Part, source: Origin, basis: Basis, patch: Patch) -> np.ndarray:
     """The coefficients on a patch, of shape (modes, unknowns, cells...)."""
     result, cuts = np.empty((len(basis.modes), part.system.size, *patch.shape)), []
-    for span, width, old_width in zip(patch.spans, patch.mesh.spacing, source.snapshot._mesh.spacing, strict=True):
-        most = max(1, int(_MOST_CELLS[basis.dimension] * min(1.0, old_width / width)))
-        cuts.append([slice(first, first + most) for first in range(0, len(span), most)])
+    for span, new, old in zip(patch.spans, patch.mesh.axes, source.snapshot._mesh.axes, strict=True):
+        olds = old.place(new.faces(span))
+        passed = np.append(0, np.cumsum(np.maximum(np.diff(olds), 1)))[:-1]  # cells of whichever mesh is finer
+        firsts = np.unique(passed // _MOST_CELLS[basis.dimension], return_index=True)[1].tolist()
+        cuts.append(list(itertools.starmap(slice, itertools.pairwise([*firsts, len(span)]))))
     for box in itertools.product(*cuts):
         spans = tuple(span[cut] for span, cut in zip(patch.spans, box, strict=True))
         result[:, :, *box[::-1]] = _box(part, source, basis, Patch(patch.mesh, spans))

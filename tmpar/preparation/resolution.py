@@ -87,8 +87,6 @@ def resolution(species: Species, basis: Basis, patch: Patch, values: Primitive, 
             found = found.joined(Resolution(miss=miss))
         flat = Primitive.of(each.reshape(*each.shape[: basis.dimension], -1) for each in values)
         for axis in basis.axes if basis.degree and species.well_balanced else ():
-            rates = _growth_rates(basis, flat, axis).reshape(-1, *patch.shape) / patch.mesh.spacing[axis]
-            found = found.joined(
-                Resolution(growth=worst(rates, patch.centres_of(np.indices(patch.shape, sparse=True))))
-            )
+            rates = _growth_rates(basis, flat, axis).reshape(-1, *patch.shape) / patch.widths[axis]
+            found = found.joined(Resolution(growth=worst(rates, patch.centres)))
     return found

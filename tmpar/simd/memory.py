@@ -12,6 +12,7 @@ from tmpar.simd.graph import BIT, INT64, Local, Node, Scalar, Trace, TraceError,
 from tmpar.simd.lanes import VECTOR, Lanes, is_truth, vector
 
 Index = Any  # an int in a kernel, a `Scalar` in a traced function
+Array = Any  # a NumPy array, which a traced function sees as `Records` or `Numbers`
 Loaded = Any  # `Lanes`, which the type stubs of NumPy's functions would not accept
 _Place = tuple[Hashable, int]  # an origin and the slots from it. Equal places are known to be the same memory.
 

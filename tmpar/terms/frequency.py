@@ -14,7 +14,7 @@ from tmpar.dg.basis import total
 from tmpar.domain.domain import Solution
 from tmpar.job.model import Job, Part
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.layout import Geometry
+from tmpar.kernels.block.geometry import Geometry
 from tmpar.kernels.block.ledger import raise_peak
 from tmpar.kernels.block.systems import Constant, Systems
 from tmpar.kernels.scheme.exposure import Exposure
@@ -107,7 +107,7 @@ class Frequency(Term[Part]):
         job = self.job
 
         def length(value: float) -> str:
-            return f"{value:.3g} = {value / max(job.mesh.spacing):.3g} cells"
+            return f"{value:.3g} = {value / max(job.mesh.least_widths):.3g} cells"
 
         def frequency(value: float) -> str:
             return f"{value:.3g} = {value * dt:.3g} / step"

@@ -19,8 +19,7 @@ from tmpar.domain.domain import Solution
 from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Field, Job, Part
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.given import Array
-from tmpar.kernels.block.layout import Geometry
+from tmpar.kernels.block.geometry import Geometry
 from tmpar.kernels.block.shell import Shell
 from tmpar.kernels.block.systems import Constant, Systems
 from tmpar.kernels.scheme.source import Product, Site, Source
@@ -29,7 +28,7 @@ from tmpar.physics.maxwell import Electromagnetic, Maxwell
 from tmpar.physics.tensor import Real, Vector
 from tmpar.preparation.mixture import species_constants
 from tmpar.simd.lanes import rounded
-from tmpar.simd.memory import Index
+from tmpar.simd.memory import Array, Index
 from tmpar.simd.tracing import fold, traced, when
 from tmpar.terms.term import Duties, Setup, Term
 
@@ -71,10 +70,11 @@ def begin_batch(fluid: Element, arrays: _Arrays, cells: Systems, row: Index, bat
     field = Element(basis, Maxwell()).modes(cells.field[row, batch].deferred())
     excess = [-charge for charge in sums[_VELOCITY:]]
     traces = []
-    for axis, width in enumerate(arrays.geometry.spacing):
+    for axis, extent in enumerate(arrays.geometry.extents(row, batch)):
         normal = [mode.e[axis] for mode in field]
-        per_width = 1.0 / width
-        excess = [each + per_width * slope for each, slope in zip(excess, basis.slope(normal, axis), strict=True)]
+        excess = [
+            each + extent.per_width * slope for each, slope in zip(excess, basis.slope(normal, axis), strict=True)
+        ]
         traces += [at_end([normal[m] for m in strand], side) for side in (0, 1) for strand in basis.strands(axis)]
     arrays.faces.own(shell_row, batch).write(0, traces)
     per_weight = 1.0 / weight
@@ -97,14 +97,13 @@ def _to_the_mean(own: Vector, other: Vector, is_inner: Real) -> Vector:
 def complete_batch(basis: Basis, arrays: _Arrays, row: Index, batch: Index, shell_row: Index, is_start: Index) -> None:
     stored, count, on_face = arrays.stored[row, batch], len(basis.modes), len(basis.face.modes)
     excess = stored.read(_VELOCITY, count)
-    for axis, width in enumerate(arrays.geometry.spacing):
+    for axis, extent in enumerate(arrays.geometry.extents(row, batch)):
         below, own, above = arrays.faces.around(shell_row, batch, axis, _face_slots(basis))
         low, high = (slice(first * on_face, (first + 1) * on_face) for first in (2 * axis, 2 * axis + 1))
         has_below, has_above = abs(below[high][0]) < np.inf, abs(above[low][0]) < np.inf
         jumps = _to_the_mean(own[low], below[high], has_below), _to_the_mean(own[high], above[low], has_above)
-        per_width = 1.0 / width
         lifted = zip(excess, basis.mass_factors(axis), basis.divergence(axis, *jumps, []), strict=True)
-        excess = [each + (factor * per_width) * jump for each, factor, jump in lifted]
+        excess = [each + (factor * extent.per_width) * jump for each, factor, jump in lifted]
         # Nothing is known of the error beyond a side, and a steady inflow would make the cell's own run away.
         u = stored[axis]
         stored[axis] = np.where(((u > 0.0) & has_below) | ((u < 0.0) & has_above), u, 0.0)

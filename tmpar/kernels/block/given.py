@@ -1,16 +1,14 @@
 """Formulas of position and time at the Gauss points, as a kernel gets them."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tmpar.dg.mesh import AXES, by_axis
 from tmpar.formulas.program import Program
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.layout import Geometry
+from tmpar.kernels.block.geometry import Geometry
 from tmpar.physics.tensor import Real
-from tmpar.simd.memory import Index
-
-Array = Any  # a NumPy array, which a traced function sees as `Records` or `Numbers`
+from tmpar.simd.memory import Array, Index
 
 
 class Samples(NamedTuple):

@@ -7,15 +7,11 @@ Lanes past the end of a row are padding: they may hold anything, and never reach
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.dg.mesh import Patch, Rows, Side
-from tmpar.physics.tensor import Real
-from tmpar.simd.memory import Index
 from tmpar.simd.processor import LINE, WIDTH
-from tmpar.simd.tracing import as_lanes, cell_numbers
 
 
 def batches(cells: int) -> int:
@@ -79,36 +75,3 @@ def places_of(patch: Patch, cells: Sequence[np.ndarray]) -> tuple[np.ndarray | s
     """For cells with these indices, x last: an index that takes an array of shape (cells, slots) from a field."""
     rows, columns = np.divmod(np.ravel_multi_index(tuple(cells), patch.shape), patch.columns)
     return rows, columns // WIDTH, slice(None), columns % WIDTH
-
-
-class Geometry(NamedTuple):
-    """A block's place in the mesh, along each axis. All floats, so that traced functions receive them as `Lanes`."""
-
-    cells: Sequence[Real]
-    first: Sequence[Real]  # the global index of the first cell
-    origin: Sequence[Real]  # the mesh's low end
-    spacing: Sequence[Real]
-
-    @classmethod
-    def of(cls, patch: Patch) -> "Geometry":
-        cells, first = map(len, patch.spans), (span.start for span in patch.spans)
-        origin = (low for low, _ in patch.mesh.bounds)
-        return cls(*(tuple(map(float, each)) for each in (cells, first, origin, patch.mesh.spacing)))
-
-    def is_real(self, batch: Index) -> Real:
-        """The mask of the lanes that are not padding."""
-        return cell_numbers(batch) < self.cells[0]
-
-    def positions(self, row: Index, batch: Index, points: Iterable[Sequence[float]]) -> list[list[Real]]:
-        """x, y and z of some reference points in each cell of a batch."""
-        indices, remaining = [cell_numbers(batch)], as_lanes(row)
-        for count in self.cells[1:-1]:
-            beyond = np.floor((remaining + 0.5) / count)
-            indices.append(remaining - beyond * count)
-            remaining = beyond
-        indices = [index + first for index, first in zip([*indices, remaining], self.first, strict=False)]
-        axes = list(zip(self.origin, indices, self.spacing, strict=True))
-        return [
-            [low + (index + 0.5 * (1 + s)) * width for (low, index, width), s in zip(axes, point, strict=True)]
-            for point in points
-        ]

@@ -6,15 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.dg.mesh import Patch
-from tmpar.kernels.block.given import Array
-from tmpar.kernels.block.layout import Geometry, allocate, batches, new_field
+from tmpar.kernels.block.geometry import Geometry
+from tmpar.kernels.block.layout import allocate, batches, new_field
 from tmpar.physics.system import System
 from tmpar.physics.tensor import Real
+from tmpar.simd.memory import Array
 from tmpar.simd.processor import WIDTH
 
 
 class Peak(IntEnum):
-    """The first slots of `Ledger.peaks`, each a running maximum. The terms' rates follow. Snapshots use these names."""
+    """The first slots of `Ledger.peaks`, each a running maximum. The terms' rates follow. Snapshots use these names.
+
+    A speed is scaled by `Axis.speed_scales`.
+    """
 
     POINT_SPEED_X = 0
     POINT_SPEED_Y = 1
@@ -26,6 +30,7 @@ class Peak(IntEnum):
     MINUS_RHO = 7
     MINUS_P11 = 8
     MINUS_DET = 9
+    DIAGONAL_RATE = 10  # of the means, if there are several axes
 
 
 # By axis, as plain integers, which are quicker to look up at every step.
@@ -38,7 +43,7 @@ class Tally(IntEnum):
 
     LIMITED = 0
     TROUBLED = 1
-    MEANS = 2  # one slot for each unknown, from here on
+    MEANS = 2  # one slot for each unknown, from here on. A cell counts by its `Geometry.weight`.
 
 
 class Ledger(NamedTuple):
@@ -50,13 +55,14 @@ class Ledger(NamedTuple):
     suspects: Array  # (row, batch) of the batches that the limiter must visit
     heat: Array  # a field, which no step clears: the energy of motion that the positivity limiter has turned into heat
     geometry: Geometry
+    slack: Real  # the speeds at a cell's points are not measured if they are surely within this factor of its mean's
 
 
-def new_ledger(patch: Patch, system: System, peaks: int) -> Ledger:
+def new_ledger(patch: Patch, geometry: Geometry, system: System, peaks: int, slack: float) -> Ledger:
     suspects = np.empty((patch.rows * batches(patch.columns), 2), np.int64)
     tallies = allocate(1, Tally.MEANS + system.size)
     heat = new_field(patch, int(system.is_bounded))
-    return Ledger(allocate(1, peaks), tallies, allocate(1, 1), suspects, heat, Geometry.of(patch))
+    return Ledger(allocate(1, peaks), tallies, allocate(1, 1), suspects, heat, geometry, slack)
 
 
 def raise_peak(peaks: Array, counted: Real, value: Real, slot: int = 0) -> None:

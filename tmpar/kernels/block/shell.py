@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from tmpar.kernels.block.given import Array
 from tmpar.physics.tensor import Real
-from tmpar.simd.memory import Index, Record
+from tmpar.simd.memory import Array, Index, Record
 from tmpar.simd.tracing import minus, plus
 
 

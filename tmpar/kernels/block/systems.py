@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from tmpar.kernels.block.given import Array
+from tmpar.simd.memory import Array
 
 
 class Systems(NamedTuple):

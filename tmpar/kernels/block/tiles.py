@@ -61,7 +61,7 @@ class Round(NamedTuple):
     of the two seams.
     """
 
-    seams: np.ndarray  # the first and last + 1 record of each seam whose flux is computed
+    seams: np.ndarray  # the first and last + 1 record of each seam whose flux is computed, and whether it is open
     rows: np.ndarray  # a row, its first batch in the tile, and its number of cells there
     faces: np.ndarray
     buffer: int  # the first record in `Operands.fluxes` of one row's faces across x
@@ -88,9 +88,11 @@ def _seams_around(tile: Tile) -> set[tuple[int, int]]:
 
 
 class Tiling:
-    """The tiles and seams of a block whose `remote` sides wait for other ranks."""
+    """The tiles and seams of a block whose `remote` sides wait for other ranks. Waves leave by its `open_sides`."""
 
-    def __init__(self, patch: Patch, remote: Collection[Side], has_rim: bool) -> None:
+    def __init__(
+        self, patch: Patch, remote: Collection[Side], has_rim: bool, open_sides: Collection[Side] = ()
+    ) -> None:
         self._patch, axes = patch, range(len(patch.spans))
         cuts = [_cuts(axis, patch, remote if has_rim else ()) for axis in axes]
         self.seams: dict[tuple[int, int], Seam] = {}
@@ -98,6 +100,8 @@ class Tiling:
         for axis in axes:
             for position in cuts[axis]:
                 self._add_seam(axis, position)
+
+        self._open = [self.edge(side) for side in open_sides]
 
         # After the seams come the buffers: one row across x, then two alternating layers of a tile for each other axis.
         extents = [batches(int(np.diff(cuts[0]).max())), *(int(np.diff(each).max()) for each in cuts[1:])]
@@ -155,6 +159,7 @@ class Tiling:
     def _round(self, seams: Iterable[Seam], tiles: list[Tile]) -> Round | None:
         if not tiles:
             return None
-        records = np.array([(seam.records.start, seam.records.stop) for seam in seams], np.int64).reshape(-1, 2)
+        listed = [(seam.records.start, seam.records.stop, seam in self._open) for seam in seams]
+        records = np.array(listed, np.int64).reshape(-1, 3)
         rows, faces = (np.concatenate(each, dtype=np.int64) for each in zip(*map(self._rows, tiles), strict=True))
         return Round(records, rows, faces, self._buffers[0])

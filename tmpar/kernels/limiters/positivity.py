@@ -57,11 +57,16 @@ def _share_to_floor(mean: Real, least: Real) -> Real:
 
 
 @traced
+def is_limitable(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index) -> Real:
+    return _limitable(element, ledger, cells[row, batch], batch)
+
+
+@traced
 def evaluate_points(
     element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, points: Records
 ) -> None:
     basis, modes = element.basis, element.modes(cells[row, batch].deferred())
-    inner = inner_points(basis, ledger.geometry.spacing, primitive(modes[0]))
+    inner = inner_points(basis, ledger.geometry.widths(row, batch), primitive(modes[0]))
     element.store_by_variable(points[0], lambda each: limiter_values(basis, each, inner), modes)
 
 
@@ -136,10 +141,11 @@ def note_speeds(element: Element, ledger: Ledger, cells: Records, row: Index, ba
 
     bounds, real = envelope(element, cells[row, batch]), ledger.geometry.is_real(batch)
     for axis, speed in enumerate(_over_points(element, points, faster, *[0.0] * element.basis.dimension)):
-        bound, close = bounds.speed_bound(axis)
+        bound, close = bounds.speed_bound(axis, ledger.slack)
         # Never above the bound, even by rounding: the screen relies on that when it skips a cell.
         capped = np.where(close, bound, np.minimum(speed, bound))
-        raise_peak(ledger.peaks, real, np.where(bounds.is_safe(), capped, speed), POINT_SPEEDS[axis])
+        scale = ledger.geometry.extents(row, batch)[axis].speed_scale
+        raise_peak(ledger.peaks, real, scale * np.where(bounds.is_safe(), capped, speed), POINT_SPEEDS[axis])
 
 
 @traced
@@ -169,10 +175,11 @@ def limit_suspects(
         row, batch = ledger.suspects[n, 0], ledger.suspects[n, 1]
         if is_lost(element, ledger, cells, row, batch):
             return n
+        may_change = limit and is_limitable(element, ledger, cells, row, batch)  # many are listed for their speeds
         for attempt in range(1 + len(_RETREATS)):
             evaluate_points(element, ledger, cells, row, batch, points)
             if attempt == 0:
-                changed = limit and scale_to_floors(element, ledger, cells, row, batch, points, worth)
+                changed = may_change and scale_to_floors(element, ledger, cells, row, batch, points, worth)
             else:
                 changed = retreat(element, ledger, cells, row, batch, points, _RETREATS[attempt - 1])
             if not changed:

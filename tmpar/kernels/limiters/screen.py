@@ -9,7 +9,7 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Ledger, Peak, Tally, add_tally, raise_peak
 from tmpar.physics.state import Primitive, State, co_moving, primitive
 from tmpar.physics.tensor import Real, Symmetric
-from tmpar.physics.waves import fastest_wave, sound_speed
+from tmpar.physics.waves import diagonal_rate, fastest_wave, sound_speed
 from tmpar.simd.memory import Index, Record, Records
 from tmpar.simd.prefetch import prefetching
 from tmpar.simd.tracing import inlined, traced, when
@@ -40,12 +40,17 @@ class Envelope(NamedTuple):
 
         return (rho > 0.0) & Symmetric.by_entry(w.velocities, worst).is_positive()
 
-    def speed_bound(self, axis: int) -> tuple[Real, Real]:
-        """For a safe cell: an upper bound on its wave speeds, and whether that is close to the mean's."""
+    def speed_bound(self, axis: int, slack: Real) -> tuple[Real, Real]:
+        """For a safe cell: an upper bound on its wave speeds, and whether that is close to the mean's.
+
+        One that is within the ledger's `slack` gives way to the mean's speed.
+        """
         w, d = self.mean, self.spread
         hottest = Primitive(w.rho - d.rho, w.u, Symmetric(p + 2.0 * e for p, e in zip(w.p, d.e, strict=True)))
         bound = abs(w.u[axis]) + d.m[axis] * (1.0 / hottest.rho) + sound_speed(hottest, axis)
-        return bound, bound <= _CLOSE * fastest_wave(w, axis)
+        speed = fastest_wave(w, axis)
+        bound = np.where(bound <= slack * speed, speed, bound)
+        return bound, bound <= _CLOSE * speed
 
 
 def envelope(element: Element, cell: Record) -> Envelope:
@@ -69,8 +74,14 @@ def is_suspect(element: Element, ledger: Ledger, cells: Records, row: Index, bat
     safe, w, unsure = bounds.is_safe(), bounds.mean, ledger.unsure[0]
     unsure[0] = np.where(safe, 0.0, 1.0)
     with when(measure):
-        for axis in element.basis.axes:
-            (bound, close), speed = bounds.speed_bound(axis), fastest_wave(w, axis)
+        geometry = ledger.geometry
+        scales = [extent.speed_scale for extent in geometry.extents(row, batch)]
+        if len(scales) > 1:
+            per_widths = [scale * each for scale, each in zip(scales, geometry.per_least_widths, strict=True)]
+            raise_peak(ledger.peaks, real, diagonal_rate(w, per_widths), Peak.DIAGONAL_RATE)
+        for axis, scale in enumerate(scales):
+            bound, close = bounds.speed_bound(axis, ledger.slack)
+            bound, speed = scale * bound, scale * fastest_wave(w, axis)
             raise_peak(ledger.peaks, real, speed, MEAN_SPEEDS[axis])
             raise_peak(ledger.peaks, real, np.where(safe & close, bound, speed), POINT_SPEEDS[axis])
             # Cells that cannot raise the maximum are skipped, which never changes it.
@@ -78,7 +89,7 @@ def is_suspect(element: Element, ledger: Ledger, cells: Records, row: Index, bat
         for slot, value in ((Peak.MINUS_RHO, w.rho), (Peak.MINUS_P11, w.p[0, 0]), (Peak.MINUS_DET, w.p.det)):
             raise_peak(ledger.peaks, real, -value, slot)
         for variable, value in enumerate(element.mean(cell)):
-            add_tally(ledger, Tally.MEANS + variable, real, value)
+            add_tally(ledger, Tally.MEANS + variable, real, geometry.weight(row, batch) * value)
     return real & (unsure[0] > 0.0)
 
 

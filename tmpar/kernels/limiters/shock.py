@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.basis import legendre, total, weighted_sum
+from tmpar.dg.basis import legendre, total
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.given import Array
+from tmpar.kernels.block.geometry import Extent
 from tmpar.kernels.block.ledger import Ledger, Tally, add_tally
 from tmpar.kernels.block.shell import Shell
 from tmpar.kernels.limiters.screen import screen
 from tmpar.physics.state import Primitive, State, choose, co_moving, primitive
 from tmpar.physics.tensor import Real, Vector, dot
 from tmpar.physics.waves import Characteristics
-from tmpar.simd.memory import Index, Records
+from tmpar.simd.memory import Array, Index, Records
 from tmpar.simd.tracing import traced, when
 
 _SHARE_OF_VARIATION = 0.25  # a polynomial that misses its neighbours by less than this share is smooth
@@ -38,7 +38,7 @@ class ShockVariant(Element):
 class Surroundings(NamedTuple):
     means: Shell  # their departures from the equilibrium
     equilibrium: Array
-    least: Vector  # for each axis, the least relative mismatch that counts: a cell's width over the longest side
+    least: Vector  # for each axis, the least relative mismatch that counts: the mean width over the longest side
 
 
 class ShellBatch(NamedTuple):
@@ -59,13 +59,13 @@ def _steps(variant: ShockVariant, around: Surroundings, at: ShellBatch, axis: in
     return [here - below, above - here]
 
 
-def _reach(degree: int) -> float:
-    """The mean of a Legendre polynomial over the next cell, [1, 3]."""
-    values = legendre(degree + 1, 3.0)
-    return (values[degree + 1] - values[degree - 1]) / (2 * (2 * degree + 1))
+def _reach(degree: int, ratio: Real) -> Real:
+    """The mean of a Legendre polynomial over the next cell, which is `ratio` times as wide."""
+    values = legendre(degree + 1, 1.0 + 2.0 * ratio)
+    return (values[degree + 1] - values[degree - 1]) / (2 * (2 * degree + 1) * ratio)
 
 
-def _is_troubled(w: Primitive, modes: Sequence[State], steps: Sequence[State], least: Real) -> Real:
+def _is_troubled(w: Primitive, modes: Sequence[State], steps: Sequence[State], extent: Extent, least: Real) -> Real:
     """Whether the polynomial with these `modes` along one axis, continued into its neighbours, misses their means.
 
     On a smooth solution it misses by O(h^(k+1)), which falls below both thresholds as the mesh is refined.
@@ -78,11 +78,14 @@ def _is_troubled(w: Primitive, modes: Sequence[State], steps: Sequence[State], l
         relative = per_rho * abs(d.rho) + per_m * sum(map(abs, d.m)) + per_p * d.e.magnitude
         return np.maximum(relative, 0.0)  # 0 for the NaN beyond a boundary
 
-    reaches = [_reach(n) for n in range(1, len(modes) + 1)]
-    odd = weighted_sum(reaches[::2], modes[::2])
-    even = weighted_sum(reaches[1::2], modes[1::2]) if len(modes) > 1 else 0.0 * odd
-    miss = size(odd - even - steps[0]) + size(odd + even - steps[1])
-    return (miss > least) & (miss > _SHARE_OF_VARIATION * total(map(size, steps)))
+    def parts(ratio: Real) -> tuple[State, State]:
+        """Of the step that the polynomial gives: from its odd modes, and from its even ones."""
+        reaches = [_reach(n, ratio) for n in range(1, len(modes) + 1)]
+        odd, even = (list(map(operator.mul, reaches[first::2], modes[first::2])) for first in (0, 1))
+        return total(odd), total(even) if even else 0.0 * odd[0]
+
+    miss = size(operator.sub(*parts(extent.below)) - steps[0]) + size(operator.add(*parts(extent.above)) - steps[1])
+    return (miss > least * extent.weight) & (miss > _SHARE_OF_VARIATION * total(map(size, steps)))
 
 
 def _is_coasting(w: Primitive, steps: Sequence[Sequence[State]]) -> Real:
@@ -127,7 +130,9 @@ def limit_batch(variant: ShockVariant, around: Surroundings, ledger: Ledger, cel
     w, departure = primitive(modes[0]), [state - at_rest for state, at_rest in zip(modes, rest, strict=True)]
     steps = [_steps(variant, around, at, axis) for axis in basis.axes]
     along = [[departure[m] for m in basis.strands(axis)[0][1:]] for axis in basis.axes]
-    by_axis = map(functools.partial(_is_troubled, w), along, steps, around.least)
+    by_axis = map(
+        functools.partial(_is_troubled, w), along, steps, ledger.geometry.extents(at.row, at.batch), around.least
+    )
     troubled = functools.reduce(operator.or_, by_axis) & ledger.geometry.is_real(at.batch)
     with when(troubled):
         troubled &= ~_is_coasting(w, steps)

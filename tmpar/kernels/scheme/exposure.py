@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from tmpar.dg.basis import total
 from tmpar.kernels.block.element import Element
+from tmpar.kernels.block.geometry import Geometry
 from tmpar.kernels.block.given import Given, Samples
-from tmpar.kernels.block.layout import Geometry
 from tmpar.physics.maxwell import COMPONENTS, Electromagnetic, Maxwell
 from tmpar.simd.memory import Index, Records
 

@@ -6,7 +6,7 @@ from tmpar.kernels.scheme.provable import store_face_notes
 from tmpar.kernels.scheme.variant import Operands, Variant
 from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Vector
-from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.memory import Array, Index, Record, Records
 from tmpar.simd.prefetch import Span, prefetching
 from tmpar.simd.tracing import equals, parity, plus, traced, when
 
@@ -29,9 +29,9 @@ def _stretch_span(variant: Variant, operands: Operands, row: Index, batch: Index
 
 
 @traced
-def seam_flux(variant: Variant, operands: Operands, record: Index) -> None:
+def seam_flux(variant: Variant, operands: Operands, constants: Array, record: Index) -> None:
     traces = [variant.on_face(operands.traces[side, record].streamed()) for side in (0, 1)]
-    _flux(variant, operands, traces, operands.seam_stretch[record], 0, record)
+    _flux(variant, operands._replace(system_constants=constants), traces, operands.seam_stretch[record], 0, record)
 
 
 @traced

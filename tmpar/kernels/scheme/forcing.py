@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tmpar.dg.basis import total
-from tmpar.kernels.block.layout import Geometry
+from tmpar.kernels.block.geometry import Geometry
 from tmpar.kernels.block.ledger import raise_peak
 from tmpar.kernels.scheme.source import Placed, Product, Site, Source
 from tmpar.kernels.scheme.variant import Operands, Variant

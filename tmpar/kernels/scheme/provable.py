@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.kernels.block.layout import Geometry
 from tmpar.kernels.limiters.cell_average import face_weights
 from tmpar.kernels.scheme.forcing import Forcing
 from tmpar.kernels.scheme.variant import Variant
@@ -42,7 +41,7 @@ def _eta(traces: Sequence[State], notes: Sequence[Vector]) -> Real:
 
 
 def provable_rate(
-    variant: Variant, geometry: Geometry, modes: Sequence[State], forcing: Forcing, faces: Sequence[Sequence[Vector]]
+    variant: Variant, widths: Vector, modes: Sequence[State], forcing: Forcing, faces: Sequence[Sequence[Vector]]
 ) -> Real:
     """An Euler step keeps the cell's mean admissible if dt times this is at most 1.
 
@@ -50,8 +49,8 @@ def provable_rate(
     """
     basis, mean, rates = variant.basis, primitive(modes[0]), []
     at_nodes = [slice(variant.note_slot(node), variant.note_slot(node + 1)) for node in range(basis.face.point_count)]
-    for axis, weight in enumerate(face_weights(basis, geometry.spacing, mean)):
+    for axis, weight in enumerate(face_weights(basis, widths, mean)):
         traces = zip(*(variant.trace(modes, axis, side) for side in (0, 1)), strict=True)
         notes = ([face[slots] for face in faces[axis]] for slots in at_nodes)
-        rates.append(largest(variant.each(_eta, traces, notes)) / (weight * geometry.spacing[axis]))
+        rates.append(largest(variant.each(_eta, traces, notes)) / (weight * widths[axis]))
     return largest(rates) + forcing.provable_rate(mean, variant.by_variable(basis.at_points, modes))

@@ -9,12 +9,11 @@ import numpy as np
 
 from tmpar.dg.mesh import Patch, Side
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.given import Array
 from tmpar.kernels.block.layout import allocate, batches
 from tmpar.kernels.block.tiles import Seam, Tiling
 from tmpar.kernels.scheme.ghost import Ghost
 from tmpar.physics.system import Unknowns
-from tmpar.simd.memory import Index, Records
+from tmpar.simd.memory import Array, Index, Records
 from tmpar.simd.processor import WIDTH
 from tmpar.simd.tracing import equals, traced, when
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from tmpar.kernels.block.compiled import Compiled
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.given import Array, Given, Samples
-from tmpar.kernels.block.layout import Geometry
+from tmpar.kernels.block.geometry import Geometry
+from tmpar.kernels.block.given import Given, Samples
 from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Vector
-from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.memory import Array, Index, Record, Records
 from tmpar.simd.prefetch import Span
 
 

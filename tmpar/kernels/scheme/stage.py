@@ -4,7 +4,6 @@ import functools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from tmpar.kernels.block.given import Array
 from tmpar.kernels.block.ledger import Ledger, Peak, raise_peak
 from tmpar.kernels.block.tiles import HIGH, LOW, NEXT_ROW, PER_AXIS, Round
 from tmpar.kernels.limiters.screen import screen
@@ -17,7 +16,7 @@ from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Vector
 from tmpar.simd.lanes import rounded
 from tmpar.simd.loops import Target
-from tmpar.simd.memory import Index
+from tmpar.simd.memory import Array, Index
 from tmpar.simd.prefetch import Span, prefetching
 from tmpar.simd.processor import WIDTH
 from tmpar.simd.tracing import plus, traced, when
@@ -66,7 +65,9 @@ def note_step_limits(
     modes = variant.modes(fields.cells[at.row, at.batch].deferred())
     forcing = Forcing(variant, operands, geometry, fields.electromagnetic, at.row, at.batch)
     if variant.provable:
-        rate = provable_rate(variant, geometry, modes, forcing, _face_records(variant, operands, at))
+        rate = provable_rate(
+            variant, geometry.widths(at.row, at.batch), modes, forcing, _face_records(variant, operands, at)
+        )
         raise_peak(ledger.peaks, geometry.is_real(at.batch), rate, Peak.PROVABLE_RATE)
     else:
         with when(stage.drain):
@@ -125,11 +126,11 @@ def _fluxes(
     return fluxes
 
 
-def _convergence(variant: Variant, ledger: Ledger, fluxes: Sequence[Vector]) -> Vector:
+def _convergence(variant: Variant, widths: Vector, fluxes: Sequence[Vector]) -> Vector:
     """The coefficients of minus the divergence, from one variable of `_fluxes`."""
     basis, count = variant.basis, len(variant.basis.face.modes)
     rates: Vector = [0.0] * len(basis.modes)
-    for axis, (flux, width) in enumerate(zip(fluxes, ledger.geometry.spacing, strict=True)):
+    for axis, (flux, width) in enumerate(zip(fluxes, widths, strict=True)):
         outflows = basis.divergence(axis, flux[:count], flux[count : 2 * count], flux[2 * count :])
         terms = zip(rates, basis.mass_factors(axis), outflows, strict=True)
         rates = [rate + rounded(-factor / width) * outflow for rate, factor, outflow in terms]
@@ -164,8 +165,8 @@ class _Variable(NamedTuple):
         return cls._make(members)
 
 
-def _advanced(variant: Variant, ledger: Ledger, stage: Stage, products: Sequence[Product], own: _Variable) -> Vector:
-    rates = _convergence(variant, ledger, own.fluxes)
+def _advanced(variant: Variant, widths: Vector, stage: Stage, products: Sequence[Product], own: _Variable) -> Vector:
+    rates = _convergence(variant, widths, own.fluxes)
     for product, factor in zip(products, own.factors, strict=True):
         rates = [rate + each * factor for rate, each in zip(rates, product.coefficients, strict=True)]
     rates = [rate + source for rate, source in zip(rates, own.sources, strict=True)]
@@ -200,7 +201,7 @@ def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, f
                 picked(old), picked(base), picked(steady), picked(sources), factors, list(map(picked, fluxes))
             )
 
-        advanced = functools.partial(_advanced, variant, ledger, stage, products)
+        advanced = functools.partial(_advanced, variant, ledger.geometry.widths(at.row, at.batch), stage, products)
         out = Target(fields.out[at.row, at.batch], interleaved=True)
         variant.phase(advanced, map(variable, range(variant.system.size)), into=out)
 
@@ -211,8 +212,9 @@ def sweep(
     """Kernel: do one round of a stage. Suspect batches join the `suspects` already listed; returns their number."""
     fluxes, buffer = operands.fluxes, work.buffer
     for seam in range(len(work.seams)):
-        for record in range(work.seams[seam, 0], work.seams[seam, 1]):
-            seam_flux(variant, operands, record)
+        first, last, is_open = work.seams[seam]
+        for record in range(first, last):
+            seam_flux(variant, operands, operands.open_constants if is_open else operands.system_constants, record)
 
     for task in range(len(work.rows)):
         row, first, width, faces = work.rows[task, 0], work.rows[task, 1], work.rows[task, 2], work.faces[task]

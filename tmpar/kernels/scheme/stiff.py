@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.given import Array, Samples
-from tmpar.kernels.block.layout import Geometry, allocate
+from tmpar.kernels.block.geometry import Geometry
+from tmpar.kernels.block.given import Samples
+from tmpar.kernels.block.layout import allocate
 from tmpar.kernels.block.systems import Constant, Systems
 from tmpar.kernels.scheme.exposure import Exposure
 from tmpar.physics.implicit import Direction, Gyrotropic, Push, Relaxed
@@ -26,7 +27,7 @@ from tmpar.physics.state import State, choose, primitive
 from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Symmetric, Vector
 from tmpar.simd.loops import Target, looped
-from tmpar.simd.memory import Index, Record, Records
+from tmpar.simd.memory import Array, Index, Record, Records
 from tmpar.simd.prefetch import Span, prefetching
 from tmpar.simd.tracing import at_least, counting, plus, traced
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.given import Array
 from tmpar.kernels.scheme.source import Placed, Stores
 from tmpar.physics.tensor import Real
+from tmpar.simd.memory import Array
 
 
 @dataclass(frozen=True)
@@ -62,5 +62,6 @@ class Operands(NamedTuple):
     fluxes: Array  # (seam batch or buffer, `Variant.flux_slots`), facing the face's axis
     x_traces: Array  # the low and high x traces of the latest even batch, and of the latest odd one
     system_constants: Array
+    open_constants: Array  # the same on the open sides of the mesh
     zeros: Array  # one record of a field
     steady: Array  # a field with the steady state's right-hand side
