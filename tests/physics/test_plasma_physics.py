@@ -63,7 +63,7 @@ def test_the_upwind_flux_takes_each_wave_from_its_own_side(random):
     speeds, waves = np.linalg.eig(jacobian)
     left, right = random.normal(size=(2, 7))
     amounts = np.where(speeds > 0, np.linalg.solve(waves, left), np.linalg.solve(waves, right))
-    upwind = maxwell.upwind(Electromagnetic.of(left), Electromagnetic.of(right), 3.0)
+    upwind = maxwell.face_flux(Electromagnetic.of(left), Electromagnetic.of(right), 3.0, 3.0)
     assert_allclose([*upwind], waves @ (speeds * amounts), atol=1e-13)
 
 

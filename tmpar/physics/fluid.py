@@ -70,6 +70,9 @@ class Fluid(System):
     def fastest_wave(self, primitives: Primitive, axis: int, constants: Vector) -> Real:
         return waves.fastest_wave(primitives, axis)
 
+    def diagonal_rate(self, primitives: Primitive, per_widths: Vector, constants: Vector) -> Real:
+        return waves.diagonal_rate(primitives, per_widths)
+
     def energy_between(self, first: Primitive, second: Primitive, constants: Vector) -> Real:
         """Of the motion, of the strain, and of the pattern of the density. It is exact for none but the first."""
         pressure = (first.p.trace + second.p.trace) / (2 * self.velocities)

@@ -59,7 +59,7 @@ class Electromagnetic(Linear):
 
 @dataclass(frozen=True)
 class Maxwell(System):
-    """Its constants are the speed of light and epsilon0."""
+    """Its constants are the speed of light, epsilon0, and the speed in the flux's dissipation."""
 
     is_linear = True
     is_bounded = False
@@ -89,18 +89,21 @@ class Maxwell(System):
     def face_fluxes(
         self, maps: Maps, traces: Sequence[Sequence[Electromagnetic]], stretches: Sequence[Vector], constants: Vector
     ) -> list[Electromagnetic]:
-        return maps.each(lambda lower, upper: upwind(lower, upper, constants[0]), *traces)
+        return maps.each(lambda lower, upper: face_flux(lower, upper, constants[0], constants[2]), *traces)
 
     def fastest_wave(self, primitives: Electromagnetic, axis: int, constants: Vector) -> Real:
         return constants[0]
 
+    def diagonal_rate(self, primitives: Electromagnetic, per_widths: Vector, constants: Vector) -> Real:
+        return constants[0] * np.sqrt(dot(per_widths, per_widths))
+
     def energy_between(self, first: Electromagnetic, second: Electromagnetic, constants: Vector) -> Real:
-        light_speed, epsilon0 = constants
+        light_speed, epsilon0, _ = constants
         return epsilon0 * _energy(second - first, light_speed)
 
     def wave_rates(self, change: Electromagnetic, primitives: Electromagnetic, constants: Vector) -> WaveRates:
-        light_speed, epsilon0 = constants
-        loss = light_speed * _energy(_travelling(change), light_speed)
+        light_speed, epsilon0, dissipation = constants
+        loss = dissipation * _energy(_travelling(change), light_speed)
         return WaveRates(epsilon0 * loss, epsilon0 * light_speed**2 * cross(change.e, change.b)[0])
 
     def is_slight(self, change: Electromagnetic, end: Electromagnetic, middle: Electromagnetic) -> Real:
@@ -133,8 +136,9 @@ def _travelling(field: Electromagnetic) -> Electromagnetic:
     return Electromagnetic((0.0, *field.e[1:]), field.b, field.psi)
 
 
-def upwind(left: Electromagnetic, right: Electromagnetic, light_speed: Real) -> Electromagnetic:
-    return 0.5 * (flux(left + right, light_speed) - light_speed * _travelling(right - left))
+def face_flux(left: Electromagnetic, right: Electromagnetic, light_speed: Real, dissipation: Real) -> Electromagnetic:
+    """It is the upwind flux if the `dissipation` is the speed of light."""
+    return 0.5 * (flux(left + right, light_speed) - dissipation * _travelling(right - left))
 
 
 def source(current: Vector) -> Electromagnetic:

@@ -105,6 +105,10 @@ class System(ABC):
     def fastest_wave(self, primitives: Unknowns, axis: int, constants: Vector) -> Real: ...
 
     @abstractmethod
+    def diagonal_rate(self, primitives: Unknowns, per_widths: Vector, constants: Vector) -> Real:
+        """How fast the fastest wave along any diagonal crosses a cell."""
+
+    @abstractmethod
     def energy_between(self, first: Unknowns, second: Unknowns, constants: Vector) -> Real:
         """The energy density of a wave that turns the `first` primitives into the `second`."""
 

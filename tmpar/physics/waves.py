@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tmpar.physics.state import Primitive, State, co_moving
-from tmpar.physics.tensor import Real, Symmetric, pairs
+from tmpar.physics.tensor import Real, Symmetric, Vector, pairs
 
 
 def sound_speed(w: Primitive, axis: int = 0) -> Real:
@@ -15,6 +15,15 @@ def sound_speed(w: Primitive, axis: int = 0) -> Real:
 def fastest_wave(w: Primitive, axis: int) -> Real:
     """alpha = |u| + sqrt(3 p / rho) along `axis`."""
     return abs(w.u[axis]) + sound_speed(w, axis)
+
+
+def diagonal_rate(w: Primitive, per_widths: Vector) -> Real:
+    """A bound on |u . s| + sqrt(3 s^T p s / rho), for s with these entries and any signs."""
+    flow = sum(abs(u) * s for u, s in zip(w.u, per_widths, strict=False))
+    pressure = sum(
+        (1.0 + (i != j)) * abs(w.p[i, j]) * (per_widths[i] * per_widths[j]) for i, j in pairs(len(per_widths))
+    )
+    return flow + 3**0.5 * np.sqrt(pressure * (1.0 / w.rho))
 
 
 class Characteristics:

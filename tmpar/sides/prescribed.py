@@ -11,6 +11,7 @@ from tmpar.physics.system import System, Unknowns
 from tmpar.physics.tensor import Vector
 from tmpar.preparation.subjects import Subject, of_state
 from tmpar.sides.rule import Edge, Rule
+from tmpar.sides.speeds import Speeds, speed_scales
 from tmpar.simd.processor import WIDTH
 
 _MARGIN = 16.0  # a bend is small if even this many times it is slight
@@ -43,6 +44,7 @@ class Prescribed(Rule):
     def install(self, edge: Edge) -> None:
         basis = edge.element.basis
         self._points = edge.patch.boundary_points(basis, *self.side)
+        self._scales = speed_scales(self.part, self._points)
         lines, batches = edge.stored.shape[:2]
         by_node = edge.stored.reshape(lines, batches, basis.face.point_count, -1, WIDTH)
         self._stored = by_node.transpose(3, 2, 0, 1, 4)  # variable, node, line, batch, lane
@@ -61,7 +63,7 @@ class Prescribed(Rule):
         part, system = self.part, self.part.system
         needed = list(dict.fromkeys([*_START_END_MIDDLE, *shares] if any(lags) else shares))
         w = self.given.admissible_at(self._points, np.reshape([time + share * dt for share in needed], (-1, 1, 1)))
-        self.speeds = [np.max(system.fastest_wave(w, axis, part.constants)) for axis in range(part.mesh.dimension)]
+        self.speeds = Speeds.of(part, w, self._scales).fastest()
         exact = np.array([*system.conserved(w).facing(self.side[0])])
         self._values = exact[:, [needed.index(share) for share in shares]]
         if any(lags):

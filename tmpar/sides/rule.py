@@ -13,6 +13,7 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.scheme.ghost import Ghost
 from tmpar.preparation.findings import TOLERANCE
 from tmpar.preparation.subjects import Subject
+from tmpar.sides.speeds import Speeds
 
 
 class Edge(NamedTuple):
@@ -33,7 +34,7 @@ class Rule:
     extrapolates: ClassVar[bool] = False  # it takes what enters to be as in the last cell
     given: StateFormula | None = None  # the state beyond it, if the job gives that
     moves = False  # its stored numbers change in time
-    speeds: Sequence[float] = ()  # of the fastest waves beyond it along each axis, if the step must heed them
+    speeds: Speeds | None = None  # of the fastest waves beyond it, if the step must heed them
 
     def __init__(self, part: Part, side: Side) -> None:
         self.part, self.side = part, side

@@ -31,7 +31,7 @@ class Boundaries:
         initial: np.ndarray,
         equilibrium: np.ndarray | None,
     ) -> None:
-        self._spacing, self._traces, element = domain.job.mesh.spacing, traces, sided(domain, part)
+        self._part, self._traces, element = part, traces, sided(domain, part)
         self.rules = {side: rule for side, rule in rules_of(part).items() if side not in domain.neighbours}
         self.moving = [rule for rule in self.rules.values() if rule.moves]
         self.error: Exception | None = None
@@ -45,10 +45,6 @@ class Boundaries:
                 stored = tiling.edge(side).part_of(self._collector.stored)[..., :slots, :]
                 self.rules[side].install(Edge(element, domain.patch, stored, initial, equilibrium))
         self._collect = domain.kernel(collect_traces, element, self._collector, initial, traces)
-
-    def speeds(self) -> list[float]:
-        """Along each axis, of the fastest waves beyond the sides. Empty if the step need heed none."""
-        return [max(each) for each in zip(*(rule.speeds for rule in self.rules.values() if rule.speeds), strict=True)]
 
     def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
         """For the coming stages. An error is kept for later, as the neighbours are waiting."""
@@ -66,5 +62,5 @@ class Boundaries:
         self._collect(self._collector, cells, self._traces)
 
     def rate(self) -> float:
-        """The largest sum of alpha / dx over the axes, of any moving side in those stages."""
-        return max(sum(np.divide(rule.speeds, self._spacing)) if rule.speeds else 0.0 for rule in self.moving)
+        """The largest `Speeds.rate` of any moving side in those stages."""
+        return max(float(rule.speeds.rate(self._part)) if rule.speeds else 0.0 for rule in self.moving)

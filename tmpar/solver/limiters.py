@@ -16,6 +16,8 @@ from tmpar.kernels.limiters.shock import ShockVariant, Surroundings, limit_shock
 from tmpar.simd.processor import WIDTH
 from tmpar.terms import PEAK_NAMES
 
+_DIAGONAL_SLACK = 1.5  # that rule goes by the means, and heeds the points only where they may be far faster
+
 
 class LostCell(NamedTuple):
     """A cell whose mean is inadmissible, or whose polynomial is not finite."""
@@ -35,7 +37,8 @@ class Guard:
 
     def __init__(self, domain: Domain, part: Part, example: np.ndarray) -> None:
         self._patch, self._size, self._part = domain.patch, part.system.size, domain.job.parts.index(part)
-        self.ledger = new_ledger(domain.patch, part.system, len(PEAK_NAMES))
+        slack = _DIAGONAL_SLACK if part.step_rule == "diagonal" and part.mesh.dimension > 1 else 0.0
+        self.ledger = new_ledger(domain.patch, domain.geometry, part.system, len(PEAK_NAMES), slack)
         self._screen = domain.kernel(screen_block, domain.element(part), self.ledger, example, True)
         self.worth = 1.0  # the share of a change to the present stage that reaches the step's result
         self.reset()
@@ -82,7 +85,8 @@ class ShockLimiter:
         self, domain: Domain, species: Part, guard: Guard, example: np.ndarray, rest: np.ndarray | None
     ) -> None:
         mesh, self._guard, self._means = domain.job.mesh, guard, ShellExchange(domain, species.system.size)
-        least = tuple(width / max(high - low for low, high in mesh.bounds) for width in mesh.spacing)
+        longest = max(high - low for low, high in mesh.bounds)
+        least = tuple(axis.mean_width / longest for axis in mesh.axes)
         self._around = Surroundings(self._means.shell, example if rest is None else rest, least)
         variant = ShockVariant(domain.basis, species.system, rest is not None)
         self._store_means = domain.kernel(store_means, variant, self._around, example)

@@ -14,12 +14,13 @@ from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drives
 from tmpar.job.model import Part, StateFormula
 from tmpar.kernels.block.layout import allocate, layer_of, new_field, pack
-from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS
 from tmpar.kernels.block.tiles import Tiling
 from tmpar.kernels.scheme.stage import Fields, sweep
 from tmpar.kernels.scheme.variant import Operands, Stage, Variant
 from tmpar.preparation.balance import Balance
 from tmpar.preparation.findings import Finding
+from tmpar.sides import rules_of
+from tmpar.sides.speeds import Speeds
 from tmpar.solver.boundaries import Boundaries
 from tmpar.solver.limiters import Guard, Positivity, ShockLimiter
 from tmpar.solver.terms import Active, Terms
@@ -58,7 +59,10 @@ class Operator:
         self.domain, self._part = domain, part
         self._example = example = solution[domain.job.parts.index(part)]
         self.variant = plain_variant(part)
-        self._tiling = Tiling(domain.patch, domain.remote, has_rim=domain.borders_another_node)
+        open_sides = [
+            side for side, rule in rules_of(part).items() if not (rule.is_closed or side in domain.neighbours)
+        ]
+        self._tiling = Tiling(domain.patch, domain.remote, domain.borders_another_node, open_sides)
         self.operands = self._new_operands()
         self._sweeps: dict[bool, _Sweep] = {}
         self._halo = self._new_halo()
@@ -84,11 +88,13 @@ class Operator:
     def _note_least_speeds(self) -> None:
         """No kernel measures a linear system's speeds, or those beyond the sides."""
         part, system = self._part, self._part.system
-        speeds = self.sides.speeds()
+        self.least_peaks.fill(-np.inf)
         if system.is_linear:
-            speeds = [system.fastest_wave(system.zero, axis, part.constants) for axis in self.domain.basis.axes]
-        for axis, speed in enumerate(speeds):
-            self.least_peaks[POINT_SPEEDS[axis]] = self.least_peaks[MEAN_SPEEDS[axis]] = speed
+            Speeds.of(part, system.zero, [1.0] * part.mesh.dimension).raise_peaks(self.least_peaks)
+            return
+        for rule in self.sides.rules.values():
+            if rule.speeds:
+                rule.speeds.raise_peaks(self.least_peaks)
 
     def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
         """For the coming stages, if a side moves."""
@@ -105,6 +111,7 @@ class Operator:
             fluxes=allocate(tiling.flux_records, variant.flux_slots),
             x_traces=allocate(2, 2 * variant.trace_slots),
             system_constants=np.array(self._part.constants, float),
+            open_constants=np.array(self._part.open_constants, float),
             zeros=allocate(1, variant.slots),
             steady=new_field(patch, 0),
         )

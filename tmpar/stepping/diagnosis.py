@@ -18,7 +18,7 @@ def _first(domain: Domain, own: LostCell | None) -> tuple[str, bool, Part]:
     """The least of the ranks' cells in words, whether its mean is finite, and its system."""
     first = min((each for each in domain.comm.allgather(own) if each), key=LostCell.order)
     index, part = list(first.cell[::-1]), domain.job.parts[first.part]
-    centre = (domain.job.mesh.centres(axis, range(n, n + 1))[0] for axis, n in enumerate(index))
+    centre = (float(axis.position(n + 0.5)) for axis, n in zip(domain.job.mesh.axes, index, strict=True))
     with np.errstate(all="ignore"):
         state = describe(part.system.primitive(part.system.state(first.mean)))
     whose = f", in {part.prefix[:-1]}," if part.prefix else ""

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tmpar.job.keys import DEFAULT_CFL
-from tmpar.job.model import Setting
-from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS
+from tmpar.job.model import Job, Setting
+from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
+from tmpar.stepping.integrators.integrator import Method
 from tmpar.terms import rate_slots
 from tmpar.terms.term import Effect
 
@@ -24,6 +25,7 @@ _DECAYS = _slots(Effect.DECAY)
 _OSCILLATIONS = _slots(Effect.OSCILLATION)
 _KICKS = rate_slots(Effect.DRAIN, is_stiff=True)  # an implicit method notes there what those terms have done
 _DRAINS = rate_slots(Effect.DRAIN, is_stiff=False) + _KICKS
+_DIAGONAL = int(Peak.DIAGONAL_RATE)
 _MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
 _DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
 STABLE_TURN = 1.7  # the most that SSP-RK3 can take of dt times `fastest_source`
@@ -52,21 +54,31 @@ class Clock:
             self.time, self.residue = later, total - (later - self.time)
 
 
-def mean_step(job: Setting, peaks: Peaks) -> float:
-    """The CFL step of the means, which no rule exceeds."""
-    spacing = list(enumerate(job.mesh.spacing))
-    return job.cfl / max(sum(own[MEAN_SPEEDS[axis]] / width for axis, width in spacing) for own in peaks)
+def _of_one_system(job: Setting, peaks: Sequence[float], stretch: float, of_means: bool) -> float:
+    """cfl / (the sum of alpha / dx over the axes). The flux sees a pressure up to `stretch`^2 times the trace's.
 
-
-def _of_one_system(job: Setting, peaks: Sequence[float], stretch: float) -> float:
-    """cfl / (the sum of alpha / dx over the axes). The flux sees a pressure up to `stretch`^2 times the trace's."""
+    The rule `diagonal` lengthens that as much as it would the step of the means.
+    """
     means = points = 0.0
-    for axis, width in enumerate(job.mesh.spacing):
+    for axis, width in enumerate(job.mesh.least_widths):
         means += peaks[MEAN_SPEEDS[axis]] / width
         points += peaks[POINT_SPEEDS[axis]] / width
-    if job.step_rule == "means":
-        return job.cfl / means
-    return job.cfl / min(stretch * stretch * points, _MOST_POINT_PENALTY * means)
+    step = job.cfl / (means if of_means else min(stretch * stretch * points, _MOST_POINT_PENALTY * means))
+    if job.step_rule == "diagonal" and peaks[_DIAGONAL] > 0:  # one axis has none, nor has an older restart point
+        return step * means / peaks[_DIAGONAL]
+    return step
+
+
+def wave_steps(job: Job, peaks: Peaks, stretches: Sequence[float], method: Method, of_means: bool) -> list[float]:
+    steps = [_of_one_system(job, own, stretch, of_means) for own, stretch in zip(peaks, stretches, strict=True)]
+    if job.field and job.field.dissipation < 1:
+        steps[-1] *= method.half_upwind_gain
+    return steps
+
+
+def mean_step(job: Job, peaks: Peaks, method: Method) -> float:
+    """The CFL step of the means, which no rule exceeds."""
+    return min(wave_steps(job, peaks, [1.0] * len(peaks), method, of_means=True))
 
 
 class Limits(NamedTuple):
@@ -77,12 +89,12 @@ class Limits(NamedTuple):
     euler: float  # an Euler step that keeps the means admissible
 
 
-def limits(job: Setting, peaks: Peaks, stretches: Sequence[float], explicit: bool) -> Limits:
-    """Each term's rate counts by its `Effect`. Stiff terms' decays and frequencies count only if `explicit`."""
+def limits(job: Job, peaks: Peaks, stretches: Sequence[float], method: Method) -> Limits:
+    """Each term's rate counts by its `Effect`. Stiff decays and frequencies count only in an explicit method."""
     caution = min(1.0, job.cfl / DEFAULT_CFL[job.degree])  # a lower CFL number shortens the step for every reason
     waves = stable = euler = math.inf
-    for own, stretch in zip(peaks, stretches, strict=True):
-        step = _of_one_system(job, own, stretch)
+    explicit = method.is_explicit
+    for own, step in zip(peaks, wave_steps(job, peaks, stretches, method, job.step_rule == "means"), strict=True):
         waves = min(waves, step)
         for slot in _DECAYS[explicit]:
             if own[slot] > 0:

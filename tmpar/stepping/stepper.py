@@ -17,6 +17,7 @@ from tmpar.solver.equations import Equations
 from tmpar.stepping import diagnosis
 from tmpar.stepping.integrators import INTEGRATORS, method_of
 from tmpar.stepping.integrators.integrator import Level
+from tmpar.stepping.integrators.runge_kutta import RungeKutta
 from tmpar.stepping.pace import Pace, Stop
 from tmpar.stepping.step_control import (
     STABLE_TURN,
@@ -122,7 +123,7 @@ class Stepper:
         job = self.domain.job
         if job.fixed_step:
             return self._uncollapsed(job.fixed_step)
-        _, stable, euler_limit = limits(job, self.peaks, self.equations.stretches, self.equations.is_explicit)
+        _, stable, euler_limit = limits(job, self.peaks, self.equations.stretches, self._method)
         if job.step_rule == "provable":
             rate = max(own[Peak.PROVABLE_RATE] for own in self._measure_sources()[1])
             euler_limit = _PROVABLE_SHARE / rate if rate > 0 else math.inf
@@ -136,7 +137,7 @@ class Stepper:
         equations.choose(explicit=True)
         equations.reset()  # of what the first choice notes about the equilibrium
         peaks = np.maximum(self.peaks, self._measure_sources()[1]).tolist()
-        return self._uncollapsed(min(limits(job, peaks, equations.stretches, explicit=True)), will_recover=True)
+        return self._uncollapsed(min(limits(job, peaks, equations.stretches, RungeKutta.METHOD)), will_recover=True)
 
     def _uncollapsed(self, dt: float, will_recover: bool = False) -> float:
         """A step that `will_recover` may be as short as the clock can count."""
@@ -151,7 +152,7 @@ class Stepper:
         """The step to try, the time on which it may end, and whether a pulse has a say in them."""
         clock, job = self.clock, self.domain.job
         if self._pace.has_pulses:
-            self.stop = self._pace.next_stop(clock.time, self._uncollapsed(mean_step(job, self.peaks)))
+            self.stop = self._pace.next_stop(clock.time, self._uncollapsed(mean_step(job, self.peaks, self._method)))
         stop = self.stop
         if stop.near:
             self.integrator.forget()

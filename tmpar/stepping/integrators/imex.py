@@ -23,7 +23,7 @@ from tmpar.domain.domain import Solution
 from tmpar.domain.drive import Drive
 from tmpar.errors import InputError
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.layout import Geometry, allocate
+from tmpar.kernels.block.layout import allocate
 from tmpar.kernels.block.ledger import Ledger, raise_peak
 from tmpar.kernels.block.systems import Systems
 from tmpar.kernels.scheme.stiff import LATER_STAGES, Fixtures, Solutions, Stiff, Weights, new_sums, solve_stage
@@ -124,7 +124,7 @@ class Imex(Integrator):
         if stiff.steady and self._applied.moves:
             at_rest = Drive(domain, Sampler(applied_formulas(job), domain.basis), job.rest_time)
         self._fixtures = Fixtures(
-            geometry=Geometry.of(domain.patch),
+            geometry=domain.geometry,
             constants=species_constants(job),
             applied=self._applied.samples,
             equilibrium=(equilibrium or state).systems,

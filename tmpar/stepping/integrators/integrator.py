@@ -17,6 +17,7 @@ class Method:
     spare_copies: int = 1  # besides those, if a term is split
     stored_copies: int = 1  # in a restart point, at most
     wave_share: float = 1.0  # of the CFL step
+    half_upwind_gain: float = 1.0  # of the step that light allows, with half the dissipation
     euler_steps: float = 1.0  # its longest Euler step, in steps
     damping: float = 1 / 12  # the share of an oscillation's energy that a step takes, over (omega dt)^4
     cost: float = 1.0  # of a step

@@ -33,7 +33,7 @@ def ssp_rk3(equations: Equations, state: Solution, spare: Solution, trial: Solut
 
 
 class RungeKutta(Integrator):
-    METHOD = Method(stable_cfl=(1.256, 0.409, 0.209, 0.130), copies=2)
+    METHOD = Method(stable_cfl=(1.256, 0.409, 0.209, 0.130), copies=2, half_upwind_gain=1.4)
 
     def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
         super().__init__(equations, state, equilibrium)
