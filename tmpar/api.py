@@ -47,17 +47,24 @@ class Block:
     @property
     def centres(self) -> tuple[np.ndarray, ...]:
         """The centres of these cells along each axis, x first."""
-        return tuple(self._domain.job.mesh.centres(a, self._domain.patch.spans[a]) for a in self._domain.basis.axes)
+        patch = self._domain.patch
+        return tuple(axis.centres(span) for axis, span in zip(patch.mesh.axes, patch.spans, strict=True))
+
+    @property
+    def faces(self) -> tuple[np.ndarray, ...]:
+        """Their faces along each axis, which are one more."""
+        patch = self._domain.patch
+        return tuple(axis.faces(span) for axis, span in zip(patch.mesh.axes, patch.spans, strict=True))
 
     @property
     def means(self) -> dict[str, np.ndarray]:
         """The results of each cell's mean state, and any derived field that is asked for. x is the last axis."""
         domain, state = self._domain, self._stepper.integrator.state
         results = domain.job.model.results([np.array(domain.means(each)) for each in state])
-        centres = domain.patch.centres_of(np.indices(domain.patch.shape, sparse=True))
+        centres = domain.patch.centres
 
         def slopes(axis: int) -> np.ndarray:
-            return domain.basis.slope(domain.all_modes(state), axis)[0] / domain.job.mesh.spacing[axis]
+            return domain.basis.slope(domain.all_modes(state), axis)[0] / domain.patch.widths[axis]
 
         return Evaluated(domain.job.quantities, Place(results, centres, self.time, slopes))
 

@@ -12,7 +12,7 @@ from support.problems import SWIRL, SWIRL_3D, WAVE
 from support.runs import solve
 from support.viewers import check
 
-from tmpar.output import viewers
+from tmpar.output import vtkhdf
 
 TITLE = '<a href="x">&amp; \x07 \u00e9'
 
@@ -35,7 +35,7 @@ def test_valid_during_the_run_and_after_a_move(source, name):
 
 @pytest.mark.parametrize("source", [WAVE, SWIRL], ids=["1d", "2d"])
 def test_a_long_series_is_a_tree_of_virtual_datasets(source, monkeypatch):
-    monkeypatch.setattr(viewers, "_MOST_SOURCES", 2)
+    monkeypatch.setattr(vtkhdf, "_MOST_SOURCES", 2)
     solve(source, output="out", output__every=0.25, time__end=1.5)
     shutil.move("out", "moved")
     check("moved", "solution.vtkhdf", [0, 0.25, 0.5, 0.75, 1, 1.25, 1.5])
@@ -56,7 +56,7 @@ from tmpar.dg.mesh import Mesh
 from tmpar.output.viewers import Series
 for count in (200, 3200):
     times = {f"snapshot-{n:05d}.h5": n for n in range(count)}
-    series = Series(pathlib.Path(), "solution", Mesh(((0, 1),), (16,)), "abcdef", "")
+    series = Series(pathlib.Path(), "solution", Mesh.of(((0, 1),), (16,)), "abcdef", "")
     series.times = times
     series.update()
     print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])

@@ -20,11 +20,11 @@ def check(directory, name, times):
     for n, moment in enumerate(times):
         reader.UpdateTimeStep(moment)
         image, snapshot = reader.GetOutputDataObject(0), (run if name.startswith("frames") else run.snapshots)[n]
-        centres = np.array(
-            [np.reshape(image.GetCell(c).GetBounds(), (3, 2)).mean(1) for c in range(image.GetNumberOfCells())]
-        )
-        for axis, expected in enumerate(np.meshgrid(*snapshot.centres[::-1], indexing="ij")[::-1]):
-            np.testing.assert_allclose(centres[:, axis], expected.ravel(), atol=1e-14)
+        bounds = np.array([np.reshape(image.GetCell(c).GetBounds(), (3, 2)) for c in range(image.GetNumberOfCells())])
+        for end, cut in enumerate((slice(-1), slice(1, None))):
+            faces = np.meshgrid(*(each[cut] for each in snapshot.faces[::-1]), indexing="ij")[::-1]
+            for axis, expected in enumerate(faces):
+                np.testing.assert_allclose(bounds[:, axis, end], expected.ravel(), atol=1e-14)
         for field in snapshot.means:
             assert np.array_equal(vtk_to_numpy(image.GetCellData().GetArray(field)), snapshot.means[field].ravel())
         for vector in (field[:-1] for field in snapshot.means if re.fullmatch(r"(\w+\.)?[uEBJ]2", field)):

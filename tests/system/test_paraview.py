@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support.problems import ROOT, SWIRL, SWIRL_3D
 from support.runs import solve
+from support.stretching import smoothly
 
 import tmpar
 
@@ -49,9 +50,11 @@ def least_version(suffix):
     return int(row[1]), int(row[2])
 
 
-@pytest.mark.parametrize("source", [SWIRL, SWIRL_3D], ids=["2d", "3d"])
+@pytest.mark.parametrize(
+    "source", [SWIRL, SWIRL_3D, smoothly(SWIRL), smoothly(SWIRL_3D)], ids=["2d", "3d", "stretched 2d", "stretched 3d"]
+)
 def test_it_opens_what_the_manual_says(source):
-    frames = {"every": 0.005, "fields": ["rho", "u1", "u2", *["u3"] * (source is SWIRL_3D)]}
+    frames = {"every": 0.005, "fields": ["rho", "u1", "u2", *["u3"] * ("z" in source["mesh"])]}
     solve(source, output="out", mesh__x=[-0.5, 0.5], mesh__y=[1, 3], time__end=0.01, output__frames=frames)
     Path("read.py").write_text(SCRIPT)
     version = tuple(map(int, re.search(r"(\d+)\.(\d+)", pvpython("--version")).groups()))

@@ -45,14 +45,14 @@ class Recorded(NamedTuple):
 def _of_fluids(job: Job, member: Member, peaks: np.ndarray, tallies: np.ndarray) -> Columns:
     """Of one fluid or of several together, along the arrays' first axis."""
     names, summed = member.system.conserved_names, tallies.sum(axis=0)
-    columns = {f"total_{name}": summed[Tally.MEANS + n] * job.mesh.cell_size for n, name in enumerate(names)}
+    columns = {f"total_{name}": summed[Tally.MEANS + n] * job.mesh.mean_volume for n, name in enumerate(names)}
     columns |= {name: -peaks[:, slot].max(axis=0) for name, slot in _MINIMA.items()}
     return columns | {name: summed[slot].astype(int) for name, slot in _COUNTS.items()}
 
 
 def _energy(job: Job, tallies: np.ndarray) -> np.ndarray:
     """One fluid's kinetic and thermal energy."""
-    return State.of(tallies[Tally.MEANS :]).e.trace * job.mesh.cell_size
+    return State.of(tallies[Tally.MEANS :]).e.trace * job.mesh.mean_volume
 
 
 def _of_plasma(job: Job, rows: Recorded, fluids: Sequence[Member]) -> Columns:

@@ -22,7 +22,7 @@ from tmpar.output.resume import set_aside
 from tmpar.output.viewers import Series
 from tmpar.results import files
 from tmpar.results.frame import Frame
-from tmpar.results.stored import VERSIONS, DamagedFile, with_checksum
+from tmpar.results.stored import VERSIONS, DamagedFile, store_mesh, with_checksum
 from tmpar.stepping.stepper import Stepper
 
 _SINGLE_RANGE = 1e-31, 3.4e38  # of a field's largest value, within which single precision keeps its 7 digits
@@ -96,7 +96,7 @@ class FrameWriter:
         job, clock, (attribute, version) = self._stepper.domain.job, self._stepper.clock, VERSIONS["frame"]
         file.attrs.update({attribute: version}, time=clock.time, step=clock.step)
         file.attrs.update(with_checksum("job", to_json(job)))
-        file.create_group("mesh").attrs.update(bounds=job.mesh.bounds, cells=job.mesh.cells)
+        store_mesh(file, job.mesh)
         file["means"].attrs["fields"] = " ".join(self._frames.fields)
 
     def write(self) -> None:

@@ -92,8 +92,9 @@ class History:
             for rows, strip in domain.patch.strips():
                 modes = domain.all_modes(stepper.integrator.state, rows)
                 values = at_gauss_points(job.quantities, domain.basis, modes, strip, stepper.clock.time)
-                sums += [domain.basis.project(values[name], degree=0)[0].sum() for name in job.integrals]
-        return sums * job.mesh.cell_size
+                means = (domain.basis.project(values[name], degree=0)[0] for name in job.integrals)
+                sums += [(strip.weights * each).sum() for each in means]
+        return sums * job.mesh.mean_volume
 
     def _probe_results(self, count: int) -> np.ndarray:
         """Of shape (rows, probes, results), with 0 for other ranks' probes."""

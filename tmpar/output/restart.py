@@ -19,7 +19,7 @@ from tmpar.monitors.monitor import Json, Notice, Saved
 from tmpar.monitors.panel import Memory
 from tmpar.output.parallel import Box, Distributed, write_together
 from tmpar.results.snapshot import stored_of_equilibrium
-from tmpar.results.stored import VERSIONS, DamagedFile, checked_text, reading, with_checksum
+from tmpar.results.stored import VERSIONS, DamagedFile, checked_text, reading, store_mesh, stored_mesh, with_checksum
 from tmpar.stepping.integrators.integrator import Level
 from tmpar.stepping.step_control import Clock
 from tmpar.stepping.stepper import Stepper
@@ -163,7 +163,7 @@ def save(stepper: Stepper, memory: Memory, path: Path, snapshot_count: int) -> N
         attribute, version = VERSIONS["snapshot"]
         file.attrs.update({attribute: version}, time=clock.time, step=clock.step, degree=basis.degree)
         file.attrs.update(with_checksum("job", to_json(domain.job)))
-        file.create_group("mesh").attrs.update(bounds=mesh.bounds, cells=mesh.cells)
+        store_mesh(file, mesh)
         if model.is_plasma:
             file.create_group("systems").attrs.update(
                 charges=[member.charge for member in model.members],
@@ -247,6 +247,7 @@ def restore(stepper: Stepper, path: Path) -> tuple[int, Memory]:
     """
     domain, checksum, state = stepper.domain, _Checksum(), stepper.integrator.state
     with together(domain.comm), reading(path) as file:
+        stored_mesh(file)  # which checks the faces
         header, saved = dict(file.attrs), dict(file["restart"].attrs)
         times = zip(saved["earlier_times"].tolist(), saved["earlier_steps"].tolist(), strict=True)
         levels = [Level(domain.new_solution(), time, step) for time, step in times]

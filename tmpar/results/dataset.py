@@ -43,6 +43,8 @@ def lazy_dataset(series: Sequence[Stored], times: np.ndarray) -> xarray.Dataset:
         def open_dataset(self, filename_or_obj: object, *, drop_variables: object = None) -> xarray.Dataset:
             arrays = {name: indexing.LazilyIndexedArray(_Series(series, name, last)) for name in last.means}
             variables = {name: xarray.Variable(dimensions, array) for name, array in arrays.items()}
-            return xarray.Dataset(variables, {"time": times, **coordinates}, {"title": last.job["title"]})
+            return xarray.Dataset(
+                variables, {"time": times, **coordinates, **last._widths()}, {"title": last.job["title"]}
+            )
 
     return xarray.open_dataset(last.path, engine=Backend, cache=False)

@@ -62,13 +62,15 @@ class Snapshot(Stored):
         if self._quantities.is_result(name):
             return stored(name)
 
+        cuts = box[::-1] or [slice(None)] * len(self.cells)
+        cells = np.ix_(*[np.arange(count)[cut] for count, cut in zip(self.cells, cuts, strict=True)][::-1])[::-1]
+
         def slopes(axis: int) -> np.ndarray:
             with self._reading() as file:
                 modes = file["coefficients"][:, :, *box].swapaxes(0, 1)
-            return self._basis.slope(modes, axis)[0] / self._mesh.spacing[axis]
+            return self._basis.slope(modes, axis)[0] / self._mesh.axes[axis].widths(cells[axis])
 
-        cuts = box[::-1] or [slice(None)] * len(self.cells)
-        points = np.ix_(*[along[cut] for along, cut in zip(self.centres, cuts, strict=True)][::-1])[::-1]
+        points = [axis.position(own + 0.5) for axis, own in zip(self._mesh.axes, cells, strict=True)]
         return Evaluated(self._quantities, Place(Lazy(stored, self._model.result_names), points, self.time, slopes))[
             name
         ]
@@ -130,7 +132,8 @@ class Snapshot(Stored):
             for group in self._groups(cells, room):
                 modes = list(group.take(dataset).swapaxes(0, 1))
                 if slope_along is not None:
-                    modes = [each / self._mesh.spacing[slope_along] for each in self._basis.slope(modes, slope_along)]
+                    widths = self._mesh.axes[slope_along].widths(cells[slope_along][group.points])
+                    modes = [each / widths for each in self._basis.slope(modes, slope_along)]
                 result[:, group.points] = self._basis.evaluate(modes, [each[group.points] for each in places])
         return result.reshape(len(result), *points[0].shape)
 

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
 
-VERSIONS = {"snapshot": ("format_version", 4), "frame": ("frame_format_version", 1)}  # its attribute, and the latest
+VERSIONS = {"snapshot": ("format_version", 5), "frame": ("frame_format_version", 2)}  # its attribute, and the latest
 _OUT_OF_MEMORY = re.compile("memory allocation failed|(unable to|can't|couldn't) allocate|out of memory", re.IGNORECASE)
 
 
@@ -92,6 +92,23 @@ def checked_text(attributes: h5py.AttributeManager, name: str) -> str:
     if zlib.crc32(text.encode()) != attributes[f"{name}_crc32"]:
         raise ValueError(f"its {name} does not match its checksum")
     return text
+
+
+def store_mesh(file: h5py.File, mesh: Mesh) -> None:
+    group = file.create_group("mesh")
+    group.attrs.update(bounds=mesh.bounds, cells=mesh.cells)
+    for n, axis in mesh.stretched.items():
+        faces = np.array(axis.all_faces, "<f8")
+        group.create_dataset(AXES[n], data=faces).attrs["crc32"] = zlib.crc32(faces.tobytes())
+
+
+def stored_mesh(file: h5py.File) -> Mesh:
+    group, faces = file["mesh"], {}
+    for name, dataset in group.items():
+        if zlib.crc32((values := dataset[...]).tobytes()) != dataset.attrs["crc32"]:
+            raise ValueError(f"its faces along {name} do not match their checksum")
+        faces[AXES.index(name)] = values.tolist()
+    return Mesh.of(group.attrs["bounds"].tolist(), group.attrs["cells"].tolist(), faces)
 
 
 class Header(NamedTuple):
@@ -172,9 +189,9 @@ class Stored:
         with reading(path, self._KIND) as file:
             header = Header.of(file)
             self.time, self.step, self.job = header.time, header.step, json.loads(header.job)
-            self.bounds = tuple((low, high) for low, high in file["mesh"].attrs["bounds"].tolist())
-            self.cells = tuple(file["mesh"].attrs["cells"].tolist())
-            self._mesh, self._identity = Mesh(self.bounds, self.cells), [file.attrs[name] for name in self._IDENTITY]
+            self._mesh = stored_mesh(file)
+            self.bounds, self.cells = self._mesh.bounds, self._mesh.cells
+            self._identity = [file.attrs[name] for name in self._IDENTITY]
             self._read_header(file)
 
     def _read_header(self, file: h5py.File) -> None:
@@ -197,14 +214,24 @@ class Stored:
     @property
     def centres(self) -> tuple[np.ndarray, ...]:
         """The cells' centres along each axis, x first."""
-        return tuple(self._mesh.centres(axis, range(count)) for axis, count in enumerate(self.cells))
+        return tuple(axis.centres(range(axis.cells)) for axis in self._mesh.axes)
+
+    @property
+    def faces(self) -> tuple[np.ndarray, ...]:
+        """The cells' faces along each axis, which are one more."""
+        return tuple(axis.faces(range(axis.cells)) for axis in self._mesh.axes)
+
+    def _widths(self) -> dict[str, tuple[str, np.ndarray]]:
+        """As xarray's coordinates, for the stretched axes: the weights of a mean."""
+        found = {f"d{AXES[n]}": (AXES[n], np.diff(self.faces[n])) for n in self._mesh.stretched}
+        return {name: each for name, each in found.items() if name not in self.fields}
 
     def to_xarray(self) -> Any:
         """The cell means as an `xarray.Dataset`. Needs the extra `tmpar[xarray]`."""
         xarray, coordinates = import_xarray(), by_axis(self.centres)
         variables = {name: (list(coordinates)[::-1], values) for name, values in self.means.items()}
         attributes = {"title": self.job["title"], "step": self.step, "degree": self.degree}
-        return xarray.Dataset(variables, {**coordinates, "time": self.time}, attributes)
+        return xarray.Dataset(variables, {**coordinates, **self._widths(), "time": self.time}, attributes)
 
     def _points(self, *given: ArrayLike | None) -> list[np.ndarray]:
         dimension = len(self.cells)
