@@ -12,6 +12,7 @@ from tmpar.cli.text import cells_in_words, printable
 from tmpar.decomposition.collective import on_root
 from tmpar.decomposition.watched import WORLD
 from tmpar.errors import InputError
+from tmpar.job.meshes import resized
 from tmpar.job.model import Job
 from tmpar.language.quantities import field_names
 from tmpar.results.snapshot import open_snapshot
@@ -50,9 +51,8 @@ def main(options: argparse.Namespace) -> int:
         raise InputError("without [exact] the finest mesh is the reference, so --cells needs at least two meshes.")
     quiet = dict.fromkeys(("output.every", "output.times", "output.probes", "output.frames", "output.integrals"))
     shapes = {n: [max(1, round(n * count / base.mesh.cells[0])) for count in base.mesh.cells] for n in options.cells}
-    jobs = {
-        n: replace(source.job({"mesh.cells": shape, **quiet}), measured=tuple(names)) for n, shape in shapes.items()
-    }
+    meshes = {n: resized(base.table["mesh"], base.mesh, shape) for n, shape in shapes.items()}
+    jobs = {n: replace(source.job({"mesh": mesh, **quiet}), measured=tuple(names)) for n, mesh in meshes.items()}
     reference = "[exact]" if any(exact) else f"the mesh of {options.cells[-1]}"
     print(printable(f"{base.title or options.job}: P{base.degree}, errors at t = {base.end:g} against {reference}"))
     with contextlib.nullcontext() if any(exact) else scratch_folder(Path()) as folder:

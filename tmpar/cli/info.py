@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tmpar.cli.text import cells_in_words, counted, norm_lines, printable
+from tmpar.cli.text import cells_in_words, counted, norm_lines, printable, stretch_in_words
 from tmpar.cli.verdict import estimate_lines
 from tmpar.errors import InputError
 from tmpar.results import files
@@ -32,7 +32,7 @@ def _of_snapshot(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
     job, domain = snapshot.job, " x ".join(f"[{low:g}, {high:g}]" for low, high in snapshot.bounds)
     switches = [key.replace("_", " ") for key, value in job["scheme"].items() if value is True]
     yield "title", job["title"]
-    yield "mesh", f"{cells_in_words(snapshot.cells)} on {domain}"
+    yield "mesh", ", ".join([f"{cells_in_words(snapshot.cells)} on {domain}", *stretch_in_words(snapshot._mesh)])
     yield "scheme", ", ".join([f"P{snapshot.degree}", *switches, job["time"]["integrator"]])
     yield "potential", f"W = {job['potential']['W']}"
     for member in snapshot._model.fluids if snapshot._model.is_plasma else ():

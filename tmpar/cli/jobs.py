@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from tmpar.cli.text import cells_in_words
+from tmpar.cli.text import cells_in_words, stretch_in_words
 from tmpar.decomposition.collective import on_root
 from tmpar.decomposition.launcher import check_launcher
 from tmpar.decomposition.watched import WORLD
@@ -49,7 +49,7 @@ def _contents(job: Job) -> list[str]:
 
 def outline(job: Job) -> str:
     is_held = any(part.steady for part in job.parts) or any(each.well_balanced for each in job.species)
-    words = [cells_in_words(job.mesh.cells), f"P{job.degree}", *_contents(job)]
+    words = [cells_in_words(job.mesh.cells), *stretch_in_words(job.mesh), f"P{job.degree}", *_contents(job)]
     return ", ".join(
         [
             *words,

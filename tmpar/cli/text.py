@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from tmpar.dg.mesh import AXES, Mesh
+
 
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
@@ -12,6 +14,11 @@ def printable(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def stretch_in_words(mesh: Mesh) -> list[str]:
+    """Empty for a uniform mesh."""
+    return [f"stretched along {' and '.join(AXES[n] for n in mesh.stretched)}"] if mesh.stretched else []
 
 
 def cells_in_words(cells: Sequence[int]) -> str:

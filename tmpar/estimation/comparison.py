@@ -130,7 +130,8 @@ class Comparison:
                         own[...] = np.where(is_fit, own, spread(means))
             return unknowns
 
-        values = values_of(piece.quantities, basis, modes, take, grid, self._snapshot.time)
+        widths = [axis.widths(own) for axis, own in zip(mesh.axes, cells, strict=True)]
+        values = values_of(piece.quantities, basis, modes, take, grid, widths, self._snapshot.time)
         return np.array([values[name] for name in self._names])
 
     def _sweep(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -139,8 +140,8 @@ class Comparison:
             points = self._points(tile)
             values = np.array([self._values(piece, points) for piece in (self._stored(tile), *self._pieces)])
             along = (
-                np.tile(self._basis.line.weights, len(span)) / count
-                for span, count in zip(tile[::-1], self._snapshot.cells[::-1], strict=True)
+                np.outer(np.diff(axis.faces(span)) / (axis.high - axis.low), self._basis.line.weights)
+                for span, axis in zip(tile[::-1], self._snapshot._mesh.axes[::-1], strict=True)
             )
             yield values.reshape(*values.shape[:2], -1), functools.reduce(np.multiply.outer, along).ravel()
 

@@ -119,7 +119,7 @@ class _Estimator:
         self._runs.steps.append(steps)
 
     def _solve_coarser(self, tables: Tables) -> Tables:
-        mesh = coarsened(tables["mesh"], self._runs.meshes[-1])
+        mesh = coarsened(self._repeat.tables, self._last._mesh, self._runs.meshes[-1])
         self._watcher.notify(f"Repeating the job with mesh.cells = {mesh['cells']}.")
         try:
             self._solve(tables | {"mesh": mesh})

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmpar.dg.mesh import AXES
+from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
 from tmpar.formulas.parser import tokens
+from tmpar.job.meshes import resized
 from tmpar.job.model import Job
 from tmpar.job.record import described
 from tmpar.results.history import read_history
@@ -32,9 +33,9 @@ class Repeat(NamedTuple):
     notes: list[str]
 
 
-def coarsened(mesh: Tables, cells: Sequence[int]) -> Tables:
+def coarsened(tables: Tables, mesh: Mesh, cells: Sequence[int]) -> Tables:
     """The [mesh] with half of these cells along each axis, rounded up."""
-    return mesh | {"cells": [-(-count // 2) for count in cells]}
+    return resized(tables["mesh"], mesh, [-(-count // 2) for count in cells])
 
 
 def from_snapshot(tables: Tables, path: str) -> Tables:
@@ -146,9 +147,11 @@ def repeat_of(directory: Path, last: Snapshot, job: Job | None) -> Repeat:
     tables, start, notes = copy.deepcopy(last.job), last._quantities.scope.start, []
     for key in ("directory", "probes", "integrals"):  # the times stay, as steps land on them
         tables["output"].pop(key, None)
+    tables["mesh"].pop("widths", None)  # which may have been a function
+    tables["mesh"] |= {AXES[n]: list(axis.all_faces) for n, axis in last._mesh.stretched.items()}
     tables["time"] |= {"start": start, "end": last.time}
 
-    with_widths = sorted(_fix_widths(tables, last._mesh.spacing))
+    with_widths = sorted(_fix_widths(tables, last._mesh.least_widths))
     if posing := [key for key in with_widths if not key.startswith(("time.", "output."))]:
         notes.append(
             f"{posing[0]} depends on the cells' width. The coarser runs keep this run's width in it, but a finer "

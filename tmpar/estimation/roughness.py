@@ -19,9 +19,9 @@ def _samples(job: Job) -> list[np.ndarray]:
     """A grid of the cells' centres, or one of a bearable size."""
     most = int(_MOST_SAMPLES ** (1 / job.mesh.dimension))
     lines = []
-    for (low, high), cells in zip(job.mesh.bounds, job.mesh.cells, strict=True):
-        count = min(max(cells, _LEAST_SAMPLES), most)
-        lines.append(low + (high - low) * (np.arange(count) + 0.5) / count)
+    for axis in job.mesh.axes:
+        count = min(max(axis.cells, _LEAST_SAMPLES), most)
+        lines.append(axis.position(axis.cells * (np.arange(count) + 0.5) / count))
     return list(np.meshgrid(*lines, indexing="ij"))
 
 

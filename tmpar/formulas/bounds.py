@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmpar.dg.mesh import Numbers
+from tmpar.dg.axis import Numbers
 from tmpar.formulas.formula import OPERATIONS
 from tmpar.formulas.program import Program
 

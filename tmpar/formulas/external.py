@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmpar.dg.mesh import Numbers
+from tmpar.dg.axis import Numbers
 from tmpar.formulas.formula import Formula, call, number, parts, rebuilt
 
 

@@ -41,7 +41,7 @@ def _titled(runs: Mapping[str, Stored], view: object) -> tuple[str, list[str]]:
 
 def _track(stored: Stored, cut: Transect | None, style: Style) -> Track:
     if cut:
-        return cut.track(_CUT_POINTS, style.zoom)
+        return cut.track(stored, _CUT_POINTS, style.zoom)
     x = positions(stored, 0, _PROFILE_POINTS, style.zoom)
     return Track("x", x, [x])
 
@@ -103,7 +103,7 @@ def usual_fields(stored: Stored, planes: Sequence[Plane]) -> list[str]:
     else:
         names = [prefix + name for prefix in fluids for name in ("n", "u1", "anisotropy")]
     names = [name for name in names if name in stored.fields]
-    shown = [plane.points(stored) for plane in planes] or [Transect.usual(stored).track(_CUT_POINTS).points]
+    shown = [plane.points(stored) for plane in planes] or [Transect.usual(stored).track(stored, _CUT_POINTS).points]
     is_seen = np.any([[each.any() for each in Selection(names).sample(stored, *points)] for points in shown], axis=0)
     return list(itertools.compress(names, is_seen)) or names
 

@@ -35,8 +35,8 @@ def positions(stored: Stored, axis: int, most: int, zoom: Zoom = PLAIN.zoom) -> 
 
     On all but coarse meshes they are Gauss points, where the limiter keeps the polynomials admissible.
     """
-    low, width = stored.bounds[axis][0], stored._mesh.spacing[axis]
-    start, end = ((each - low) / width for each in window(stored, axis, zoom))
+    along = stored._mesh.axes[axis]
+    start, end = along.place(np.array(window(stored, axis, zoom))).tolist()
     last = min(max(math.ceil(end - 1e-9), 1), stored.cells[axis])
     first = min(math.floor(start + 1e-9), last - 1)
     cells = last - first
@@ -47,7 +47,9 @@ def positions(stored: Stored, axis: int, most: int, zoom: Zoom = PLAIN.zoom) -> 
         nodes = Line(stored.degree).nodes
         picks = np.unique(np.linspace(0, cells * len(nodes) - 1, most).round().astype(int))
         places = picks // len(nodes) + 0.5 + 0.5 * np.array(nodes)[picks % len(nodes)]
-    return low + (first + places) * width
+        if axis in stored._mesh.stretched:  # its outer cells may be wide, and would leave a blank margin
+            places = np.concatenate([[1e-6], places, [cells - 1e-6]])
+    return along.position(first + places)
 
 
 def parse_zoom(given: str | Zoom | None, axes: str) -> Zoom:
@@ -176,7 +178,7 @@ class Transect(NamedTuple):
             return f"along {', '.join(fixed)}"
         return "from ({}) to ({})".format(*(", ".join(f"{each:g}" for each in point) for point in self))
 
-    def track(self, count: int, zoom: Zoom = PLAIN.zoom) -> Track:
+    def track(self, stored: Stored, count: int, zoom: Zoom = PLAIN.zoom) -> Track:
         first, last = 0.0, 1.0  # shares of the way
         for axis in (axis for axis in self._varying if AXES[axis] in zoom):
             ends = sorted((end - self.start[axis]) / (self.end[axis] - self.start[axis]) for end in zoom[AXES[axis]])
@@ -184,6 +186,9 @@ class Transect(NamedTuple):
         if first >= last:
             raise InputError(f"{option('zoom')} misses the cut.")
         share = first + (last - first) * (np.arange(count) + 0.5) / count
+        for axis in stored._mesh.stretched.keys() & self._varying:  # or a thin layer could lie between two points
+            more = (positions(stored, axis, count) - self.start[axis]) / (self.end[axis] - self.start[axis])
+            share = np.union1d(share, more[(first < more) & (more < last)])
         points = [a + share * (b - a) for a, b in zip(self.start, self.end, strict=True)]
         if len(self._varying) == 1:
             return Track(AXES[self._varying[0]], points[self._varying[0]], points)

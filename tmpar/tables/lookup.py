@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from tmpar.dg.mesh import Numbers, first_place
+from tmpar.dg.axis import Numbers
+from tmpar.dg.mesh import first_place
 from tmpar.errors import InputError
 from tmpar.formulas.external import External
 from tmpar.formulas.formula import Formula, call

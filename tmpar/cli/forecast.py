@@ -1,0 +1,130 @@
+"""What --check can tell of a run's first step and its warnings, from the job's formulas."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.checks.inspection import inspect
+from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import AXES, Patch, place_in_words
+from tmpar.job.model import Job, Origin, Part
+from tmpar.monitors import foresee
+from tmpar.monitors.monitor import Forecast
+from tmpar.physics.system import Unknowns
+from tmpar.preparation.findings import Finding, worst
+from tmpar.preparation.projection import sample
+from tmpar.preparation.remap import remapped
+from tmpar.preparation.resolution import Resolution
+from tmpar.sides import rules_of
+from tmpar.sides.speeds import Speeds, speed_scales
+from tmpar.stepping.integrators import method_of
+from tmpar.stepping.pace import Pace
+from tmpar.stepping.step_control import Peaks, limits, wave_steps
+from tmpar.terms import PEAK_NAMES, slot_of, terms_of
+from tmpar.terms.term import Sample
+
+_MOST_SAMPLED = {1: 2**18, 2: 512, 3: 48}  # cells along each axis, by dimension
+_LEAST_GAIN = 1.05  # that is worth a word
+
+Line = tuple[str, str]
+
+
+class Sampled(NamedTuple):
+    dt: float  # of the first step
+    lines: list[Line]
+    warnings: list[str]
+
+
+def _stored_means(part: Part, patch: Patch) -> Unknowns:
+    assert isinstance(part.initial, Origin)
+    [means] = remapped(part, part.initial, Basis(patch.mesh.dimension, 0), patch)
+    return part.system.primitive(part.system.state(means))
+
+
+def _note_speeds(peaks: np.ndarray, part: Part, primitives: Unknowns, points: Sequence[np.ndarray]) -> Finding:
+    """Returns the point whose waves cross its cell soonest."""
+    Speeds.of(part, primitives, speed_scales(part, points)).fastest().raise_peaks(peaks)
+    axes = zip(part.mesh.axes, points, strict=True)
+    in_own_cells = [axis.least_width / axis.widths(axis.locate(along)[0]) for axis, along in axes]
+    rates, *points = np.broadcast_arrays(Speeds.of(part, primitives, in_own_cells).rate(part), *points)
+    return worst(rates, points)
+
+
+def _first_step(job: Job, peaks: Peaks) -> float:
+    method = method_of(job)
+    _, stable, euler = limits(job, peaks, [1.0] * len(peaks), method)
+    dt = job.fixed_step or method.steady_step(stable, euler)
+    return min(dt, Pace(job).capped(job.start, job.end - job.start))
+
+
+def _of_widths(job: Job, peaks: Peaks, fastest: Sequence[Finding]) -> Iterator[Line]:
+    if not job.mesh.stretched:
+        return
+    ranges = (
+        dict.fromkeys(f"{each:.3g}" for each in (axis.least_width, axis.greatest_width)) for axis in job.mesh.axes
+    )
+    yield "widths", "; ".join(f"{' to '.join(each)} along {name}" for name, each in zip(AXES, ranges, strict=False))
+    n = int(np.argmin(wave_steps(job, peaks, [1.0] * len(peaks), method_of(job), of_means=True)))
+    cell = [int(axis.locate(along)[0]) for axis, along in zip(job.mesh.axes, fastest[n].point, strict=True)]
+    centre = place_in_words(float(axis.position(each + 0.5)) for axis, each in zip(job.mesh.axes, cell, strict=True))
+    yield "step's cell", f"the waves{job.parts[n].whose} allow the shortest step in the cell {cell}, at {centre}"
+
+
+def _gains(job: Job, peaks: Peaks) -> Iterator[Line]:
+    """Of the longer steps that the job does not take."""
+    offers: dict[str, Callable[[Job], Job]] = {}
+    if job.step_rule == "points" and job.mesh.dimension > 1:
+        offers["time.step_rule = 'diagonal'"] = lambda own: replace(own, step_rule="diagonal")
+    if (field := job.field) and field.dissipation == 1:
+        offers["field.flux = 'half-upwind'"] = lambda own: replace(own, field=replace(field, dissipation=0.5))
+    now = _first_step(job, peaks)
+    gains = {words: _first_step(change(job), peaks) / now for words, change in offers.items()} if now > 0 else {}
+    if len(gains) > 1:
+        gains["both"] = (
+            _first_step(functools.reduce(lambda own, change: change(own), offers.values(), job), peaks) / now
+        )
+    said = [f"{gain:.2f} times with {words}" for words, gain in gains.items()]
+    if max(gains.values(), default=1.0) > _LEAST_GAIN:
+        yield "longer steps", "; ".join(said)
+
+
+def sampled(job: Job) -> Sampled:
+    """Make the run's own checks of the formulas, on a coarser mesh if it is large."""
+    basis, patch = Basis(job.mesh.dimension, job.degree), Patch.coarse(job.mesh, _MOST_SAMPLED[job.mesh.dimension])
+    terms = terms_of(job)
+    peaks, fastest = np.zeros((len(job.parts), len(PEAK_NAMES))), [Finding()] * len(job.parts)
+    resolutions = [Resolution()] * len(job.parts)
+
+    def note(n: int, primitives: Unknowns, points: Sequence[np.ndarray]) -> None:
+        fastest[n] = max(fastest[n], _note_speeds(peaks[n], job.parts[n], primitives, points))
+
+    for n, part in enumerate(job.parts):
+        for side, rule in rules_of(part).items():
+            if rule.given:
+                points = patch.boundary_points(basis, *side)
+                note(n, rule.given.admissible_at(points, job.start), points)
+    for _, strip in patch.strips():
+        states, _, found = zip(*(sample(part, basis, strip) for part in job.parts), strict=True)
+        states = tuple(own or _stored_means(part, strip) for own, part in zip(states, job.parts, strict=True))
+        if patch.mesh.cells == job.mesh.cells:
+            resolutions = list(map(Resolution.joined, resolutions, found))
+        for n, state in enumerate(states):
+            note(n, state, strip.gauss_points(basis))
+        for term in terms:
+            rate = np.max(term.survey(Sample(strip.gauss_points(basis), job.start, states)))
+            if term.rate and (method_of(job).is_explicit or not term.is_stiff):
+                place = term.place, slot_of(term.rate)
+                peaks[place] = max(peaks[place], rate)
+    findings = inspect(job, basis, patch, resolutions)
+    findings.refuse(job)
+    listed = peaks.tolist()
+    dt = _first_step(job, listed)
+    lines = [
+        *_of_widths(job, listed, fastest),
+        *_gains(job, listed),
+        *(line for term in terms for line in term.lines(dt)),
+    ]
+    return Sampled(dt, lines, [notice.text for notice in foresee(job, Forecast(findings, listed, dt))])
