@@ -11,6 +11,7 @@ from benchmarks.plasmas.waves import JOBS
 
 # The order of Gkeyll's smooth result: the upper triangle of [[rho, m], [m, 2 E]] for each species, then E and B.
 _AS_GKEYLL = np.array([1, 1, 1, 1, 2, 2, 2, 2, 2, 2] * 2 + [1] * 6)[:, None, None]
+USUAL_STEP = {"time.step_rule": "points", "field.flux": "upwind"}
 
 
 def solved(name: str, settings: Mapping[str, Any], output: Path | None = None) -> tmpar.Result:
@@ -23,9 +24,10 @@ def coarsened(means: np.ndarray, cells: int) -> np.ndarray:
     return means.reshape(*means.shape[:-2], cells, ratio, cells, ratio).mean(axis=(-3, -1))
 
 
-def smooth_flow(cells: int, integrator: str = "ssp-rk3", degree: int = 2) -> np.ndarray:
-    """The final means of the 26 unknowns, indexed [unknown, x, y]."""
+def smooth_flow(cells: int, integrator: str = "ssp-rk3", degree: int = 2, is_longer: bool = False) -> np.ndarray:
+    """The final means of the 26 unknowns, indexed [unknown, x, y]. The job itself takes the longer steps."""
     settings = {"mesh.cells": [cells, cells], "time.integrator": integrator, "scheme.degree": degree}
+    settings |= {} if is_longer else USUAL_STEP
     block = solved("smooth-flow", settings).block
     assert block is not None
     return _AS_GKEYLL * block.coefficients[: len(_AS_GKEYLL), 0].swapaxes(1, 2)
@@ -43,9 +45,9 @@ def history(directory: Path) -> np.ndarray:
     return np.genfromtxt(directory / "history.csv", delimiter=",", names=True, deletechars="")
 
 
-def reconnection(cells: int, end: float, directory: Path) -> dict[float, tuple[float, float]]:
+def reconnection(settings: Mapping[str, Any], directory: Path) -> dict[float, tuple[float, float]]:
     """At each output time: the reconnected flux, and the share of the energy that has been lost."""
-    solved("reconnection", {"mesh.cells": [cells, cells // 2], "time.end": end}, directory)
+    solved("reconnection", settings, directory)
     rows, snapshots = history(directory), map(tmpar.open_snapshot, sorted(directory.glob("snapshot-*.h5")))
     return {
         each.time: (reconnected_flux(each), 1 - rows["energy"][each.step] / rows["energy"][0]) for each in snapshots

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import tmpar
-from benchmarks.plasmas.cases import coarsened, history, reconnection, smooth_flow, solved
+from benchmarks.plasmas.cases import USUAL_STEP, coarsened, history, reconnection, smooth_flow, solved
 from benchmarks.plasmas.waves import WAVES
 from tmpar.plots import figures
 from tmpar.plots.canvas import save
@@ -26,14 +26,15 @@ _DPI = 80
 
 
 def smooth(options: argparse.Namespace) -> Iterator[str]:
-    for integrator in ("ssp-rk3", "imex"):
-        means = {cells: smooth_flow(cells, integrator) for cells in (16, 32, 64, 128)}
+    for integrator, is_longer in (("ssp-rk3", False), ("ssp-rk3", True), ("imex", False)):
+        label = integrator + (", longer steps" if is_longer else "")
+        means = {cells: smooth_flow(cells, integrator, is_longer=is_longer) for cells in (16, 32, 64, 128)}
         changes = [abs(means[cells] - coarsened(means[2 * cells], cells)).mean() for cells in (16, 32, 64)]
-        yield f"| {integrator}: change to twice the cells | {' | '.join(f'{each:.1e}' for each in changes)} |"
+        yield f"| {label}: change to twice the cells | {' | '.join(f'{each:.1e}' for each in changes)} |"
         if options.reference:
             gkeyll = np.load(options.reference / "gkeyll-smooth.npy")
             errors = (abs(coarsened(means[cells], 16) - gkeyll).mean() for cells in (16, 32, 64))
-            yield f"| {integrator}: difference from Gkeyll | {' | '.join(f'{each:.1e}' for each in errors)} |"
+            yield f"| {label}: difference from Gkeyll | {' | '.join(f'{each:.1e}' for each in errors)} |"
 
 
 def waves(options: argparse.Namespace) -> Iterator[str]:
@@ -60,11 +61,20 @@ def riemann(options: argparse.Namespace) -> Iterator[str]:
 
 
 def gem(options: argparse.Namespace) -> Iterator[str]:
-    for cells in (32, 64, *[128] * options.fine):
-        found = reconnection(cells, 300, options.folder / f"reconnection-{cells}")
+    uniform = {"mesh.widths": None, **USUAL_STEP}
+    cases: dict[str, dict[str, object]] = {
+        "32 x 16, stretched": {"mesh.cells": [32, 16]},
+        "32 x 24, stretched": {},
+        "64 x 32, uniform": {"mesh.cells": [64, 32], **uniform},
+    }
+    if options.fine:
+        cases["64 x 48, stretched"] = {"mesh.cells": [64, 48]}
+        cases["128 x 64, uniform"] = {"mesh.cells": [128, 64], **uniform}
+    for n, (label, settings) in enumerate(cases.items()):
+        found = reconnection(settings, options.folder / f"reconnection-{n}")
         fluxes = " | ".join(f"{found[time][0]:.4g}" for time in (100, 200, 250, 300))
-        yield f"| {cells} x {cells // 2} | {fluxes} | {found[200][1]:.1e} |"
-    late = tmpar.open_snapshot(options.folder / f"reconnection-{cells}" / "snapshot-00022.h5")
+        yield f"| {label} | {fluxes} | {found[200][1]:.1e} |"
+    late = tmpar.open_snapshot(options.folder / "reconnection-1" / "snapshot-00022.h5")
     selection = Selection(["J3", "B3", "ion.n", "electron.anisotropy"])
     save(figures.maps({"": late}, selection, [Plane()]), options.folder / "reconnection.png")
 
@@ -79,7 +89,7 @@ def main() -> None:
     parser.add_argument("--only", choices=sections, action="append", help="run this section; it may be repeated")
     parser.add_argument("--folder", type=Path, default=Path("out/plasmas"), help="for the runs and the pictures")
     parser.add_argument("--reference", type=Path, metavar="DIR", help="other codes' results")
-    parser.add_argument("--fine", action="store_true", help="also reconnect on 128 x 64 cells: ten minutes more")
+    parser.add_argument("--fine", action="store_true", help="also reconnect on two finer meshes: ten minutes more")
     options = parser.parse_args()
     chosen = [sections[name] for name in options.only or sections]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:

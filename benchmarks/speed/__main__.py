@@ -19,6 +19,8 @@ SECTIONS = {
         steps.sizes,
         steps.limit,
         steps.options,
+        steps.stretching,
+        steps.reconnection,
         ranks.efficiency,
         ranks.crowding,
         starts.compiling,

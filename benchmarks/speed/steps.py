@@ -103,3 +103,28 @@ def options(folder: Path) -> Rows:
         yield f"{name}: cost per cell over the smooth run", f"{ratio(times, name, 'smooth'):.2f}"
     for name in pairs:
         yield f"a tabulated W, {name}, over its formula", f"{ratio(times, f'table, {name}', f'formula, {name}'):.2f}"
+
+
+def stretching(folder: Path) -> Rows:
+    """The same cells, with all their faces listed."""
+    for name, (source, settings) in problems.MODELS.items():
+        uniform = tmpar.load_job(source, settings)
+        axes = zip("xyz", uniform.mesh.axes, strict=False)
+        listed = tmpar.load_job(
+            source, settings | {f"mesh.{each}": axis.faces(range(axis.cells)) for each, axis in axes}
+        )
+        with started(uniform) as one, started(listed) as other:
+            times = in_turns({"uniform": timer(one, 1), "stretched": timer(other, 1)}, 41)
+        yield f"{name}: a stretched cell over a uniform one", f"{ratio(times, 'stretched', 'uniform'):.2f}"
+
+
+def reconnection(folder: Path) -> Rows:
+    """The whole loop counts, with the history and the monitors. Like baseline.c, it is timed by its fastest run."""
+    job = tmpar.load_job(problems.JOBS / "plasmas/reconnection.toml", {"mesh.cells": [32, 16], "time.end": 200})
+
+    def nanoseconds() -> float:
+        return 1e9 * tmpar.solve(job, output=folder / "reconnection", overwrite=True).summary["stepping_seconds"]
+
+    times = in_turns({"ours": nanoseconds, "unit": baseline(folder, 2, "native")}, 7)
+    fastest, usual = times["ours"].min() / times["unit"].min(), ratio(times, "ours", "unit")
+    yield "reconnection on 32 x 16 cells, to t = 200", f"{fastest / 1e6:.1f} million units (median {usual / 1e6:.1f})"

@@ -10,7 +10,7 @@ from support.plasmas import PLASMAS
 from support.runs import history, orders, solve, summary, swept
 
 import tmpar
-from benchmarks.plasmas.cases import coarsened, reconnection, smooth_flow
+from benchmarks.plasmas.cases import USUAL_STEP, coarsened, reconnection, smooth_flow
 from benchmarks.plasmas.waves import WAVES
 
 sweep = pytest.mark.sweep
@@ -91,10 +91,10 @@ def test_imex_agrees_with_the_explicit_method_on_a_stiff_shock_tube():
 
 
 @sweep
-def test_reconnection_begins():
-    """The figures come from a plain transcription of the scheme."""
-    found = reconnection(32, 100, Path("out"))
-    assert [found[time][0] for time in (0, 100)] == pytest.approx([0.2, 0.299], rel=2e-3)
+def test_reconnection_on_few_cells():
+    found = reconnection({"mesh.cells": [32, 16], "time.end": 200}, Path("out"))
+    assert [found[time][0] for time in (0, 100)] == pytest.approx([0.2, 0.2993], rel=2e-3)
+    assert found[200][0] == pytest.approx(0.594, rel=0.03)
     rows, b3 = history("out"), tmpar.open_snapshot("out").means["B3"]
     assert rows["min_det_p"].min() > 0
     assert np.ptp(rows["ion.total_rho"]) < 1e-10
@@ -105,7 +105,17 @@ def test_reconnection_begins():
 
 @sweep
 def test_reconnection():
-    found = reconnection(64, 220, Path("out"))  # the bundled job
+    """The fluxes are those on which finer meshes and a higher degree agree."""
+    found = reconnection({}, Path("out"))
+    assert (summary("out")["time"], summary("out")["warnings"]) == (300, [])
+    assert (found[200][0], found[250][0]) == (pytest.approx(0.594, rel=0.01), pytest.approx(1.40, rel=0.03))
+    rate = 0.1 * (found[210][0] - found[190][0]) / 20
+    assert tmpar.open_snapshot("out/snapshot-00020.h5").sample(0, 0)["E3"] == pytest.approx(-rate, rel=0.1)
+
+
+@sweep
+def test_reconnection_on_a_uniform_mesh():
+    found = reconnection({"mesh.cells": [64, 32], "mesh.widths": None, "time.end": 220, **USUAL_STEP}, Path("out"))
     assert summary("out")["warnings"] == []
     assert [found[time][0] for time in (100, 200)] == pytest.approx([0.2956, 0.5669], rel=0.02)
     assert 1 / 1.5 < found[200][1] / 9.3e-4 < 1.5
