@@ -166,9 +166,7 @@ class FieldTable(Table):
     mu0: kind.Number = _key("The permeability.", otherwise="1")
     units: Units = _key("Sets epsilon0 and mu0.")
     evolve: kind.Switch = _key("Solve Maxwell's equations. Without them, only the applied field acts.", True)
-    flux: FieldFlux = _key(
-        "`half-upwind` damps half as much, and lets ssp-rk3 take longer steps.", otherwise="`upwind`"
-    )
+    flux: FieldFlux = _key("At the faces. `half-upwind` lets ssp-rk3 take longer steps.", otherwise="`upwind`")
     applied: FieldState = _key("A field of position and t that acts on the species, and is not evolved.")
     background_charge: kind.FormulaText = _key(
         "The density of a fixed charge that div E is meant to have.", otherwise="0"
