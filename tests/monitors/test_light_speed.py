@@ -38,3 +38,8 @@ def test_a_small_beam_counts_and_near_vacuum_does_not(density, count):
     initial = {"n": f"where({beam}, {density}, 1)", "u3": f"0.9 * {beam}", "p": "1e-4 * n"}
     found = warnings_of(field={"evolve": False}, species__e__initial=initial, mesh__cells=32, time__end=1e-9)
     assert [place(each) for each in found if "light" in each] == pytest.approx([0.265625] * count)
+
+
+def test_a_peak_that_lasts_for_a_few_steps():
+    [warning] = warnings_of(field={"evolve": False, "applied": {"E2": "0.9 * cos(t)"}}, time={"end": "pi", "dt": 0.1})
+    assert float(warning.split()[5]) == pytest.approx(0.9, rel=0.05)

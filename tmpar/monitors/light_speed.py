@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tmpar.job.model import Job, Species
+from tmpar.kernels.block.ledger import Peak
 from tmpar.monitors.monitor import CYCLE, Monitor, Notice, Saved, Scene
 from tmpar.monitors.sums import mesh_means, mesh_worst
 from tmpar.physics.state import State, primitive
@@ -13,13 +14,15 @@ from tmpar.preparation.findings import Finding
 
 _MOST_SPEED = 0.5  # of c. A particle is then 15 % heavier.
 _FAINT = 0.1  # of the mean weight: such a cell does not give the speed that is reported
+_FLOW = int(Peak.FLOW_SQUARED)
 _STEPS_APART = 4 * CYCLE
+_RISE = 1.1  # of the fastest flow's square, which earns a look in between
 _SPEEDS = "flow", "thermal speed"
 
 
 class LightSpeed(Monitor):
     NAME = "light_speed"
-    phases = (0,)
+    phases = range(CYCLE)
 
     @classmethod
     def applies(cls, job: Job) -> bool:
@@ -28,6 +31,7 @@ class LightSpeed(Monitor):
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
         self._fastest = [[Finding()] * len(_SPEEDS) for _ in self.job.species]  # while it was too fast
+        self._limit = self._watched = (_MOST_SPEED * self.job.light_speed) ** 2
 
     def _now(self, field: np.ndarray) -> list[Finding]:
         """Each cell counts by its energy, so a small beam does, and near-vacuum does not."""
@@ -64,15 +68,20 @@ class LightSpeed(Monitor):
         return self._notices(self._fastest)
 
     def look(self) -> Iterable[Notice]:
-        return () if self.stepper.clock.step % _STEPS_APART else self.start()
+        flow = max(own[_FLOW] for own in self.stepper.peaks)
+        if flow <= self._watched and self.stepper.clock.step % _STEPS_APART:
+            return ()
+        self._watched = max(_RISE * flow, self._limit)
+        return self.start()
 
     def finish(self) -> Iterable[Notice]:
         return self._notices(self._so_far())
 
     def save(self) -> Saved:
         by_name = {f"{n}_{m}": each for n, own in enumerate(self._fastest) for m, each in enumerate(own)}
-        return Saved({name: each.flat() for name, each in by_name.items()})
+        return Saved({name: each.flat() for name, each in by_name.items()} | {"watched": [self._watched]})
 
     def restore(self, saved: Saved) -> None:
+        [self._watched] = saved.values["watched"]
         for n, own in enumerate(self._fastest):
             own[:] = (Finding.of(saved.values[f"{n}_{m}"]) for m in range(len(own)))

@@ -31,6 +31,7 @@ class Peak(IntEnum):
     MINUS_P11 = 8
     MINUS_DET = 9
     DIAGONAL_RATE = 10  # of the means, if there are several axes
+    FLOW_SQUARED = 11  # of the means
 
 
 # By axis, as plain integers, which are quicker to look up at every step.

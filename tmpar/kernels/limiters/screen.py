@@ -8,7 +8,7 @@ from tmpar.dg.basis import total
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Ledger, Peak, Tally, add_tally, raise_peak
 from tmpar.physics.state import Primitive, State, co_moving, primitive
-from tmpar.physics.tensor import Real, Symmetric
+from tmpar.physics.tensor import Real, Symmetric, dot
 from tmpar.physics.waves import diagonal_rate, fastest_wave, sound_speed
 from tmpar.simd.memory import Index, Record, Records
 from tmpar.simd.prefetch import prefetching
@@ -86,6 +86,7 @@ def is_suspect(element: Element, ledger: Ledger, cells: Records, row: Index, bat
             raise_peak(ledger.peaks, real, np.where(safe & close, bound, speed), POINT_SPEEDS[axis])
             # Cells that cannot raise the maximum are skipped, which never changes it.
             unsure[0] = np.where(bound > ledger.peaks[0][POINT_SPEEDS[axis]], 1.0, unsure[0])
+        raise_peak(ledger.peaks, real, dot(w.u, w.u), Peak.FLOW_SQUARED)
         for slot, value in ((Peak.MINUS_RHO, w.rho), (Peak.MINUS_P11, w.p[0, 0]), (Peak.MINUS_DET, w.p.det)):
             raise_peak(ledger.peaks, real, -value, slot)
         for variable, value in enumerate(element.mean(cell)):
