@@ -83,8 +83,9 @@ class Simulation:
     def _warn_finally(self, notice: Notice) -> None:
         """Its figures replace those of an earlier warning of its kind."""
         self._warn_once(notice)
-        if self._warnings[place := self._kinds[notice.kind]] != notice.text:
-            self._warnings[place] = notice.text
+        place = self._kinds[notice.kind]
+        earlier, self._warnings[place] = self._warnings[place], notice.text
+        if Notice.of(earlier).kind != Notice.of(notice.text).kind:  # more than the place has changed
             with together(self.comm):
                 self._watcher.warn(notice.text)
 

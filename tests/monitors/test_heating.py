@@ -45,3 +45,13 @@ def test_a_laser_heats_by_the_step_and_by_the_mesh(max_dt):
     assert ("The step damps" in warning, "The mesh does not" in warning) == (max_dt == 1, True)
     mended = solve(case("laser"), **settings | advised(warning, [200]))
     assert (np.round(excess(mended, cold)) <= 2, mended.summary["warnings"]) == (True, [])
+
+
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "imex"])
+def test_the_figure_stays_near_all_that_the_motion_had(integrator):
+    """Its energy, shared by two directions, would raise their pressures by a half."""
+    settings = {
+        "species__electron__initial": {"n": 1, "u1": 0.01, "p": 1e-4},
+        "time": {"end": 20, "integrator": integrator},
+    }
+    assert 30 < percent(only(solve(GYRATION, mesh__cells=1, **settings), SPOILED)) < 150

@@ -4,7 +4,6 @@ The pressure is a difference of energies, so the error in a fast motion's energy
 from the velocity in three steps. `Damping` tells of the mesh's part.
 """
 
-import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -18,10 +17,11 @@ from tmpar.physics.tensor import dot
 from tmpar.preparation.findings import Finding
 
 _ERROR_PER_STEP = 0.3  # of p, over rho times the square of the velocity's second difference, in a gyration
+_LASTING = 0.1  # of that error is heat. The rest is anisotropy, which cannot exceed the motion's own.
 _MOST_ERROR = 0.05
 _AIM = 0.01  # of the advice
 _FIRST_MOMENTS = 4  # the slots of a mean's density and momentum
-_SPOILED = 7.0  # a larger error counts as this. Errors here are logarithms of the pressure over the right one.
+_SPOILED = 1e3  # a larger error counts as this
 
 
 class Heating(Monitor):
@@ -41,7 +41,8 @@ class Heating(Monitor):
         super().__init__(scene)
         self._charged = [n for n, each in enumerate(self.job.species) if each.member.charge]
         self._window = Window(self.stepper, "velocities", self._velocities, is_sparse=False)
-        self._errors = np.zeros(len(self._charged))  # by the step
+        self._errors = np.zeros(len(self._charged))  # by the step, if nothing saturated
+        self._motions = np.zeros(len(self._charged))  # the most kinetic energy so far, over p
         self._step = 0.0  # the one that has added most to them
         self._most_added = 0.0
 
@@ -66,14 +67,16 @@ class Heating(Monitor):
         if not (window := self._window.look()):
             return ()
         (times, earlier), means = window, self._means()
-        bends = second_difference(times, [*earlier, self._velocities()]).reshape(
-            len(self._charged), -1, *means.rho.shape[1:]
-        )
+        shape = len(self._charged), -1, *means.rho.shape[1:]
+        velocities = [each.reshape(shape) for each in (*earlier, self._velocities())]
+        bend, fastest = second_difference(times, velocities), np.maximum(*(abs(each) for each in velocities[::2]))
         traces = 2 * means.e.trace - dot(means.m, means.m) / means.rho
-        squares = means.rho * (bends * bends).sum(axis=1)
-        square, trace = mesh_means(self.domain, np.concatenate([squares, traces])).reshape(2, -1)
-        added = _ERROR_PER_STEP * min(self.stepper.clock.step, CYCLE) * square / (trace / 3)
-        added = np.minimum(np.fmax(added, 0.0), _SPOILED)
+        squares = [means.rho * (each * each).sum(axis=1) for each in (bend, fastest)]
+        square, motion, trace = mesh_means(self.domain, np.concatenate([*squares, traces])).reshape(3, -1)
+        steps = min(self.stepper.clock.step, CYCLE)
+        added, kinetic = np.fmax([_ERROR_PER_STEP * steps * square, 0.5 * motion] / (trace / 3), 0.0).clip(max=_SPOILED)
+        added = np.minimum(added, kinetic)
+        self._motions = np.maximum(self._motions, kinetic)
         self._errors = np.minimum(self._errors + added, _SPOILED)
         self._most_added, self._step = max((self._most_added, self._step), (added.max(), times[2] - times[1]))
         return [notice for n in self._charged for notice in self._judge(n, Finding())]
@@ -83,19 +86,20 @@ class Heating(Monitor):
         if not heat.score:
             return heat
         [trace] = mesh_means(self.domain, self._mean(n).p.trace[None])
-        return heat._replace(score=-math.log(max(1 - 2 * heat.score / trace, math.exp(-_SPOILED))))
+        return heat._replace(score=1 / max(1 - 2 * heat.score / trace, 1 / _SPOILED) - 1)
 
     def _judge(self, n: int, by_mesh: Finding) -> Iterator[Notice]:
-        whose = self.job.species[n].whose
-        by_step = self._errors[self._charged.index(n)]
-        if (error := math.expm1(by_step) + math.expm1(by_mesh.score)) <= _MOST_ERROR:
+        whose, place = self.job.species[n].whose, self._charged.index(n)
+        by_step = self._errors[place]
+        error = min(by_step, self._motions[place] + _LASTING * by_step) + by_mesh.score
+        if error <= _MOST_ERROR:
             return
         text = (
             f"by t = {self.stepper.clock.time:.6g} the scheme has spoiled the pressure{whose} by about {error:.0%}, "
             "since the error of a fast motion turns into heat."
         )
         if by_step > _AIM:
-            step = (self._step or self.stepper.dt) * (_AIM / math.expm1(by_step)) ** (1 / 3)
+            step = (self._step or self.stepper.dt) * (_AIM / by_step) ** (1 / 3)
             text += f" The step damps its gyration or oscillation: set time.max_dt = {step:.2g} or less."
         if by_mesh.score > _AIM:
             text += (
@@ -109,10 +113,11 @@ class Heating(Monitor):
             yield from self._judge(n, self._by_mesh(n))
 
     def save(self) -> Saved:
-        values = {"errors": self._errors.tolist(), "worst_step": [float(self._most_added), self._step]}
-        return self._window.save(Saved(values))
+        values = {"errors": self._errors.tolist(), "motions": self._motions.tolist()}
+        return self._window.save(Saved(values | {"worst_step": [float(self._most_added), self._step]}))
 
     def restore(self, saved: Saved) -> None:
         self._errors = np.array(saved.values["errors"])
+        self._motions = np.array(saved.values.get("motions", self._errors))
         self._most_added, self._step = saved.values.get("worst_step", (0.0, 0.0))
         self._window.restore(saved)
