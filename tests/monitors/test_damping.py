@@ -30,7 +30,10 @@ WHISTLER = {
 }
 
 
-@pytest.mark.parametrize(("integrator", "length"), [("ssp-rk3", 30), ("ssp-ms3", 30), ("imex", 20), ("imex", 80)])
+@pytest.mark.parametrize(
+    ("integrator", "length"),
+    [("ssp-rk3", 30), ("ssp-ms3", 30), ("imex", 20), ("imex", 80), ("imex", 400), ("imex", 8000)],
+)
 def test_a_gyration_that_fades(integrator, length):
     def lost(result):
         return 1 - (result.block.means["i.u1"][0] ** 2 + result.block.means["i.u2"][0] ** 2) / 0.03**2
@@ -111,3 +114,26 @@ def test_a_guide_field_does_not_hide_the_loss(cells):
 
 def test_a_seed_of_noise_may_fade():
     assert not solve(SOUND, define__wave="1e-4 * noise(1)", mesh__cells=32, time__end=1).summary["warnings"]
+
+
+@pytest.mark.parametrize("place", [3.2, 3.5, 3.7, 4])
+def test_a_pulse_that_crosses_wide_cells(place):
+    pulse = "exp(-((x - 1.2) / 0.4)^2) * sin(30 * x)"
+    mesh = {"x": [0, 8], "cells": 900, "widths": {"x": f"1 + 9 * exp(-((x - {place}) / 0.6)^2)"}}
+    result = solve(case("pulse"), "out", mesh=mesh, define__pulse=pulse, time__end=5.3)
+    energy = history("out")["energy"]
+    assert percent(only(result, DAMPED)) == pytest.approx(100 * (1 - energy[-1] / energy[0]), rel=0.33)
+
+
+def test_a_density_at_rest_does_not_hide_a_weak_wave():
+    initial = SOUND["initial"] | {"rho": "1 + wave + 0.1 * cos(2 * pi * x)"}
+    assert percent(only(solve(SOUND, initial=initial), DAMPED)) == pytest.approx(
+        percent(only(solve(SOUND), DAMPED)), rel=0.3
+    )
+
+
+def test_nor_does_a_plasma_hide_weak_light():
+    ripple = "0.01 * (1 + 0.2 * sin(2 * pi * x / 100))"
+    settings = {"species": {"e": {"charge": -1, "mass": 1, "initial": {"n": ripple, "p": 1e-5}}}}
+    settings |= {"field__background_charge": ripple, "define__pulse": "1e-6 * exp(-((x - 10) / 3)^2) * sin(2 * pi * x)"}
+    assert percent(only(solve(case("pulse"), time__end=20, **settings), DAMPED)) > 15

@@ -14,10 +14,11 @@ from tmpar.domain.domain import Solution
 from tmpar.job.model import Job, Part
 from tmpar.kernels.block.layout import places_of
 from tmpar.monitors.monitor import Json, Monitor, Notice, Saved, Scene, least_energy
-from tmpar.monitors.window import is_sampled
+from tmpar.monitors.window import Schedule
 
 _MOST_JUMP = 1 / 3  # of the signal
 _LEAST_JUMP = 0.02  # of the widest range over the mesh, among the components of its vector or tensor
+_FAINTEST = 1e-5  # of their greatest size
 _OFTEN = 0.25  # of the looks. A shock that passes is not met so often.
 _MOST_NAMED = 5
 
@@ -39,6 +40,7 @@ class ProbeSupport(Monitor):
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
         job, rest = self.job, self.stepper.equilibrium
+        self._schedule = Schedule(job)
         self._find_cells()
         self._names = [part.member.prefix + name for part in job.parts for name in part.system.primitive_names]
         self._at_start, _ = self._on_faces(self.stepper.integrator.state)
@@ -84,24 +86,33 @@ class ProbeSupport(Monitor):
             traces = np.concatenate([self._traces(*each) for each in zip(self.job.parts, solution, strict=True)])
         return traces[:, 0], traces[:, 1] - traces[:, 0]
 
+    def _extremes(self, part: Part, field: np.ndarray) -> np.ndarray:
+        """The least and the greatest of each primitive, over the means."""
+        system = part.system
+        values = np.array([*system.primitive(system.state(self.domain.means(field)))]).reshape(system.size, -1)
+        ends = np.array([-values.min(axis=1), values.max(axis=1)])
+        self.domain.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)
+        return ends * [[-1], [1]]
+
     def _least_jumps(self) -> np.ndarray:
-        """For each variable: what is less cannot be seen beside its range, or is rounding or a seed of noise."""
-        least, sizes, units = [], [], []
+        """For each variable: what is less cannot be seen beside the others, or is rounding or a seed of noise."""
+        unseen, per_square, energy = [], [], 0.0
         for part, field in zip(self.job.parts, self.stepper.integrator.state, strict=True):
-            system, count = part.system, len(part.system.primitive_names)
-            values = np.array([*system.primitive(system.state(self.domain.means(field)))]).reshape(system.size, -1)
-            ends = np.array([values.max(axis=1), -values.min(axis=1)])
-            self.domain.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)
-            least.append(_LEAST_JUMP * (_families(part) * ends.sum(axis=0)[:count]).max(axis=1))
-            top, nudge = ends[0][:, None], 1e-3 * np.maximum(abs(ends).max(axis=0), 1e-100)
-            states = map(system.primitives, (top, top + np.diag(nudge), 0 * top))
-            state, nudged, nothing = states
-            sizes.append(system.energy_between(state, nothing, part.constants))
-            units.append((system.energy_between(state, nudged, part.constants) / nudge**2)[:count])
-        return np.fmax(np.concatenate(least), np.sqrt(least_energy(self.job) * sum(sizes) / np.concatenate(units)))
+            system, count, (low, high) = part.system, len(part.system.primitive_names), self._extremes(part, field)
+            sizes = np.maximum(abs(low), abs(high))
+            own = np.maximum(_LEAST_JUMP * (high - low), _FAINTEST * sizes)[:count]
+            unseen.append((_families(part) * own).max(axis=1))
+            nudges = 1e-3 * np.maximum(sizes, 1e-100)
+            state, nudged, nothing = map(system.primitives, (high, high[:, None] + np.diag(nudges), 0 * high))
+            energy += system.energy_between(state, nothing, part.constants)
+            of_nudges = system.energy_between(state, nudged, part.constants) / nudges**2
+            # A pattern of the density has no energy at rest. Like any positive variable, it is its own measure.
+            per_square.append(np.where(low > 0, np.fmax(of_nudges, energy / sizes**2), of_nudges)[:count])
+        noise = np.sqrt(least_energy(self.job) * energy / np.concatenate(per_square))
+        return np.fmax(np.concatenate(unseen), noise)
 
     def look(self) -> Iterable[Notice]:
-        if not is_sampled(self.stepper.clock.step):
+        if not self._schedule.is_due(self.stepper.clock.step):
             return ()
         values, jumps = self._on_faces(self.stepper.integrator.state)
         jumps = abs(jumps - self._own_jumps).max(axis=(1, 2))

@@ -4,17 +4,25 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from tmpar.job.model import Job
 from tmpar.monitors.monitor import CYCLE, Saved
+from tmpar.sides import rules_of
 from tmpar.stepping.stepper import Stepper
 
 PHASES = 0, 1, 2  # of a monitor that has a `Window`
 _EARLY_CYCLES = 0, 4, 16
-_CYCLES_APART = 32
 
 
-def is_sampled(step: int) -> bool:
-    """Whether this step's cycle is one of the few that get a look which costs as much as several steps."""
-    return step // CYCLE in _EARLY_CYCLES or step // CYCLE % _CYCLES_APART == 0
+class Schedule:
+    """The few cycles that get a look which costs as much as several steps."""
+
+    def __init__(self, job: Job) -> None:
+        is_driven = any(rule.moves for part in job.parts for rule in rules_of(part).values())
+        # A pulse that a side launches, or that crosses wide cells, is soon over.
+        self._apart = (4 if job.mesh.dimension == 1 else 16) if is_driven or job.mesh.stretched else 32
+
+    def is_due(self, step: int) -> bool:
+        return step // CYCLE in _EARLY_CYCLES or step // CYCLE % self._apart == 0
 
 
 def second_difference(times: Sequence[float], values: Sequence[np.ndarray]) -> np.ndarray:
@@ -30,13 +38,14 @@ class Window:
     """
 
     def __init__(self, stepper: Stepper, name: str, measure: Callable[[], np.ndarray], is_sparse: bool) -> None:
-        self._stepper, self._name, self._measure, self._is_sparse = stepper, name, measure, is_sparse
+        self._stepper, self._name, self._measure = stepper, name, measure
+        self._schedule = Schedule(stepper.domain.job) if is_sparse else None
         self._kept: dict[float, np.ndarray] = {}  # by time
 
     def look(self) -> tuple[list[float], list[np.ndarray]] | None:
         """Also at the start. After the third step, it returns the three times and the two earlier values."""
         clock = self._stepper.clock
-        if clock.step % CYCLE < 2 and (is_sampled(clock.step) or not self._is_sparse):
+        if clock.step % CYCLE < 2 and (self._schedule is None or self._schedule.is_due(clock.step)):
             self._kept[clock.time] = self._measure()
             return None
         kept, self._kept = self._kept, {}

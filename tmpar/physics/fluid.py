@@ -13,6 +13,11 @@ from tmpar.physics.system import Maps, System, WaveRates
 from tmpar.physics.tensor import Real, Vector, dot, pairs
 
 
+def _of_pattern(w: Primitive) -> Real:
+    """The energy that counts for a pattern of the density: the lesser of the motion's and the heat, so none at rest."""
+    return np.minimum(w.rho * dot(w.u, w.u), w.p.trace / w.velocities)
+
+
 @dataclass(frozen=True)
 class Fluid(System):
     """The Gaussian closure: six unknowns with two velocities, ten with three."""
@@ -79,14 +84,14 @@ class Fluid(System):
         slip = [b - a for a, b in zip(first.u, second.u, strict=True)]
         strain = sum((1 + (i != j)) * (second.p[i, j] - first.p[i, j]) ** 2 for i, j in pairs(self.velocities))
         contrast = 2 * (second.rho - first.rho) / (second.rho + first.rho)
-        return 0.5 * (first.rho * dot(slip, slip) + strain / (3 * pressure) + pressure * contrast**2)
+        return 0.5 * (first.rho * dot(slip, slip) + strain / (3 * pressure) + _of_pattern(first) * contrast**2)
 
     def wave_rates(self, change: State, primitives: Primitive, constants: Vector) -> WaveRates:
         """HLLC damps u and the pressure's row at the speed of sound, and the density at that of the flow."""
         w, seen = primitives, co_moving(change, primitives.u)
         push, flow = [2 * each for each in seen.e.row(0)], w.u[0]
         sound = 0.5 * (dot(seen.m, seen.m) / w.rho + dot(push, push) / (3 * w.p[0, 0]))
-        pattern = 0.5 * w.p[0, 0] * (seen.rho / w.rho) ** 2
+        pattern = 0.5 * _of_pattern(w) * (seen.rho / w.rho) ** 2
         loss = np.maximum(waves.sound_speed(w), abs(flow)) * sound + abs(flow) * pattern
         return WaveRates(loss, dot(seen.m, push) / w.rho + flow * (sound + pattern))
 
