@@ -117,7 +117,7 @@ def test_reconnection():
 def test_reconnection_on_a_uniform_mesh():
     found = reconnection({"mesh.cells": [64, 32], "mesh.widths": None, "time.end": 220, **USUAL_STEP}, Path("out"))
     assert summary("out")["warnings"] == []
-    assert [found[time][0] for time in (100, 200)] == pytest.approx([0.2956, 0.5669], rel=0.02)
+    assert [found[time][0] for time in (100, 200)] == pytest.approx([0.2956, 0.5642], rel=0.02)
     assert 1 / 1.5 < found[200][1] / 9.3e-4 < 1.5
 
 
