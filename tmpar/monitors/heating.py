@@ -42,7 +42,7 @@ class Heating(Monitor):
         self._charged = [n for n, each in enumerate(self.job.species) if each.member.charge]
         self._window = Window(self.stepper, "velocities", self._velocities, is_sparse=False)
         self._errors = np.zeros(len(self._charged))  # by the step, if nothing saturated
-        self._motions = np.zeros(len(self._charged))  # the most kinetic energy so far, over p
+        self._motions = self._kinetic(self._means())[0]  # the most so far
         self._step = 0.0  # the one that has added most to them
         self._most_added = 0.0
 
@@ -53,6 +53,12 @@ class Heating(Monitor):
         """Of the charged species, along each entry's first axis."""
         state = self.stepper.integrator.state
         return State.of(np.stack([self.domain.means(state[n]) for n in self._charged], axis=1))
+
+    def _kinetic(self, means: State) -> tuple[np.ndarray, np.ndarray]:
+        """The mean kinetic energy over the mean p, and that p."""
+        motion = dot(means.m, means.m) / means.rho
+        doubled, trace = mesh_means(self.domain, np.concatenate([motion, 2 * means.e.trace - motion])).reshape(2, -1)
+        return np.fmax(1.5 * doubled / trace, 0.0).clip(max=_SPOILED), trace / 3
 
     def _velocities(self) -> np.ndarray:
         """Each species' three in turn."""
@@ -70,12 +76,12 @@ class Heating(Monitor):
         shape = len(self._charged), -1, *means.rho.shape[1:]
         velocities = [each.reshape(shape) for each in (*earlier, self._velocities())]
         bend, fastest = second_difference(times, velocities), np.maximum(*(abs(each) for each in velocities[::2]))
-        traces = 2 * means.e.trace - dot(means.m, means.m) / means.rho
         squares = [means.rho * (each * each).sum(axis=1) for each in (bend, fastest)]
-        square, motion, trace = mesh_means(self.domain, np.concatenate([*squares, traces])).reshape(3, -1)
+        square, motion = mesh_means(self.domain, np.concatenate(squares)).reshape(2, -1)
+        kinetic, pressure = self._kinetic(means)
         steps = min(self.stepper.clock.step, CYCLE)
-        added, kinetic = np.fmax([_ERROR_PER_STEP * steps * square, 0.5 * motion] / (trace / 3), 0.0).clip(max=_SPOILED)
-        added = np.minimum(added, kinetic)
+        added = np.minimum(_ERROR_PER_STEP * steps * square, 0.5 * motion) / pressure  # it cannot lose more than all
+        added = np.fmax(added, 0.0).clip(max=_SPOILED)
         self._motions = np.maximum(self._motions, kinetic)
         self._errors = np.minimum(self._errors + added, _SPOILED)
         self._most_added, self._step = max((self._most_added, self._step), (added.max(), times[2] - times[1]))
@@ -118,6 +124,6 @@ class Heating(Monitor):
 
     def restore(self, saved: Saved) -> None:
         self._errors = np.array(saved.values["errors"])
-        self._motions = np.array(saved.values.get("motions", self._errors))
+        self._motions = np.array(saved.values.get("motions", self._motions))
         self._most_added, self._step = saved.values.get("worst_step", (0.0, 0.0))
         self._window.restore(saved)
