@@ -112,6 +112,11 @@ class Basis:
         return sorted((mode for mode in modes if sum(mode) <= self.degree), key=lambda mode: (sum(mode), mode[::-1]))
 
     @property
+    def inner_count(self) -> int:
+        """Of the modes up to degree - 1, which are all that the divergence sees of a flux inside the cell."""
+        return sum(sum(degrees) < self.degree for degrees in self.modes)
+
+    @property
     def mean_squares(self) -> list[float]:
         """Of each mode over the cell."""
         return [1 / math.prod(2 * degree + 1 for degree in mode) for mode in self.modes]
@@ -160,9 +165,13 @@ class Basis:
             found.update(zip(strand, self.line.project(row, degree + 1 - sum(across)), strict=False))
         return [found[place] for place in range(len(found))]
 
+    def on_face(self, coefficients: Values, axis: int, side: int) -> list[Value]:
+        """Coefficients on the low (0) or high (1) face along `axis`."""
+        return [at_end([coefficients[m] for m in strand], side) for strand in self.strands(axis)]
+
     def trace(self, coefficients: Values, axis: int, side: int) -> list[Value]:
-        """Values at the nodes of the low (0) or high (1) face along `axis`."""
-        return self.face.at_points([at_end([coefficients[m] for m in strand], side) for strand in self.strands(axis)])
+        """Values at the nodes of that face."""
+        return self.face.at_points(self.on_face(coefficients, axis, side))
 
     def normal_average(self, coefficients: Values, axis: int) -> list[Value]:
         """The cell averaged along `axis`, at the nodes of a face."""

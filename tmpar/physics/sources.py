@@ -33,7 +33,7 @@ def drain_rate(w: Primitive, g: Vector, heating: Real) -> Real:
 
 def relaxation_rate(w: Primitive, k0: Real, collision_rate: Real) -> Real:
     """Of the anisotropy: that of the collisions, plus the local closure's k0 sqrt(p / rho). 0 without a temperature."""
-    temperature = w.p.trace * (1.0 / w.rho) * (1 / w.p.size)
+    temperature = w.mean_temperature
     return np.where((temperature > 0.0) & (w.rho > 0.0), collision_rate + k0 * np.sqrt(temperature), 0.0)
 
 

@@ -84,6 +84,16 @@ class Primitive(Moments):
     def p(self) -> Symmetric:
         return self._tensor
 
+    @property
+    def temperature(self) -> Symmetric:
+        """T = p / rho, the spread of the particles' velocities."""
+        volume = 1.0 / self.rho
+        return Symmetric(each * volume for each in self.p)
+
+    @property
+    def mean_temperature(self) -> Real:
+        return self.p.trace * (1.0 / self.rho) * (1 / self.p.size)
+
     def is_physical(self) -> Real:
         return admissible(self) & np.isfinite(self.rho * self.p.det + dot(self.u, self.u))
 

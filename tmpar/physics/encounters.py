@@ -1,0 +1,63 @@
+"""Collisions between two species, as the exact moments of Maxwell molecules with isotropic scattering.
+
+Let a = m_r / (m_s + m_r). One collision with the species r leaves the particles of s in the admissible state U*:
+
+    u* = (1 - a) u_s + a u_r
+    T* = (1 - a)^2 T_s + a^2 T_r + a^2 (|u_s - u_r|^2 + trace T_s + trace T_r) I / 3
+
+and dU_s/dt = K n_r (U* - U_s). Multiplied out, that is bilinear in the two conserved states.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tmpar.physics.model import Member
+from tmpar.physics.state import State
+from tmpar.physics.tensor import Real, Symmetric, Vector, symmetric_product
+
+
+def coulomb_coefficient(first: Member, second: Member, epsilon0: float) -> float:
+    """K over ln(Lambda), where the mean temperatures p / rho add up to 1. It gives Braginskii's rates."""
+    per_reduced_mass = 1 / first.mass + 1 / second.mass
+    strength = first.charge * per_reduced_mass * (second.charge / epsilon0)
+    return strength * strength / (3 * (2 * math.pi) ** 1.5)
+
+
+def coulomb_factor(summed_temperature: Real) -> Real:
+    return 1.0 / (summed_temperature * np.sqrt(summed_temperature))
+
+
+class Exchange(NamedTuple):
+    """The rates of two species' conserved states."""
+
+    friction: Vector  # on the first
+    first_energy: Symmetric
+    second_energy: Symmetric
+
+    def states(self) -> tuple[State, State]:
+        return (
+            State(0.0, self.friction, self.first_energy),
+            State(0.0, [-each for each in self.friction], self.second_energy),
+        )
+
+
+def exchange(first: State, second: State, coefficient: Real, shares: Vector) -> Exchange:
+    """`coefficient` is K over the sum of the two masses, and `shares` are the masses over that sum."""
+    first = coefficient * first
+    size = first.velocities
+    crossed = Symmetric.by_entry(size, lambda i, j: symmetric_product(first.m, second.m, i, j))
+    own = Symmetric(second.rho * each for each in first.e), Symmetric(first.rho * each for each in second.e)
+    relative = Symmetric(a + b - both for a, b, both in zip(*own, crossed, strict=True))  # the relative motion's energy
+    scattered = relative.trace * (1 / size)
+
+    def energy(n: int) -> Symmetric:
+        def entry(i: int, j: int) -> Real:
+            gained = relative[i, j] + scattered if i == j else relative[i, j]
+            return crossed[i, j] - 2.0 * own[n][i, j] + shares[1 - n] * gained
+
+        return Symmetric.by_entry(size, entry)
+
+    friction = [first.rho * b - second.rho * a for a, b in zip(first.m, second.m, strict=True)]
+    return Exchange(friction, energy(0), energy(1))
