@@ -86,6 +86,22 @@ class Origin(NamedTuple):
     unknowns: slice
 
 
+class Diffusivity(NamedTuple):
+    """D = constant + length sqrt(p / rho)."""
+
+    constant: float
+    length: float
+
+
+class Pair(NamedTuple):
+    """Two species that collide. For Coulomb's law, K is `coefficient` over the 3/2 power of their summed p / rho."""
+
+    key: str
+    places: tuple[int, int]
+    coefficient: float
+    is_coulomb: bool
+
+
 class Frames(NamedTuple):
     times: tuple[float, ...]  # after the start, up to and including the end
     fields: tuple[str, ...]
@@ -173,6 +189,7 @@ class Species(Part):
     absorption: float
     relaxation_time: float | None
     k0: float
+    heat_flux: Diffusivity | None
 
     @property
     def fluid(self) -> Fluid:
@@ -225,6 +242,7 @@ class Job(Setting):
     title: str
     table: dict[str, Any]  # `resolved`, with its keys in the order in which they were filled in
     species: tuple[Species, ...]
+    collisions: tuple[Pair, ...]
     field: Field | None
     applied: StateFormula[Electromagnetic] | None
     light_speed: float  # infinite if the job has no [field]

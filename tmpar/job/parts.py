@@ -20,6 +20,7 @@ from tmpar.job.states import (
     starting_state,
     states_of,
 )
+from tmpar.job.transport import diffusivity
 from tmpar.language.scope import Scope, has_noise, refuse_functions
 from tmpar.physics.maxwell import Electromagnetic, Maxwell
 from tmpar.physics.model import Member
@@ -63,8 +64,6 @@ def _fluid(
     def setting_of(section: str, name: str) -> tuple[str, Any]:
         return (prefix + name, own[name]) if name in own else (f"{section}.{name}", table[section].get(name))
 
-    if (k0 := scope.number(prefix + "k0", own.get("k0", 0))) < 0:
-        raise InputError(f"{prefix}k0 must not be negative, but is {k0:g}.")
     potential_key = f"{prefix}potential" if "potential" in own else "potential"
     if has_noise([potential := scope.formula(f"{potential_key}.W", "W")]):
         raise InputError(f"{potential_key}.W cannot have noise, whose force lies in its jumps. Use a table of data.")
@@ -86,7 +85,8 @@ def _fluid(
         absorption=scope.number(*setting_of("source", "absorption")),
         relaxation_time=scope.positive(*setting_of("source", "relaxation_time")),
         dissipation=1.0,
-        k0=k0,
+        k0=scope.not_negative(prefix + "k0", own.get("k0", 0)),
+        heat_flux=diffusivity(scope, setting.degree, *setting_of("source", "heat_flux")),
         positivity=setting_of("scheme", "positivity")[1],
         shock_limiter=setting_of("scheme", "shock_limiter")[1],
     )
@@ -130,6 +130,10 @@ def _constants(scope: Scope, own: dict[str, Any]) -> list[float]:
     if given := [name for name in _SI if name in own]:
         raise InputError(f"field.units sets {given[0]}, so give only one of the two.")
     return list(_SI.values())
+
+
+def permittivity(scope: Scope, table: dict[str, Any]) -> float:
+    return _constants(scope, table["field"])[0] if "field" in table else 1.0
 
 
 def light_speed(scope: Scope, table: dict[str, Any]) -> float:

@@ -37,6 +37,7 @@ _STATES = {
     "InitialTable": "state table",
     "FieldState": "field table",
 }
+_NESTED = {"source": ("heat_flux", "HeatFluxTable"), "output": ("frames", "FramesTable")}
 _HEAD = ["| key | value | meaning | default |", "| --- | --- | --- | --- |"]
 
 
@@ -52,19 +53,24 @@ def _row(name: str, table: JsonSchemaValue, key: str) -> str:
     return f"| {name} | {kind} | {entry['description']} | {_default(table, key)} |"
 
 
+def _rows(name: str, table: JsonSchemaValue) -> list[str]:
+    return [_row(f"`{name}.{key}`", table, key) for key in table["properties"]]
+
+
 def _keys(schema: JsonSchemaValue) -> str:
     rows = list(_HEAD)
     for key, entry in schema["properties"].items():
-        name = f"{key}.NAME" if key in ("species", "data") else key
+        name = f"{key}.NAME" if key in ("species", "data", "collisions") else key
         rows.append(_row(f"`{name}`" if "x-kind" in entry else f"**`[{name}]`**", schema, key))
         model = _model(entry)
         if model and model not in _STATES:
             table = schema["$defs"][model]
-            rows += (_row(f"`{name}.{inner}`", table, inner) for inner in table["properties"])
+            rows += _rows(name, table)
+        if key in _NESTED:
+            inner, model = _NESTED[key]
+            rows += _rows(f"{key}.{inner}", schema["$defs"][model])
         if key == "initial":
             rows.append(_row("`initial.from`", schema["$defs"]["InitialTable"], "from"))
-    frames = schema["$defs"]["FramesTable"]
-    rows += (_row(f"`output.frames.{key}`", frames, key) for key in frames["properties"])
     for model in ("SpeciesState", "FieldState"):
         table = schema["$defs"][model]
         rows += ["", f"A **{_STATES[model]}** has these keys.", "", *_HEAD]

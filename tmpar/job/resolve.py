@@ -15,9 +15,10 @@ from tmpar.formulas.program import Program
 from tmpar.job.keys import DEFAULT_CFL, PROVABLE_INTEGRATORS
 from tmpar.job.meshes import dimension_of, mesh_of, steep_widths
 from tmpar.job.model import Frames, Job, Part, Setting, Species
-from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids, light_speed
+from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids, light_speed, permittivity
 from tmpar.job.sources import earlier_run, source_warnings
 from tmpar.job.states import STATE_TABLES
+from tmpar.job.transport import pairs
 from tmpar.language.quantities import Quantities, field_names
 from tmpar.language.scope import Scope
 from tmpar.physics.fluid import Fluid, fluid_of
@@ -193,6 +194,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         **vars(setting),
         title=table["title"],
         species=species,
+        collisions=tuple(pairs(scope, table.get("collisions", {}), species, permittivity(scope, table))),
         field=field,
         applied=applied_field(setting, scope, table),
         light_speed=light_speed(scope, table),

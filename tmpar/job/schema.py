@@ -139,11 +139,17 @@ class PotentialTable(Table):
     acts_along: kind.Axes = _key("The axes along which the force acts.", otherwise="all")
 
 
+class HeatFluxTable(Table):
+    k0: kind.Number = _key("The diffusivity is sqrt(p / rho) / k0, as in Gkeyll's gradient closure.")
+    diffusivity: kind.Number = _key("A constant one, in place of k0. With 0 there is no heat flux.")
+
+
 class SourceTable(Table):
     absorption: kind.Number = _key("v_T: adds v_T rho W to the E11 equation.", 0)
     relaxation_time: kind.Number = _key(
         "tau: p relaxes to an isotropic tensor of the same trace, at the rate 1 / tau, however fast."
     )
+    heat_flux: HeatFluxTable = _key("A flux of heat down the temperature's gradient.")
 
 
 class SpeciesTable(Table):
@@ -151,6 +157,7 @@ class SpeciesTable(Table):
     mass: kind.Number = _key("Of one particle.", otherwise="required with a charge, or else 1")
     k0: kind.Number = _key("The local closure: p relaxes to isotropy at the rate k0 sqrt(p / rho).", otherwise="0")
     relaxation_time: kind.Number = _key("Of its collisions. Their rate adds to the closure's.", otherwise=_JOBS)
+    heat_flux: HeatFluxTable = _key("Its heat flux, which adds to the local closure.", otherwise=_JOBS)
     absorption: kind.Number = _key("Its v_T.", otherwise=_JOBS)
     potential: PotentialTable = _key("Its own potential, with the keys of [potential].", otherwise=_JOBS)
     positivity: kind.Switch = _key("Its positivity limiter.", otherwise=_JOBS)
@@ -159,6 +166,12 @@ class SpeciesTable(Table):
     initial: SpeciesState = _key("Its state at the start.", otherwise="`exact`, or else `equilibrium`")
     exact: SpeciesState = _key("Its exact solution.")
     boundary: SpeciesBoundary = _key("Sides that differ from the job's, with the keys of [boundary].")
+
+
+class CollisionsTable(Table):
+    between: kind.Names = _key("The two species.", ...)
+    coefficient: kind.Number = _key("K: a particle of either meets one of the other at the rate K n.")
+    coulomb_log: kind.Number = _key("ln Lambda, in place of K. The rates are then Braginskii's.")
 
 
 class FieldTable(Table):
@@ -270,6 +283,9 @@ class JobFile(Table):
     species: Annotated[dict[str, SpeciesTable], BeforeValidator(_without_removed)] = _key(
         "A table for each species, in place of the three above."
     )
+    collisions: Annotated[dict[str, CollisionsTable], BeforeValidator(_without_removed)] = _key(
+        "Friction and exchange of heat between two species."
+    )
     field: FieldTable = _key("The electromagnetic field.", otherwise="none, unless a species has a charge")
     boundary: BoundaryTable = _key("A kind or a state table for every side. The narrower key wins.", ...)
     scheme: SchemeTable = _key("The discretisation in space.", {})
@@ -279,7 +295,8 @@ class JobFile(Table):
 
 def tables() -> dict[str, type[Table]]:
     kinds = {name: field.annotation for name, field in JobFile.model_fields.items()}
-    kinds |= {"species.NAME": SpeciesTable, "field.initial": FieldState, "field.boundary": FieldState}
+    kinds |= {"species.NAME": SpeciesTable, "collisions.NAME": CollisionsTable, "source.heat_flux": HeatFluxTable}
+    kinds |= {"field.initial": FieldState, "field.boundary": FieldState}
     return {name: each for name, each in kinds.items() if isinstance(each, type) and issubclass(each, Table)}
 
 

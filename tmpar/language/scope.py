@@ -220,6 +220,11 @@ class Scope:
             raise InputError(f"{key} must be a whole number from {least} to {most}, not {value:.15g}.")
         return int(value)
 
+    def not_negative(self, key: str, text: float | str) -> float:
+        if (value := self.number(key, text)) < 0:
+            raise InputError(f"{key} must not be negative, but is {value:g}.")
+        return value
+
     def positive(self, key: str, text: float | str | None) -> float | None:
         """None for a key that is left out."""
         if text is None:
