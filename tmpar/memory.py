@@ -45,7 +45,9 @@ def _copies(job: Job) -> int:
     """Of the solution."""
     method = method_of(job)
     copies = method.copies
-    if any(term.is_split for term in terms_of(job)):
+    if any(term.diffuses for term in terms_of(job)):
+        copies += 1
+    elif any(term.is_split for term in terms_of(job)):
         copies += method.spare_copies
     if any(part.equilibrium for part in job.parts):
         copies += 1

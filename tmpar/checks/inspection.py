@@ -14,7 +14,7 @@ from tmpar.job.model import Job
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.resolution import Resolution
 from tmpar.preparation.sampling import finite_values
-from tmpar.terms import formula_sets
+from tmpar.terms import formula_sets, terms_of
 
 
 class Findings(NamedTuple):
@@ -54,5 +54,7 @@ def inspect(job: Job, basis: Basis, patch: Patch, resolutions: Sequence[Resoluti
         if any(formula.constant != 0 for _, formula in formulas):
             for _, strip in patch.strips():
                 finite_values(formulas, strip.gauss_points(basis), job.start)
+    for term in terms_of(job):
+        term.check(patch)
     check_steady(job, basis, patch)
     return Findings(resolutions, divergences(job, basis, patch), misfits(job, basis, patch))

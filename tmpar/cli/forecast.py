@@ -55,7 +55,7 @@ def _note_speeds(peaks: np.ndarray, part: Part, primitives: Unknowns, points: Se
 
 def _first_step(job: Job, peaks: Peaks) -> float:
     method = method_of(job)
-    _, stable, euler = limits(job, peaks, [1.0] * len(peaks), method)
+    _, stable, euler, _ = limits(job, peaks, [1.0] * len(peaks), method)
     dt = job.fixed_step or method.steady_step(stable, euler)
     return min(dt, Pace(job).capped(job.start, job.end - job.start))
 
@@ -71,6 +71,13 @@ def _of_widths(job: Job, peaks: Peaks, fastest: Sequence[Finding]) -> Iterator[L
     cell = [int(axis.locate(along)[0]) for axis, along in zip(job.mesh.axes, fastest[n].point, strict=True)]
     centre = place_in_words(float(axis.position(each + 0.5)) for axis, each in zip(job.mesh.axes, cell, strict=True))
     yield "step's cell", f"the waves{job.parts[n].whose} allow the shortest step in the cell {cell}, at {centre}"
+
+
+def _of_diffusions(job: Job, peaks: Peaks, dt: float) -> Iterator[Line]:
+    method = method_of(job)
+    for part, joined in zip(job.parts, limits(job, peaks, [1.0] * len(peaks), method).joined, strict=False):
+        if (own := method.steady_step(joined, np.inf)) < dt:
+            yield "split", f"the diffusion{part.whose} would hold the step to {own:.3g}, so it is advanced apart"
 
 
 def _gains(job: Job, peaks: Peaks) -> Iterator[Line]:
@@ -126,5 +133,6 @@ def sampled(job: Job) -> Sampled:
         *_of_widths(job, listed, fastest),
         *_gains(job, listed),
         *(line for term in terms for line in term.lines(dt)),
+        *_of_diffusions(job, listed, dt),
     ]
     return Sampled(dt, lines, [notice.text for notice in foresee(job, Forecast(findings, listed, dt))])

@@ -1,13 +1,31 @@
 """Fills the ghosts of a `Shell` from the neighbouring blocks."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.domain.domain import Domain
-from tmpar.kernels.block.layout import allocate, batches
+from tmpar.kernels.block.layout import allocate, batches, pack
 from tmpar.kernels.block.shell import Shell
 from tmpar.simd.processor import WIDTH
+
+
+class Layer(NamedTuple):
+    """Views of the cells on one side of a block, and of their ghosts."""
+
+    axis: int
+    own: np.ndarray
+    ghosts: np.ndarray
+
+    def arranged(self, values: np.ndarray) -> np.ndarray:
+        """Values for each slot, or for each slot and cell, in the layout of the views."""
+        if values.ndim == 1:
+            return values[:, None] if self.axis else values
+        if not self.axis:
+            return values.T.reshape(self.own.shape)
+        pack(packed := np.zeros(self.own.shape), values)
+        return packed
 
 
 class ShellExchange:
@@ -25,8 +43,12 @@ class ShellExchange:
             return np.moveaxis(values, len(outer) - axis, 0)[1 + position][tuple(inside[1:])][..., 1:-1, :, :]
 
         size = patch.shape[::-1]
-        own = {(axis, high): layer(axis, high * (size[axis] - 1)) for axis, high in domain.neighbours}
-        ghosts = {(axis, high): layer(axis, size[axis] if high else -1) for axis, high in domain.sides}
+        self.layers = {
+            (axis, high): Layer(axis, layer(axis, high * (size[axis] - 1)), layer(axis, size[axis] if high else -1))
+            for axis, high in domain.sides
+        }
+        own = {side: self.layers[side].own for side in domain.neighbours}
+        ghosts = {side: each.ghosts for side, each in self.layers.items()}
         outgoing = {side: np.empty(view.shape) for side, view in own.items()}
         incoming = {side: np.full(view.shape, np.nan) for side, view in ghosts.items()}
         self._to_send = [(outgoing[side], view) for side, view in own.items()]

@@ -41,13 +41,13 @@ class Damping(Monitor):
     @classmethod
     def slots(cls, job: Job) -> int:
         """The window, the limiter's heat, and one system's sample."""
-        return 2 * sum(part.system.size for part in job.parts) + len(job.species) + losses.SLOTS
+        return 2 * sum(part.system.size for part in job.parts) + 2 * len(job.species) + losses.SLOTS
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
         self._meters = [Meter(self.stepper, part) for part in self.job.parts]
         self._window = Window(self.stepper, "primitives", self._primitives, is_sparse=True)
-        self._heats = [each.guard.ledger.heat for each in self.stepper.equations.operators[: len(self.job.species)]]
+        self._heats = [each.guard.heat for each in self.stepper.equations.operators[: len(self.job.species)]]
         self._accounts = [Account() for _ in self._meters]
         self._sampled = 0  # the step of the latest sample
         self._dt = 0.0  # the longest in any

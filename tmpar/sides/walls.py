@@ -35,6 +35,7 @@ class NoSlipWall(Rule):
 class SlipWall(Rule):
     ghost = Mirror(1.0)
     is_closed = True
+    is_mirror = True
 
     def vanishing(self) -> list[str]:
         axis = self.side[0]

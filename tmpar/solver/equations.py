@@ -1,14 +1,15 @@
 """The right-hand side of a whole job: an operator for each system."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tmpar.domain.domain import Domain, Solution
-from tmpar.domain.drive import Drive, Drives
 from tmpar.kernels.block.ledger import Peak, Tally
 from tmpar.kernels.scheme.stage import Fields
-from tmpar.solver.boundaries import Boundaries
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.operator import Operator
+from tmpar.solver.terms import Commons
+from tmpar.terms.term import Fallible, Interval
 
 
 class Stages(NamedTuple):
@@ -29,14 +30,14 @@ class Equations:
 
     def __init__(self, domain: Domain, example: Solution, equilibrium: Solution | None, explicit: bool) -> None:
         self.domain, self._equilibrium = domain, equilibrium
-        self.drives = Drives(domain)
+        commons = Commons(domain, example)
+        self.drives = commons.drives
         self.operators = []
         for n, part in enumerate(domain.job.parts):
             rest = equilibrium[n] if equilibrium and part.equilibrium else None
-            self.operators.append(Operator(domain, part, self.drives, example, rest))
+            self.operators.append(Operator(commons, part, rest))
         self.stretches = [operator.stretch.score for operator in self.operators]
         self.moving_sides = [operator.sides for operator in self.operators if operator.sides.moving]
-        self.fallible: list[Drive | Boundaries] = [*self.moving_sides, *self.drives.moving()]
         self._chosen: set[bool] = set()
         self.choose(explicit)
 
@@ -45,21 +46,31 @@ class Equations:
         self.is_explicit = explicit
         for operator in self.operators:
             operator.choose(explicit)
-        self.splits = any(operator.splits for operator in self.operators)
+        self.diffuses = any(operator.terms.diffusing for operator in self.operators)
+        self.set_apart([False] * len(self.operators))
         duties = [each for operator in self.operators for each in operator.terms.duties]
-        self._before_stage = [each.before_stage for each in duties if each.before_stage]
+        self.fallible: list[Fallible] = [*self.moving_sides, *self.drives.moving()]
+        self.fallible += [own for each in duties for own in each.fallible]
         self._after_step = [each.after_step for each in duties if each.after_step]
         if explicit not in self._chosen and (rest := self._equilibrium):
             for each in duties:
                 if duty := each.before_steady_rate or each.before_stage:
-                    duty(rest)
+                    duty(rest, self.domain.job.rest_time)
             for operator, own in zip(self.operators, rest, strict=True):
                 operator.store_steady_rate(own, rest[-1])
         self._chosen.add(explicit)
 
-    def _begin_stage(self, cells: Solution) -> None:
+    def set_apart(self, by_system: Sequence[bool]) -> None:
+        """Until further notice: whose diffusion is split off."""
+        for operator, is_apart in zip(self.operators, by_system, strict=True):
+            operator.set_apart(is_apart)
+        self.has_apart = any(by_system)
+        self.splits = any(operator.splits for operator in self.operators)
+        self._before_stage = [duty for operator in self.operators for duty in operator.before_stage]
+
+    def _begin_stage(self, cells: Solution, time: float) -> None:
         for duty in self._before_stage:
-            duty(cells)
+            duty(cells, time)
 
     def set_times(self, time: float, dt: float, stages: Stages) -> None:
         """Of the coming stages."""
@@ -73,7 +84,7 @@ class Equations:
     ) -> None:
         """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
         time = self._times[which]
-        self._begin_stage(cells)
+        self._begin_stage(cells, time)
         for n, operator in enumerate(self.operators):
             operator.stage(which, time, Fields(cells[n], base[n], out[n], cells[-1]), weight, dt, last)
 
@@ -85,7 +96,7 @@ class Equations:
     def stage_rate(self, which: int, cells: Solution, out: Solution) -> None:
         """out = L(cells). Notes the sources' rates and, under the provable rule, the theorems' rate."""
         time = self._times[which]
-        self._begin_stage(cells)
+        self._begin_stage(cells, time)
         for n, operator in enumerate(self.operators):
             operator.rate(which, time, Fields(cells[n], cells[n], out[n], cells[-1]))
 
@@ -102,11 +113,11 @@ class Equations:
         for operator, own in zip(self.operators, cells, strict=True):
             operator.limit(own, measure)
 
-    def advance_split(self, cells: Solution, out: Solution, duration: float, measure: bool) -> None:
+    def advance_split(self, cells: Solution, out: Solution, interval: Interval, is_last: bool) -> None:
         """The split terms alone. `out` may be `cells`."""
         for operator, old, new in zip(self.operators, cells, out, strict=True):
             if operator.splits:
-                operator.advance_split(old, new, duration, measure)
+                operator.advance_split(old, new, interval, is_last)
             elif new is not old:
                 new[...] = old
 

@@ -41,9 +41,17 @@ class Guard:
         self.ledger = new_ledger(domain.patch, domain.geometry, part.system, len(PEAK_NAMES), slack)
         self._screen = domain.kernel(screen_block, domain.element(part), self.ledger, example, True)
         self.worth = 1.0  # the share of a change to the present stage that reaches the step's result
+        self.heat = np.zeros_like(self.ledger.heat)  # the ledger's, summed over the accepted steps
         self.reset()
 
+    def settle_heat(self, is_accepted: bool) -> None:
+        """An attempt that has lost a cell is limited only in part, and which part depends on the blocks."""
+        if is_accepted:
+            self.heat += self.ledger.heat
+        self.ledger.heat.fill(0.0)
+
     def reset(self) -> None:
+        self.settle_heat(is_accepted=False)
         self.ledger.peaks.fill(-np.inf)
         self.ledger.tallies.fill(0.0)
         self.forget_losses()

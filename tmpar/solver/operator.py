@@ -10,8 +10,6 @@ from tmpar.decomposition.collective import together
 from tmpar.decomposition.halo import Halo
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Side
-from tmpar.domain.domain import Domain, Solution
-from tmpar.domain.drive import Drives
 from tmpar.job.model import Part, StateFormula
 from tmpar.kernels.block.layout import allocate, layer_of, new_field, pack
 from tmpar.kernels.block.tiles import Tiling
@@ -23,8 +21,9 @@ from tmpar.sides import rules_of
 from tmpar.sides.speeds import Speeds
 from tmpar.solver.boundaries import Boundaries
 from tmpar.solver.limiters import Guard, Positivity, ShockLimiter
-from tmpar.solver.terms import Active, Terms
-from tmpar.terms import PEAK_NAMES, terms_of
+from tmpar.solver.terms import Active, Commons, Terms
+from tmpar.terms import PEAK_NAMES
+from tmpar.terms.term import Interval
 
 _RATE_ALONE = Stage(rate_alone=True, weight=1.0, dt=1.0, screen=False, measure=False, drain=True)
 
@@ -53,11 +52,10 @@ class Operator:
     After construction, call `choose`.
     """
 
-    def __init__(
-        self, domain: Domain, part: Part, drives: Drives, solution: Solution, equilibrium: np.ndarray | None
-    ) -> None:
-        self.domain, self._part = domain, part
-        self._example = example = solution[domain.job.parts.index(part)]
+    def __init__(self, commons: Commons, part: Part, equilibrium: np.ndarray | None) -> None:
+        self.domain = domain = commons.domain
+        self._part = part
+        self._example = example = commons.example[domain.job.parts.index(part)]
         self.variant = plain_variant(part)
         open_sides = [
             side for side, rule in rules_of(part).items() if not (rule.is_closed or side in domain.neighbours)
@@ -78,11 +76,10 @@ class Operator:
             balance = Balance(self.variant, domain.patch, equilibrium)
             balance.ghosts = self._equilibrium_ghosts(balance, part.equilibrium)
             self._store_stretches(balance)
-        terms = [term for term in terms_of(domain.job) if term.part is part]
-        self._terms = Terms(domain, terms, drives, self.guard.ledger, solution, balance)
+        held = equilibrium if part.is_held else None
+        self._terms = Terms(commons, part, self.guard.ledger, balance, held, self.sides.rules)
         self._shocks: ShockLimiter | None = None
         if part.shock_limiter and part.degree > 0:
-            held = equilibrium if part.is_held else None
             self._shocks = ShockLimiter(domain, part, self.guard, example, held)
 
     def _note_least_speeds(self) -> None:
@@ -148,7 +145,7 @@ class Operator:
         self.stretch = self.domain.comm.allreduce(stretches.largest, max)
 
     def choose(self, explicit: bool) -> None:
-        """Whether the right-hand side has the stiff terms."""
+        """Whether the right-hand side has the stiff terms. Then call `set_apart`."""
         if explicit not in self._sweeps:
             terms = self._terms.active(with_stiff=explicit)
             variant = replace(self.variant, sources=terms.sources)
@@ -158,7 +155,13 @@ class Operator:
             kernel = self.domain.kernel(sweep, variant, operands, self.guard.ledger, _RATE_ALONE, fields, work, 0)
             self._sweeps[explicit] = _Sweep(terms, variant, operands, kernel)
         self.terms, self.variant, self.operands, self._sweep = self._sweeps[explicit]
-        self._split_terms = [each.advance for each in self.terms.duties if each.advance]
+
+    def set_apart(self, is_apart: bool) -> None:
+        """Whether the terms that diffuse are split off, or take part in the stages."""
+        self.is_apart, duties, diffusing = is_apart, self.terms.duties, self.terms.diffusing
+        staged = [each for each in duties if not (is_apart and each in diffusing)]
+        self.before_stage = [each.before_stage for each in staged if each.before_stage]
+        self._split_terms = [each.advance for each in duties if each.advance and (is_apart or each not in diffusing)]
         self.splits = bool(self._split_terms)
 
     def store_steady_rate(self, equilibrium: np.ndarray, electromagnetic: np.ndarray) -> None:
@@ -195,12 +198,16 @@ class Operator:
         """out = L(cells)."""
         self._evaluate(self.sides, which, time, _RATE_ALONE, fields)
 
-    def advance_split(self, cells: np.ndarray, out: np.ndarray, duration: float, measure: bool) -> None:
-        """Advance the split terms alone, each followed by the positivity limiter. Only if it `splits`."""
-        for n, advance in enumerate(self._split_terms, 1):
-            measures = measure and n == len(self._split_terms)
-            self.guard.visit(out, advance(cells, out, duration, measures), measures)
+    def advance_split(self, cells: np.ndarray, out: np.ndarray, interval: Interval, is_last: bool) -> None:
+        """Advance the split terms alone, each followed by the positivity limiter. Only if it `splits`.
+
+        The `last` part of a step measures, and takes them in the reverse order, so that the step is symmetric.
+        """
+        for n, advance in enumerate(self._split_terms[::-1] if is_last else self._split_terms, 1):
+            measures = is_last and n == len(self._split_terms)
+            self.guard.visit(out, advance(cells, out, interval, measures), measures)
             cells = out
 
     def limit(self, field: np.ndarray, measure: bool) -> None:
-        (self._shocks or self.guard).apply(field, measure)
+        """As after a stage, the measuring is left to a diffusion that follows."""
+        (self._shocks or self.guard).apply(field, measure and not self.is_apart)

@@ -1,16 +1,21 @@
 """Gives one system's terms their arrays, and installs each when it is first needed."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from tmpar.dg.mesh import Side
 from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drive, Drives
+from tmpar.job.model import Part
 from tmpar.kernels.block.layout import allocate, new_field
 from tmpar.kernels.block.ledger import Ledger
 from tmpar.kernels.scheme.source import Placed, Stores
 from tmpar.preparation.balance import Balance
-from tmpar.terms import slot_of
-from tmpar.terms.term import Duties, Setup, Term
+from tmpar.terms import slot_of, terms_of
+from tmpar.terms.term import Beyond, Duties, Setup, Term
 
 
 class Active(NamedTuple):
@@ -20,42 +25,55 @@ class Active(NamedTuple):
     stores: tuple[Stores, ...]  # for each source
     moving: Sequence[Drive]  # of the sources' formulas that depend on time
     duties: Sequence[Duties]
+    diffusing: Sequence[Duties]  # those of them that may be advanced apart
+
+
+class Commons:
+    """What the terms of all systems share."""
+
+    def __init__(self, domain: Domain, example: Solution) -> None:
+        self.domain, self.example, self.drives = domain, example, Drives(domain)
+        self.stores: defaultdict[type[Term], dict[int, Stores]] = defaultdict(dict)  # by kind, and the system's place
 
 
 class Terms:
-    """Collective throughout."""
+    """Collective throughout. All systems' must be made before any is `active`."""
 
     def __init__(
         self,
-        domain: Domain,
-        terms: Sequence[Term],
-        drives: Drives,
+        commons: Commons,
+        part: Part,
         ledger: Ledger,
-        example: Solution,
         balance: Balance | None,
+        held: np.ndarray | None,
+        sides: Mapping[Side, Beyond],
     ) -> None:
+        domain = commons.domain
         self._setups: dict[Term, Setup] = {}
         self._duties: dict[Term, Duties] = {}
-        for term in terms:
-            drive = drives.of(term.formulas)
+        for term in (term for term in terms_of(domain.job) if term.part is part):
+            drive = commons.drives.of(term.formulas)
             constants = allocate(1, len(term.constants))
             for slot, value in enumerate(term.constants):
                 constants[0, slot] = value
             peak = ledger.peaks[:, slot_of(term.rate), None] if term.rate else allocate(1, 1)
-            stores = Stores(new_field(domain.patch, term.slots), constants, drive.samples, peak)
-            self._setups[term] = Setup(domain, stores, drive, ledger, example, balance)
+            kin = commons.stores[type(term)]
+            kin[term.place] = stores = Stores(new_field(domain.patch, term.slots), constants, drive.samples, peak)
+            self._setups[term] = Setup(domain, stores, drive, ledger, commons.example, balance, held, sides, kin)
 
     def active(self, with_stiff: bool) -> Active:
-        sources, stores, moving, duties = [], [], [], []
+        sources, stores, moving, duties, diffusing = [], [], [], [], []
         for term, setup in self._setups.items():
             if term.is_stiff and not with_stiff:
                 continue
             if term not in self._duties:
                 self._duties[term] = term.install(setup)
             duties.append(self._duties[term])
+            if term.diffuses:
+                diffusing.append(duties[-1])
             if term.source:
                 sources.append(Placed(term.source, setup.drive.given, term.slots, len(term.constants)))
                 stores.append(setup.stores)
                 if setup.drive.moves:
                     moving.append(setup.drive)
-        return Active(tuple(sources), tuple(stores), moving, duties)
+        return Active(tuple(sources), tuple(stores), moving, duties, diffusing)

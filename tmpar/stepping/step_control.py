@@ -23,11 +23,14 @@ def _slots(effect: Effect) -> dict[bool, list[int]]:
 
 _DECAYS = _slots(Effect.DECAY)
 _OSCILLATIONS = _slots(Effect.OSCILLATION)
+_DIFFUSIONS = rate_slots(Effect.DIFFUSION, is_stiff=False)
 _KICKS = rate_slots(Effect.DRAIN, is_stiff=True)  # an implicit method notes there what those terms have done
 _DRAINS = rate_slots(Effect.DRAIN, is_stiff=False) + _KICKS
 _DIAGONAL = int(Peak.DIAGONAL_RATE)
 _MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
 _DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
+_LEAST_JOINED = 0.5  # of the step without it: a diffusion that would leave less is advanced apart
+_MOST_APART = 4000  # of its own steps in one
 STABLE_TURN = 1.7  # the most that SSP-RK3 can take of dt times `fastest_source`
 _EVENED_STEPS = 3
 _ROUNDING = 1e-9  # a step may be this much too long, to spare a sliver of a step after it
@@ -87,28 +90,54 @@ class Limits(NamedTuple):
     waves: float
     stable: float  # for the waves and the sources together
     euler: float  # an Euler step that keeps the means admissible
+    # For each system: beyond this step its diffusion is advanced apart. It is infinite where `stable` heeds that.
+    joined: Sequence[float] = ()
+
+
+def _shortened(step: float, rate: float) -> float:
+    return 1 / (1 / step + rate)
+
+
+def _turned(step: float, frequency: float) -> float:
+    return 1 / math.hypot(1 / step, frequency) if step and frequency else step
+
+
+def _with_diffusion(
+    job: Job, rates: Sequence[float], steps: Sequence[float], frequency: float
+) -> tuple[float, list[float]]:
+    """`Limits.stable` and `Limits.joined`, from each system's step without its diffusion."""
+    stable = free = _turned(min(steps), frequency)
+    joined = [math.inf] * len(steps)
+    for n, (rate, step) in enumerate(zip(rates, steps, strict=True)):
+        if rate > 0 and step:
+            own = _turned(_shortened(step, rate), frequency)
+            if job.fixed_step or (own < _LEAST_JOINED * free and job.step_rule != "provable"):
+                joined[n], own = own, _MOST_APART / rate
+            stable = min(stable, own)
+    return stable, joined
 
 
 def limits(job: Job, peaks: Peaks, stretches: Sequence[float], method: Method) -> Limits:
     """Each term's rate counts by its `Effect`. Stiff decays and frequencies count only in an explicit method."""
     caution = min(1.0, job.cfl / DEFAULT_CFL[job.degree])  # a lower CFL number shortens the step for every reason
-    waves = stable = euler = math.inf
-    explicit = method.is_explicit
-    for own, step in zip(peaks, wave_steps(job, peaks, stretches, method, job.step_rule == "means"), strict=True):
-        waves = min(waves, step)
+    explicit, euler = method.is_explicit, math.inf
+    steps = wave_steps(job, peaks, stretches, method, job.step_rule == "means")
+    waves = min(steps)
+    for n, own in enumerate(peaks):
         for slot in _DECAYS[explicit]:
             if own[slot] > 0:
-                step = 1 / (1 / step + own[slot] / caution)
-        stable = min(stable, step)
+                steps[n] = _shortened(steps[n], own[slot] / caution)
         drain = 0.0
         for slot in _DRAINS:
             if own[slot] > 0:
                 drain += own[slot]
         if drain > 0 and job.step_rule != "means":
             euler = min(euler, _DRAIN_SHARE * caution / drain)
-    if stable and (frequency := highest_frequency(peaks, explicit)):
-        stable = 1 / math.hypot(1 / stable, frequency / caution)
-    return Limits(waves, stable, euler)
+    frequency = highest_frequency(peaks, explicit) / caution
+    if not fastest_diffusion(peaks):
+        return Limits(waves, _turned(min(steps), frequency), euler)
+    stable, joined = _with_diffusion(job, [fastest_diffusion([own]) / caution for own in peaks], steps, frequency)
+    return Limits(waves, stable, euler, joined)
 
 
 def _largest(peaks: Peaks, slots: Sequence[int]) -> float:
@@ -128,6 +157,10 @@ def highest_frequency(peaks: Peaks, explicit: bool) -> float:
 def fastest_source(peaks: Peaks, explicit: bool) -> float:
     """The highest frequency or rate of decay."""
     return _largest(peaks, _OSCILLATIONS[explicit] + _DECAYS[explicit])
+
+
+def fastest_diffusion(peaks: Peaks) -> float:
+    return _largest(peaks, _DIFFUSIONS)
 
 
 def fastest_kick(peaks: Peaks) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from tmpar.decomposition.collective import raise_first, together
 from tmpar.domain.domain import Domain, Solution
 from tmpar.errors import InputError, RunError
-from tmpar.kernels.block.ledger import Peak, close_ledger
+from tmpar.kernels.block.ledger import Peak, Tally, close_ledger
 from tmpar.solver.equations import Equations
 from tmpar.stepping import diagnosis
 from tmpar.stepping.integrators import INTEGRATORS, method_of
@@ -23,6 +23,7 @@ from tmpar.stepping.step_control import (
     STABLE_TURN,
     Clock,
     Peaks,
+    fastest_diffusion,
     fastest_kick,
     fastest_source,
     fitted,
@@ -36,6 +37,8 @@ _MAX_STEPS_LEFT = 1e10  # beyond this the step has collapsed
 _MAX_PROVABLE_COLLAPSES = 10_000  # near the limiter's floors that rule dips so low, and recovers
 _PROVABLE_SHARE = 0.9
 _BOUNDARY_SURGE = 2  # times the CFL step: an attempt that a boundary's new speeds exceed so far is made again
+_GROWTH_APART = 2
+_SLIGHTLY_MORE = 1.001
 _MOST_KICK = 0.75  # thermal speeds in one implicit step
 REQUEST_COUNT = 3
 _LOST, _BOUNDARY, _LOAD, _REQUESTS = range(4)  # places among the flags
@@ -70,6 +73,7 @@ class Stepper:
         self._maximum = domain.new_maximum(self._shared)
         # This rank's, for the latest step.
         self.tallies = np.zeros((len(operators), max(each.guard.ledger.tallies.shape[1] for each in operators)))
+        self._limited = self.tallies[:, Tally.LIMITED]
         self._closers = []
         for operator, place, tallies in zip(operators, self._places, self.tallies, strict=True):
             ledger = operator.guard.ledger
@@ -89,6 +93,12 @@ class Stepper:
         flags, self.peaks = self._measure_sources()
         if flags[_LOST]:
             raise InputError(diagnosis.lost_initial_cell(self.domain, self.equations.lost))
+        self._settle_heat(is_accepted=True)
+
+    def _settle_heat(self, is_accepted: bool) -> None:
+        for operator, limited in zip(self.equations.operators, self._limited.tolist(), strict=True):
+            if limited or not is_accepted:
+                operator.guard.settle_heat(is_accepted)
 
     def longest_step(self) -> float:
         """The most that time.max_dt allows just now."""
@@ -123,7 +133,7 @@ class Stepper:
         job = self.domain.job
         if job.fixed_step:
             return self._uncollapsed(job.fixed_step)
-        _, stable, euler_limit = limits(job, self.peaks, self.equations.stretches, self._method)
+        _, stable, euler_limit, _ = limits(job, self.peaks, self.equations.stretches, self._method)
         if job.step_rule == "provable":
             rate = max(own[Peak.PROVABLE_RATE] for own in self._measure_sources()[1])
             euler_limit = _PROVABLE_SHARE / rate if rate > 0 else math.inf
@@ -137,7 +147,15 @@ class Stepper:
         equations.choose(explicit=True)
         equations.reset()  # of what the first choice notes about the equilibrium
         peaks = np.maximum(self.peaks, self._measure_sources()[1]).tolist()
-        return self._uncollapsed(min(limits(job, peaks, equations.stretches, RungeKutta.METHOD)), will_recover=True)
+        _, stable, euler, joined = limits(job, peaks, equations.stretches, RungeKutta.METHOD)
+        return self._uncollapsed(min(stable, euler, *joined), will_recover=True)
+
+    def _joined_steps(self) -> list[float]:
+        """For each system, the longest step whose stages can take its diffusion. Empty if there is none."""
+        if not self.equations.diffuses:
+            return []
+        joined = limits(self.domain.job, self.peaks, self.equations.stretches, self._method).joined
+        return [self._method.steady_step(each, math.inf) for each in joined]
 
     def _uncollapsed(self, dt: float, will_recover: bool = False) -> float:
         """A step that `will_recover` may be as short as the clock can count."""
@@ -148,7 +166,7 @@ class Stepper:
                 raise RunError(diagnosis.collapse(self.domain, self.integrator.state, self.clock, dt))
         return dt
 
-    def _plan(self, target: float) -> tuple[float, float, bool]:
+    def _plan(self, target: float, joined: float) -> tuple[float, float, bool]:
         """The step to try, the time on which it may end, and whether a pulse has a say in them."""
         clock, job = self.clock, self.domain.job
         if self._pace.has_pulses:
@@ -157,6 +175,9 @@ class Stepper:
         if stop.near:
             self.integrator.forget()
         dt, target = self._proposal(stop.near), min(target, stop.time)
+        if not job.fixed_step:
+            # Rough data cannot take a diffusion apart. So such steps grow by degrees, at the start and after a retry.
+            dt = min(dt, max(joined, _GROWTH_APART * self.dt))
         if longest := self._pace.max_step:
             dt = self._capped(dt)
             self._uncollapsed(dt, will_recover=stop.near or longest.constant is None)
@@ -176,14 +197,25 @@ class Stepper:
             return 0.0
         explicit = self.equations.is_explicit
         load = dt * fastest_source(peaks, explicit) / self._most_turn
+        if self.equations.diffuses:
+            staged = [
+                own for own, operator in zip(peaks, self.equations.operators, strict=True) if not operator.is_apart
+            ]
+            load = max(load, dt * fastest_diffusion(staged) / self._most_turn)
         return load if explicit else max(load, dt * fastest_kick(peaks) / _MOST_KICK)
 
     def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
         """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""
         clock, equations, retries = self.clock, self.equations, 0
-        planned, target, in_pulse = self._plan(target)
+        joined = self._joined_steps()
+        all_joined = min(joined, default=math.inf)
+        planned, target, in_pulse = self._plan(target, all_joined)
         dt = planned
         for attempt in itertools.count():
+            if attempt:
+                self._settle_heat(is_accepted=False)
+            if joined:
+                equations.set_apart([not retries and dt > longest * _SLIGHTLY_MORE for longest in joined])
             equations.forget_losses()
             load = self._load(dt, self.integrator.attempt(clock.time, dt, again=attempt > 0))
             equations.note_rates(self.integrator.trial, clock.time + dt)
@@ -197,7 +229,8 @@ class Stepper:
             else:
                 retries += 1
                 is_last_resort = retries == self._method.retries_before_explicit
-                dt = min(planned, self._turn_explicit()) if is_last_resort else 0.5 * dt
+                dt = min(planned, self._turn_explicit()) if is_last_resort else min(0.5 * dt, all_joined)
+        self._settle_heat(is_accepted=True)
         self.integrator.accept(clock.time, dt)
         clock.advance(dt, target)
         clock.retries += retries

@@ -62,7 +62,7 @@ class Current(Term[Field]):
         domain, current, first = setup.domain, setup.stores.field, min(self._weights)
         kernel = domain.kernel(add_current, domain.element(self.job.parts[0]), setup.example[0], current, 0.0, True)
 
-        def gather(cells: Solution) -> None:
+        def gather(cells: Solution, time: float) -> None:
             """The species are updated before the field, and perhaps in place."""
             for n, weight in self._weights.items():
                 kernel(cells[n], current, weight, n == first)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.dg.basis import Basis, at_end
+from tmpar.dg.basis import Basis
 from tmpar.domain.domain import Solution
 from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Field, Job, Part
@@ -75,7 +75,7 @@ def begin_batch(fluid: Element, arrays: _Arrays, cells: Systems, row: Index, bat
         excess = [
             each + extent.per_width * slope for each, slope in zip(excess, basis.slope(normal, axis), strict=True)
         ]
-        traces += [at_end([normal[m] for m in strand], side) for side in (0, 1) for strand in basis.strands(axis)]
+        traces += [*basis.on_face(normal, axis, 0), *basis.on_face(normal, axis, 1)]
     arrays.faces.own(shell_row, batch).write(0, traces)
     per_weight = 1.0 / weight
     arrays.stored[row, batch].write(0, [*(per_weight * each for each in sums[:_VELOCITY]), *excess])
@@ -140,13 +140,13 @@ class CarriedError(Term[Field]):
         begin_all = domain.kernel(begin, domain.element(self.job.parts[0]), arrays, setup.example.systems)
         complete_all = domain.kernel(complete, self.basis, arrays, True)
 
-        def measure(cells: Solution, is_start: bool = False) -> None:
+        def measure(cells: Solution, time: float, is_start: bool = False) -> None:
             begin_all(arrays, cells.systems)
             faces.exchange()
             complete_all(arrays, is_start)
 
-        def leave_out(equilibrium: Solution) -> None:
+        def leave_out(equilibrium: Solution, time: float) -> None:
             arrays.stored[:, :, :_VELOCITY] = 0.0
 
-        measure(setup.example, is_start=True)
+        measure(setup.example, self.job.start, is_start=True)
         return Duties(before_stage=measure, before_steady_rate=leave_out)

@@ -19,7 +19,7 @@ from tmpar.physics.state import Primitive, State, conserved, primitive
 from tmpar.physics.tensor import Real, Symmetric, Vector
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import traced
-from tmpar.terms.term import Duties, Effect, Rate, Sample, Setup, Steady, Term
+from tmpar.terms.term import Duties, Effect, Interval, Rate, Sample, Setup, Steady, Term
 
 
 class RelaxationSource(Source):
@@ -73,8 +73,8 @@ class Relaxation(Term[Species]):
         domain, example = setup.domain, setup.example[self.place]
         kernel = domain.kernel(collide, domain.element(self.part), setup.ledger, example, example, 0.0, True)
 
-        def advance(cells: np.ndarray, out: np.ndarray, duration: float, measure: bool) -> int:
-            return kernel(setup.ledger, cells, out, -math.expm1(-duration / relaxation_time), measure)
+        def advance(cells: np.ndarray, out: np.ndarray, interval: Interval, measure: bool) -> int:
+            return kernel(setup.ledger, cells, out, -math.expm1(-interval.duration / relaxation_time), measure)
 
         return Duties(advance=advance)
 

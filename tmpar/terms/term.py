@@ -1,15 +1,16 @@
 """What every source term answers for."""
 
 import enum
-from collections.abc import Callable, Iterable, Sequence
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import Patch, Side
 from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drive
-from tmpar.job.model import Job, Part
+from tmpar.job.model import Job, Part, StateFormula
 from tmpar.kernels.block.ledger import Ledger
 from tmpar.kernels.scheme.source import Source, Stores
 from tmpar.physics.system import Unknowns
@@ -28,11 +29,13 @@ class Effect(enum.Enum):
     # A step that drains too much is taken again, and only a fluid can tell that. So a field's term needs one of these:
     DECAY = enum.auto()  # of an exponential. It adds to the rate at which waves cross a cell.
     OSCILLATION = enum.auto()  # an angular frequency. It adds to that rate in squares.
+    DIFFUSION = enum.auto()  # a DECAY, until it would halve the step. Then the term is advanced apart: see `Duties`.
 
 
 class Rate(NamedTuple):
     name: str  # in restart points, so it must never change
     effect: Effect
+    cause: str = ""  # in words, if a run and --check are to say when it sets the step
 
 
 class Sample(NamedTuple):
@@ -50,6 +53,19 @@ class Steady(NamedTuple):
     noise: Unknowns  # the size of what is rounded within them
 
 
+class Beyond(Protocol):
+    """What a term may ask of a boundary rule."""
+
+    is_mirror: ClassVar[bool]
+    given: StateFormula | None
+
+
+class Fallible(Protocol):
+    """It keeps an error for the end of the step, as the neighbours are waiting."""
+
+    error: Exception | None
+
+
 class Setup(NamedTuple):
     """What a term has to work with, on one rank."""
 
@@ -59,17 +75,27 @@ class Setup(NamedTuple):
     ledger: Ledger  # of its system
     example: Solution  # for `domain.kernel`. Unless the term is stiff, it holds the projected initial state.
     balance: Balance | None  # if the system's scheme is well-balanced
+    held: np.ndarray | None  # the system's projected equilibrium, if the scheme holds it
+    sides: Mapping[Side, Beyond]  # those of the mesh that this rank touches, unless they are periodic
+    kin: Mapping[int, Stores]  # of this kind of term in every system that has it, by its place
+
+
+class Interval(NamedTuple):
+    start: float
+    duration: float
 
 
 class Duties(NamedTuple):
     """What a term does outside the stage kernel. Each is called on all ranks."""
 
-    before_stage: Callable[[Solution], None] | None = None  # takes the stage's state
-    before_steady_rate: Callable[[Solution], None] | None = None  # in place of that, for a held equilibrium
+    before_stage: Callable[[Solution, float], None] | None = None  # takes the stage's state and time
+    before_steady_rate: Callable[[Solution, float], None] | None = None  # in place of that, for a held equilibrium
     after_step: Callable[[Solution, float], None] | None = None  # takes the new state and its time
-    # If it `is_split`. Takes its system's cells, the field for the result, a duration, and `measure` for the screen,
-    # whose number of suspects it returns.
-    advance: Callable[[np.ndarray, np.ndarray, float, bool], int] | None = None
+    # If it `is_split`. Takes its system's cells, the field for the result, an interval, and `measure` for the screen,
+    # whose number of suspects it returns. A DIFFUSION has this in place of `before_stage` in the steps that take it
+    # apart, so it must leave a source of 0.
+    advance: Callable[[np.ndarray, np.ndarray, Interval, bool], int] | None = None
+    fallible: Sequence[Fallible] = ()
 
 
 class Term(Generic[P]):
@@ -96,6 +122,10 @@ class Term(Generic[P]):
         self.place = job.parts.index(part)
         self.basis = Basis(job.mesh.dimension, job.degree)
 
+    @property
+    def diffuses(self) -> bool:
+        return self.rate is not None and self.rate.effect is Effect.DIFFUSION
+
     def install(self, setup: Setup) -> Duties:
         """Collective, before its first use: fill `setup.stores.field`, and load any kernels of its own."""
         return Duties()
@@ -107,6 +137,9 @@ class Term(Generic[P]):
     def inputs(self, sample: Sample) -> Vector:
         """The source's, in NumPy."""
         return finite_values(self.formulas, sample.points, sample.time)
+
+    def check(self, patch: Patch) -> None:
+        """Raise an InputError for what it cannot serve."""
 
     def in_equilibrium(self, sample: Sample) -> Steady:
         """For the check that an equilibrium is steady."""

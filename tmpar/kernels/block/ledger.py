@@ -54,7 +54,7 @@ class Ledger(NamedTuple):
     tallies: Array
     unsure: Array  # scratch: the lanes that the screen could not clear
     suspects: Array  # (row, batch) of the batches that the limiter must visit
-    heat: Array  # a field, which no step clears: the energy of motion that the positivity limiter has turned into heat
+    heat: Array  # a field: the energy of motion that the positivity limiter has turned into heat
     geometry: Geometry
     slack: Real  # the speeds at a cell's points are not measured if they are surely within this factor of its mean's
 

@@ -56,6 +56,10 @@ class Forcing:
     def products(self, mean: Unknowns) -> list[Product]:
         return [product for each in self._all for product in each.source.products(each.site, mean)]
 
+    def ready(self) -> list[list[Vector]]:
+        """For each source that has them, each variable's coefficients."""
+        return [found for each in self._all if (found := each.source.by_variable(each.site))]
+
     def note_point_rates(self, by_point: Sequence[Vector]) -> None:
         rated = [each for each in self._pointwise if not each.source.has_mean_rate]
         for each, rates in zip(rated, zip(*by_point, strict=True), strict=True):

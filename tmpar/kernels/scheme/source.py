@@ -55,7 +55,7 @@ class Source(Compiled):
     `at_point` and `rate` also run on NumPy's arrays, for the checks. `constants` are those of its term.
     """
 
-    is_pointwise = True  # or else it has `products` alone
+    is_pointwise = True  # or else it needs no quadrature
     is_cheap = False  # each variable's source is a product or two, and shares no work with the others'
     has_mean_rate = False  # the step heeds `mean_rate` in place of `rate`
 
@@ -79,13 +79,47 @@ class Source(Compiled):
         """`mean` is the cell's conserved one."""
         return []
 
+    def by_variable(self, site: Site) -> list[Vector]:
+        """Coefficients that it has ready: none, or some for each variable."""
+        return []
+
     def product_rate(self, site: Site, mean: Unknowns) -> Real:
-        """The `rate` of the products, for the primitives of the mean."""
+        """The `rate` of those and of the products, for the primitives of the mean."""
         return 0.0
 
     def reads(self, site: Site) -> list[Span]:
         """What is worth prefetching, besides the stores."""
         return []
+
+
+class StoredRates(Source):
+    """What a term's own kernel has worked out before the stage.
+
+    A cell stores the coefficients of the rates, variable by variable from the `first_variable` on, and then the rate
+    that limits an Euler step.
+    """
+
+    is_pointwise = False
+
+    def __init__(self, first_variable: int) -> None:
+        self.first_variable = first_variable
+
+    def rate_slot(self, element: Element) -> int:
+        return (element.system.size - self.first_variable) * len(element.basis.modes)
+
+    def slots(self, element: Element) -> int:
+        return self.rate_slot(element) + 1
+
+    def coefficients(self, element: Element, record: Record) -> list[Vector]:
+        count = len(element.basis.modes)
+        return [record.read(first, count) for first in range(0, self.rate_slot(element), count)]
+
+    def by_variable(self, site: Site) -> list[Vector]:
+        none: Vector = [0.0] * len(site.element.basis.modes)
+        return [none] * self.first_variable + self.coefficients(site.element, site.stored)
+
+    def product_rate(self, site: Site, mean: Unknowns) -> Real:
+        return site.stored[self.rate_slot(site.element)]
 
 
 @dataclass(frozen=True)

@@ -103,12 +103,7 @@ def _quadrature(
 
 def _low_modes(variant: Variant, modes: Sequence[Unknowns]) -> list[Unknowns]:
     """A copy of the mean and the other modes up to degree - 1. A variable needs others', which may be overwritten."""
-    return variant.phase(lambda mode: mode, modes[: max(_inner_count(variant), 1)])
-
-
-def _inner_count(variant: Variant) -> int:
-    """Of the modes up to degree - 1, which are all that the divergence sees of the flux inside a cell."""
-    return sum(sum(degrees) < variant.basis.degree for degrees in variant.basis.modes)
+    return variant.phase(lambda mode: mode, modes[: max(variant.basis.inner_count, 1)])
 
 
 def _fluxes(
@@ -119,7 +114,7 @@ def _fluxes(
     fluxes = []
     for axis, faces in enumerate(_face_records(variant, operands, at)):
         along = [each.facing(axis) for face in faces for each in variant.states(face[: variant.note_slot(0)])]
-        for n in range(_inner_count(variant)):
+        for n in range(variant.basis.inner_count):
             nonlinear = [entry[n] for entry in entries]
             along.append(system.flux(low_modes[n], nonlinear, axis, dimension, operands.system_constants))
         fluxes.append(along)
@@ -156,7 +151,7 @@ class _Variable(NamedTuple):
     old: Vector
     base: Vector
     steady: Vector  # the steady state's rate
-    sources: Vector  # the pointwise ones
+    sources: Sequence[Vector]  # the pointwise ones together, and then those that are stored
     factors: Vector  # its entry of each product's state
     fluxes: Sequence[Vector]  # as `_fluxes` gives them
 
@@ -169,7 +164,8 @@ def _advanced(variant: Variant, widths: Vector, stage: Stage, products: Sequence
     rates = _convergence(variant, widths, own.fluxes)
     for product, factor in zip(products, own.factors, strict=True):
         rates = [rate + each * factor for rate, each in zip(rates, product.coefficients, strict=True)]
-    rates = [rate + source for rate, source in zip(rates, own.sources, strict=True)]
+    for source in own.sources:
+        rates = [rate + each for rate, each in zip(rates, source, strict=True)]
     if variant.steady:
         rates = [rounded(rate) - at_rest for rate, at_rest in zip(rates, own.steady, strict=True)]
     # The change is added to `base` last, which keeps a steady state's bits.
@@ -189,7 +185,7 @@ def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, f
     with prefetching(_ahead(variant, operands, ledger, fields, at)):
         sources, entries = _quadrature(variant, forcing, modes)
         low_modes = _low_modes(variant, modes)
-        products = forcing.products(low_modes[0])
+        products, ready = forcing.products(low_modes[0]), forcing.ready()
         fluxes = _fluxes(variant, operands, low_modes, entries, at)
 
         def variable(n: int) -> _Variable:
@@ -197,9 +193,8 @@ def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, f
                 return [list(state)[n] for state in states]
 
             factors = picked(product.state for product in products)
-            return _Variable(
-                picked(old), picked(base), picked(steady), picked(sources), factors, list(map(picked, fluxes))
-            )
+            own_sources = [picked(sources), *(each[n] for each in ready)]
+            return _Variable(picked(old), picked(base), picked(steady), own_sources, factors, list(map(picked, fluxes)))
 
         advanced = functools.partial(_advanced, variant, ledger.geometry.widths(at.row, at.batch), stage, products)
         out = Target(fields.out[at.row, at.batch], interleaved=True)

@@ -42,6 +42,7 @@ from tmpar.terms.current import Current
 from tmpar.terms.frequency import Frequency
 from tmpar.terms.lorentz import Lorentz
 from tmpar.terms.relaxation import Relaxation
+from tmpar.terms.term import Interval
 
 _A = (  # of T(U(0)) ... T(U(3))
     (1 / 2, 0, 0, 0),
@@ -110,6 +111,7 @@ class Imex(Integrator):
             if (term.is_stiff or term.is_split) and not isinstance(term, _SOLVED):
                 raise InputError(f"time.integrator = 'imex' cannot solve for {type(term).__name__}. Choose another.")
         self._unlimited, self._unlimited_trial = domain.new_solution(), domain.new_solution()
+        self._spare = domain.new_solution() if equations.diffuses else state
         self._was_limited = self._is_limited = False  # in this rank's part of `state`, and of `trial`
         self._pending = Systems(*(allocate(LATER_STAGES, *each.shape[:-1]) for each in state.systems))
         stiff = Stiff(
@@ -138,7 +140,9 @@ class Imex(Integrator):
             n, ledger = self._charged[0]
             self._note_kick = domain.kernel(note_kick, domain.element(job.parts[n]), ledger, state[n], state[n], 0.0)
         self._later = [_later_weights(stage) for stage in range(_STAGE_COUNT)]
-        self._solve = domain.kernel(solve_stage, stiff, self._fixtures, self._solutions(), self._weights(0, 0.0))
+        self._solve = domain.kernel(
+            solve_stage, stiff, self._fixtures, self._solutions(state, state), self._weights(0, 0.0)
+        )
 
     def _weights(self, stage: int, dt: float) -> Weights:
         return Weights(
@@ -152,27 +156,48 @@ class Imex(Integrator):
             later=self._later[stage],
         )
 
-    def _solutions(self) -> Solutions:
-        unlimited = self._unlimited if self._was_limited else self.state
-        return Solutions(self.state.systems, unlimited.systems, self._pending, self.trial.systems)
+    def _begin(self, interval: Interval) -> tuple[Solution, Solution]:
+        """The stages' start, and the same unlimited, after the first half of a diffusion that is apart."""
+        start, unlimited = self.state, self._unlimited if self._was_limited else self.state
+        if self.equations.splits:
+            self.equations.advance_split(self.state, start := self._spare, interval, is_last=False)
+            for new, old, before, after in zip(self._unlimited_trial, unlimited, self.state, start, strict=True):
+                np.subtract(old, before, out=new)
+                new += after
+            unlimited = self._unlimited_trial
+        return start, unlimited
+
+    def _solutions(self, start: Solution, unlimited: Solution) -> Solutions:
+        return Solutions(start.systems, unlimited.systems, self._pending, self.trial.systems)
+
+    def _end(self, interval: Interval) -> None:
+        """The second half. What the limiters have taken stays the difference to the unlimited state."""
+        for unlimited, own in zip(self._unlimited_trial, self.trial, strict=True):
+            unlimited -= own
+        self.equations.advance_split(self.trial, self.trial, interval, is_last=True)
+        for unlimited, own in zip(self._unlimited_trial, self.trial, strict=True):
+            unlimited += own
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
         equations = self.equations
         if equations.is_explicit:
             self._is_limited = False
             return ssp_rk3(equations, self.state, self._unlimited_trial, self.trial, time, dt)
+        start, unlimited = self._begin(Interval(time, 0.5 * dt))
         equations.set_times(time, dt, _STAGES)
         for stage in range(_STAGE_COUNT):
             is_last = stage == _STAGE_COUNT - 1
-            equations.stage_rate(stage, self.trial if stage else self.state, self.trial)
+            equations.stage_rate(stage, self.trial if stage else start, self.trial)
             self._applied.set_time(time + sum(_B[stage]) * dt)
-            self._solve(self._fixtures, self._solutions(), self._weights(stage, dt))
+            self._solve(self._fixtures, self._solutions(start, unlimited), self._weights(stage, dt))
             if is_last:
                 for copy, own in zip(self._unlimited_trial.systems, self.trial.systems, strict=True):
                     copy[...] = own
             equations.set_worth(float(is_last))
             equations.limit(self.trial, measure=is_last)
         self._is_limited = equations.has_limited()
+        if equations.splits:
+            self._end(Interval(time + 0.5 * dt, 0.5 * dt))
         for n, ledger in self._charged:
             self._note_kick(ledger, self.state[n], self.trial[n], 1 / dt)
         return 0.0

@@ -1,8 +1,8 @@
 """SSP-MS3, in the variable-step form of Hadjimichael, Ketcheson, Loczi and Nemeth (2016).
 
 With Omega = (t(n) - t(n-3)) / dt, the new solution is a convex combination of Euler steps from U(n) and U(n-3).
-At Omega = 3 it is the paper's formula. SSP-RK3 takes the first three steps, retries, and any step that outgrows
-the history.
+At Omega = 3 it is the paper's formula. SSP-RK3 takes the first three steps, retries, any step that outgrows
+the history, and those that take a diffusion apart.
 """
 
 from collections import deque
@@ -12,6 +12,7 @@ from tmpar.kernels.scheme.sums import blend, euler_step
 from tmpar.solver.equations import Equations
 from tmpar.stepping.integrators.integrator import Integrator, Level, Method
 from tmpar.stepping.integrators.runge_kutta import ssp_rk3
+from tmpar.terms.term import Interval
 
 _LEAST_OMEGA = 2.2  # the weights are positive above 2
 
@@ -45,16 +46,18 @@ class Multistep(Integrator):
             return euler / 3
         return euler / (1 + 2 * euler / self._span())  # the dt whose Euler step from U(n) is `euler`
 
-    def _euler(self, out: Solution, state: Solution, rate: Solution | None, dt: float, age: float) -> None:
+    def _euler(self, out: Solution, state: Solution, rate: Solution | None, dt: float, age: Interval) -> None:
         """One of the two parts. Split terms act on it for its whole `age` (an integrating factor)."""
         assert rate is not None
         for operator, new, old, own_rate in zip(self.equations.operators, out, state, rate, strict=True):
             self._euler_step(new.reshape(-1), old.reshape(-1), own_rate.reshape(-1), dt)
             if operator.splits:
                 operator.guard.apply(new, measure=False)
-                operator.advance_split(new, new, age, measure=False)
+                operator.advance_split(new, new, age, is_last=False)
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
+        if self.equations.has_apart:
+            return ssp_rk3(self.equations, self.state, self._spare, self.trial, time, dt)
         self.equations.rate(time, self.state, self._rate)
         self._latest_provable_rate = self.equations.provable_rate()
         omega = self._span() / dt
@@ -62,14 +65,18 @@ class Multistep(Integrator):
             return ssp_rk3(self.equations, self.state, self._spare, self.trial, time, dt)
         old = self.levels[0]
         new_dt, old_dt = dt * omega / (omega - 2), dt * omega * (omega + 1) / (3 * omega + 2)
-        self._euler(self.trial, self.state, self._rate, new_dt, dt)
-        self._euler(self._spare, old.state, old.rate, old_dt, (omega + 1) * dt)
+        self._euler(self.trial, self.state, self._rate, new_dt, Interval(time, dt))
+        self._euler(self._spare, old.state, old.rate, old_dt, Interval(old.time, (omega + 1) * dt))
         for new, older in zip(self.trial, self._spare, strict=True):
             self._blend(new.reshape(-1), older.reshape(-1), (3 * omega + 2) / (omega * omega * omega))
         self.equations.limit(self.trial, measure=True)
         return max(new_dt * self._latest_provable_rate, old_dt * old.provable_rate)
 
     def accept(self, time: float, dt: float) -> None:
+        if self.equations.has_apart:  # so it has no whole rate to keep
+            self.forget()
+            super().accept(time, dt)
+            return
         self.levels.append(Level(self.state, time, dt, self._rate, self._latest_provable_rate))
         self._keep(3)
         self.state, self.trial, self._rate = self.trial, self._unused.pop(), self._unused.pop()

@@ -10,6 +10,7 @@ Split terms, if any, take half a step before this and half after (Strang splitti
 from tmpar.domain.domain import Solution
 from tmpar.solver.equations import Equations, Stages
 from tmpar.stepping.integrators.integrator import Integrator, Method
+from tmpar.terms.term import Interval
 
 _STAGES = Stages(shares=(0.0, 1.0, 0.5), lags=(0.0, -2.0, 0.5))
 
@@ -18,7 +19,7 @@ def ssp_rk3(equations: Equations, state: Solution, spare: Solution, trial: Solut
     """An `Integrator.attempt`. `trial` holds each stage in turn, and only split terms write to `spare`."""
     start = state
     if equations.splits:
-        equations.advance_split(state, spare, 0.5 * dt, measure=False)
+        equations.advance_split(state, spare, Interval(time, 0.5 * dt), is_last=False)
         start = spare
     equations.set_times(time, dt, _STAGES)
     equations.set_worth(1 / 4 * 2 / 3)
@@ -28,7 +29,7 @@ def ssp_rk3(equations: Equations, state: Solution, spare: Solution, trial: Solut
     equations.set_worth(1.0)
     equations.stage(2, cells=trial, base=start, out=trial, weight=2 / 3, dt=dt, last=True)
     if equations.splits:
-        equations.advance_split(trial, trial, 0.5 * dt, measure=True)
+        equations.advance_split(trial, trial, Interval(time + 0.5 * dt, 0.5 * dt), is_last=True)
     return dt * equations.provable_rate()
 
 
@@ -37,7 +38,7 @@ class RungeKutta(Integrator):
 
     def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
         super().__init__(equations, state, equilibrium)
-        self._spare = equations.domain.new_solution() if equations.splits else state
+        self._spare = equations.domain.new_solution() if equations.splits or equations.diffuses else state
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
         return ssp_rk3(self.equations, self.state, self._spare, self.trial, time, dt)
