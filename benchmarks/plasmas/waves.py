@@ -55,6 +55,9 @@ class Wave(NamedTuple):
 WAVES = {
     "Langmuir": Wave("langmuir", "E1", 30, 1.32288, {}),
     "Langmuir, k0 = 1": Wave("langmuir", "E1", 30, 1.27673 - 0.06663j, {"species.electron.k0": 1}),
+    "Langmuir, heat flux with k0 = 1": Wave(
+        "langmuir", "E1", 30, 1.31763 - 0.03507j, {"species.electron.heat_flux.k0": 1}
+    ),
     "two-stream": Wave("two-stream", "E1", 20, 0.34921j, {"define.eps": 1e-8}),
     "Weibel": Wave("weibel", "B3", 80, 0.07560j, {}),
     "firehose": Wave("firehose", "B2", 8 / _ION_CYCLOTRON, (0.55316 + 0.46521j) * _ION_CYCLOTRON, {"mesh.cells": 8}),

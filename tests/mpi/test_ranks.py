@@ -24,6 +24,7 @@ CASES = {
     "both limiters": (RIFT, {"scheme__shock_limiter": True, "output__probes": [[0, 0.5], [1, 1], [-0.9, 0.1]]}),
     "retries": (RIFT, {"time__dt": 0.01, "time__end": 0.01}),
     "multistep": (RIFT, {"time__integrator": "ssp-ms3", "source__relaxation_time": 0.01, "time__end": 0.003}),
+    "heat flux": (RIFT, {"source__heat_flux__k0": 3, "time__end": 0.003}),
     "provable": (BALANCED_SWIRL, {"time__step_rule": "provable", "time__end": 0.01}),
     "moving": (travelling_well(2), {}),
     "3d rims": (SWIRL_3D, {"mesh__cells": [9, 33, 32], "time__end": 5e-4}),

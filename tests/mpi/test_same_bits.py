@@ -12,6 +12,11 @@ from support.stretching import roughly, smoothly
 from tmpar.decomposition.blocks import RankGrid
 
 pytestmark = pytest.mark.mpi(min_size=16)
+TRANSPORT = {  # the electrons' heat flux is advanced apart, and the ions' is not
+    "species__electron__heat_flux__k0": 0.05,
+    "species__ion__heat_flux__diffusivity": 1e-3,
+    "collisions__drag": {"between": ["electron", "ion"], "coulomb_log": 0.1},
+}
 
 
 def assert_same_bits_in_parts(on_ranks, rank_counts, source, settings):
@@ -78,8 +83,10 @@ def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypa
             },
         ),
         (smoothly(STORM_3D), {"time": {"end": 0.004, "step_rule": "diagonal"}, "field__flux": "half-upwind"}),
+        (smoothly(STORM_3D), {"time__end": 0.004, **TRANSPORT}),
+        (SMOOTH, {"mesh__cells": [4, 3], "time__integrator": "imex", **TRANSPORT}),
     ],
-    ids=["3d", "one-cell blocks", "steady and limited", "stretched"],
+    ids=["3d", "one-cell blocks", "steady and limited", "stretched", "heat in 3d", "heat on one-cell blocks"],
 )
 def test_same_bits_of_a_plasma_and_across_a_resume(source, settings, on_ranks, monkeypatch):
     monkeypatch.setattr(RankGrid, "cost", lambda grid: max(grid.shape))

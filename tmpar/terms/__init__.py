@@ -1,15 +1,17 @@
-"""The source terms, one to a file. `term.py` says what a term is."""
+"""The source terms, one to a file or folder. `term.py` says what a term is."""
 
 from tmpar.job.model import Job
 from tmpar.kernels.block.ledger import Peak
 from tmpar.preparation.sampling import Named
-from tmpar.terms import current, frequency, gauss_error, lorentz, potential, relaxation
+from tmpar.terms import collisions, conduction, current, frequency, gauss_error, lorentz, potential, relaxation
 from tmpar.terms.term import Effect, Rate, Term
 
 TERMS: list[type[Term]] = [  # in the order in which they are summed
     potential.Potential,
     lorentz.Lorentz,
     relaxation.Relaxation,
+    conduction.Conduction,
+    collisions.Collisions,
     current.Current,
     gauss_error.CarriedError,
     frequency.Frequency,

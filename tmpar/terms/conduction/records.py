@@ -1,0 +1,70 @@
+"""What the kernels of the heat flux keep for a cell and for a face. Tensors lie entry by entry."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tmpar.kernels.block.element import Element
+from tmpar.kernels.scheme.source import StoredRates
+from tmpar.physics.tensor import Real, Symmetric, Vector, pairs
+
+
+def _split(values: Vector, count: int, size: int) -> list[Vector]:
+    return [values[n * size : (n + 1) * size] for n in range(count)]
+
+
+class Cell(NamedTuple):
+    """All that its neighbours need to know."""
+
+    temperature: Sequence[Vector]  # the coefficients of each entry
+    kappa: Vector  # coefficients
+    pressure: Symmetric  # of the mean
+    diffusivity: Real  # of the mean
+    per_widths: Vector
+
+    def flat(self) -> list[Real]:
+        coefficients = (each for entry in (*self.temperature, self.kappa) for each in entry)
+        return [*coefficients, *self.pressure, self.diffusivity, *self.per_widths]
+
+
+class Face(NamedTuple):
+    flux: Sequence[Vector]  # of 2 E, along the axis
+    jump: Sequence[Vector]  # kappa times that of T
+    speed: Real  # the most that it may take of a mean's pressure, as a speed
+
+
+@dataclass(frozen=True)
+class Conducting(Element):
+    is_held: bool  # the error in the equilibrium's T is subtracted
+
+    @property
+    def entries(self) -> int:
+        return len(pairs(self.fluid.velocities))
+
+    @property
+    def source(self) -> StoredRates:
+        return StoredRates(first_variable=self.system.size - self.entries)
+
+    @property
+    def polynomial_slots(self) -> int:
+        """Of a `Cell`'s T and kappa."""
+        return (self.entries + 1) * len(self.basis.modes)
+
+    @property
+    def cell_slots(self) -> int:
+        return self.polynomial_slots + self.entries + 1 + self.basis.dimension
+
+    @property
+    def face_slots(self) -> int:
+        return 2 * self.entries * len(self.basis.face.modes) + 1
+
+    def polynomials(self, values: Vector) -> list[Vector]:
+        return _split(values, self.entries + 1, len(self.basis.modes))
+
+    def cell(self, values: Vector) -> Cell:
+        (*temperature, kappa), rest = self.polynomials(values), values[self.polynomial_slots :]
+        return Cell(temperature, kappa, Symmetric(rest[: self.entries]), rest[self.entries], rest[self.entries + 1 :])
+
+    def face(self, values: Vector) -> Face:
+        found = _split(values, 2 * self.entries, len(self.basis.face.modes))
+        return Face(found[: self.entries], found[self.entries :], values[-1])
