@@ -4,6 +4,7 @@ from tmpar.job.model import Job
 from tmpar.monitors import (
     budget,
     damping,
+    drift,
     energy,
     features,
     gauss,
@@ -27,6 +28,7 @@ MONITORS: list[type[Monitor]] = [  # in the order of their warnings
     step.StepSize,
     pulses.MissedPulses,
     light_speed.LightSpeed,
+    drift.FastDrift,
     damping.Damping,
     heating.Heating,
     shocks.ShockWatch,

@@ -50,7 +50,9 @@ class Meter:
             self._above_rest.fetch(self._rest)
         self._open_axes = sorted({axis for (axis, _), rule in rules_of(part).items() if not rule.is_closed})
         self._relaxing = []  # the variables whose change may be the collisions' doing, however sudden it is
-        if isinstance(part, Species) and (part.k0 or part.relaxation_time):
+        if isinstance(part, Species) and any(self._index in pair.places for pair in domain.job.collisions):
+            self._relaxing = [*part.system.places.m, *part.system.places.e]
+        elif isinstance(part, Species) and (part.k0 or part.relaxation_time or part.heat_flux):
             self._relaxing = [*part.system.places.e]
         self._first_mean = mesh_means(domain, self.primitives())
         self.size = float(self._energy(self._first_mean, 0 * self._first_mean))  # of all that it has

@@ -11,9 +11,27 @@ from tmpar.monitors.monitor import Forecast, Json, Monitor, Notice
 from tmpar.stepping.integrators import FOR_FAST_SOURCES, INTEGRATORS, method_of
 from tmpar.stepping.pace import Pace
 from tmpar.stepping.step_control import STABLE_TURN, Peaks, fastest_source, highest_frequency, limits
+from tmpar.terms import TERMS, slot_of
 
 _SEVERAL = 3.0  # the gain that is worth a warning
 _MOST_TURN = 0.7  # omega dt. SSP-RK3 then takes 7 % off an oscillation in each period.
+
+
+def _of_causes(job: Job, peaks: Peaks, dt: float, longest: float) -> Iterator[Notice]:
+    """Of the terms whose rates at least halve the step, which is `dt` with them."""
+    method = method_of(job)
+    for rate in (kind.rate for kind in TERMS if kind.rate and kind.rate.cause):
+        without = np.array(peaks)
+        if not (fastest := without[:, slot_of(rate)].max()) > 0:
+            continue
+        without[:, slot_of(rate)] = 0.0
+        _, stable, euler, _ = limits(job, without.tolist(), [1.0] * len(peaks), method)
+        if (gain := min(method.steady_step(stable, euler), longest) / dt) > 2:
+            yield Notice(
+                rate.name,
+                f"{rate.cause} set the step: it is {gain:.3g} times shorter than without them. If their own course "
+                f"matters, and not just where it leads, set time.max_dt = {0.2 / fastest:.2g} or less.",
+            )
 
 
 def _notices(job: Job, peaks: Peaks, longest: float) -> Iterator[Notice]:
@@ -29,9 +47,11 @@ def _notices(job: Job, peaks: Peaks, longest: float) -> Iterator[Notice]:
         text = f"{key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
         yield Notice("unstable", text)
         return
+    dt = min(job.fixed_step or method.steady_step(own.stable, own.euler), longest)
+    if not job.fixed_step and 0 < dt < longest:
+        yield from _of_causes(job, peaks, dt, longest)
     if not (method.is_explicit and job.model.is_plasma) or job.step_rule == "provable":
         return
-    dt = min(job.fixed_step or method.steady_step(own.stable, own.euler), longest)
     other = INTEGRATORS[FOR_FAST_SOURCES].METHOD
     implicit = limits(job, peaks, plain, other)
     gain = min(other.steady_step(implicit.stable, implicit.euler), longest) / (other.cost * min(own.stable, own.euler))
