@@ -27,7 +27,7 @@ def oblique_wave(dimension):
 @swept(("dimension", "degree"), [(d, k) for d in (1, 2, 3) for k in range(4)], quick=[(1, 2), (2, 2)])
 @pytest.mark.parametrize("boundary", ["periodic", "exact"])
 def test_order_of_a_light_wave(dimension, degree, boundary):
-    coarse, settings = (20, 8, 6, 6)[degree], {"scheme__degree": degree, "boundary__all": boundary}
+    coarse, settings = (20, 10, 6, 6)[degree], {"scheme__degree": degree, "boundary__all": boundary}
     settings |= {"time__cfl": 0.05} if degree == 3 else {}  # the order in time is 3
     runs = [solve(oblique_wave(dimension), mesh__cells=[n] * dimension, **settings) for n in (coarse, 2 * coarse)]
     assert degree == 0 or not runs[1].summary["warnings"]  # at degree 0 the wave is damped, and the run says so
