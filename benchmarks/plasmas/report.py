@@ -1,8 +1,9 @@
-"""Prints the tables of docs/plasmas.md and draws its pictures. It takes about three minutes on two cores.
+"""Prints the tables of docs/plasmas.md and docs/heat.md, and draws their pictures, in about five minutes on two cores.
 
-Other codes' results are not ours to ship. With --reference DIR it also compares with these two files there:
-gkeyll-smooth.npy, the means [unknown, x, y] of the smooth flow on 16 x 16 cells; and hakim-riemann.csv, whose first
-two columns are the centres of 256 equal cells and the ion density for charges of 1, under a line of headings.
+Other codes' results are not ours to ship. With --reference DIR it also compares with these files there:
+gkeyll-smooth.npy, the means [unknown, x, y] of the smooth flow on 16 x 16 cells; gkeyll-gradient.npy, the same with the
+gradient closure at k0 = 2; and hakim-riemann.csv, whose first two columns are the centres of 256 equal cells and the
+ion density for charges of 1, under a line of headings.
 """
 
 import argparse
@@ -14,7 +15,17 @@ from pathlib import Path
 import numpy as np
 
 import tmpar
-from benchmarks.plasmas.cases import USUAL_STEP, coarsened, history, reconnection, smooth_flow, solved
+from benchmarks.plasmas import sheet_modes
+from benchmarks.plasmas.cases import (
+    USUAL_STEP,
+    coarsened,
+    history,
+    lower_hybrid,
+    merging_rates,
+    reconnection,
+    smooth_flow,
+    solved,
+)
 from benchmarks.plasmas.waves import WAVES
 from tmpar.plots import figures
 from tmpar.plots.canvas import save
@@ -23,6 +34,7 @@ from tmpar.plots.views import Plane
 
 Section = Callable[[argparse.Namespace], Iterator[str]]
 _DPI = 80
+_OF_RECONNECTION = "J3", "B3", "ion.n", "electron.anisotropy"
 
 
 def smooth(options: argparse.Namespace) -> Iterator[str]:
@@ -74,9 +86,46 @@ def gem(options: argparse.Namespace) -> Iterator[str]:
         found = reconnection(settings, options.folder / f"reconnection-{n}")
         fluxes = " | ".join(f"{found[time][0]:.4g}" for time in (100, 200, 250, 300))
         yield f"| {label} | {fluxes} | {found[200][1]:.1e} |"
-    late = tmpar.open_snapshot(options.folder / "reconnection-1" / "snapshot-00022.h5")
-    selection = Selection(["J3", "B3", "ion.n", "electron.anisotropy"])
-    save(figures.maps({"": late}, selection, [Plane()]), options.folder / "reconnection.png")
+    _draw(options, "reconnection", options.folder / "reconnection-1" / "snapshot-00022.h5", *_OF_RECONNECTION)
+
+
+def _draw(options: argparse.Namespace, name: str, snapshot: Path, *fields: str) -> None:
+    picture = figures.maps({"": tmpar.open_snapshot(snapshot)}, Selection(list(fields)), [Plane()])
+    save(picture, options.folder / f"{name}.png")
+
+
+def heat(options: argparse.Namespace) -> Iterator[str]:
+    for label, max_dt in (("apart", None), ("in the stages", "0.01 * dx^2")):
+        more = {"source.heat_flux.k0": 2, "time.max_dt": max_dt}
+        means = {cells: smooth_flow(cells, more=more) for cells in (16, 32, 64)}
+        changes = [abs(means[cells] - coarsened(means[2 * cells], cells)).mean() for cells in (16, 32)]
+        yield f"| {label}: change to twice the cells | {' | '.join(f'{each:.1e}' for each in changes)} |"
+        if options.reference:
+            gkeyll = np.load(options.reference / "gkeyll-gradient.npy")
+            errors = (abs(coarsened(means[cells], 16) - gkeyll).mean() for cells in (16, 32))
+            yield f"| {label}: difference from Gkeyll | {' | '.join(f'{each:.1e}' for each in errors)} |"
+    cases: dict[str, dict[str, object]] = {
+        "32 x 24, stretched": {},
+        "64 x 32, uniform": {"mesh.cells": [64, 32], "mesh.widths": None},
+    }
+    if options.fine:
+        cases["64 x 48, stretched"] = {"mesh.cells": [64, 48]}
+    for n, (label, settings) in enumerate(cases.items()):
+        found = reconnection(settings, options.folder / f"heat-{n}", "reconnection-heat-flux")
+        yield f"| {label} | {found[100][0]:.4g} | {found[200][0]:.4g} |"
+    _draw(options, "reconnection-heat-flux", options.folder / "heat-0", *_OF_RECONNECTION)
+
+
+def studies(options: argparse.Namespace) -> Iterator[str]:
+    yield f"| the linearised equations | {sheet_modes.frequencies(sheet_modes.Sheet(), 5)[0]:.5f} |"
+    for cells in (20, 40):
+        yield f"| {cells} x {2 * cells // 5} cells | {lower_hybrid(cells):.5f} |"
+    solved("lower-hybrid", {"time.end": 100}, options.folder / "lower-hybrid")
+    _draw(options, "lower-hybrid", options.folder / "lower-hybrid", "E2", "electron.n")
+    for n, counts in enumerate([[48, 20], [72, 30]] if options.fine else [[48, 20]]):
+        rates = merging_rates({"mesh.cells": counts}, options.folder / f"islands-{n}")
+        yield "| {} x {} | {:.2e} | {:.2e} |".format(*counts, *rates)
+    _draw(options, "islands", options.folder / "islands-0" / "snapshot-00016.h5", *_OF_RECONNECTION)
 
 
 def _lines(section: Section, options: argparse.Namespace) -> str:
@@ -84,12 +133,14 @@ def _lines(section: Section, options: argparse.Namespace) -> str:
 
 
 def main() -> None:
-    sections: dict[str, Section] = {section.__name__: section for section in (gem, riemann, smooth, waves)}
+    sections: dict[str, Section] = {
+        section.__name__: section for section in (studies, heat, gem, riemann, smooth, waves)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=sections, action="append", help="run this section; it may be repeated")
     parser.add_argument("--folder", type=Path, default=Path("out/plasmas"), help="for the runs and the pictures")
     parser.add_argument("--reference", type=Path, metavar="DIR", help="other codes' results")
-    parser.add_argument("--fine", action="store_true", help="also reconnect on two finer meshes: ten minutes more")
+    parser.add_argument("--fine", action="store_true", help="also reconnect on finer meshes: 15 minutes more")
     options = parser.parse_args()
     chosen = [sections[name] for name in options.only or sections]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:

@@ -20,6 +20,7 @@ SECTIONS = {
         steps.limit,
         steps.options,
         steps.stretching,
+        steps.transport,
         steps.reconnection,
         ranks.efficiency,
         ranks.crowding,

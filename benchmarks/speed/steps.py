@@ -118,6 +118,27 @@ def stretching(folder: Path) -> Rows:
         yield f"{name}: a stretched cell over a uniform one", f"{ratio(times, 'stretched', 'uniform'):.2f}"
 
 
+def transport(folder: Path) -> Rows:
+    """The diffusivities are so small that the waves set the step."""
+    source, settings = problems.PLASMA
+    between = {"between": ["electron", "ion"]}
+    changes: dict[str, Any] = {
+        "plain": {},
+        "the heat flux": {"source.heat_flux.k0": 500},
+        "collisions": {"collisions.drag": between | {"coefficient": 0.1}},
+        "Coulomb collisions": {"collisions.drag": between | {"coulomb_log": 0.01}},
+    }
+    for target, _, variables in _targets():
+        with contextlib.ExitStack() as stack:
+            timers = {
+                name: stack.enter_context(served(problems.PROJECT, source, settings | each, 1, variables))
+                for name, each in changes.items()
+            }
+            times = in_turns(timers, 41)
+        for name in list(changes)[1:]:
+            yield f"a step with {name} over one without, {target}", f"{ratio(times, name, 'plain'):.2f}"
+
+
 def reconnection(folder: Path) -> Rows:
     """The whole loop counts, with the history and the monitors. Like baseline.c, it is timed by its fastest run."""
     job = tmpar.load_job(problems.JOBS / "plasmas/reconnection.toml", {"mesh.cells": [32, 16], "time.end": 200})

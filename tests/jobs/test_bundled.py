@@ -4,10 +4,9 @@ import pytest
 from support.problems import ROOT
 from support.runs import solve
 
-# test_plasma_cases.py runs two of them whole, and looks at their warnings.
-BUNDLED = sorted(
-    {*(ROOT / "jobs").rglob("*.toml")} - {ROOT / f"jobs/plasmas/{name}.toml" for name in ("riemann", "reconnection")}
-)
+# Other tests run these whole, and look at their warnings.
+ELSEWHERE = "riemann", "reconnection", "reconnection-heat-flux", "islands"
+BUNDLED = sorted({*(ROOT / "jobs").rglob("*.toml")} - {ROOT / f"jobs/plasmas/{name}.toml" for name in ELSEWHERE})
 
 
 @pytest.mark.sweep
