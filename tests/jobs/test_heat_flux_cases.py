@@ -30,7 +30,7 @@ def test_the_smooth_flow_has_order_three_and_agrees_with_gkeyll(integrator, max_
 
 
 def test_reconnection():
-    """That is the flux on 128 x 64 uniform cells."""
+    """That is the flux on twice the cells."""
     assert reconnection({}, Path("out"), "reconnection-heat-flux")[200][0] == pytest.approx(1.34, rel=0.02)
     assert summary("out")["warnings"] == []
 

@@ -132,7 +132,9 @@ def test_the_smooth_flow_keeps_third_order(integrator):
         "collisions__drag": {"between": ["electron", "ion"], "coulomb_log": 0.2},
         "time__integrator": integrator,
     }
-    means = [solve(SMOOTH, mesh__cells=[n, n], **settings).block.coefficients[:, 0] for n in (8, 16, 32)]
+    means = [
+        solve(SMOOTH, mesh__cells=[n, n], time__dt=0.4 / n, **settings).block.coefficients[:, 0] for n in (8, 16, 32)
+    ]
     halved = [each.reshape(len(each), -1, 2, each.shape[-1] // 2, 2).mean(axis=(2, 4)) for each in means[1:]]
     assert orders([abs(a - b).mean() for a, b in zip(means, halved, strict=False)]) > 2.8
 
@@ -163,7 +165,7 @@ def test_one_that_they_leave_alone_is_held(integrator):
     species = {name: {"charge": q, "mass": 1, "equilibrium": rest} for name, q in (("light", -1), ("heavy", 1))}
     settings = {"species": species, "potential__W": "x", "field__evolve": False, "boundary__all": "slip"}
     settings |= {"mesh__cells": 6, "time": {"end": 0.2, "integrator": integrator}}
-    assert max(each["linf"] for each in solve(MIXTURE, **settings).errors.values()) < 1e-13
+    assert max(each["linf"] for each in solve(MIXTURE, **settings).summary["drift"].values()) < 1e-13
     settings["species"] = species | {"gas": {"initial": {"n": 1, "p": 0.5}, "potential": {"W": 0}}}
     slowed = solve(MIXTURE, collisions__more={"between": ["gas", "light"], "coefficient": 0.1}, **settings)
     assert 0.098 < slowed.block.means["light.u2"].mean() < 0.0995

@@ -22,7 +22,8 @@ from tmpar.physics.state import Primitive, State, conserved, primitive
 from tmpar.physics.tensor import Real, Symmetric, Vector, largest
 from tmpar.simd.loops import Target
 from tmpar.simd.memory import Array, Index
-from tmpar.simd.tracing import traced
+from tmpar.simd.prefetch import prefetching
+from tmpar.simd.tracing import plus, traced
 from tmpar.terms.term import Duties, Effect, Rate, Sample, Setup, Steady, Term
 
 _COLDEST = 0.1  # of the means' temperature. A limited polynomial may touch 0, where Coulomb's rate has no bound.
@@ -51,37 +52,43 @@ def _summed_temperature(states: Sequence[State]) -> Real:
     return sum(primitive(each).mean_temperature for each in states)
 
 
+def _coefficients(
+    element: Colliding, meeting: _Meeting, means: Sequence[State], values: Sequence[list[State]]
+) -> Vector:
+    """At the Gauss points. In short phases, the slow divisions of several points overlap."""
+    if not element.is_coulomb:
+        return [meeting.coefficient] * element.basis.point_count
+    coldest = _COLDEST * _summed_temperature(means)
+    temperatures = element.phase(lambda *states: np.maximum(_summed_temperature(states), coldest), *values)
+    return element.phase(lambda temperature: meeting.coefficient * coulomb_factor(temperature), temperatures)
+
+
 @traced
 def meet_batch(element: Colliding, meeting: _Meeting, cells: Sequence[Array], row: Index, batch: Index) -> None:
     basis, shares = element.basis, [each.share for each in meeting.partners]
     modes = [element.modes(each[row, batch].streamed()) for each in cells]
-    coldest = _COLDEST * _summed_temperature([element.mean(each[row, batch]) for each in cells])
 
-    def at_point(first: State, second: State) -> list[Vector]:
-        coefficient, states = meeting.coefficient, (first, second)
-        if element.is_coulomb:
-            coefficient = coefficient * coulomb_factor(np.maximum(_summed_temperature(states), coldest))
+    def at_point(first: State, second: State, coefficient: Real) -> list[Vector]:
         friction, *energies = exchange(first, second, coefficient, shares)
-        return [[*friction, *energies[0], *energies[1]], [coefficient * each.rho for each in states]]
+        return [friction, *map(list, energies)]
 
-    values = [element.by_variable(basis.at_points, each) for each in modes]
-    rates, densities = zip(*element.phase(at_point, *values), strict=True)
-    projected = element.phase(basis.project, zip(*rates, strict=True))
-    by_mode = [
-        Exchange(each[:3], Symmetric(each[3:9]), Symmetric(each[9:])).states() for each in zip(*projected, strict=True)
-    ]
-    for n, partner in enumerate(meeting.partners):
-        out = partner.stores.field[row, batch]
-        before = out.unless(partner.is_first, meeting.zeros[0]).streamed()
-        fastest = before[_SOURCE.rate_slot(element)] + largest(each[1 - n] for each in densities) / shares[1 - n]
-        more = list(zip(*(each[n] for each in by_mode), strict=True))[1:]
-        element.phase(_added, _SOURCE.coefficients(element, before), more, into=Target(out))
-        out[_SOURCE.rate_slot(element)] = fastest
-        raise_peak(partner.stores.peak, meeting.geometry.is_real(batch), fastest)
+    def added(old: Vector, values: Vector) -> Vector:
+        return [a + b for a, b in zip(old, basis.project(values), strict=True)]
 
-
-def _added(old: Vector, more: Vector) -> Vector:
-    return [a + b for a, b in zip(old, more, strict=True)]
+    ahead = [(each[row, plus(batch, 1)], element.slots) for each in cells]
+    ahead += [(each.stores.field[row, plus(batch, 1)], _SOURCE.slots(element)) for each in meeting.partners]
+    with prefetching(ahead):
+        values = [element.by_variable(basis.at_points, each) for each in modes]
+        coefficients = _coefficients(element, meeting, [each[0] for each in modes], values)
+        rates = [Exchange(m, *map(Symmetric, e)).states() for m, *e in element.phase(at_point, *values, coefficients)]
+        for n, partner in enumerate(meeting.partners):
+            out = partner.stores.field[row, batch]
+            before = out.unless(partner.is_first, meeting.zeros[0]).streamed()
+            by_variable = list(zip(*(each[n] for each in rates), strict=True))[_SOURCE.first_variable :]
+            element.phase(added, _SOURCE.coefficients(element, before), by_variable, into=Target(out))
+            densest = largest(k * other.rho for k, other in zip(coefficients, values[1 - n], strict=True))
+            out[_SOURCE.rate_slot(element)] = before[_SOURCE.rate_slot(element)] + densest / shares[1 - n]
+            raise_peak(partner.stores.peak, meeting.geometry.is_real(batch), out[_SOURCE.rate_slot(element)])
 
 
 def meet(element: Colliding, meeting: _Meeting, cells: Sequence[np.ndarray]) -> None:

@@ -24,6 +24,7 @@ from tmpar.physics.tensor import Real, Symmetric, Vector, dot, largest
 from tmpar.simd.lanes import rounded
 from tmpar.simd.loops import Target
 from tmpar.simd.memory import Array, Index, Record, Records
+from tmpar.simd.prefetch import prefetching
 from tmpar.simd.tracing import equals, plus, traced, when
 from tmpar.terms.conduction.records import Cell, Conducting, Face
 
@@ -55,13 +56,18 @@ def describe_batch(
     def less_error(values: Vector, errors: Vector) -> Vector:
         return [rounded(each) - error for each, error in zip(basis.project(values), errors, strict=True)]
 
-    states = element.by_variable(basis.at_points, element.modes(cells[row, batch].streamed()))
-    values = zip(*element.phase(at_point, states), strict=True)
+    after = plus(batch, 1)
+    ahead = [(cells[row, after], element.slots), (arrays.cells.own(shell_row, after), element.cell_slots)]
     if element.is_held:
-        errors = element.polynomials(arrays.errors[row, batch].streamed().read(0, element.polynomial_slots))
-        element.phase(less_error, values, errors, into=Target(out))
-    else:
-        element.phase(basis.project, values, into=Target(out))
+        ahead.append((arrays.errors[row, after], element.polynomial_slots))
+    with prefetching(ahead):
+        states = element.by_variable(basis.at_points, element.modes(cells[row, batch].streamed()))
+        values = zip(*element.phase(at_point, states), strict=True)
+        if element.is_held:
+            errors = element.polynomials(arrays.errors[row, batch].streamed().read(0, element.polynomial_slots))
+            element.phase(less_error, values, errors, into=Target(out))
+        else:
+            element.phase(basis.project, values, into=Target(out))
     mean, extents = primitive(element.mean(cells[row, batch])), arrays.geometry.extents(row, batch)
     out.write(element.polynomial_slots, [*mean.p, diffusivity(mean, constants), *(each.per_width for each in extents)])
 
@@ -137,7 +143,6 @@ def _face(element: Conducting, lower: Cell, upper: Cell, axis: int, out: Record)
     # A gradient along the face drives a flux through it too, however wide the cells are across it.
     per_length = largest([per_width, *(_ALONG * upper.per_widths[other] for other in basis.across(axis))])
     out[element.face_slots - 1] = _SPEED * FASTEST_DECAY[basis.degree] * greater * per_length
-    _limit(element, out, lower, upper)
 
 
 @traced
@@ -145,7 +150,12 @@ def low_faces(element: Conducting, arrays: Arrays, axis: Index, shell_row: Index
     for each in element.basis.axes:
         with when(equals(axis, each)):
             below, own, _ = arrays.cells.around(shell_row, batch, each, element.cell_slots)
-            _face(element, element.cell(below), element.cell(own), each, arrays.faces[each, place, batch])
+            is_new = each == element.basis.axes[-1]  # faces across the other axes meet cells that are in the cache
+            ahead = [(arrays.cells.own(shell_row, plus(batch, 1)), element.cell_slots)] if is_new else []
+            out = arrays.faces[each, place, batch]
+            with prefetching(ahead):
+                _face(element, element.cell(below), element.cell(own), each, out)
+            _limit(element, out, element.cell(below), element.cell(own))
 
 
 def _faces_around(element: Conducting, arrays: Arrays, batch: Index, places: Array) -> list[list[Face]]:
@@ -189,13 +199,14 @@ def conduct_batch(
     basis, out, entries = element.basis, arrays.stores.field[row, batch], range(element.entries)
     own = element.cell(arrays.cells.own(shell_row, batch).streamed().read(0, element.cell_slots))
     faces = _faces_around(element, arrays, batch, places)
-    kappa = [np.maximum(each, 0.0) for each in basis.at_points(own.kappa)]
-    weighted = functools.partial(_weighted_gradient, basis, own, _times(element, basis, kappa, basis.degree - 1))
-    jumps = [[[face.jump[n] for face in both] for both in faces] for n in entries]
-    gradient = element.phase(weighted, own.temperature, jumps)
-    inner = zip(*(_fluxes(gradient, axis) for axis in basis.axes), strict=True)
-    on_faces = [[[face.flux[n] for face in both] for both in faces] for n in entries]
-    element.phase(functools.partial(_convergence, basis, own), inner, on_faces, into=Target(out))
+    with prefetching([(arrays.stores.field[row, plus(batch, 1)], element.source.slots(element))]):
+        kappa = [np.maximum(each, 0.0) for each in basis.at_points(own.kappa)]
+        weighted = functools.partial(_weighted_gradient, basis, own, _times(element, basis, kappa, basis.degree - 1))
+        jumps = [[[face.jump[n] for face in both] for both in faces] for n in entries]
+        gradient = element.phase(weighted, own.temperature, jumps)
+        inner = zip(*(_fluxes(gradient, axis) for axis in basis.axes), strict=True)
+        on_faces = [[[face.flux[n] for face in both] for both in faces] for n in entries]
+        element.phase(functools.partial(_convergence, basis, own), inner, on_faces, into=Target(out))
 
     rate = (0.5 / _SPEED) * dot((np.maximum(low.speed, high.speed) for low, high in faces), own.per_widths)
     out[element.source.rate_slot(element)] = rate
