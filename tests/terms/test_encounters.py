@@ -201,3 +201,19 @@ def test_a_run_in_parts_has_the_same_bits(integrator):
 def test_bad_input(table, message):
     with pytest.raises(tmpar.InputError, match=message):
         load(MIXTURE, collisions__drag=table)
+
+
+@pytest.mark.parametrize("table", [MIXTURE["collisions"]["drag"], [MIXTURE["collisions"]["drag"]]])
+def test_a_pair_needs_a_name(table):
+    with pytest.raises(tmpar.InputError, match=r"such as \[collisions.drag\]"):
+        load(MIXTURE, collisions=table)
+
+
+def test_the_names_may_be_one_text():
+    assert load(MIXTURE, collisions__drag__between="light, heavy").collisions == load(MIXTURE).collisions
+
+
+def test_a_gas_beside_a_proton_needs_a_mass():
+    settings = {"species__gas__initial": _WARM, "collisions__more": {"between": ["p", "gas"], "coefficient": 1e-15}}
+    with pytest.raises(tmpar.InputError, match="collisions.more needs species.gas.mass"):
+        load(HYDROGEN, **settings)

@@ -194,6 +194,12 @@ def _without_removed(named: object) -> object:
     return {name: own for name, own in named.items() if own is not None} if isinstance(named, Mapping) else named
 
 
+def _named_pairs(given: object) -> object:
+    if isinstance(given, list) or (isinstance(given, Mapping) and isinstance(given.get("between"), list | str)):
+        raise ValueError("each pair needs a table with a name of your choice, such as [collisions.drag].")
+    return _without_removed(given)
+
+
 class SchemeTable(Table):
     degree: kind.Number = _key("Polynomial degree, 0 to 3. The order is one more.", 2)
     well_balanced: kind.Switch = _key("Hold the equilibrium to rounding.", otherwise="true with an [equilibrium]")
@@ -283,7 +289,7 @@ class JobFile(Table):
     species: Annotated[dict[str, SpeciesTable], BeforeValidator(_without_removed)] = _key(
         "A table for each species, in place of the three above."
     )
-    collisions: Annotated[dict[str, CollisionsTable], BeforeValidator(_without_removed)] = _key(
+    collisions: Annotated[dict[str, CollisionsTable], BeforeValidator(_named_pairs)] = _key(
         "Friction and exchange of heat between two species."
     )
     field: FieldTable = _key("The electromagnetic field.", otherwise="none, unless a species has a charge")
@@ -295,7 +301,8 @@ class JobFile(Table):
 
 def tables() -> dict[str, type[Table]]:
     kinds = {name: field.annotation for name, field in JobFile.model_fields.items()}
-    kinds |= {"species.NAME": SpeciesTable, "collisions.NAME": CollisionsTable, "source.heat_flux": HeatFluxTable}
+    kinds |= {"species.NAME": SpeciesTable, "collisions.NAME": CollisionsTable}
+    kinds |= {"species.NAME.heat_flux": HeatFluxTable, "source.heat_flux": HeatFluxTable}
     kinds |= {"field.initial": FieldState, "field.boundary": FieldState}
     return {name: each for name, each in kinds.items() if isinstance(each, type) and issubclass(each, Table)}
 

@@ -1,5 +1,6 @@
 """From the checked tables to a species' heat flux, and to the pairs of species that collide."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,9 @@ from tmpar.formulas.parser import suggestion
 from tmpar.job.model import Diffusivity, Pair, Species
 from tmpar.language.scope import Scope
 from tmpar.physics.encounters import coulomb_coefficient
+from tmpar.physics.model import Member
+
+_LEAST_PLAIN_MASS = 1e-10
 
 
 def _one_of(key: str, table: Mapping[str, Any], first: str, second: str) -> None:
@@ -23,6 +27,8 @@ def diffusivity(scope: Scope, degree: int, key: str, table: Mapping[str, Any] | 
         found = Diffusivity(0.0, 1 / k0)
     else:
         found = Diffusivity(scope.not_negative(f"{key}.diffusivity", table["diffusivity"]), 0.0)
+    if math.isinf(found.length):
+        raise InputError(f"{key}.k0 is too small: its inverse overflows.")
     if any(found) and degree == 0:
         raise InputError(f"{key} needs scheme.degree of 1 or more, since a cell of degree 0 has no gradient.")
     return found if any(found) else None
@@ -43,10 +49,18 @@ def _places(key: str, between: Sequence[str], species: Sequence[Species]) -> tup
     return names.index(between[0]), names.index(between[1])
 
 
-def pairs(scope: Scope, tables: Mapping[str, Any], species: Sequence[Species], epsilon0: float) -> Iterator[Pair]:
-    for name, table in tables.items():
+def _require_masses(key: str, members: Sequence[Member], tables: Mapping[str, Any]) -> None:
+    """Beside a particle whose mass is in kilograms or grams, the default of 1 cannot be meant."""
+    for own, other in (members, members[::-1]):
+        if "mass" not in tables[own.name] and other.mass < _LEAST_PLAIN_MASS:
+            raise InputError(f"{key} needs species.{own.name}.mass, since that of {other.name} is {other.mass:g}.")
+
+
+def pairs(scope: Scope, job: Mapping[str, Any], species: Sequence[Species], epsilon0: float) -> Iterator[Pair]:
+    for name, table in job.get("collisions", {}).items():
         key = f"collisions.{name}"
-        places = _places(key, table["between"], species)
+        places = _places(key, [each.strip() for each in table["between"]], species)
+        _require_masses(key, [species[n].member for n in places], job["species"])
         _one_of(key, table, "coefficient", "coulomb_log")
         if logarithm := scope.positive(f"{key}.coulomb_log", table.get("coulomb_log")):
             first, second = (species[n].member for n in places)

@@ -18,6 +18,7 @@ from tmpar.monitors import (
     reflection,
     retries,
     shocks,
+    splitting,
     step,
 )
 from tmpar.monitors.monitor import Forecast, Monitor, Notice
@@ -30,6 +31,7 @@ MONITORS: list[type[Monitor]] = [  # in the order of their warnings
     light_speed.LightSpeed,
     drift.FastDrift,
     damping.Damping,
+    splitting.Splitting,
     heating.Heating,
     shocks.ShockWatch,
     needless_limiter.NeedlessLimiter,

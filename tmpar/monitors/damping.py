@@ -21,9 +21,9 @@ from tmpar.stepping.integrators import method_of
 from tmpar.terms import terms_of
 from tmpar.terms.term import Effect, Sample
 
-_MOST_LOSS = 0.03
-_AIM = 0.01  # of the advice
-_ALL_BUT = 0.99  # a larger share tells nothing more of the rate
+MOST_LOSS = 0.03
+AIM = 0.01  # of the advice
+ALL_BUT = 0.99  # a larger share tells nothing more of the rate
 
 
 def _poses_waves(field: Field) -> bool:
@@ -109,16 +109,17 @@ class Damping(Monitor):
         if job.field and _poses_waves(job.field) and (of_field := max(2 * max(kinds[-1]), least)):
             # Its waves keep half their energy there, whatever the plasma has besides.
             share = max(share, lost[-1] / of_field)
-        return free, min(share, _ALL_BUT)
+        return free, min(share, ALL_BUT)
 
     def finish(self) -> Iterator[Notice]:
         job, time = self.job, self.stepper.clock.time
         by_mesh, by_step, places = zip(*map(self._losses, range(len(job.parts))), strict=True)
         lost = np.add(by_mesh, by_step).tolist()
         free, share = self._shares(lost)
-        if share > _MOST_LOSS:
-            n, excess = int(np.argmax(lost)), -math.log1p(-share) / (_AIM * (sum(lost) + self._at_once))
-            is_unresolved = self._at_once > _AIM * free
+        self.scene.free_energy = free
+        if share > MOST_LOSS:
+            n, excess = int(np.argmax(lost)), -math.log1p(-share) / (AIM * (sum(lost) + self._at_once))
+            is_unresolved = self._at_once > AIM * free
             remedies = self._remedies(excess * sum(by_mesh), excess * (sum(by_step) + self._at_once), is_unresolved)
             yield Notice(
                 "damping",
@@ -136,7 +137,7 @@ class Damping(Monitor):
         with together(self.domain.comm):
             own = max((float(np.max(term.survey(sample))) for term in terms), default=0.0)
         turn = self.domain.comm.allreduce(own, max) * (self.stepper.clock.time - job.start)
-        steps = turn * (method_of(job).damping * turn / _AIM) ** (1 / 3)
+        steps = turn * (method_of(job).damping * turn / AIM) ** (1 / 3)
         return (self.stepper.clock.time - job.start) / max(steps, 1.0)
 
     def _remedies(self, by_mesh: float, by_step: float, is_unresolved: bool) -> Iterator[str]:

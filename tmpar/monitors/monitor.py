@@ -57,9 +57,9 @@ class Scene:
     stepper: Stepper
     findings: Findings
     given: Container[str]  # the kinds of warning so far
-    mesh_heat: dict[int, Finding] = field(
-        default_factory=dict
-    )  # by species, at a finish: its mean, and where it is most
+    # `Damping` leaves these at a finish. For each species that it judges: the mesh's mean heat, and where it is most.
+    mesh_heat: dict[int, Finding] = field(default_factory=dict)
+    free_energy: float = 0.0  # of the waves and flows
 
     @functools.cached_property
     def budget(self) -> Budget:

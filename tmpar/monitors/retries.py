@@ -11,5 +11,6 @@ class Retries(Monitor):
     def finish(self) -> Iterator[Notice]:
         clock = self.stepper.clock
         if clock.retries > 10 + clock.step / 4:
-            text = f"{clock.retries} retries suggest a step that is too long. Distrust the result, or lower time.cfl."
+            key = "time.dt" if self.job.fixed_step else "time.cfl"
+            text = f"{clock.retries} retries suggest a step that is too long. Distrust the result, or lower {key}."
             yield Notice("retries", text)

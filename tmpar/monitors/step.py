@@ -10,8 +10,17 @@ from tmpar.job.model import Job
 from tmpar.monitors.monitor import Forecast, Json, Monitor, Notice
 from tmpar.stepping.integrators import FOR_FAST_SOURCES, INTEGRATORS, method_of
 from tmpar.stepping.pace import Pace
-from tmpar.stepping.step_control import STABLE_TURN, Peaks, fastest_source, highest_frequency, limits
+from tmpar.stepping.step_control import (
+    MOST_APART,
+    STABLE_TURN,
+    Peaks,
+    fastest_diffusion,
+    fastest_source,
+    highest_frequency,
+    limits,
+)
 from tmpar.terms import TERMS, slot_of
+from tmpar.terms.term import Effect
 
 _SEVERAL = 3.0  # the gain that is worth a warning
 _MOST_TURN = 0.7  # omega dt. SSP-RK3 then takes 7 % off an oscillation in each period.
@@ -27,11 +36,12 @@ def _of_causes(job: Job, peaks: Peaks, dt: float, longest: float) -> Iterator[No
         without[:, slot_of(rate)] = 0.0
         _, stable, euler, _ = limits(job, without.tolist(), [1.0] * len(peaks), method)
         if (gain := min(method.steady_step(stable, euler), longest) / dt) > 2:
-            yield Notice(
-                rate.name,
-                f"{rate.cause} set the step: it is {gain:.3g} times shorter than without them. If their own course "
-                f"matters, and not just where it leads, set time.max_dt = {0.2 / fastest:.2g} or less.",
-            )
+            text = f"{rate.cause} the step, which could otherwise be {gain:.3g} times as long."
+            if rate.effect is Effect.DECAY:
+                text += (
+                    f" To follow that decay, and not just reach its end, set time.max_dt = {0.2 / fastest:.2g} or less."
+                )
+            yield Notice(rate.name, text)
 
 
 def _notices(job: Job, peaks: Peaks, longest: float) -> Iterator[Notice]:
@@ -42,6 +52,8 @@ def _notices(job: Job, peaks: Peaks, longest: float) -> Iterator[Notice]:
     stable = method.stable_cfl[job.degree] * own.waves / job.cfl
     if fastest := fastest_source(peaks, method.is_explicit):
         stable = min(stable, method.steady_step(STABLE_TURN / fastest, np.inf))
+    if job.fixed_step and (fastest := fastest_diffusion(peaks)):
+        stable = min(stable, MOST_APART / fastest)
     if min(job.fixed_step or method.steady_step(own.stable, np.inf), longest) > stable:
         key = "time.dt" if job.fixed_step else "time.cfl"
         text = f"{key} gives a step that is probably unstable. The stable limit here is about {stable:.3g}."
@@ -50,7 +62,7 @@ def _notices(job: Job, peaks: Peaks, longest: float) -> Iterator[Notice]:
     dt = min(job.fixed_step or method.steady_step(own.stable, own.euler), longest)
     if not job.fixed_step and 0 < dt < longest:
         yield from _of_causes(job, peaks, dt, longest)
-    if not (method.is_explicit and job.model.is_plasma) or job.step_rule == "provable":
+    if not (method.is_explicit and job.model.is_plasma) or job.step_rule == "provable" or not dt:
         return
     other = INTEGRATORS[FOR_FAST_SOURCES].METHOD
     implicit = limits(job, peaks, plain, other)

@@ -30,7 +30,7 @@ _DIAGONAL = int(Peak.DIAGONAL_RATE)
 _MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
 _DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
 _LEAST_JOINED = 0.5  # of the step without it: a diffusion that would leave less is advanced apart
-_MOST_APART = 4000  # of its own steps in one
+MOST_APART = 4000  # of its own steps in one
 STABLE_TURN = 1.7  # the most that SSP-RK3 can take of dt times `fastest_source`
 _EVENED_STEPS = 3
 _ROUNDING = 1e-9  # a step may be this much too long, to spare a sliver of a step after it
@@ -112,7 +112,7 @@ def _with_diffusion(
         if rate > 0 and step:
             own = _turned(_shortened(step, rate), frequency)
             if job.fixed_step or (own < _LEAST_JOINED * free and job.step_rule != "provable"):
-                joined[n], own = own, _MOST_APART / rate
+                joined[n], own = own, MOST_APART / rate
             stable = min(stable, own)
     return stable, joined
 

@@ -112,7 +112,7 @@ def _coefficient(job: Job, pair: Pair, states: Sequence[Primitive]) -> Real:
 class Collisions(Term[Species]):
     """The first species that collides does the work of all."""
 
-    rate = Rate("collision_rate", Effect.DECAY, "collisions between species")
+    rate = Rate("collision_rate", Effect.DECAY, "collisions between species set")
     source = _SOURCE
     keeps_energy = True
 

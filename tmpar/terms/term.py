@@ -35,7 +35,7 @@ class Effect(enum.Enum):
 class Rate(NamedTuple):
     name: str  # in restart points, so it must never change
     effect: Effect
-    cause: str = ""  # in words, if a run and --check are to say when it sets the step
+    cause: str = ""  # the words before "the step", if a run and --check are to say when it sets that
 
 
 class Sample(NamedTuple):

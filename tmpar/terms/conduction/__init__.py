@@ -21,7 +21,7 @@ _UNIFORM = 1e-9  # of the trace
 
 
 class Conduction(Term[Species]):
-    rate = Rate("conduction_rate", Effect.DIFFUSION)
+    rate = Rate("conduction_rate", Effect.DIFFUSION, "the heat flux sets")
     keeps_energy = True
 
     @classmethod
