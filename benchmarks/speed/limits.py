@@ -58,7 +58,7 @@ def machine_limit(stepper: Stepper) -> dict[str, float]:
         operator.operands,
         operator.guard.ledger,
         stage,
-        Fields(field, field, field, field),
+        Fields(field, field, field, field, field[None]),
         Batch(0, 0, 0, 0, np.zeros(6, int)),
     )
     code = compiler.compiled(_one_batch, variant, *examples).library.get_llvm_str()

@@ -1,5 +1,6 @@
 """Collisions between species."""
 
+import itertools
 import math
 
 import numpy as np
@@ -217,3 +218,14 @@ def test_a_gas_beside_a_proton_needs_a_mass():
     settings = {"species__gas__initial": _WARM, "collisions__more": {"between": ["p", "gas"], "coefficient": 1e-15}}
     with pytest.raises(tmpar.InputError, match="collisions.more needs species.gas.mass"):
         load(HYDROGEN, **settings)
+
+
+def test_the_order_of_the_species_does_not_matter():
+    species = MIXTURE["species"] | {"third": {"mass": 2, "initial": {"n": "2 + sin(2 * pi * x)", "u3": 1, "p": 0.4}}}
+    pairs = {f"{a}{b}": {"between": [a, b], "coefficient": len(a)} for a, b in itertools.combinations(species, 2)}
+    one, other = (
+        solve(MIXTURE, species=each, collisions=pairs, mesh__cells=11, time__end=0.1).block.means
+        for each in (species, dict(reversed(species.items())))
+    )
+    for name, values in one.items():
+        assert_allclose(other[name], values, atol=1e-13)

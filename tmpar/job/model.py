@@ -96,8 +96,8 @@ class Diffusivity(NamedTuple):
 class Pair(NamedTuple):
     """Two species that collide. For Coulomb's law, K is `coefficient` over the 3/2 power of their summed p / rho."""
 
+    places: tuple[int, int]  # in rising order. A job's pairs are sorted by them.
     key: str
-    places: tuple[int, int]
     coefficient: float
     is_coulomb: bool
 

@@ -46,7 +46,8 @@ def _places(key: str, between: Sequence[str], species: Sequence[Species]) -> tup
         raise InputError(
             f"{key}.between names {between[0]} twice. For its own collisions, set species.{between[0]}.relaxation_time."
         )
-    return names.index(between[0]), names.index(between[1])
+    first, second = sorted(map(names.index, between))
+    return first, second
 
 
 def _require_masses(key: str, members: Sequence[Member], tables: Mapping[str, Any]) -> None:
@@ -66,6 +67,6 @@ def pairs(scope: Scope, job: Mapping[str, Any], species: Sequence[Species], epsi
             first, second = (species[n].member for n in places)
             if neutral := [each.name for each in (first, second) if not each.charge]:
                 raise InputError(f"{key}.coulomb_log needs two charges, but {neutral[0]} has none. Give a coefficient.")
-            yield Pair(key, places, logarithm * coulomb_coefficient(first, second, epsilon0), is_coulomb=True)
+            yield Pair(places, key, logarithm * coulomb_coefficient(first, second, epsilon0), is_coulomb=True)
         elif coefficient := scope.not_negative(f"{key}.coefficient", table["coefficient"]):
-            yield Pair(key, places, coefficient, is_coulomb=False)
+            yield Pair(places, key, coefficient, is_coulomb=False)

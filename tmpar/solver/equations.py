@@ -56,8 +56,8 @@ class Equations:
             for each in duties:
                 if duty := each.before_steady_rate or each.before_stage:
                     duty(rest, self.domain.job.rest_time)
-            for operator, own in zip(self.operators, rest, strict=True):
-                operator.store_steady_rate(own, rest[-1])
+            for operator in self.operators:
+                operator.store_steady_rate(rest)
         self._chosen.add(explicit)
 
     def set_apart(self, by_system: Sequence[bool]) -> None:
@@ -86,7 +86,9 @@ class Equations:
         time = self._times[which]
         self._begin_stage(cells, time)
         for n, operator in enumerate(self.operators):
-            operator.stage(which, time, Fields(cells[n], base[n], out[n], cells[-1]), weight, dt, last)
+            operator.stage(
+                which, time, Fields(cells[n], base[n], out[n], cells[-1], cells.systems.fluids), weight, dt, last
+            )
 
     def set_worth(self, worth: float) -> None:
         """Until further notice: the share of what the limiters change that reaches the step's result."""
@@ -98,7 +100,7 @@ class Equations:
         time = self._times[which]
         self._begin_stage(cells, time)
         for n, operator in enumerate(self.operators):
-            operator.rate(which, time, Fields(cells[n], cells[n], out[n], cells[-1]))
+            operator.rate(which, time, Fields(cells[n], cells[n], out[n], cells[-1], cells.systems.fluids))
 
     def rate(self, time: float, cells: Solution, out: Solution) -> None:
         self.set_times(time, 0.0, _ONE_STAGE)

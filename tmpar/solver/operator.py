@@ -10,6 +10,7 @@ from tmpar.decomposition.collective import together
 from tmpar.decomposition.halo import Halo
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Side
+from tmpar.domain.domain import Solution
 from tmpar.job.model import Part, StateFormula
 from tmpar.kernels.block.layout import allocate, layer_of, new_field, pack
 from tmpar.kernels.block.tiles import Tiling
@@ -55,7 +56,8 @@ class Operator:
     def __init__(self, commons: Commons, part: Part, equilibrium: np.ndarray | None) -> None:
         self.domain = domain = commons.domain
         self._part = part
-        self._example = example = commons.example[domain.job.parts.index(part)]
+        example = commons.example[domain.job.parts.index(part)]
+        self._examples = Fields(example, example, example, example, commons.example.systems.fluids)
         self.variant = plain_variant(part)
         open_sides = [
             side for side, rule in rules_of(part).items() if not (rule.is_closed or side in domain.neighbours)
@@ -151,7 +153,7 @@ class Operator:
             variant = replace(self.variant, sources=terms.sources)
             steady = new_field(self.domain.patch, variant.slots if variant.steady else 0)
             operands = self.operands._replace(stores=terms.stores, steady=steady)
-            fields, work = Fields(*[self._example] * len(Fields._fields)), self._tiling.early or self._tiling.late
+            fields, work = self._examples, self._tiling.early or self._tiling.late
             kernel = self.domain.kernel(sweep, variant, operands, self.guard.ledger, _RATE_ALONE, fields, work, 0)
             self._sweeps[explicit] = _Sweep(terms, variant, operands, kernel)
         self.terms, self.variant, self.operands, self._sweep = self._sweeps[explicit]
@@ -164,13 +166,17 @@ class Operator:
         self._split_terms = [each.advance for each in duties if each.advance and (is_apart or each not in diffusing)]
         self.splits = bool(self._split_terms)
 
-    def store_steady_rate(self, equilibrium: np.ndarray, electromagnetic: np.ndarray) -> None:
-        """Once for each choice. The sides have the equilibrium meanwhile, so that what drives them is not cancelled."""
-        if self._part.steady:
-            traces, rate = self.operands.traces, self.operands.steady
-            sides = Boundaries(self.domain, self._part.in_equilibrium(), self._tiling, traces, equilibrium, equilibrium)
-            fields = Fields(equilibrium, equilibrium, rate, electromagnetic)
-            self._evaluate(sides, 0, self._part.rest_time, _RATE_ALONE, fields)
+    def store_steady_rate(self, rest: Solution) -> None:
+        """Once for each choice. The sides have the equilibrium meanwhile, so that what drives them is not cancelled.
+
+        A system that subtracts none takes part too, since its terms may work for a later one's.
+        """
+        part, job = self._part, self.domain.job
+        if part.equilibrium and any(each.steady for each in job.parts):
+            own = rest[job.parts.index(part)]
+            rate = self.operands.steady if part.steady else new_field(self.domain.patch, self.variant.slots)
+            sides = Boundaries(self.domain, part.in_equilibrium(), self._tiling, self.operands.traces, own, own)
+            self._evaluate(sides, 0, part.rest_time, _RATE_ALONE, Fields(own, own, rate, rest[-1], rest.systems.fluids))
 
     def _evaluate(self, sides: Boundaries, which: int, time: float, stage: Stage, fields: Fields) -> int:
         """Run the stage kernel for the stage numbered `which`. Returns the number of suspect batches."""

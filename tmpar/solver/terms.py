@@ -33,11 +33,11 @@ class Commons:
 
     def __init__(self, domain: Domain, example: Solution) -> None:
         self.domain, self.example, self.drives = domain, example, Drives(domain)
-        self.stores: defaultdict[type[Term], dict[int, Stores]] = defaultdict(dict)  # by kind, and the system's place
+        self.shared: defaultdict[type[Term], dict[str, np.ndarray]] = defaultdict(dict)
 
 
 class Terms:
-    """Collective throughout. All systems' must be made before any is `active`."""
+    """Collective throughout."""
 
     def __init__(
         self,
@@ -57,9 +57,9 @@ class Terms:
             for slot, value in enumerate(term.constants):
                 constants[0, slot] = value
             peak = ledger.peaks[:, slot_of(term.rate), None] if term.rate else allocate(1, 1)
-            kin = commons.stores[type(term)]
-            kin[term.place] = stores = Stores(new_field(domain.patch, term.slots), constants, drive.samples, peak)
-            self._setups[term] = Setup(domain, stores, drive, ledger, commons.example, balance, held, sides, kin)
+            shared = commons.shared[type(term)]
+            stores = Stores(new_field(domain.patch, term.slots), constants, drive.samples, peak)
+            self._setups[term] = Setup(domain, stores, drive, ledger, commons.example, balance, held, sides, shared)
 
     def active(self, with_stiff: bool) -> Active:
         sources, stores, moving, duties, diffusing = [], [], [], [], []
@@ -73,7 +73,7 @@ class Terms:
                 diffusing.append(duties[-1])
             if term.source:
                 sources.append(Placed(term.source, setup.drive.given, term.slots, len(term.constants)))
-                stores.append(setup.stores)
+                stores.append(setup.stores._replace(own=duties[-1].own))
                 if setup.drive.moves:
                     moving.append(setup.drive)
         return Active(tuple(sources), tuple(stores), moving, duties, diffusing)

@@ -1,11 +1,11 @@
 """Friction and the exchange of heat between species.
 
-Species are updated one after the other, and perhaps in place. So before each stage, one kernel for each pair stores
-both species' rates. What the one loses is then what the other gains, to rounding.
+Species are updated one after the other, and perhaps in place. So the earlier one of a pair works out both rates, just
+before it updates a batch, and leaves the later one's for it. What the one loses is then what the other gains.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+import functools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,89 +13,105 @@ import numpy as np
 from tmpar.domain.domain import Solution
 from tmpar.job.model import Job, Pair, Part, Species
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.geometry import Geometry
-from tmpar.kernels.block.layout import allocate
+from tmpar.kernels.block.layout import allocate, batches
 from tmpar.kernels.block.ledger import raise_peak
-from tmpar.kernels.scheme.source import StoredRates, Stores
+from tmpar.kernels.scheme.source import Site, StoredRates
 from tmpar.physics.encounters import Exchange, coulomb_factor, exchange
 from tmpar.physics.state import Primitive, State, conserved, primitive
 from tmpar.physics.tensor import Real, Symmetric, Vector, largest
 from tmpar.simd.loops import Target
-from tmpar.simd.memory import Array, Index
-from tmpar.simd.prefetch import prefetching
-from tmpar.simd.tracing import plus, traced
+from tmpar.simd.memory import Array, Index, Record, Records, scratch
+from tmpar.simd.prefetch import Span, prefetching
+from tmpar.simd.tracing import counting, equals, plus, when
 from tmpar.terms.term import Duties, Effect, Rate, Sample, Setup, Steady, Term
 
 _COLDEST = 0.1  # of the means' temperature. A limited polynomial may touch 0, where Coulomb's rate has no bound.
-_SOURCE = StoredRates(first_variable=1)
 
 
-@dataclass(frozen=True)
-class Colliding(Element):
-    is_coulomb: bool
+class _Plan(NamedTuple):
+    """A species' pairs with later ones. The first six have an entry for each."""
 
-
-class _Partner(NamedTuple):
-    stores: Stores
-    share: Real  # of the two masses
-    is_first: Index  # of its pairs, so what is stored is out of date
-
-
-class _Meeting(NamedTuple):
-    geometry: Geometry
-    partners: Sequence[_Partner]
-    coefficient: Real  # over the sum of the masses
-    zeros: Array  # one record
+    partners: Array
+    is_first: Array  # of the partner's pairs, so what was left for it is out of date
+    is_coulomb: Array
+    coefficients: Array  # over the sum of the masses
+    own_shares: Array  # of that sum
+    other_shares: Array
+    count: Array  # of the pairs that are in force
+    source: Array  # its own place if anything is left for it, and else -1
+    left: Array  # a field of `StoredRates` for each species
+    summed: Array  # a record of them for the batch at hand, and one of zeros
 
 
 def _summed_temperature(states: Sequence[State]) -> Real:
     return sum(primitive(each).mean_temperature for each in states)
 
 
-def _coefficients(
-    element: Colliding, meeting: _Meeting, means: Sequence[State], values: Sequence[list[State]]
-) -> Vector:
-    """At the Gauss points. In short phases, the slow divisions of several points overlap."""
-    if not element.is_coulomb:
-        return [meeting.coefficient] * element.basis.point_count
-    coldest = _COLDEST * _summed_temperature(means)
-    temperatures = element.phase(lambda *states: np.maximum(_summed_temperature(states), coldest), *values)
-    return element.phase(lambda temperature: meeting.coefficient * coulomb_factor(temperature), temperatures)
+def _at_points(element: Element, cell: Record) -> list[State]:
+    return element.by_variable(element.basis.at_points, element.modes(cell.streamed()))
 
 
-@traced
-def meet_batch(element: Colliding, meeting: _Meeting, cells: Sequence[Array], row: Index, batch: Index) -> None:
-    basis, shares = element.basis, [each.share for each in meeting.partners]
-    modes = [element.modes(each[row, batch].streamed()) for each in cells]
+class CollisionsSource(StoredRates):
+    def record(self, site: Site) -> Record:
+        return _plan(site).summed[0].streamed()
 
-    def at_point(first: State, second: State, coefficient: Real) -> list[Vector]:
-        friction, *energies = exchange(first, second, coefficient, shares)
-        return [friction, *map(list, energies)]
+    def _left(self, site: Site) -> Record:
+        plan = _plan(site)
+        return plan.left[plan.source[0], *site.at].unless(equals(plan.source[0], -1), plan.summed[1])
 
-    def added(old: Vector, values: Vector) -> Vector:
-        return [a + b for a, b in zip(old, basis.project(values), strict=True)]
+    def reads(self, site: Site) -> list[Span]:
+        return [(self._left(site), self.slots(site.element))]
 
-    ahead = [(each[row, plus(batch, 1)], element.slots) for each in cells]
-    ahead += [(each.stores.field[row, plus(batch, 1)], _SOURCE.slots(element)) for each in meeting.partners]
-    with prefetching(ahead):
-        values = [element.by_variable(basis.at_points, each) for each in modes]
-        coefficients = _coefficients(element, meeting, [each[0] for each in modes], values)
+    def prepare(self, site: Site, cells: Records, fluids: Records) -> None:
+        element, plan, (row, batch) = site.element, _plan(site), site.at
+        plan.summed[0].write(0, self._left(site).streamed().read(0, self.slots(element)))
+        with counting(plan.count[0]) as pair:
+            partner = plan.partners[pair]
+            ahead = partner, plus(row, 1), batch
+            with prefetching([(plan.left[ahead], self.slots(element))]):
+                both = cells[row, batch], fluids[partner, row, batch]
+                values = [_at_points(element, cell) for cell in both]
+            coefficients = self._coefficients(element, plan, pair, both, values)
+            with prefetching([(fluids[ahead], element.slots)]):
+                self._add_pair(site, pair, coefficients, values)
+        raise_peak(site.stores.peak, site.geometry.is_real(batch), plan.summed[0][self.rate_slot(element)])
+
+    def _coefficients(
+        self, element: Element, plan: _Plan, pair: Index, cells: Sequence[Record], values: Sequence[list[State]]
+    ) -> Vector:
+        """At the Gauss points. In short phases, the slow divisions of several points overlap."""
+        found = scratch(count := element.basis.point_count)
+        found.write(0, [plan.coefficients[pair]] * count)
+        with when(equals(plan.is_coulomb[pair], 1)):
+            coldest = _COLDEST * _summed_temperature([element.mean(cell) for cell in cells])
+            temperatures = element.phase(lambda *states: np.maximum(_summed_temperature(states), coldest), *values)
+            element.phase(lambda each: plan.coefficients[pair] * coulomb_factor(each), temperatures, into=Target(found))
+        return found.streamed().read(0, count)
+
+    def _add_pair(self, site: Site, pair: Index, coefficients: Vector, values: Sequence[list[State]]) -> None:
+        element, plan, rate_slot = site.element, _plan(site), self.rate_slot(site.element)
+        shares = plan.own_shares[pair], plan.other_shares[pair]
+
+        def at_point(first: State, second: State, coefficient: Real) -> list[Vector]:
+            friction, *energies = exchange(first, second, coefficient, shares)
+            return [friction, *map(list, energies)]
+
+        def added(old: Vector, values: Vector) -> Vector:
+            return [a + b for a, b in zip(old, element.basis.project(values), strict=True)]
+
         rates = [Exchange(m, *map(Symmetric, e)).states() for m, *e in element.phase(at_point, *values, coefficients)]
-        for n, partner in enumerate(meeting.partners):
-            out = partner.stores.field[row, batch]
-            before = out.unless(partner.is_first, meeting.zeros[0]).streamed()
-            by_variable = list(zip(*(each[n] for each in rates), strict=True))[_SOURCE.first_variable :]
-            element.phase(added, _SOURCE.coefficients(element, before), by_variable, into=Target(out))
+        own, left = plan.summed[0], plan.left[plan.partners[pair], *site.at]
+        stale = equals(plan.is_first[pair], 1)
+        for n, (out, before) in enumerate([(own, own), (left, left.unless(stale, plan.summed[1]))]):
+            by_variable = list(zip(*(each[n] for each in rates), strict=True))[self.first_variable :]
+            element.phase(added, self.coefficients(element, before.streamed()), by_variable, into=Target(out))
             densest = largest(k * other.rho for k, other in zip(coefficients, values[1 - n], strict=True))
-            out[_SOURCE.rate_slot(element)] = before[_SOURCE.rate_slot(element)] + densest / shares[1 - n]
-            raise_peak(partner.stores.peak, meeting.geometry.is_real(batch), out[_SOURCE.rate_slot(element)])
+            out[rate_slot] = before[rate_slot] + densest / shares[1 - n]
 
 
-def meet(element: Colliding, meeting: _Meeting, cells: Sequence[np.ndarray]) -> None:
-    """Kernel: add one pair's rates to those that its species have stored."""
-    for row in range(cells[0].shape[0]):
-        for batch in range(cells[0].shape[1]):
-            meet_batch(element, meeting, cells, row, batch)
+def _plan(site: Site) -> _Plan:
+    assert site.stores.own is not None
+    return _Plan._make(site.stores.own)
 
 
 def _constants(job: Job, pair: Pair) -> tuple[float, list[float]]:
@@ -110,10 +126,8 @@ def _coefficient(job: Job, pair: Pair, states: Sequence[Primitive]) -> Real:
 
 
 class Collisions(Term[Species]):
-    """The first species that collides does the work of all."""
-
     rate = Rate("collision_rate", Effect.DECAY, "collisions between species set")
-    source = _SOURCE
+    source: CollisionsSource = CollisionsSource(first_variable=1)
     keeps_energy = True
 
     @classmethod
@@ -122,39 +136,40 @@ class Collisions(Term[Species]):
 
     def __init__(self, job: Job, part: Species) -> None:
         super().__init__(job, part)
-        self.slots = _SOURCE.slots(Element(self.basis, part.system))
+        self._slots = self.source.slots(Element(self.basis, part.system))
+        self.other_slots = self._slots if any(pair.places[1] == self.place for pair in job.collisions) else 0
         self._frictions = {pair: 0.0 for pair in job.collisions if self.place in pair.places}  # the most in `survey`
 
     def install(self, setup: Setup) -> Duties:
-        if self.place != min(setup.kin):
-            return Duties()
-        at_rest = [pair for pair in self.job.collisions if all(self.job.species[n].equilibrium for n in pair.places)]
-        of_all, of_those_at_rest = self._gatherer(setup, self.job.collisions), self._gatherer(setup, at_rest)
+        job, patch = self.job, setup.domain.patch
+        if "left" not in setup.shared:  # it takes memory only where it is written
+            setup.shared["left"] = allocate(len(job.species), patch.rows, batches(patch.columns), self._slots)
+        integers, numbers = np.zeros((3, len(job.collisions)), np.int64), np.zeros((3, len(job.collisions)))
+        plan = _Plan._make(
+            [*integers, *numbers, *np.zeros((2, 1), np.int64), setup.shared["left"], allocate(2, self._slots)]
+        )
+        at_rest = [pair for pair in job.collisions if all(job.species[n].equilibrium for n in pair.places)]
+        in_force: Sequence[Pair] | None = None
 
-        def gather_at_rest(equilibrium: Solution, time: float) -> None:
-            for stores in setup.kin.values():
-                stores.field.fill(0.0)
-            of_those_at_rest(equilibrium, time)
+        def arrange(pairs: Sequence[Pair], cells: Solution, time: float) -> None:
+            nonlocal in_force
+            if pairs is not in_force:
+                self._fill(plan, in_force := pairs)
 
-        return Duties(before_stage=of_all, before_steady_rate=gather_at_rest)
+        return Duties(functools.partial(arrange, job.collisions), functools.partial(arrange, at_rest), own=plan)
 
-    def _gatherer(self, setup: Setup, pairs: Sequence[Pair]) -> Callable[[Solution, float], None]:
-        calls, seen, zeros = [], set[int](), allocate(1, self.slots)
+    def _fill(self, plan: _Plan, pairs: Sequence[Pair]) -> None:
+        """The pairs are in the order in which the stages meet them."""
+        served, count = set[int](), 0
         for pair in pairs:
-            coefficient, shares = _constants(self.job, pair)
-            partners = (
-                _Partner(setup.kin[n], share, n not in seen) for n, share in zip(pair.places, shares, strict=True)
-            )
-            meeting = _Meeting(setup.ledger.geometry, tuple(partners), coefficient, zeros)
-            element = Colliding(self.basis, self.part.system, pair.is_coulomb)
-            calls.append((setup.domain.kernel(meet, element, meeting, (setup.example[0],) * 2), meeting, *pair.places))
-            seen.update(pair.places)
-
-        def gather(cells: Solution, time: float) -> None:
-            for kernel, meeting, first, second in calls:
-                kernel(meeting, (cells[first], cells[second]))
-
-        return gather
+            if pair.places[0] == self.place:
+                coefficient, shares = _constants(self.job, pair)
+                entries = pair.places[1], pair.places[1] not in served, pair.is_coulomb, coefficient, *shares
+                for column, entry in zip(plan, entries, strict=False):
+                    column[count] = entry
+                count += 1
+            served.add(pair.places[1])
+        plan.count[0], plan.source[0] = count, self.place if self.place in served else -1
 
     def _meetings(self, sample: Sample) -> Iterator[tuple[Pair, int, list[Primitive]]]:
         """Each pair of this species whose states the sample has, its place in the pair, and those states."""

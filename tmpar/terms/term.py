@@ -77,7 +77,7 @@ class Setup(NamedTuple):
     balance: Balance | None  # if the system's scheme is well-balanced
     held: np.ndarray | None  # the system's projected equilibrium, if the scheme holds it
     sides: Mapping[Side, Beyond]  # those of the mesh that this rank touches, unless they are periodic
-    kin: Mapping[int, Stores]  # of this kind of term in every system that has it, by its place
+    shared: dict[str, np.ndarray]  # the same for this kind of term in every system
 
 
 class Interval(NamedTuple):
@@ -96,6 +96,7 @@ class Duties(NamedTuple):
     # apart, so it must leave a source of 0.
     advance: Callable[[np.ndarray, np.ndarray, Interval, bool], int] | None = None
     fallible: Sequence[Fallible] = ()
+    own: tuple | None = None  # arrays that its source then finds in `Stores.own`
 
 
 class Term(Generic[P]):

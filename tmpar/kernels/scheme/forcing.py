@@ -38,6 +38,10 @@ class Forcing:
         self.is_pointwise = bool(self._pointwise)
         self.is_cheap = all(each.source.is_cheap for each in self._pointwise)
 
+    def prepare(self, cells: Records, fluids: Records) -> None:
+        for each in self._all:
+            each.source.prepare(each.site, cells, fluids)
+
     def inputs(self) -> list[list[Vector]]:
         """For each Gauss point, those of each pointwise source."""
         by_source = [each.source.inputs(each.site) for each in self._pointwise]

@@ -21,6 +21,7 @@ class Stores(NamedTuple):
     constants: Array  # one record
     samples: Samples  # of its formulas, at the stage's time
     peak: Array  # one record of one slot: the largest value of its rate so far
+    own: tuple | None = None  # any more that its source needs: see `Duties`
 
 
 class Site(NamedTuple):
@@ -59,6 +60,9 @@ class Source(Compiled):
     is_cheap = False  # each variable's source is a product or two, and shares no work with the others'
     has_mean_rate = False  # the step heeds `mean_rate` in place of `rate`
 
+    def prepare(self, site: Site, cells: Records, fluids: Records) -> None:
+        """Before all else, for each batch. Of the `fluids`, those after this one still have the stage's state."""
+
     def inputs(self, site: Site) -> Sequence[Vector]:
         """For each Gauss point, what `at_point` and `rate` need to know of it."""
         return site.formulas()
@@ -93,7 +97,7 @@ class Source(Compiled):
 
 
 class StoredRates(Source):
-    """What a term's own kernel has worked out before the stage.
+    """What a term has worked out already, in a kernel of its own or in `prepare`.
 
     A cell stores the coefficients of the rates, variable by variable from the `first_variable` on, and then the rate
     that limits an Euler step.
@@ -114,12 +118,15 @@ class StoredRates(Source):
         count = len(element.basis.modes)
         return [record.read(first, count) for first in range(0, self.rate_slot(element), count)]
 
+    def record(self, site: Site) -> Record:
+        return site.stored
+
     def by_variable(self, site: Site) -> list[Vector]:
         none: Vector = [0.0] * len(site.element.basis.modes)
-        return [none] * self.first_variable + self.coefficients(site.element, site.stored)
+        return [none] * self.first_variable + self.coefficients(site.element, self.record(site))
 
     def product_rate(self, site: Site, mean: Unknowns) -> Real:
-        return site.stored[self.rate_slot(site.element)]
+        return self.record(site)[self.rate_slot(site.element)]
 
 
 @dataclass(frozen=True)

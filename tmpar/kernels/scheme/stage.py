@@ -29,6 +29,7 @@ class Fields(NamedTuple):
     base: Array
     out: Array
     electromagnetic: Array  # the field that a species feels; it is updated after them all
+    fluids: Array  # the `cells` of all species, which are updated in their order
 
 
 class Batch(NamedTuple):
@@ -54,6 +55,12 @@ def _face_records(variant: Variant, operands: Operands, at: Batch) -> list[list[
         for axis in variant.basis.axes[1:]
     )
     return [[low, high], *others]
+
+
+@traced
+def prepare_sources(variant: Variant, operands: Operands, ledger: Ledger, fields: Fields, at: Batch) -> None:
+    forcing = Forcing(variant, operands, ledger.geometry, fields.electromagnetic, at.row, at.batch)
+    forcing.prepare(fields.cells, fields.fluids)
 
 
 @traced
@@ -229,6 +236,7 @@ def sweep(
 
         for n in range(count):
             at = Batch(row, first + n, n, buffer + n, faces)
+            prepare_sources(variant, operands, ledger, fields, at)
             note_step_limits(variant, operands, ledger, stage, fields, at)
             update(variant, operands, ledger, stage, fields, at)
             if stage.screen:
