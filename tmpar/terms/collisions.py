@@ -53,18 +53,21 @@ def _at_points(element: Element, cell: Record) -> list[State]:
 
 class CollisionsSource(StoredRates):
     def record(self, site: Site) -> Record:
-        return _plan(site).summed[0].streamed()
+        return self._so_far(site, _plan(site).count[0]).streamed()
 
     def _left(self, site: Site) -> Record:
         plan = _plan(site)
         return plan.left[plan.source[0], *site.at].unless(equals(plan.source[0], -1), plan.summed[1])
+
+    def _so_far(self, site: Site, pairs: Index) -> Record:
+        """The species' own rates after so many of its pairs."""
+        return _plan(site).summed[0].unless(equals(pairs, 0), self._left(site))
 
     def reads(self, site: Site) -> list[Span]:
         return [(self._left(site), self.slots(site.element))]
 
     def prepare(self, site: Site, cells: Records, fluids: Records) -> None:
         element, plan, (row, batch) = site.element, _plan(site), site.at
-        plan.summed[0].write(0, self._left(site).streamed().read(0, self.slots(element)))
         with counting(plan.count[0]) as pair:
             partner = plan.partners[pair]
             ahead = partner, plus(row, 1), batch
@@ -74,7 +77,7 @@ class CollisionsSource(StoredRates):
             coefficients = self._coefficients(element, plan, pair, both, values)
             with prefetching([(fluids[ahead], element.slots)]):
                 self._add_pair(site, pair, coefficients, values)
-        raise_peak(site.stores.peak, site.geometry.is_real(batch), plan.summed[0][self.rate_slot(element)])
+        raise_peak(site.stores.peak, site.geometry.is_real(batch), self.record(site)[self.rate_slot(element)])
 
     def _coefficients(
         self, element: Element, plan: _Plan, pair: Index, cells: Sequence[Record], values: Sequence[list[State]]
@@ -102,7 +105,7 @@ class CollisionsSource(StoredRates):
         rates = [Exchange(m, *map(Symmetric, e)).states() for m, *e in element.phase(at_point, *values, coefficients)]
         own, left = plan.summed[0], plan.left[plan.partners[pair], *site.at]
         stale = equals(plan.is_first[pair], 1)
-        for n, (out, before) in enumerate([(own, own), (left, left.unless(stale, plan.summed[1]))]):
+        for n, (out, before) in enumerate([(own, self._so_far(site, pair)), (left, left.unless(stale, plan.summed[1]))]):
             by_variable = list(zip(*(each[n] for each in rates), strict=True))[self.first_variable :]
             element.phase(added, self.coefficients(element, before.streamed()), by_variable, into=Target(out))
             densest = largest(k * other.rho for k, other in zip(coefficients, values[1 - n], strict=True))
