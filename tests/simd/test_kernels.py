@@ -100,3 +100,20 @@ def test_editing_any_source_changes_the_cache_key(folder, tmp_path, monkeypatch)
         (tmp_path / folder / "callee.py").write_text(text)
         keys.add(kernel._environment.__wrapped__())
     assert len(keys) == 2
+
+
+def test_a_kernel_outlives_the_names_of_its_loader():
+    """As it may at a process's exit."""
+    script = """
+import gc, numpy as np
+from tmpar.kernels.scheme.sums import blend
+from tmpar.simd import loader
+from tmpar.simd.kernel import Kernel
+kernel = Kernel(blend, None, out := np.zeros(1), np.ones(1), 0.5)
+kernel.load(kernel.compile())
+vars(loader).clear()
+gc.collect()
+kernel.entry()(out, np.ones(1), 0.5)
+print(out[0])
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "0.5\n"

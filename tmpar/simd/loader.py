@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 
 _TAKES_ARGUMENTS_AND_KEYWORDS = 3  # METH_VARARGS | METH_KEYWORDS
-_in_use: list[object] = []  # what the loaded functions point into
 
 
 class MachineCode(NamedTuple):
@@ -63,6 +62,7 @@ def loaded(code: MachineCode) -> Callable[..., Any]:
     linker.finalize_object()
     ctypes.c_void_p.from_address(linker.get_global_value_address(code.environment)).value = id(None)
     method = _Method(b"kernel", linker.get_function_address(code.entry), _TAKES_ARGUMENTS_AND_KEYWORDS, None)
-    _in_use.append((linker, method))
+    # The function points into these. Python reads them as it frees it, which at exit may be after any module's names.
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object((linker, method)))
     signature = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
     return signature(("PyCFunction_NewEx", ctypes.pythonapi))(ctypes.addressof(method), None, None)
