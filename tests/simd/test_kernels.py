@@ -1,6 +1,8 @@
 """Traced code against NumPy, and the kernel cache."""
 
 import os
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np

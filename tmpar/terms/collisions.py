@@ -104,10 +104,8 @@ class CollisionsSource(StoredRates):
 
         rates = [Exchange(m, *map(Symmetric, e)).states() for m, *e in element.phase(at_point, *values, coefficients)]
         own, left = plan.summed[0], plan.left[plan.partners[pair], *site.at]
-        stale = equals(plan.is_first[pair], 1)
-        for n, (out, before) in enumerate(
-            [(own, self._so_far(site, pair)), (left, left.unless(stale, plan.summed[1]))]
-        ):
+        befores = self._so_far(site, pair), left.unless(equals(plan.is_first[pair], 1), plan.summed[1])
+        for n, (out, before) in enumerate(zip((own, left), befores, strict=True)):
             by_variable = list(zip(*(each[n] for each in rates), strict=True))[self.first_variable :]
             element.phase(added, self.coefficients(element, before.streamed()), by_variable, into=Target(out))
             densest = largest(k * other.rho for k, other in zip(coefficients, values[1 - n], strict=True))

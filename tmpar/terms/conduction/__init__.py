@@ -11,8 +11,8 @@ from tmpar.job.model import Job, Part, Species, StateFormula
 from tmpar.physics.conduction import diffusivity
 from tmpar.physics.state import pressure_name
 from tmpar.physics.tensor import Real, Symmetric, pairs
-from tmpar.terms.conduction.conductor import Conductor
 from tmpar.terms.conduction.kernels import FASTEST_DECAY
+from tmpar.terms.conduction.operator import HeatOperator
 from tmpar.terms.conduction.records import Conducting
 from tmpar.terms.conduction.super_steps import KEPT
 from tmpar.terms.term import Duties, Effect, Rate, Sample, Setup, Term
@@ -57,17 +57,17 @@ class Conduction(Term[Species]):
                     )
 
     def install(self, setup: Setup) -> Duties:
-        conductor = Conductor(self._element, self.constants, setup, setup.example[self.place])
+        operator = HeatOperator(self._element, self.constants, setup, setup.example[self.place])
         if setup.held is not None and self.part.equilibrium:
-            conductor.hold(setup.held, self._rest_temperature(self.part.equilibrium))
+            operator.hold(setup.held, self._rest_temperature(self.part.equilibrium))
 
         def store_rates(cells: Solution, time: float) -> None:
-            conductor.store_rates(cells[self.place], time)
+            operator.store_rates(cells[self.place], time)
 
         def leave_out(equilibrium: Solution, time: float) -> None:
             setup.stores.field.fill(0.0)
 
-        return Duties(store_rates, leave_out, advance=conductor.advance, fallible=conductor.ghosts)
+        return Duties(store_rates, leave_out, advance=operator.advance, fallible=operator.ghosts)
 
     def survey(self, sample: Sample) -> Real:
         w = sample.states[self.place]

@@ -14,7 +14,7 @@ from tmpar.terms.conduction.super_steps import KEPT, combine, stage_count, stage
 from tmpar.terms.term import Interval, Setup
 
 
-class Conductor:
+class HeatOperator:
     """Collective throughout."""
 
     def __init__(self, element: Conducting, constants: Vector, setup: Setup, example: np.ndarray) -> None:
