@@ -41,7 +41,8 @@ def test_the_islands_merge_at_the_rate_of_their_electric_field():
     assert field > 3e-4
 
 
-@pytest.mark.parametrize(("cells", "allowed"), [(20, 0.05), (40, 0.003)])
-def test_the_lower_hybrid_drift_grows_as_the_linearised_equations_say(cells, allowed):
-    found, exact = lower_hybrid(cells), sheet_modes.frequencies(sheet_modes.Sheet(), 5, count=32)[0]
-    assert (found.real, found.imag) == pytest.approx((exact.real, exact.imag), rel=allowed)
+def test_the_lower_hybrid_drift_grows_as_the_linearised_equations_say():
+    exact = sheet_modes.frequencies(sheet_modes.Sheet(), 5, count=32)[0]
+    coarse, fine = map(lower_hybrid, (20, 40))
+    assert (fine.real, fine.imag) == pytest.approx((exact.real, exact.imag), rel=0.003)
+    assert orders([abs(coarse - exact), abs(fine - exact)]) > 3
