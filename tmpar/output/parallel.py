@@ -4,6 +4,7 @@ For the second route, rank 0 lays the file out with contiguous datasets, and all
 """
 
 import contextlib
+import functools
 import itertools
 import math
 import os
@@ -72,6 +73,8 @@ def route() -> str:
 
 def _lay_out(file: h5py.File, arrays: Mapping[str, Distributed], describe: Edit) -> None:
     for name, array in arrays.items():
+        # One at a time, since HDF5 1.10 stamps the time on the groups that it makes along a path.
+        functools.reduce(h5py.Group.require_group, name.split("/")[:-1], file)
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         file.create_dataset(name, array.shape, array.dtype, dcpl=properties, fill_time="never")
