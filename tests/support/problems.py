@@ -114,3 +114,13 @@ def random_states(random, count, decades=1, velocities=2):
         return correlation * np.sqrt(diagonal[i] * diagonal[j])
 
     return Primitive(rho, u, Symmetric.by_entry(velocities, entry))
+
+
+# A fast heat flux from a hot side drives the gas out through that side.
+HOT_SIDE = {
+    "mesh": {"x": [0, 1], "cells": 16},
+    "initial": {"rho": 1, "p": 1},
+    "source": {"heat_flux": {"diffusivity": 30}},
+    "boundary": {"x_low": {"rho": 0.01, "p": 1}, "x_high": "slip"},
+    "time": {"end": 0.2},
+}

@@ -18,6 +18,7 @@ from tmpar.monitors import (
     reflection,
     retries,
     shocks,
+    split_sides,
     splitting,
     step,
 )
@@ -32,6 +33,7 @@ MONITORS: list[type[Monitor]] = [  # in the order of their warnings
     drift.FastDrift,
     damping.Damping,
     splitting.Splitting,
+    split_sides.SplitSides,
     heating.Heating,
     shocks.ShockWatch,
     needless_limiter.NeedlessLimiter,

@@ -19,8 +19,9 @@ from tmpar.monitors.sums import mesh_means, mesh_worst
 from tmpar.physics.conduction import diffusivity
 from tmpar.physics.state import State, primitive
 from tmpar.physics.tensor import dot
+from tmpar.stepping.stepper import Stepper
 
-_STEPS_APART = 2 * CYCLE
+STEPS_APART = 2 * CYCLE
 _HALF_STIFF = 6  # the D k^2 dt at which a step takes half of the most
 _MOST = 1.5  # of p (S dt)^2. It would be 1 if RKL2 left nothing of a ripple that should vanish.
 _LADDER = 2.0 ** -np.arange(1, 40, 0.25)
@@ -35,6 +36,17 @@ class _Account(NamedTuple):
 
 def _share(stiffness: Numbers) -> Numbers:
     return _MOST * stiffness / (stiffness + _HALF_STIFF)
+
+
+def mean_and_gradient(stepper: Stepper, n: int) -> tuple[State, np.ndarray]:
+    """Of a species in each cell: its state, and the derivatives of its velocity, by axis and then by component."""
+    domain, field = stepper.domain, stepper.integrator.state[n]
+    size, axes = domain.job.species[n].system.size, domain.basis.axes
+    mean, *slopes = map(State.of, np.split(domain.slots(field[:, :, : size * (1 + len(axes))]), 1 + len(axes)))
+    u, gradient = np.array(primitive(mean).u), np.zeros((mean.velocities, mean.velocities, *mean.rho.shape))
+    for axis, (slope, width) in enumerate(zip(slopes, domain.patch.widths, strict=True)):
+        gradient[axis] = 2 * (np.array(slope.m) - u * slope.rho) / (mean.rho * width)
+    return mean, gradient
 
 
 class Splitting(Monitor):
@@ -54,12 +66,8 @@ class Splitting(Monitor):
 
     def _of_cells(self, n: int) -> np.ndarray:
         """p S^2, the same times D, rho |grad u|^2, rho u^2, rho and the momenta."""
-        domain, field = self.domain, self.stepper.integrator.state[n]
-        size, axes = self.job.species[n].system.size, domain.basis.axes
-        mean, *slopes = map(State.of, np.split(domain.slots(field[:, :, : size * (1 + len(axes))]), 1 + len(axes)))
-        w, gradient = primitive(mean), np.zeros((mean.velocities, mean.velocities, *mean.rho.shape))
-        for axis, (slope, width) in enumerate(zip(slopes, domain.patch.widths, strict=True)):
-            gradient[axis] = 2 * (np.array(slope.m) - np.array(w.u) * slope.rho) / (w.rho * width)
+        mean, gradient = mean_and_gradient(self.stepper, n)
+        w = primitive(mean)
         heat = w.p.trace / w.velocities * (0.25 * (gradient + gradient.swapaxes(0, 1)) ** 2).sum(axis=(0, 1))
         conducted = heat * diffusivity(w, self.job.species[n].heat_flux or ())
         return np.array([heat, conducted, w.rho * (gradient**2).sum(axis=(0, 1)), dot(mean.m, w.u), w.rho, *mean.m])
@@ -81,7 +89,7 @@ class Splitting(Monitor):
         return ()
 
     def look(self) -> Iterable[Notice]:
-        if self.stepper.clock.step % _STEPS_APART == 0:
+        if self.stepper.clock.step % STEPS_APART == 0:
             self._accounts = {n: self._up_to_now(n) for n in self._accounts}
             self._counted = self.stepper.clock.step
         return ()
