@@ -3,9 +3,11 @@
 import pytest
 from support.exact import gaussian_cloud, travelling_well
 from support.plasmas import ELECTRONS, VACUUM
-from support.problems import WAVE
+from support.problems import HOT_SIDE, WAVE
 from support.runs import solve, swept
 from support.true_errors import SLOW_GYRATION, SOUND, TUBE, assert_fair, exact_of, exact_tube
+
+import tmpar
 
 LIGHT = VACUUM | {"field": {"exact": {"E2": "sin(2 * pi * (x - t))", "B3": "sin(2 * pi * (x - t))"}}}
 # Faint, so that it is linear: omega^2 = 1 + 3 k^2 T.
@@ -71,3 +73,13 @@ def test_a_shock_tube_with_more_axes(dimension):
     mesh = TUBE["mesh"] | across | {"cells": [60, 3, 2][:dimension]}
     solve(TUBE, "out", mesh=mesh, scheme__shock_limiter=True)
     assert_fair("out", exact_tube)
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("rho", [0.01, 0.1, 0.5])
+def test_a_heat_flux_that_is_advanced_apart_beside_a_hot_side(rho):
+    """The truth is a finer run with far shorter steps."""
+    solve(HOT_SIDE, "out", boundary__x_low__rho=rho, mesh__cells=32)
+    solve(HOT_SIDE, "fine", boundary__x_low__rho=rho, mesh__cells=64, time__max_dt=2e-6)
+    fine = tmpar.open_snapshot("fine")
+    assert_fair("out", lambda points, time: {name: fine.sample(*points)[name] for name in ("rho", "u1", "p11")})

@@ -2,7 +2,7 @@
 
 import pytest
 from support.plasmas import SMOOTH
-from support.problems import RIFT, SWIRL, SWIRL_3D
+from support.problems import HOT_SIDE, RIFT, SWIRL, SWIRL_3D
 from support.runs import solve, swept
 from support.true_errors import SOUND
 
@@ -14,6 +14,7 @@ CASES = {
     "fewer cells than ranks can share": (SWIRL, {"mesh__cells": [5, 3], "derived": {"curl": "vorticity"}}),
     "near vacuum": (RIFT, {}),
     "noise": (SWIRL, {"initial__u1": "0.1 * noise(1)"}),
+    "a heat flux apart": (HOT_SIDE, {"mesh__cells": 6, "time__end": 0.05}),
     "3d": (SWIRL_3D, {}),
     "plasma": (SMOOTH, {"mesh__cells": [9, 6], "time__end": 0.1}),
 }

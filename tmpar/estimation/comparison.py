@@ -40,7 +40,7 @@ class Means(NamedTuple):
 
     magnitudes: np.ndarray  # of |value|
     variations: np.ndarray  # of |value - its mean|
-    differences: np.ndarray  # of |value - that of the next solution|, so a row less
+    differences: np.ndarray  # of |value - that of the solution that it is held against|. The run has no row.
 
 
 def _within(inner: Spans, outer: Spans) -> tuple[slice, ...]:
@@ -73,13 +73,18 @@ class Comparison:
         grid = choose_grid(snapshot.cells, min(comm.size, math.prod(snapshot.cells)), 1)
         self._share = grid.spans(comm.rank) if comm.rank < grid.size else None
         self._pieces: list[Piece] = []
+        self._against: list[int] = []
 
     def _points(self, spans: Spans) -> list[np.ndarray]:
         patch = Patch(self._snapshot._mesh, spans)
         return [patch.coordinates(axis, self._basis.line.nodes).T.ravel() for axis in self._basis.axes]
 
-    def add(self, quantities: Quantities, stepper: Stepper | None) -> None:
-        """Take over a finished run's solution. `stepper` is None on a rank that had none of its cells."""
+    def add(self, quantities: Quantities, stepper: Stepper | None, against: int) -> None:
+        """Take over a finished run's solution, to be held against an earlier one. The stored run is number 0.
+
+        `stepper` is None on a rank that had none of its cells.
+        """
+        self._against.append(against)
         wanted = _holding(quantities.mesh, self._points(self._share)) if self._share else None
         parcels: list[tuple[Spans, np.ndarray] | None] = [None] * self._comm.size
         wishes = self._comm.allgather(wanted)
@@ -156,5 +161,5 @@ class Comparison:
             for values, weights in self._sweep():
                 magnitudes = magnitudes + (abs(values) * weights).sum(-1)
                 variations = variations + (abs(values - centre[..., None]) * weights).sum(-1)
-                differences = differences + (abs(np.diff(values, axis=0)) * weights).sum(-1)
+                differences = differences + (abs(values[1:] - values[self._against]) * weights).sum(-1)
         return Means(*map(self._comm.allreduce, (magnitudes, variations, differences)))

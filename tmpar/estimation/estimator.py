@@ -17,6 +17,7 @@ from tmpar.estimation.roughness import starts_with_noise
 from tmpar.job.load import draft
 from tmpar.job.model import Job
 from tmpar.loading import job_on_all
+from tmpar.monitors.split_sides import is_split_at_a_side
 from tmpar.results import files
 from tmpar.results.estimate import Estimate, fingerprint, write_estimate
 from tmpar.results.snapshot import Snapshot, open_snapshot
@@ -95,7 +96,7 @@ class _Estimator:
             given = draft(tables, {})
         return job_on_all(self._comm, given)
 
-    def _solve(self, tables: Tables) -> None:
+    def _solve(self, tables: Tables, against: int) -> None:
         """Add a run to the comparison. A coarse mesh may have fewer cells than there are ranks."""
         if math.prod(self._last.cells) > _FEW_CELLS:
             gc.collect()  # a solver has cycles, so the one before would still hold its arrays
@@ -115,14 +116,16 @@ class _Estimator:
         status, steps = comm.bcast(summary and (summary["status"], summary["steps"]))
         if status == "stopped":
             raise Interrupted
-        self._comparison.add(job.quantities, stepper)
+        self._comparison.add(job.quantities, stepper, against)
+        if against == 0:
+            self._runs = self._runs._replace(is_split_at_a_side=comm.bcast(stepper and is_split_at_a_side(stepper)))
         self._runs.steps.append(steps)
 
     def _solve_coarser(self, tables: Tables) -> Tables:
         mesh = coarsened(self._repeat.tables, self._last._mesh, self._runs.meshes[-1])
         self._watcher.notify(f"Repeating the job with mesh.cells = {mesh['cells']}.")
         try:
-            self._solve(tables | {"mesh": mesh})
+            self._solve(tables | {"mesh": mesh}, against=len(self._runs.meshes) - 1)
         except TmparError as error:
             raise type(error)(f"with mesh.cells = {mesh['cells']} the job fails: {error}") from None
         self._runs.meshes.append(mesh["cells"])
@@ -130,7 +133,7 @@ class _Estimator:
 
     def _hides_error_of_step(self) -> bool:
         """A fixed step, or one that a source sets, makes the same error on every mesh. Only a shorter one shows it."""
-        meshes, steps = self._runs
+        meshes, steps = self._runs.meshes, self._runs.steps
         explained = steps[0] * max(meshes[-1]) / max(meshes[0])
         return _STEP_SLACK * explained < steps[-1] <= _STEP_SLACK * steps[0]  # yet more come from a wild solution
 
@@ -141,15 +144,16 @@ class _Estimator:
             notes.append("noise() differs from mesh to mesh, and so may whatever grows from it.")
             if first:  # then at least the scales that the meshes share start alike
                 tables = from_snapshot(tables, first)
-        tables = self._solve_coarser(tables)
+        posed = [tables, self._solve_coarser(tables)]
         try:
-            tables = self._solve_coarser(tables)
+            posed.append(self._solve_coarser(tables))
         except TmparError as error:
             notes.append(f"It assumes the least order, and may be too high, since {_first_line(error)}")
-        if self._hides_error_of_step():
-            self._watcher.notify(f"Repeating the job with mesh.cells = {self._runs.meshes[-1]} and shorter steps.")
+        if self._runs.is_split_at_a_side or self._hides_error_of_step():
+            n = self._runs.repeated
+            self._watcher.notify(f"Repeating the job with mesh.cells = {self._runs.meshes[n]} and shorter steps.")
             try:
-                self._solve(with_steps_up_to(tables, (job.end - job.start) / (2 * self._runs.steps[-1])))
+                self._solve(with_steps_up_to(posed[n], (job.end - job.start) / (2 * self._runs.steps[n])), against=n)
             except TmparError as error:
                 notes.append(f"The step's error is not counted, since with shorter steps {_first_line(error)}")
         means = self._comparison.means()

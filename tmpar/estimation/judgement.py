@@ -21,10 +21,11 @@ _MOST_NAMED = 4
 
 
 class Runs(NamedTuple):
-    """What has been compared: the run, the coarser ones, and perhaps the coarsest again with shorter steps."""
+    """What has been compared: the run, the coarser ones, and perhaps one of those again with shorter steps."""
 
     meshes: list[list[int]]
     steps: list[float]
+    is_split_at_a_side: bool = False  # that makes an error of first order in the step over the cells' width
 
     @property
     def ratio(self) -> float:
@@ -36,9 +37,19 @@ class Runs(NamedTuple):
         return len(self.steps) > len(self.meshes)
 
     @property
+    def repeated(self) -> int:
+        """Which run is, or would be, taken again with shorter steps."""
+        return 1 if self.is_split_at_a_side else len(self.meshes) - 1
+
+    @property
+    def step_order(self) -> int:
+        return 1 if self.is_split_at_a_side else TIME_ORDER
+
+    @property
     def step_weight(self) -> float:
-        """The error of the run's step, over the difference that shortening the coarsest run's has made."""
-        long, short = ((self.steps[0] / steps) ** TIME_ORDER for steps in self.steps[-2:])
+        """The error of the run's step, over the difference that shortening the repeated run's has made."""
+        alike = self.steps[self.repeated if self.is_split_at_a_side else 0]  # so many steps make the run's error
+        long, short = ((alike / self.steps[n]) ** self.step_order for n in (self.repeated, -1))
         return 1 / (long - short) if self.has_shorter_steps and long > short else 0.0
 
 
@@ -85,7 +96,7 @@ class _Judge:
         is_zero = (
             amounts[0] <= self._rounding * size
             or self._fades(amounts[1], amounts[0])
-            or (self._runs.has_shorter_steps and self._fades(*amounts[-2:]))
+            or (self._runs.has_shorter_steps and self._fades(amounts[self._runs.repeated], amounts[-1]))
         )
         return size if is_zero else amounts[0]
 
@@ -93,7 +104,9 @@ class _Judge:
         runs, differences, (variation, coarser, *_) = self._runs, self._differences[name], self._variations[name]
         far = differences[1] if len(runs.meshes) > 2 else 0.0
         found = extrapolated(differences[0], far, runs.ratio, self._job.degree, self._has_jump)
-        found = found._replace(of_step=runs.step_weight * differences[-1])
+        # As much of the half's error as the run has shed is not the kind that stays on every mesh.
+        shed = differences[0] if runs.is_split_at_a_side else 0.0
+        found = found._replace(of_step=max(runs.step_weight * differences[-1] - shed, 0.0))
         if name not in self._sizes:
             return _Finding(found, variation, "derived", variation)
         size = self._sizes[name]
@@ -117,8 +130,10 @@ def _needs(job: Job, findings: Iterable[_Finding], runs: Runs) -> tuple[list[int
     finer, shorter = 1 / _MOST_COARSENING, 1.0
     for each in findings:
         if each.result.is_judged and math.isfinite(each.result.share):
-            of_cells, of_step = each.extrapolation.refinements(TARGET * each.scale, TIME_ORDER)
+            of_cells, of_step = each.extrapolation.refinements(TARGET * each.scale, runs.step_order)
             finer, shorter = max(finer, of_cells), max(shorter, of_step)
+    if runs.is_split_at_a_side and shorter > 1:
+        shorter *= max(finer, 1.0)
     if job.fixed_step:  # it must shrink with the cells, to stay stable
         shorter = max(shorter, finer)
     step = (job.end - job.start) / runs.steps[0] / shorter if shorter > 1 else None
