@@ -41,19 +41,22 @@ class SplitSides(Monitor):
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
         self._sides = _conducting_sides(self.job)
+        self._shares = {n: mesh_means(self.domain, self._cells_at_sides(n)) for n in self._sides}  # of the mesh
         # Over time, for each side: the integrals of T's relative change in a step, and of its rate.
         self._integrals = {n: np.zeros((2, len(sides))) for n, sides in self._sides.items()}
         self._counted = 0.0  # the latest time in them
 
+    def _cells_at_sides(self, n: int) -> np.ndarray:
+        """For each side: 1 in the cells that touch it, and else 0."""
+        patch, cells = self.domain.patch, self.job.mesh.cells
+        touching = (patch.indices(axis) == end * (cells[axis] - 1) for axis, end in self._sides[n])
+        return np.array([np.broadcast_to(each, patch.shape) for each in touching], float)
+
     def _rates(self, n: int) -> np.ndarray:
         """2 S, as a mean over the cells at each side."""
-        patch, (_, gradient) = self.domain.patch, mean_and_gradient(self.stepper, n)
-        rates, areas = [], []
-        for axis, end in self._sides[n]:
-            is_at_side = patch.indices(axis) == end * (self.job.mesh.cells[axis] - 1)
-            areas.append(np.broadcast_to(is_at_side, patch.shape).astype(float))
-            rates.append(2 * abs(gradient[axis, axis]) * is_at_side)
-        return np.nan_to_num(mesh_means(self.domain, np.array(rates)) / mesh_means(self.domain, np.array(areas)))
+        _, gradient = mean_and_gradient(self.stepper, n)
+        rates = [2 * abs(gradient[axis, axis]) for axis, _ in self._sides[n]]
+        return np.nan_to_num(mesh_means(self.domain, self._cells_at_sides(n) * rates) / self._shares[n])
 
     def _up_to_now(self, n: int) -> np.ndarray:
         if not self.stepper.equations.operators[n].is_apart:

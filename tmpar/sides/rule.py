@@ -32,9 +32,7 @@ class Rule:
     ghost: ClassVar[Ghost | None]  # None if another block lies beyond
     is_closed: ClassVar[bool] = False  # no mass or energy crosses it
     extrapolates: ClassVar[bool] = False  # it takes what enters to be as in the last cell
-    is_mirror: ClassVar[bool] = (
-        False  # the solution beyond it is the mirror image. Else no heat crosses, unless `given`.
-    )
+    is_mirror: ClassVar[bool] = False  # the mirror image lies beyond it. Else no heat crosses, unless `given`.
     given: StateFormula | None = None  # the state beyond it, if the job gives that
     moves = False  # its stored numbers change in time
     speeds: Speeds | None = None  # of the fastest waves beyond it, if the step must heed them
