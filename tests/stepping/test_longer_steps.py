@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from support.plasmas import VACUUM
 from support.problems import RIFT, ROOT
-from support.runs import history, orders, solve, swept
+from support.runs import INTEGRATORS, history, orders, solve, swept
 from support.stretching import smoothly
 
 from tmpar.job.keys import DEFAULT_CFL
 
-INTEGRATORS = "ssp-rk3", "imex", "ssp-ms3"
 EVERY_KIND = list(itertools.product([2, 3], range(4), INTEGRATORS))
 LONGER = {"time__step_rule": "diagonal", "field__flux": "half-upwind"}
 

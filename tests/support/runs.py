@@ -10,6 +10,8 @@ import tomli_w
 
 import tmpar
 
+INTEGRATORS = "ssp-rk3", "ssp-ms3", "imex"
+
 
 def swept(names, cases, quick, **options):
     """`parametrize`, but all cases save the `quick` ones are left to `-m sweep`. Most need kernels of their own."""

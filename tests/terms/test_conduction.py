@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.plasmas import HARRIS, SMOOTH
-from support.runs import history, load, orders, solve, solve_in_parts, swept
+from support.runs import INTEGRATORS, history, load, orders, solve, solve_in_parts, swept
 from support.symmetry import laid_along, permuted, permuted_back
 from support.transport import ROD, box, oblique_wave, rough_state
 
@@ -14,7 +14,6 @@ import tmpar
 from benchmarks.plasmas.waves import WAVES
 from tmpar.terms.conduction.super_steps import stage_count, stages
 
-INTEGRATORS = "ssp-rk3", "ssp-ms3", "imex"
 WAVY = "1.5 + sin(2 * pi * {})"
 SWIRL = {
     "mesh": box(2, 8),

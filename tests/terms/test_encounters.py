@@ -8,12 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 from support.cases import advised, only
 from support.plasmas import HARRIS, SMOOTH
-from support.runs import history, load, orders, solve, solve_in_parts, swept
+from support.runs import INTEGRATORS, history, load, orders, solve, solve_in_parts, swept
 from support.transport import MIXTURE, box, rough_state
 
 import tmpar
+from benchmarks.plasmas.cases import coarsened
 
-INTEGRATORS = "ssp-rk3", "ssp-ms3", "imex"
 E, ELECTRON, PROTON = 1.602176634e-19, 9.1093837139e-31, 1.67262192595e-27
 DENSITY, ELECTRON_VOLTS, LOGARITHM = 1e24, 5, 5
 # Braginskii's time, from its cgs form in the NRL Plasma Formulary.
@@ -136,7 +136,7 @@ def test_the_smooth_flow_keeps_third_order(integrator):
     means = [
         solve(SMOOTH, mesh__cells=[n, n], time__dt=0.4 / n, **settings).block.coefficients[:, 0] for n in (8, 16, 32)
     ]
-    halved = [each.reshape(len(each), -1, 2, each.shape[-1] // 2, 2).mean(axis=(2, 4)) for each in means[1:]]
+    halved = [coarsened(each, each.shape[-1] // 2) for each in means[1:]]
     assert orders([abs(a - b).mean() for a, b in zip(means, halved, strict=False)]) > 2.8
 
 

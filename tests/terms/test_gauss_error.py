@@ -5,9 +5,8 @@ import itertools
 import numpy as np
 import pytest
 from support.cases import case
-from support.runs import history, solve, solve_in_parts, swept
+from support.runs import INTEGRATORS, history, solve, solve_in_parts, swept
 
-INTEGRATORS = "ssp-rk3", "imex", "ssp-ms3"
 DRIFT = np.array([0.05, 0.03, -0.04])
 
 
