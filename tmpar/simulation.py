@@ -170,6 +170,8 @@ class Simulation:
         else:
             if found and found.candidates:  # a failed attempt to restore has overwritten the state
                 project_job(stepper.domain, stepper.integrator.state)
+                for operator, own in zip(stepper.equations.operators, stepper.integrator.state, strict=True):
+                    operator.limit_bodies(own)
             stepper.start()
             self.monitors.begin(Memory())
             is_resumed = False
@@ -265,7 +267,8 @@ class Simulation:
 
         def against(reference: norms.Evaluator, names: list[str]) -> norms.Norms:
             with together(self.comm):
-                sums = norms.error_sums(basis, domain.patch, of_solution(stepper.integrator.state), reference, names)
+                ours = of_solution(stepper.integrator.state)
+                sums = norms.error_sums(basis, domain.patch, ours, reference, names, domain.covered)
             return norms.norms(self.comm.allreduce(sums, lambda *two: norms.combined(two)), names)
 
         if any(exact):

@@ -57,13 +57,25 @@ def of_function(basis: Basis, function: Callable[[list[np.ndarray]], Results]) -
     return lambda _, strip: function(_points(basis, strip))
 
 
-def error_sums(basis: Basis, patch: Patch, values: Evaluator, reference: Evaluator, names: Sequence[str]) -> np.ndarray:
-    """For each of the `names`: the integrals of |error| and error^2 over the patch, and the largest |error|."""
+def error_sums(
+    basis: Basis,
+    patch: Patch,
+    values: Evaluator,
+    reference: Evaluator,
+    names: Sequence[str],
+    covered: np.ndarray | None = None,
+) -> np.ndarray:
+    """For each of the `names`: the integrals of |error| and error^2 over the patch, and the largest |error|.
+
+    The cells that a body has `covered` do not count.
+    """
     in_a_cell, sums = patch.mesh.mean_volume * functools.reduce(np.multiply, _on_grid(_rule(basis)[1], basis)), []
     with np.errstate(all="ignore"):
         for rows, strip in patch.strips():
             ours, theirs, weights = values(rows, strip), reference(rows, strip), in_a_cell * strip.weights
             errors = (abs(ours[name] - theirs[name]) for name in names)
+            if covered is not None:
+                errors = (np.where(covered[rows], 0.0, each) for each in errors)
             sums.append(np.array([[(weights * e).sum(), (weights * e * e).sum(), e.max()] for e in errors]))
     return combined(sums)
 

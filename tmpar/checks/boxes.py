@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmpar.dg.mesh import AXES, Mesh
+from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.formulas.bounds import Bounds, enclose
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
+from tmpar.job.bodies import Bodies
 
 
 @dataclass(frozen=True)
@@ -85,23 +86,36 @@ class Boxes:
 class Profile:
     """A formula with some of its variables `fixed`. It varies along `axes`."""
 
-    def __init__(self, formula: Formula, fixed: Mapping[str, float]) -> None:
+    def __init__(self, formula: Formula, fixed: Mapping[str, float], bodies: Bodies) -> None:
         self._program = Program.of(formula)
+        # A body hides a feature only if it is as long as that, along every axis which the formula lacks.
+        known = formula.names | set(fixed)
+        self._bodies = bodies.with_rules([body.rule if body.inside.names <= known else None for body in bodies.members])
         self.axes = [axis for axis, name in enumerate(AXES) if name in formula.names and name not in fixed]
         self.is_function = self._program.calls_python
         # A Python function gets arrays of positions, and a number for t.
         self._fixed = {name: np.float64(value) if name == "t" else np.array([value]) for name, value in fixed.items()}
 
+    def _is_hidden(self, points: Mapping[str, Any]) -> np.ndarray:
+        place = by_axis(self._bodies.refuge) | self._fixed | dict(points)
+        return self._bodies.covers([np.asarray(place[name]) for name in AXES[: self._bodies.mesh.dimension]])
+
     def at(self, points: Mapping[str, Any]) -> np.ndarray:
-        """The values, with NaN for any that are not finite."""
+        """The values, with NaN for any that are not finite or lie in a body."""
         [values] = self._program.run(self._fixed | dict(points), strict=False)
+        if self._bodies:
+            values = np.where(self._is_hidden(points), np.nan, values)
         shape = np.broadcast_shapes(*map(np.shape, points.values()))
         return np.broadcast_to(np.where(np.isfinite(values), values, np.nan), shape)
 
     def over(self, boxes: Mapping[str, Bounds]) -> Bounds:
         fixed = {name: Bounds(value, value) for name, value in self._fixed.items()}
         shape = np.broadcast_shapes(*(np.shape(each.low) for each in boxes.values()))
-        return Bounds(*(np.broadcast_to(end, shape) for end in enclose(self._program, fixed | dict(boxes))))
+        ends = enclose(self._program, fixed | dict(boxes))
+        if self._bodies:
+            low, high = (self._is_hidden({name: each[n] for name, each in boxes.items()}) for n in (0, 1))
+            ends = Bounds(*(np.where(low & high, np.nan, end) for end in ends))
+        return Bounds(*(np.broadcast_to(end, shape) for end in ends))
 
 
 class ProfileKey(NamedTuple):
@@ -114,8 +128,8 @@ class ProfileKey(NamedTuple):
     def of(cls, formula: Formula, fixed: Mapping[str, float]) -> ProfileKey:
         return cls(formula, tuple((name, value) for name, value in fixed.items() if name in formula.names))
 
-    def profile(self) -> Profile:
-        return Profile(self.formula, dict(self.fixed))
+    def profile(self, bodies: Bodies) -> Profile:
+        return Profile(self.formula, dict(self.fixed), bodies)
 
 
 def largest(scores: np.ndarray, count: int) -> np.ndarray:

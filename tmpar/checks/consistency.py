@@ -8,22 +8,24 @@ from tmpar.dg.mesh import AXES, Patch, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.derivative import derivative
 from tmpar.formulas.program import Program
+from tmpar.job.bodies import Bodies
 from tmpar.job.model import Species, StateFormula
 from tmpar.language.scope import at_time
 from tmpar.physics.state import pressure_name
 from tmpar.physics.tensor import pairs
 from tmpar.preparation.findings import ROUNDING, TOLERANCE
-from tmpar.sides import rules_of
+from tmpar.sides import check_held
 from tmpar.terms.potential import acceleration
 
 _NUDGE = 1.41e-7  # moves the points off a kink, where the two sides of the balance may take different slopes
 
 
-def nudged_points(basis: Basis, patch: Patch) -> list[np.ndarray]:
-    return patch.points([[node + _NUDGE * (1 + axis) for node in basis.line.nodes] for axis in basis.axes])
+def nudged_points(basis: Basis, patch: Patch, bodies: Bodies) -> list[np.ndarray]:
+    nodes = [[node + _NUDGE * (1 + axis) for node in basis.line.nodes] for axis in basis.axes]
+    return bodies.moved_out(patch.points(nodes))
 
 
-def _check_shear(rest: StateFormula, basis: Basis, patch: Patch) -> None:
+def _check_shear(rest: StateFormula, bodies: Bodies, basis: Basis, patch: Patch) -> None:
     """An entry off the diagonal pushes the gas sideways wherever it varies, unless the mesh has neither of its axes."""
     p = rest.formulas.p
     varying = [(i, j) for i, j in pairs(p.size) if i < min(j, basis.dimension) and p[i, j].constant is None]
@@ -31,8 +33,8 @@ def _check_shear(rest: StateFormula, basis: Basis, patch: Patch) -> None:
     if not varying:
         return
     for _, strip in patch.strips():
-        points = strip.gauss_points(basis)
-        first, here = rest.at(first_cell.gauss_points(basis)).p, rest.at(points).p
+        points = bodies.moved_out(strip.gauss_points(basis))
+        first, here = rest.at(bodies.moved_out(first_cell.gauss_points(basis))).p, rest.at(points).p
         for i, j in varying:
             if (differs := abs(here[i, j] - first[i, j].flat[0]) > ROUNDING * here.trace).any():
                 index, point = first_place(differs, points)
@@ -53,7 +55,7 @@ def _check_balance(species: Species, rest: StateFormula, basis: Basis, patch: Pa
         ]
     program = Program.of(*formulas)
     for _, strip in patch.strips():
-        points = nudged_points(basis, strip)
+        points = nudged_points(basis, strip, species.bodies)
         values = np.broadcast_arrays(*program.run(by_axis(points)), *points)
         for axis, (low, high) in enumerate(species.mesh.bounds):
             pressure, slope, force = values[3 * axis : 3 * axis + 3]
@@ -71,9 +73,8 @@ def _check_balance(species: Species, rest: StateFormula, basis: Basis, patch: Pa
 def check_consistency(species: Species, basis: Basis, patch: Patch) -> None:
     if (rest := species.equilibrium) and species.is_hydrostatic:
         with np.errstate(all="ignore"):
-            _check_shear(rest, basis, patch)
+            _check_shear(rest, species.bodies, basis, patch)
             _check_balance(species, rest, basis, patch)
             if species.well_balanced:
-                for rule in rules_of(species).values():
-                    rule.check_held(rest, basis, patch)
+                check_held(species, rest, basis, patch)
     check_jumps(species, patch, times_to_check(species))

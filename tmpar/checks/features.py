@@ -180,13 +180,13 @@ class Features:
         parts = [ProfileKey.of(part, fixed) for part in nonlinear_parts(subject.formula) if _is_spatial(part)]
         for part in parts:
             if part not in self._is_sharp:
-                self._is_sharp[part] = _is_sharp(part.profile(), self._job.mesh)
+                self._is_sharp[part] = _is_sharp(part.profile(self._job.bodies), self._job.mesh)
         if not any(self._is_sharp[part] for part in parts):
             return None
         for formula, is_whole in _shapes(subject):
             if (sample := ProfileKey.of(formula, fixed)) not in self._checked:
                 self._checked.add(sample)
-                profile = sample.profile()
+                profile = sample.profile(self._job.bodies)
                 if profile.axes and (point := _narrow_feature(profile, self._job, is_whole)):
                     return dict(sorted((point | subject.fixed).items())) | ({"t": time} if "t" in formula.names else {})
         return None

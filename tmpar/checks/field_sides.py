@@ -104,10 +104,12 @@ def _too_fast(field: Field, given: StateFormula, side: Side, points: list[np.nda
 def side_warnings(field: Field, basis: Basis) -> Iterator[str]:
     patch = Patch.coarse(field.mesh)
     for side, rule in rules_of(field).items():
-        points = patch.boundary_points(basis, *side)
-        initial = field.initial
+        points, initial = patch.boundary_points(basis, *side), field.initial
+        if not (is_free := ~field.bodies.covers(points).any(axis=0)).any():
+            continue
+        points = [along[:, is_free] for along in points]
         if isinstance(initial, StateFormula) and not _is_leaving(_in_units_of_e(field, initial, points), side):
-            largest = abs(_in_units_of_e(field, initial, patch.gauss_points(basis))).max()
+            largest = abs(_in_units_of_e(field, initial, field.bodies.moved_out(patch.gauss_points(basis)))).max()
             if rule.extrapolates:
                 yield from _drifting(field, initial, side, points, largest)
             if rule.given and "boundary" in rule.given.key:

@@ -14,7 +14,7 @@ from tmpar.job.model import Job
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.resolution import Resolution
 from tmpar.preparation.sampling import finite_values
-from tmpar.terms import formula_sets, terms_of
+from tmpar.terms import terms_of
 
 
 class Findings(NamedTuple):
@@ -50,10 +50,10 @@ def inspect(job: Job, basis: Basis, patch: Patch, resolutions: Sequence[Resoluti
     """Raises an InputError for what one patch shows by itself. `resolutions` come from its projection."""
     for species in job.species:
         check_consistency(species, basis, patch)
-    for formulas in formula_sets(job):
+    for formulas, bodies in dict.fromkeys((term.formulas, term.part.bodies) for term in terms_of(job)):
         if any(formula.constant != 0 for _, formula in formulas):
             for _, strip in patch.strips():
-                finite_values(formulas, strip.gauss_points(basis), job.start)
+                finite_values(formulas, bodies.moved_out(strip.gauss_points(basis)), job.start)
     for term in terms_of(job):
         term.check(patch)
     check_steady(job, basis, patch)

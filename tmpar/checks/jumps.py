@@ -10,6 +10,7 @@ from tmpar.errors import InputError
 from tmpar.formulas.derivative import derivative
 from tmpar.formulas.formula import Formula, number, switches
 from tmpar.formulas.program import Program
+from tmpar.job.bodies import Bodies
 from tmpar.job.model import Setting, Species
 
 _HALVINGS = 44
@@ -19,7 +20,8 @@ _OF_VARIATION, _OF_VALUE = 1e-4, 1e-9  # a smaller jump is a rounded constant, o
 class _Lines:
     """The cells' centre lines along one axis, at one time."""
 
-    def __init__(self, patch: Patch, axis: int, time: float) -> None:
+    def __init__(self, patch: Patch, axis: int, time: float, bodies: Bodies) -> None:
+        self._bodies = bodies
         self._axis, self._time, self._width = axis, np.float64(time), patch.mesh.least_widths[axis]
         low, high = patch.mesh.bounds[axis]
         self._inside = low + 1e-6 * self._width, high - 1e-6 * self._width  # a jump on the very edge is outside
@@ -52,20 +54,23 @@ class _Lines:
     def jump(self, formula: Formula) -> np.ndarray:
         near, far = self.sides(formula), self._at(Program.of(formula), self._bracket + [[-self._width], [self._width]])
         least = _OF_VARIATION * abs(far - near).sum(axis=0) + _OF_VALUE * abs(near).sum(axis=0)
-        return np.where(abs(near[1] - near[0]) > least, near[1] - near[0], 0.0)
+        around = list(self._lines)
+        around[self._axis] = self._bracket
+        counts = (abs(near[1] - near[0]) > least) & ~self._bodies.covers(around).any(axis=0)
+        return np.where(counts, near[1] - near[0], 0.0)
 
 
 def times_to_check(setting: Setting) -> list[float]:
     return [setting.start, setting.start + 0.382 * (setting.end - setting.start), setting.end]
 
 
-def find_jumps(vector: Sequence[Formula], patch: Patch) -> list[float] | None:
+def find_jumps(vector: Sequence[Formula], patch: Patch, bodies: Bodies) -> list[float] | None:
     """A place where a vector's component jumps along the normal of the surface on which it does so."""
     axes = range(len(vector))
     for switch in (each for each in switches(vector) if not each.names.isdisjoint(AXES)):
         level = switch.arguments[0] - switch.arguments[1] if len(switch.arguments) > 1 else switch.arguments[0]
         for (_, strip), axis in itertools.product(patch.strips(), axes):
-            lines = _Lines(strip, axis, 0.0)
+            lines = _Lines(strip, axis, 0.0, bodies)
             points = lines.find(switch)
             terms = np.array([lines.jump(vector[i]) * lines.sides(derivative(level, AXES[i]))[0] for i in axes])
             if (off := abs(terms.sum(axis=0)) > _OF_VARIATION * abs(terms).sum(axis=0)).any():
@@ -87,7 +92,7 @@ def _check_along(species: Species, patch: Patch, axis: int, times: Sequence[floa
     found = [switch for switch in switches([potential, pressure]) if not switch.names.isdisjoint(AXES)]
     for time in times if "t" in potential.names else times[:1]:
         for _, strip in patch.strips() if found else ():
-            lines = _Lines(strip, axis, time)
+            lines = _Lines(strip, axis, time, species.bodies)
             for switch in found:
                 points = lines.find(switch)
                 rise, forces = lines.jump(pressure), -0.5 * lines.sides(rho) * lines.jump(potential)

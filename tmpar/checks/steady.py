@@ -17,7 +17,7 @@ from tmpar.formulas.formula import Formula, apply, number
 from tmpar.formulas.program import Program
 from tmpar.job.model import Job, Part, StateFormula
 from tmpar.preparation.findings import ROUNDING, TOLERANCE
-from tmpar.sides import rules_of
+from tmpar.sides import check_held
 from tmpar.terms import terms_of
 from tmpar.terms.term import Sample
 
@@ -43,7 +43,7 @@ def _check_rates(job: Job, part: Part, rest: StateFormula, fluxes: _Fluxes, basi
     transports = [_transport(part, each) for each in fluxes]
     terms = [term for term in terms_of(job) if term.part is part]
     for _, strip in patch.strips():
-        points = nudged_points(basis, strip)
+        points = nudged_points(basis, strip, job.bodies)
         sample = Sample(points, job.rest_time, [each.equilibrium and each.equilibrium.at(points) for each in job.parts])
         found = [term.in_equilibrium(sample) for term in terms]
         for n, name in enumerate(part.system.conserved_names):
@@ -64,7 +64,7 @@ def _check_rates(job: Job, part: Part, rest: StateFormula, fluxes: _Fluxes, basi
 def _check_jumps(part: Part, rest: StateFormula, fluxes: _Fluxes, patch: Patch) -> None:
     """Derivatives miss a jump, which is steady only if the flux across it is the same on both sides."""
     for name, along in zip(part.system.conserved_names, fluxes, strict=True):
-        if place := find_jumps(along, patch):
+        if place := find_jumps(along, patch, part.bodies):
             raise InputError(
                 f"[{rest.key}] is not steady at {place_in_words(place)}: the flux of {name} jumps there. "
                 "Smooth it, for instance with tanh."
@@ -80,5 +80,4 @@ def check_steady(job: Job, basis: Basis, patch: Patch) -> None:
                 _check_rates(job, part, rest, fluxes, basis, patch)
                 _check_jumps(part, rest, fluxes, patch)
                 if part.steady:
-                    for rule in rules_of(part).values():
-                        rule.check_held(rest, basis, patch)
+                    check_held(part, rest, basis, patch)

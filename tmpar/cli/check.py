@@ -30,7 +30,7 @@ def _snapshot_bytes(job: Job) -> int:
     stored = len(model.conserved_names) * method_of(job).stored_copies
     if any(part.equilibrium for part in job.parts):
         stored += len(stored_of_equilibrium(model))
-    return 8 * math.prod(job.mesh.cells) * (len(model.result_names) + modes * stored)
+    return 8 * math.prod(job.mesh.cells) * (len(model.result_names) + len(job.quantities.marks) + modes * stored)
 
 
 def _disk(job: Job) -> tuple[int, str]:

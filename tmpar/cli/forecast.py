@@ -53,6 +53,12 @@ def _note_speeds(peaks: np.ndarray, part: Part, primitives: Unknowns, points: Se
     return worst(rates, points)
 
 
+def _outside(part: Part, whole: Sample) -> Sample:
+    """What lies outside the bodies that stop this system."""
+    outside = functools.partial(part.bodies.outside, whole.points)
+    return Sample(outside(whole.points), whole.time, [own and own.of(outside([*own])) for own in whole.states])
+
+
 def _first_step(job: Job, peaks: Peaks) -> float:
     method = method_of(job)
     _, stable, euler, _ = limits(job, peaks, [1.0] * len(peaks), method)
@@ -111,17 +117,20 @@ def sampled(job: Job) -> Sampled:
     for n, part in enumerate(job.parts):
         for side, rule in rules_of(part).items():
             if rule.given:
-                points = patch.boundary_points(basis, *side)
+                points = part.bodies.moved_out(patch.boundary_points(basis, *side))
                 note(n, rule.given.admissible_at(points, job.start), points)
     for _, strip in patch.strips():
         states, _, found = zip(*(sample(part, basis, strip) for part in job.parts), strict=True)
         states = tuple(own or _stored_means(part, strip) for own, part in zip(states, job.parts, strict=True))
         if patch.mesh.cells == job.mesh.cells:
             resolutions = list(map(Resolution.joined, resolutions, found))
-        for n, state in enumerate(states):
-            note(n, state, strip.gauss_points(basis))
-        for term in terms:
-            rate = np.max(term.survey(Sample(strip.gauss_points(basis), job.start, states)))
+        whole = Sample(strip.gauss_points(basis), job.start, states)
+        seen = [_outside(part, whole) for part in job.parts]
+        for n, own in enumerate(seen):
+            if own.points[0].size:
+                note(n, own.states[n], own.points)
+        for term in (term for term in terms if seen[term.place].points[0].size):
+            rate = np.max(term.survey(seen[term.place]))
             if term.rate and (method_of(job).is_explicit or not term.is_stiff):
                 place = term.place, slot_of(term.rate)
                 peaks[place] = max(peaks[place], rate)

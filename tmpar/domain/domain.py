@@ -19,6 +19,7 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.geometry import Geometry
 from tmpar.kernels.block.layout import allocate, batches, rows_of, unpack
 from tmpar.kernels.block.systems import Systems
+from tmpar.physics.tensor import Real
 from tmpar.simd import cache
 from tmpar.simd.kernel import Kernel
 from tmpar.simd.processor import LINE, WIDTH
@@ -43,7 +44,8 @@ class Domain:
         self.job, self.comm, self.grid, self.notify = job, comm, grid, notify
         self.basis = Basis(job.mesh.dimension, job.degree)
         self.patch = Patch(job.mesh, grid.spans(comm.rank))
-        self.geometry = Geometry.of(self.patch, job.is_periodic)
+        self.covered = job.bodies.covers(self.patch.centres) if job.bodies else None
+        self.geometry = Geometry.of(self.patch, job.is_periodic, self.covered)
         self.sides = list(job.parts[0].boundaries)
         ranks = {side: grid.neighbour(comm.rank, *side, job.is_periodic(side[0])) for side in self.sides}
         self.neighbours = {side: rank for side, rank in ranks.items() if rank is not None}
@@ -79,6 +81,10 @@ class Domain:
         """The means of a field's unknowns, of shape (unknowns, nz, ny, nx)."""
         size = field.shape[-2] // len(self.basis.modes)
         return self.slots(field[:, :, :size], rows)
+
+    def outside(self, values: Real, inside: float, rows: Rows = ()) -> np.ndarray:
+        """Values whose last axes are the cells', with a number in place of those `inside` a body."""
+        return values if self.covered is None else np.where(self.covered[rows], inside, values)
 
     def new_halo(self, outgoing: Buffers, incoming: Buffers, columns: Mapping[Side, int]) -> Halo:
         """For those sides in `outgoing` that have a neighbour. `columns` has the cells in a line, for each field."""

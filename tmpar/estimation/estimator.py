@@ -87,7 +87,7 @@ class _Estimator:
             self._last = last = Snapshot(path)
             file = cleanup.enter_context(last._reading())
             self._repeat = repeat_of(directory, last, job)
-        self._names = list(last.means)
+        self._names = [name for name in last.means if name not in last._quantities.marks]
         self._comparison = Comparison(last, file, self._names, comm)
         self._runs = Runs([list(last.cells)], [self._repeat.steps])
 

@@ -9,6 +9,8 @@ BOUNDARY_KINDS = (
     "equilibrium",
     "exact",
 )
+SURFACES = ("held", "slip", "no_slip")  # of a body, for the fluids
+FIELD_SURFACES = {"conductor": "conductor", "open": None}  # for the field, with their rules
 INTEGRATORS = ("ssp-rk3", "ssp-ms3", "imex")
 STEP_RULES = ("points", "means", "provable", "diagonal")
 FIELD_FLUXES = {"upwind": 1.0, "half-upwind": 0.5}  # with their shares of the upwind flux's dissipation

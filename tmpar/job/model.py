@@ -16,6 +16,7 @@ from tmpar.dg.mesh import Mesh, Side, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
+from tmpar.job.bodies import Bodies
 from tmpar.language.quantities import Quantities
 from tmpar.language.scope import has_noise
 from tmpar.physics.fluid import Fluid
@@ -113,6 +114,7 @@ class Setting:
     """What all of a job's systems share."""
 
     mesh: Mesh
+    bodies: Bodies  # as the fluids meet them, except in a `Field`
     degree: int
     integrator: str
     step_rule: str

@@ -3,11 +3,12 @@
 import functools
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 from tmpar.dg.mesh import AXES, Side, side_name
 from tmpar.errors import InputError
-from tmpar.job.keys import FIELD_FLUXES
+from tmpar.job.keys import FIELD_FLUXES, FIELD_SURFACES
 from tmpar.job.model import Field, Part, Setting, Species, StateFormula
 from tmpar.job.sources import source_of, source_warnings
 from tmpar.job.states import (
@@ -170,8 +171,9 @@ def evolved_field(
     if "t" in (background := scope.formula("field.background_charge", own.get("background_charge", 0))).names:
         raise InputError("field.background_charge is fixed, so it cannot depend on t.")
     sides = boundaries("field.", chosen, states, read)
+    rules = [FIELD_SURFACES[each["field"]] for each in table.get("body", {}).values()]
     return Field(
-        **vars(setting),
+        **vars(replace(setting, bodies=setting.bodies.with_rules(rules))),
         member=Member(Maxwell()),
         prefix="field.",
         equilibrium=states.get("equilibrium"),

@@ -79,9 +79,10 @@ def refuse_changes(stored: Mapping[str, Any], job: Job, source: str) -> None:
         for key in old | new
         if key in fixed and _meaning(old.get(key)) != _meaning(new.get(key))
     ]
-    before, now = list(stored.get("species", {})), list(job.resolved.get("species", {}))
-    if before != now:
-        changes.insert(0, f"  the species were {', '.join(before) or 'none'} and are now {', '.join(now) or 'none'}")
+    for key, words in (("body", "bodies"), ("species", "species")):  # their order matters
+        before, now = (", ".join(each.get(key, {})) or "none" for each in (stored, job.resolved))
+        if before != now:
+            changes.insert(0, f"  the {words} were {before} and are now {now}")
     if changes:
         advice = f"Restore that, or start a new run with {option('output')} or {option('overwrite')}."
         raise InputError(

@@ -60,7 +60,7 @@ def _rows(name: str, table: JsonSchemaValue) -> list[str]:
 def _keys(schema: JsonSchemaValue) -> str:
     rows = list(_HEAD)
     for key, entry in schema["properties"].items():
-        name = f"{key}.NAME" if key in ("species", "data", "collisions") else key
+        name = f"{key}.NAME" if key in ("species", "data", "collisions", "body") else key
         rows.append(_row(f"`{name}`" if "x-kind" in entry else f"**`[{name}]`**", schema, key))
         model = _model(entry)
         if model and model not in _STATES:

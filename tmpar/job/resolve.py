@@ -12,6 +12,7 @@ from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
+from tmpar.job.bodies import bodies_of
 from tmpar.job.keys import DEFAULT_CFL, PROVABLE_INTEGRATORS
 from tmpar.job.meshes import dimension_of, mesh_of, steep_widths
 from tmpar.job.model import Frames, Job, Part, Setting, Species
@@ -94,7 +95,11 @@ def _frames(scope: Scope, setting: Setting, table: Mapping[str, Any] | None, qua
     usual = [name for name in quantities.names if quantities.is_result(name) or name in quantities.own]
     if not (fields := _fields("output.frames.fields", table.get("fields", usual), quantities)):
         raise InputError("output.frames.fields is empty. Leave it out to store all results.")
-    return Frames(times, fields, {"single": "<f4", "double": "<f8"}[table["precision"]])
+    return Frames(
+        times,
+        tuple(dict.fromkeys([*fields, *quantities.marks])),
+        {"single": "<f4", "double": "<f8"}[table["precision"]],
+    )
 
 
 def _probes(scope: Scope, mesh: Mesh, table: Mapping[str, list[Any]]) -> dict[str, tuple[float, ...]]:
@@ -126,6 +131,7 @@ def _setting(scope: Scope, table: dict[str, Any]) -> Setting:
     assert cfl
     return Setting(
         mesh=mesh,
+        bodies=bodies_of(scope, mesh, table.get("body", {})),
         degree=scheme["degree"],
         integrator=time["integrator"],
         step_rule=time["step_rule"],
@@ -187,7 +193,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
     field = evolved_field(setting, scope, table, species, earlier)
     parts = [part for part in (*species, field) if part]
     members = tuple(part.member for part in parts)
-    quantities = Quantities(table, Model(members), setting.mesh, scope)
+    quantities = Quantities(table, Model(members), setting.mesh, setting.bodies.numbers, scope)
     quantities.check()
     about_source = source_warnings(earlier, members) if earlier else ()
     job = Job(

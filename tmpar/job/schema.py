@@ -19,7 +19,7 @@ from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
-from tmpar.job.keys import BOUNDARY_KINDS, DEFAULT_CFL, FIELD_FLUXES, INTEGRATORS, STEP_RULES
+from tmpar.job.keys import BOUNDARY_KINDS, DEFAULT_CFL, FIELD_FLUXES, FIELD_SURFACES, INTEGRATORS, STEP_RULES, SURFACES
 from tmpar.tables.lookup import TABLE_AXES
 
 _DIAGONAL = "`p`, or else the equilibrium's"
@@ -118,6 +118,8 @@ Units: Any = kind.word_kind("SI")
 Integrator: Any = kind.word_kind(*INTEGRATORS)
 FieldFlux: Any = kind.word_kind(*FIELD_FLUXES)
 StepRule: Any = kind.word_kind(*STEP_RULES)
+Surface: Any = kind.word_kind(*SURFACES)
+FieldSurface: Any = kind.word_kind(*FIELD_SURFACES)
 
 
 class WidthsTable(Table):
@@ -190,6 +192,16 @@ class FieldTable(Table):
     boundary: FieldBoundary = _key("Sides that differ from the job's, with the keys of [boundary].")
 
 
+class BodyTable(Table):
+    inside: kind.FormulaOrFunction = _key(
+        "A condition on the position. The body has the cells whose centres meet it.", ...
+    )
+    surface: Surface = _key(
+        "For the fluids: it keeps its initial state and absorbs what hits it, or is a wall.", "held"
+    )
+    field: FieldSurface = _key("For the evolved field: a perfect conductor, or a vacuum.", "conductor")
+
+
 def _without_removed(named: object) -> object:
     return {name: own for name, own in named.items() if own is not None} if isinstance(named, Mapping) else named
 
@@ -197,6 +209,12 @@ def _without_removed(named: object) -> object:
 def _named_pairs(given: object) -> object:
     if isinstance(given, list) or (isinstance(given, Mapping) and isinstance(given.get("between"), list | str)):
         raise ValueError("each pair needs a table with a name of your choice, such as [collisions.drag].")
+    return _without_removed(given)
+
+
+def _named_bodies(given: object) -> object:
+    if isinstance(given, list) or (isinstance(given, Mapping) and isinstance(given.get("inside"), str)):
+        raise ValueError("each body needs a table with a name of your choice, such as [body.moon].")
     return _without_removed(given)
 
 
@@ -294,6 +312,7 @@ class JobFile(Table):
     )
     field: FieldTable = _key("The electromagnetic field.", otherwise="none, unless a species has a charge")
     boundary: BoundaryTable = _key("A kind or a state table for every side. The narrower key wins.", ...)
+    body: Annotated[dict[str, BodyTable], BeforeValidator(_named_bodies)] = _key("An obstacle within the mesh.")
     scheme: SchemeTable = _key("The discretisation in space.", {})
     time: TimeTable = _key("The discretisation in time.", ...)
     output: OutputTable = _key("What is stored.", {})
@@ -301,7 +320,7 @@ class JobFile(Table):
 
 def tables() -> dict[str, type[Table]]:
     kinds = {name: field.annotation for name, field in JobFile.model_fields.items()}
-    kinds |= {"species.NAME": SpeciesTable, "collisions.NAME": CollisionsTable}
+    kinds |= {"species.NAME": SpeciesTable, "collisions.NAME": CollisionsTable, "body.NAME": BodyTable}
     kinds |= {"species.NAME.heat_flux": HeatFluxTable, "source.heat_flux": HeatFluxTable}
     kinds |= {"field.initial": FieldState, "field.boundary": FieldState}
     return {name: each for name, each in kinds.items() if isinstance(each, type) and issubclass(each, Table)}

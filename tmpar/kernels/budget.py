@@ -1,6 +1,5 @@
 """Sums over a block for the history: the field's energy, the errors of its divergences, and the potential energy."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -12,6 +11,7 @@ from tmpar.dg.basis import at_end, total, weighted_sum
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.geometry import Extent, Geometry
 from tmpar.kernels.block.given import Given, Samples
+from tmpar.kernels.block.marks import unless_marked
 from tmpar.kernels.block.shell import Shell
 from tmpar.kernels.block.systems import Constant, Systems
 from tmpar.physics.tensor import Real, dot
@@ -29,6 +29,7 @@ class Sum(IntEnum):
     DIV_B_SQUARED = 2
     GAUSS_ERROR_SQUARED = 3
     RHO_W = 4
+    VOLUME = 5  # of 1, if there is a field
 
 
 class Accounts(NamedTuple):
@@ -36,13 +37,14 @@ class Accounts(NamedTuple):
     sums: Array  # one record of `Sum`s, kept lane by lane
 
     def add(self, slot: Sum, row: Index, batch: Index, value: Real) -> None:
-        self.sums[0][slot] += np.where(self.geometry.is_real(batch), self.geometry.weight(row, batch) * value, 0.0)
+        self.sums[0][slot] += np.where(self.geometry.counts(row, batch), self.geometry.weight(row, batch) * value, 0.0)
 
 
 class Gauss(NamedTuple):
     faces: Shell
     constants: Array  # a record for each species
     cells: Array  # a field: div E - charge / epsilon0 at the start, and its change
+    excused: Array | None  # marks the cells in which that may change
 
 
 @dataclass(frozen=True)
@@ -52,22 +54,26 @@ class InPotential(Element):
 
 @traced
 def survey_batch(
-    element: Element, accounts: Accounts, faces: Shell, field: Records, row: Index, batch: Index, shell_row: Index
+    element: Element, accounts: Accounts, gauss: Gauss, field: Records, row: Index, batch: Index, shell_row: Index
 ) -> None:
     basis, modes = element.basis, element.modes(field[row, batch].deferred())
     vectors = [mode.e for mode in modes], [mode.b for mode in modes]
     for slot, each in zip((Sum.E_SQUARED, Sum.B_SQUARED), vectors, strict=True):
         accounts.add(slot, row, batch, weighted_sum(basis.mean_squares, (dot(vector, vector) for vector in each)))
-    places = itertools.product(basis.axes, vectors, (0, 1))
-    normal = (at_end([each[m][axis] for m in basis.strands(axis)[0]], side) for axis, each, side in places)
-    faces.own(shell_row, batch).write(0, normal)
+    accounts.add(Sum.VOLUME, row, batch, 1.0)
+    shown = []
+    for axis in basis.axes:
+        for each, hidden in zip(vectors, (gauss.excused, accounts.geometry.covered), strict=True):
+            normal = (at_end([each[m][axis] for m in basis.strands(axis)[0]], side) for side in (0, 1))
+            shown += unless_marked(hidden, (row, batch), normal, [np.nan] * 2)
+    gauss.faces.own(shell_row, batch).write(0, shown)
 
 
-def survey_field(element: Element, accounts: Accounts, faces: Shell, field: np.ndarray) -> None:
-    """Kernel: add the field's squares, and fill the inside of `faces`."""
+def survey_field(element: Element, accounts: Accounts, gauss: Gauss, field: np.ndarray) -> None:
+    """Kernel: add the field's squares, and fill the inside of `gauss.faces`. They are NaN where they do not count."""
     for row in range(field.shape[0]):
         for batch in range(field.shape[1]):
-            survey_batch(element, accounts, faces, field, row, batch, faces.rows[row])
+            survey_batch(element, accounts, gauss, field, row, batch, gauss.faces.rows[row])
 
 
 def _divergence(extents: Sequence[Extent], faces: Shell, shell_row: Index, batch: Index, first: int) -> Real:
@@ -97,7 +103,8 @@ def check_batch(
     own, excess = gauss.cells[row, batch], div_e - net
     with when(start):
         own[0] = excess
-    own[1] = error = excess - own[0]
+    [error] = unless_marked(gauss.excused, (row, batch), [excess - own[0]], [0.0])
+    own[1] = error
     for slot, value in ((Sum.DIV_B_SQUARED, div_b), (Sum.GAUSS_ERROR_SQUARED, error)):
         accounts.add(slot, row, batch, value * value)
 

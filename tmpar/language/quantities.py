@@ -53,6 +53,7 @@ _OF_STATE: dict[str, Callable[[Primitive, Member], np.ndarray]] = {
     "mach": lambda w, _: np.sqrt(dot(w.u, w.u) * w.rho / (3 * _along(w, w.u))),
 }
 _VORTICITIES = "vorticity1", "vorticity2", "vorticity3"
+BODY = "body"  # in a job that has any: the number of the one that holds a point, or 0
 _IN_A_FIELD = "p_parallel", "p_perpendicular"
 
 
@@ -70,15 +71,26 @@ def field_names(given: Iterable[str], known: Iterable[str]) -> list[str]:
 
 
 class Quantities:
-    """`job` is the resolved one. Without a `scope`, one is made from it when a formula is first needed."""
+    """`job` is the resolved one. Without a `scope`, one is made from it when a formula is first needed.
 
-    def __init__(self, job: Mapping[str, Any], model: Model, mesh: Mesh, scope: Scope | None = None) -> None:
+    `body_at` gives the `BODY` at some points.
+    """
+
+    def __init__(
+        self,
+        job: Mapping[str, Any],
+        model: Model,
+        mesh: Mesh,
+        body_at: Callable[[Sequence[Any]], np.ndarray],
+        scope: Scope | None = None,
+    ) -> None:
         self._job, self.model, self.mesh, self._given_scope = job, model, mesh, scope
+        self.body_at, self.marks = body_at, [BODY] if job.get("body") else []
         self.own: list[str] = list(job.get("derived", {}))
         self._of_fluids = {
             member.prefix + name: (n, name) for n, member in enumerate(model.fluids) for name in self._built_in(member)
         }
-        names = [*model.result_names, *self.own, *self._of_fluids]
+        names = [*model.result_names, *self.own, *self.marks, *self._of_fluids]
         if model.is_plasma and model.fluids:
             names.append("W")  # the one that the species share
         self.names = list(dict.fromkeys(names))
@@ -119,7 +131,7 @@ class Quantities:
     def check(self) -> None:
         """Refuse a [derived] that cannot be evaluated."""
         for name in self.own:
-            if name in self.model.sources or name in (*AXES[: self.mesh.dimension], "t", "time", "W"):
+            if name in self.model.sources or name in (*AXES[: self.mesh.dimension], "t", "time", "W", *self.marks):
                 raise InputError(f"derived.{name}: '{name}' already has a meaning. Choose another name.")
             if not name.isidentifier():
                 raise InputError(f"derived: {name!r} cannot be used in a formula. Use letters, digits and _.")
@@ -135,6 +147,8 @@ class Quantities:
         """A quantity that is not one of the results."""
         if name in self.own or name.rpartition(".")[2] == "W":
             return self._by_formula(name, values)
+        if name in self.marks:
+            return self.body_at(values.place.points)
         n, own = self._of_fluids[name]
         member = self.model.members[n]
         w = Primitive.of(values[member.prefix + each] for each in member.system.primitive_names)

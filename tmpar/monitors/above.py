@@ -19,6 +19,11 @@ class Above:
             shape[-1 - axis] = 1
             self._own[axis, high], self._beyond[axis, high] = np.full(shape, np.nan), np.full(shape, np.nan)
         self._halo = domain.new_halo(self._own, self._beyond, {})
+        job = domain.job
+        self._is_closed = [
+            domain.outside(job.bodies.beside(domain.patch, axis, 1, job.is_periodic(axis)), 1) > 0
+            for axis in (domain.basis.axes if job.bodies else ())
+        ]
 
     def fetch(self, field: np.ndarray) -> None:
         """Collective. The other methods then tell of this field."""
@@ -28,6 +33,10 @@ class Above:
             own[...] = layer_of(field, self._domain.patch, axis, 0).reshape(own.shape)
         self._halo.start()
         self._halo.finish()
+
+    def across_open_faces(self, values: np.ndarray, axis: int, rows: Rows = ()) -> np.ndarray:
+        """Values at the cells' high faces, with NaN where a body lies on either side."""
+        return np.where(self._is_closed[axis][rows], np.nan, values) if self._is_closed else values
 
     def layer(self, axis: int, rows: Rows = ()) -> np.ndarray:
         """The one layer of cells that follows the block, or some of its rows. It is shaped like `Domain.modes`."""

@@ -1,7 +1,5 @@
 """Measures the energies, and the errors of a field's divergences."""
 
-import math
-
 import numpy as np
 
 from tmpar.dg.basis import Basis
@@ -10,10 +8,12 @@ from tmpar.domain.drive import Drive
 from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Job
 from tmpar.kernels.block.layout import allocate, new_field
+from tmpar.kernels.block.marks import new_marks
 from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, check_divergences, survey_field, weigh
 from tmpar.physics.state import State
 from tmpar.preparation.mixture import species_constants
 from tmpar.preparation.sampling import Sampler
+from tmpar.terms import excused_cells
 
 _GAUSS_SLOTS = 2
 
@@ -30,7 +30,7 @@ def energies(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
 def divergence_errors(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
     """Root mean squares over the mesh."""
     places = {"div_B": Sum.DIV_B_SQUARED, "gauss_error": Sum.GAUSS_ERROR_SQUARED} if job.field else {}
-    return {name: np.sqrt(sums[slot] / math.prod(job.mesh.cells)) for name, slot in places.items()}
+    return {name: np.sqrt(sums[slot] / sums[Sum.VOLUME]) for name, slot in places.items()}
 
 
 def slots(job: Job) -> int:
@@ -57,10 +57,9 @@ class Budget:
         self._has_field = job.field is not None
         if job.field:
             self._faces = ShellExchange(domain, FACE_SLOTS * job.mesh.dimension)
-            self._gauss = Gauss(self._faces.shell, species_constants(job), new_field(patch, _GAUSS_SLOTS))
-            self._survey = domain.kernel(
-                survey_field, domain.element(job.field), accounts, self._faces.shell, start[-1]
-            )
+            excused = new_marks(patch, excused_cells(domain))
+            self._gauss = Gauss(self._faces.shell, species_constants(job), new_field(patch, _GAUSS_SLOTS), excused)
+            self._survey = domain.kernel(survey_field, domain.element(job.field), accounts, self._gauss, start[-1])
             self._check = domain.kernel(check_divergences, None, accounts, self._gauss, start.systems, True)
             self._of_field(start, is_start=True)
         self._domain = domain
@@ -69,7 +68,7 @@ class Budget:
         """Of the whole mesh, with the same bits on every rank."""
         domain, job = self._domain, self._domain.job
         densities = sum(State.of(domain.means(own)).e.trace for own in cells[: len(job.species)])
-        fluids = np.sum(densities * domain.patch.weights)
+        fluids = np.sum(domain.outside(densities, 0.0) * domain.patch.weights)
         summed = domain.comm.bcast(domain.comm.reduce(np.append(self.measure(cells, time), fluids)))
         return float(summed[-1] * job.mesh.mean_volume + sum(energies(job, summed).values()))
 
@@ -79,7 +78,7 @@ class Budget:
         return self._domain.slots(self._gauss.cells)[1]
 
     def _of_field(self, cells: Solution, is_start: bool) -> None:
-        self._survey(self._accounts, self._faces.shell, cells[-1])
+        self._survey(self._accounts, self._gauss, cells[-1])
         self._faces.exchange()
         self._check(self._accounts, self._gauss, cells.systems, is_start)
 

@@ -132,10 +132,10 @@ class Damping(Monitor):
         job, state = self.job, self.stepper.integrator.state
         systems = zip((part.system for part in job.parts), state, strict=True)
         states = tuple(system.primitive(system.state(self.domain.means(own))) for system, own in systems)
-        sample = Sample(self.domain.patch.centres, self.stepper.clock.time, states)
+        sample = Sample(job.bodies.moved_out(self.domain.patch.centres), self.stepper.clock.time, states)
         terms = (term for term in terms_of(job) if term.rate and term.rate.effect is Effect.OSCILLATION)
         with together(self.domain.comm):
-            own = max((float(np.max(term.survey(sample))) for term in terms), default=0.0)
+            own = max((float(np.max(self.domain.outside(term.survey(sample), 0.0))) for term in terms), default=0.0)
         turn = self.domain.comm.allreduce(own, max) * (self.stepper.clock.time - job.start)
         steps = turn * (method_of(job).damping * turn / AIM) ** (1 / 3)
         return (self.stepper.clock.time - job.start) / max(steps, 1.0)

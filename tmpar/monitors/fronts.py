@@ -61,7 +61,7 @@ def _strength(lower: np.ndarray, upper: np.ndarray, pressure: float) -> tuple[np
 def charged_pressures(domain: Domain, state: Solution) -> dict[int, np.ndarray]:
     """Of the cells' means, by the species' places."""
     charged = [n for n, each in enumerate(domain.job.species) if each.member.charge]
-    return {n: primitive(State.of(domain.means(state[n]))).p.trace / 3 for n in charged}
+    return {n: domain.outside(primitive(State.of(domain.means(state[n]))).p.trace / 3, 0.0) for n in charged}
 
 
 class Fronts:
@@ -89,7 +89,8 @@ class Fronts:
     def _across(self, field: np.ndarray, density: np.ndarray, axis: int) -> Shocks:
         patch, slots, along = self._domain.patch, self._slots[axis], -1 - axis
         beyond = self._above.layer(axis)
-        cells = np.nonzero(abs(shifted(density, beyond[0, 0], axis) - density) > 0.9 * _LEAST_STRENGTH * density)
+        steps = self._above.across_open_faces(shifted(density, beyond[0, 0], axis) - density, axis)
+        cells = np.nonzero(abs(steps) > 0.9 * _LEAST_STRENGTH * density)
         if not len(cells[0]):
             return Shocks(Finding(), Finding())
         above, outside, is_last = list(cells), list(cells), cells[along] == density.shape[along] - 1

@@ -28,7 +28,7 @@ class GaussDrift(Monitor):
         assert job.field
         pairs = zip(job.species, state, strict=False)
         charges = sum(abs(species.charge_per_mass) * self.domain.means(own)[0] for species, own in pairs)
-        least = _THIN * self.domain.comm.allreduce(float(np.max(charges)), max)
+        least = _THIN * self.domain.comm.allreduce(float(np.max(self.domain.outside(charges, 0.0))), max)
         errors = job.field.epsilon0 * abs(self._budget.gauss_errors(state))
         drift = mesh_worst(self.domain, errors / (charges + least))
         if drift.score > _MOST_ERROR:

@@ -105,7 +105,7 @@ class Meter:
                 jumps -= self._jumps(rest, self._above_rest.layer(axis, rows), axis)
                 loss = np.minimum(loss, self._loss_at(jumps, between, axis))
             loss -= system.weak_shock_loss(system.state(lower).facing(axis), system.state(upper).facing(axis))
-            rate += np.fmax(loss, 0.0) / width  # 0 on the mesh's sides
+            rate += np.fmax(self._above.across_open_faces(loss, axis, rows), 0.0) / width  # 0 on the mesh's sides
         return rate
 
     def _renewal_rate(self, now: np.ndarray, calm: np.ndarray) -> np.ndarray:

@@ -64,6 +64,11 @@ class ProbeSupport(Monitor):
             if self.job.is_periodic(axis):
                 cells[axis] %= count
         self._exists = np.all((cells >= 0) & (cells < np.reshape(mesh.cells, (-1, 1, 1))), axis=0)
+        # A body's surface is like a side, and a probe within one is not judged.
+        is_free = ~self.job.bodies.covers(
+            [axis.position(own.clip(0, axis.cells - 1) + 0.5) for axis, own in zip(mesh.axes, cells, strict=True)]
+        )
+        self._exists &= is_free & is_free[0]
         self._owned, indices = patch.holding(cells)
         self._places = places_of(patch, indices)
 
@@ -89,8 +94,8 @@ class ProbeSupport(Monitor):
     def _extremes(self, part: Part, field: np.ndarray) -> np.ndarray:
         """The least and the greatest of each primitive, over the means."""
         system = part.system
-        values = np.array([*system.primitive(system.state(self.domain.means(field)))]).reshape(system.size, -1)
-        ends = np.array([-values.min(axis=1), values.max(axis=1)])
+        values = np.array([*system.primitive(system.state(self.domain.means(field)))])
+        ends = self.domain.outside(np.array([-values, values]), -np.inf).reshape(2, system.size, -1).max(axis=2)
         self.domain.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)
         return ends * [[-1], [1]]
 

@@ -13,8 +13,9 @@ def mesh_sums(domain: Domain, values: np.ndarray) -> np.ndarray:
     """Collective. Of an array of shape (count, *patch.shape), over its cells. A sum that has no finite value is NaN.
 
     Values are rounded to integers, whose sum is exact. On a million cells, they keep 42 bits of the largest one.
+    Here and below, a body's cells do not count.
     """
-    values = values.reshape(len(values), -1)
+    values = domain.outside(values, 0.0).reshape(len(values), -1)
     largest = abs(values).max(axis=1)
     largest[np.isnan(largest)] = np.inf  # MPI's maximum may drop a NaN
     domain.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
@@ -28,10 +29,12 @@ def mesh_sums(domain: Domain, values: np.ndarray) -> np.ndarray:
 def mesh_means(domain: Domain, values: np.ndarray) -> np.ndarray:
     """The same for the means over the mesh's volume."""
     weighted = domain.patch.weights * values if domain.job.mesh.stretched else values
-    return mesh_sums(domain, weighted) / math.prod(domain.job.mesh.cells)
+    if domain.covered is None:
+        return mesh_sums(domain, weighted) / math.prod(domain.job.mesh.cells)
+    sums = mesh_sums(domain, np.concatenate([weighted, np.full((1, *domain.patch.shape), domain.patch.weights)]))
+    return sums[:-1] / sums[-1]
 
 
 def mesh_worst(domain: Domain, scores: np.ndarray) -> Finding:
     """Collective. The cell with the highest of the `scores`, which have the patch's shape."""
-    centres = domain.patch.centres
-    return domain.comm.allreduce(worst(scores, centres), max)
+    return domain.comm.allreduce(worst(domain.outside(scores, 0.0), domain.patch.centres), max)

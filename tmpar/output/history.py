@@ -93,7 +93,7 @@ class History:
                 modes = domain.all_modes(stepper.integrator.state, rows)
                 values = at_gauss_points(job.quantities, domain.basis, modes, strip, stepper.clock.time)
                 means = (domain.basis.project(values[name], degree=0)[0] for name in job.integrals)
-                sums += [(strip.weights * each).sum() for each in means]
+                sums += [(strip.weights * domain.outside(each, 0.0, rows)).sum() for each in means]
         return sums * job.mesh.mean_volume
 
     def _probe_results(self, count: int) -> np.ndarray:

@@ -37,7 +37,9 @@ class Recorder:
         self._warn = warn
         self._on_root = functools.partial(on_root, stepper.domain.comm)
         self._count = 0  # of the next snapshot
-        self._series = Series(directory, "solution", job.mesh, job.model.result_names, job.title)
+        self._series = Series(
+            directory, "solution", job.mesh, [*job.model.result_names, *job.quantities.marks], job.title
+        )
         self.history = History(stepper, directory / files.HISTORY, panel.scene.budget, warn_lastingly)
         self.frames = FrameWriter(stepper, directory, job.frames, warn_lastingly) if job.frames else None
         self.earlier_launches: list[LaunchSummary] = []

@@ -15,6 +15,7 @@ from tmpar.dg.mesh import Patch
 from tmpar.domain.domain import Domain, Solution
 from tmpar.job.record import to_json
 from tmpar.kernels.block.layout import pack, rows_of, unpack
+from tmpar.language.quantities import BODY
 from tmpar.monitors.monitor import Json, Notice, Saved
 from tmpar.monitors.panel import Memory
 from tmpar.output.parallel import Box, Distributed, write_together
@@ -95,12 +96,19 @@ def _mean(domain: Domain, solution: Solution, name: str, box: Box) -> np.ndarray
     return np.ascontiguousarray(model.results(means)[name])
 
 
+def _body_numbers(domain: Domain, box: Box) -> np.ndarray:
+    spans = tuple(span[cut] for span, cut in zip(domain.patch.spans, box[::-1], strict=True))
+    return domain.job.bodies.numbers(Patch(domain.job.mesh, spans).centres).astype(float)
+
+
 def _arrays(domain: Domain, state: Solution, rest: Solution | None, earlier: list[Solution]) -> dict[str, Distributed]:
     model = domain.job.model
     every = range(len(model.conserved_names))
     arrays = {"coefficients": _coefficients(domain, state, every)}
     for name in model.result_names:
         arrays[f"means/{name}"] = block_array(domain, (), functools.partial(_mean, domain, state, name))
+    if domain.job.bodies:
+        arrays[f"means/{BODY}"] = block_array(domain, (), functools.partial(_body_numbers, domain))
     if rest is not None:
         arrays["equilibrium"] = _coefficients(domain, rest, stored_of_equilibrium(model))
     return arrays | {f"restart/earlier_{n}": _coefficients(domain, each, every) for n, each in enumerate(earlier)}

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.dg.mesh import Patch, Rows, Side
-from tmpar.job.model import StateFormula
+from tmpar.job.bodies import HELD
+from tmpar.job.model import Part, StateFormula
 from tmpar.kernels.block.layout import edge_of, pack, rows_of, unpack
 from tmpar.kernels.scheme.variant import Variant
 from tmpar.physics.hydrostatic import face_stretch
@@ -35,7 +36,8 @@ class Force(NamedTuple):
 class Balance:
     """Traces here are arrays of shape (face nodes, entries of E, cells...). Fill `ghosts` before asking for terms."""
 
-    def __init__(self, variant: Variant, patch: Patch, equilibrium: np.ndarray) -> None:
+    def __init__(self, part: Part, variant: Variant, patch: Patch, equilibrium: np.ndarray) -> None:
+        self._part = part
         self._variant, self._basis, self._patch, self._equilibrium = variant, variant.basis, patch, equilibrium
         self.ghosts: dict[Side, np.ndarray] = {}  # the traces beyond the block
 
@@ -52,7 +54,8 @@ class Balance:
 
     def exact_trace(self, rest: StateFormula, side: Side) -> np.ndarray:
         """The equilibrium's ghost at a prescribed boundary, made by the same rule as the solution's."""
-        return np.stack([*conserved(rest.admissible_at(self._patch.boundary_points(self._basis, *side))).e], axis=1)
+        points = self._part.bodies.moved_out(self._patch.boundary_points(self._basis, *side))
+        return np.stack([*conserved(rest.admissible_at(points)).e], axis=1)
 
     def _beyond(self, rows: Rows, axis: int, high: int) -> np.ndarray:
         """The trace just outside a strip, with an axis of length 1 along `axis`."""
@@ -75,7 +78,19 @@ class Balance:
         """The pressures below and above each of a strip's faces along `axis`."""
         lower = self._pressures([self._beyond(rows, axis, 0), self._trace(slots, axis, 1)], axis)
         upper = self._pressures([self._trace(slots, axis, 0), self._beyond(rows, axis, 1)], axis)
-        return lower, upper
+        if not self._part.bodies:
+            return lower, upper
+        hides_lower, hides_upper = self._hidden_traces(self._patch.part(rows), axis)
+        lower = Symmetric(np.where(hides_lower, b, a) for a, b in zip(lower, upper, strict=True))
+        return lower, Symmetric(np.where(hides_upper, a, b) for a, b in zip(lower, upper, strict=True))
+
+    def _hidden_traces(self, strip: Patch, axis: int) -> tuple[np.ndarray, np.ndarray]:
+        """Below and above each face. Beyond a wall lies the pressure's own image, and within a body none matters."""
+        bodies, spans = self._part.bodies, list(strip.spans)
+        spans[axis] = range(spans[axis].start, spans[axis].stop + 1)
+        faces, is_held = Patch(strip.mesh, tuple(spans)), bodies.having(HELD)
+        lower, upper = (bodies.beside(faces, axis, step, self._part.is_periodic(axis)) for step in (-1, 0))
+        return (lower > 0) & ~(is_held[lower] & (upper == 0)), (upper > 0) & ~(is_held[upper] & (lower == 0))
 
     def _jumps(self, rise: np.ndarray, mass: np.ndarray, axis: int) -> list[np.ndarray]:
         """From the `rise` of the normal pressure across each face: p* exceeds the trace below by max(rise, 0).

@@ -6,12 +6,14 @@ import numpy as np
 
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, by_point
-from tmpar.job.model import Origin, Part, Species, StateFormula
+from tmpar.errors import InputError
+from tmpar.job.model import Field, Origin, Part, Species, StateFormula
 from tmpar.kernels.block.layout import new_field, pack, rows_of
 from tmpar.physics.system import Unknowns
 from tmpar.preparation.cut_cells import mix, sections
 from tmpar.preparation.remap import remapped
 from tmpar.preparation.resolution import Resolution, resolution
+from tmpar.preparation.surfaces import exposed_cells
 
 Projector = Callable[[np.ndarray, np.ndarray], None]  # the kernel `project_values`
 
@@ -23,14 +25,36 @@ def _store(projector: Projector, values: Unknowns, strip: Patch, out: np.ndarray
     projector(packed, out.reshape(strip.rows, *out.shape[-3:]))  # a view, as a strip's rows are consecutive
 
 
+def _at_gauss_points(state: StateFormula, part: Part, basis: Basis, patch: Patch) -> Unknowns:
+    """A body's cell in which the formulas fail takes a state from outside. Nothing reads it, but on a held surface."""
+    points, bodies = patch.gauss_points(basis), part.bodies
+    if bodies and (is_covered := bodies.covers(points)).any():
+        with np.errstate(all="ignore"):
+            fails = by_point(is_covered & ~state.at(points).is_physical()).any(axis=0)
+        if patch.mesh.cells == part.mesh.cells and (is_needed := fails & exposed_cells(part, patch)).any():
+            try:
+                state.admissible_at(bodies.moved_out(points, ~is_needed))
+            except InputError as error:
+                raise InputError(f"{error} That is an outer cell of a held body, whose state the flow meets.") from None
+        points = bodies.moved_out(points, fails)
+    return state.admissible_at(points)
+
+
+def _short_out(field: Field, strip: Patch, out: np.ndarray) -> None:
+    """A conductor has no E."""
+    pack(inside := new_field(strip, 1), [field.bodies.covers(strip.centres)])
+    for variable in field.system.places.e:
+        np.copyto(out[..., variable :: field.system.size, :], 0.0, where=inside.reshape(*out.shape[:-2], 1, -1) > 0)
+
+
 def sample(part: Part, basis: Basis, patch: Patch) -> tuple[Unknowns | None, Unknowns | None, Resolution]:
     """The initial state's formulas and the equilibrium at the Gauss points. Refuses a state that is not admissible."""
-    points, formulas = patch.gauss_points(basis), part.initial if isinstance(part.initial, StateFormula) else None
-    rest = part.equilibrium.admissible_at(points) if part.equilibrium else None
-    initial = formulas.admissible_at(points) if formulas else None
+    formulas = part.initial if isinstance(part.initial, StateFormula) else None
+    rest = _at_gauss_points(part.equilibrium, part, basis, patch) if part.equilibrium else None
+    initial = _at_gauss_points(formulas, part, basis, patch) if formulas else None
     if not (part.equilibrium and rest and isinstance(part, Species)):
         return initial, rest, Resolution()
-    found = sections(part.equilibrium, basis, patch, rest)
+    found = sections(part.equilibrium, basis, patch, rest, part.bodies)
     if part.well_balanced and basis.degree:
         mix(part.equilibrium, basis, patch, found, rest)
         if formulas and initial:
@@ -54,4 +78,7 @@ def project(
             _store(projector, initial, strip, rows_of(state, patch, rows))
         if rest and equilibrium is not None:
             _store(projector, rest, strip, rows_of(equilibrium, patch, rows))
+        if isinstance(part, Field) and part.bodies:
+            for each in (state, equilibrium) if equilibrium is not None else (state,):
+                _short_out(part, strip, rows_of(each, patch, rows))
     return found

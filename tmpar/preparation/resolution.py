@@ -88,5 +88,6 @@ def resolution(species: Species, basis: Basis, patch: Patch, values: Primitive, 
         flat = Primitive.of(each.reshape(*each.shape[: basis.dimension], -1) for each in values)
         for axis in basis.axes if basis.degree and species.well_balanced else ():
             rates = _growth_rates(basis, flat, axis).reshape(-1, *patch.shape) / patch.widths[axis]
+            rates[:, species.bodies.covers(patch.centres)] = 0.0
             found = found.joined(Resolution(growth=worst(rates, patch.centres)))
     return found

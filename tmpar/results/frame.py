@@ -6,8 +6,6 @@ from numpy.typing import ArrayLike
 
 from tmpar.results.stored import Lazy, Stored
 
-_CELLS_AT_ONCE = 2**22
-
 
 class Frame(Stored):
     """Some fields at one time, as a `Run` gives them. It has no polynomials, so its `degree` is 0."""
@@ -25,11 +23,4 @@ class Frame(Stored):
 
     def sample(self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None) -> dict[str, np.ndarray]:
         """The means of the cells that hold these points, which broadcast together."""
-        points = self._points(x, y, z)
-        cells = [self._mesh.locate(axis, each.ravel())[0] for axis, each in enumerate(points)]
-        found = {name: np.empty(points[0].size) for name in self.fields}
-        with self._reading() as file:
-            for group in self._groups(cells, _CELLS_AT_ONCE):
-                for name, values in found.items():
-                    values[group.points] = group.take(file["means"][name])
-        return {name: values.reshape(points[0].shape) for name, values in found.items()}
+        return self._of_cells(self.fields, self._points(x, y, z))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from tmpar.dg.basis import Basis
 from tmpar.errors import InputError
-from tmpar.language.quantities import Evaluated, Place, Quantities
+from tmpar.language.quantities import BODY, Evaluated, Place, Quantities
 from tmpar.physics.fluid import Fluid, fluid_of
 from tmpar.physics.maxwell import Maxwell
 from tmpar.physics.model import Member, Model
@@ -50,16 +50,20 @@ class Snapshot(Stored):
     def _read_header(self, file: h5py.File) -> None:
         self.degree, self.has_equilibrium = int(file.attrs["degree"]), "equilibrium" in file
         self._basis, (self._model, self._have_equilibrium) = Basis(len(self.cells), self.degree), _model(file, self.job)
-        self._quantities = Quantities(self.job, self._model, self._mesh)
+        self._quantities = Quantities(self.job, self._model, self._mesh, self._body_at)
         self.fields = self._quantities.names
-        self.means = Lazy(self._mean, [*self._model.result_names, *self._quantities.own], self.fields)
+        listed = [*self._model.result_names, *self._quantities.own, *self._quantities.marks]
+        self.means = Lazy(self._mean, listed, self.fields)
+
+    def _body_at(self, points: Sequence[np.ndarray]) -> np.ndarray:
+        return self._of_cells([BODY], np.broadcast_arrays(*points))[BODY]
 
     def __repr__(self) -> str:
         return f"<Snapshot {self.path}: t = {self.time:g}, {' x '.join(map(str, self.cells))} cells, P{self.degree}>"
 
     def _mean(self, name: str, box: tuple[Any, ...] = ()) -> np.ndarray:
         stored = functools.partial(super()._mean, box=box)
-        if self._quantities.is_result(name):
+        if self._quantities.is_result(name) or name in self._quantities.marks:
             return stored(name)
 
         cuts = box[::-1] or [slice(None)] * len(self.cells)

@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike
 from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
 
-VERSIONS = {"snapshot": ("format_version", 5), "frame": ("frame_format_version", 2)}  # its attribute, and the latest
+VERSIONS = {"snapshot": ("format_version", 6), "frame": ("frame_format_version", 2)}  # its attribute, and the latest
+_CELLS_AT_ONCE = 2**22
 _OUT_OF_MEMORY = re.compile("memory allocation failed|(unable to|can't|couldn't) allocate|out of memory", re.IGNORECASE)
 
 
@@ -243,6 +244,16 @@ class Stored:
             if (outside := ~((values >= low - slack) & (values <= high + slack))).any():
                 raise InputError(f"{axis} = {values[outside].flat[0]:g} lies outside the mesh, [{low:g}, {high:g}].")
         return list(points)
+
+    def _of_cells(self, names: Sequence[str], points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        """The stored means of the cells that hold these points, which have one shape."""
+        cells = [self._mesh.locate(axis, each.ravel())[0] for axis, each in enumerate(points)]
+        found = {name: np.empty(points[0].size) for name in names}
+        with self._reading() as file:
+            for group in self._groups(cells, _CELLS_AT_ONCE):
+                for name, values in found.items():
+                    values[group.points] = group.take(file["means"][name])
+        return {name: values.reshape(points[0].shape) for name, values in found.items()}
 
     def _groups(self, cells: Sequence[np.ndarray], room: int) -> Iterator[Group]:
         """Points in these cells, by tiles of whole rows with `room` cells. Only the rows that have any are read."""

@@ -1,7 +1,9 @@
 """The boundary rules, one to a file. `rule.py` says what a rule is."""
 
-from tmpar.dg.mesh import Side
-from tmpar.job.model import Part
+from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import Patch, Side
+from tmpar.job.model import Part, StateFormula
+from tmpar.preparation.surfaces import wall_faces
 from tmpar.sides.conductor import Conductor
 from tmpar.sides.outflow import Outflow
 from tmpar.sides.periodic import Periodic
@@ -24,3 +26,13 @@ def rules_of(part: Part) -> dict[Side, Rule]:
         side: RULES[kind](part, side) if isinstance(kind, str) else Prescribed(part, side, kind)
         for side, kind in part.boundaries.items()
     }
+
+
+def check_held(part: Part, rest: StateFormula, basis: Basis, patch: Patch) -> None:
+    """Raise an InputError if a side or a body's surface would disturb the equilibrium that the scheme is to hold."""
+    for rule in rules_of(part).values():
+        rule.check_held(rest, basis, patch)
+    for _, strip in patch.strips() if part.bodies else ():
+        for faces in (each for axis in basis.axes for each in wall_faces(part, basis, strip, axis)):
+            wall = f"{faces.rule} surface of {faces.key}"
+            RULES[faces.rule](part, faces.side).check_wall(rest, basis, faces.points, wall)

@@ -1,9 +1,13 @@
 """The field's wall. On it the tangential E is 0, and the normal B keeps its initial value."""
 
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
 from tmpar.job.model import StateFormula
 from tmpar.kernels.block.layout import edge_of, pack
 from tmpar.kernels.scheme.ghost import Ghost
-from tmpar.physics.maxwell import Electromagnetic
+from tmpar.physics.maxwell import COMPONENTS, Electromagnetic
 from tmpar.physics.system import System
 from tmpar.physics.tensor import Vector
 from tmpar.sides.rule import Edge, Rule
@@ -27,13 +31,20 @@ class Conductor(Rule):
     is_closed = True
 
     def install(self, edge: Edge) -> None:
-        basis, initial, axis = edge.element.basis, self.part.initial, self.side[0]
-        if isinstance(initial, StateFormula):
-            normal = initial.admissible_at(edge.patch.boundary_points(basis, *self.side)).facing(axis).b[0]
+        basis, axis = edge.element.basis, self.side[0]
+        if isinstance(self.part.initial, StateFormula):
+            normal = self.stored_at(self.part.bodies.moved_out(edge.patch.boundary_points(basis, *self.side)))
         else:
             modes = edge.element.states(edge_of(edge.initial, edge.patch, self.side))
             normal = [at_node.facing(axis).b[0] for at_node in basis.trace(modes, *self.side)]
         pack(edge.stored, normal)
+
+    def stored_at(self, points: Sequence[np.ndarray]) -> Iterable[np.ndarray]:
+        if isinstance(initial := self.part.initial, StateFormula):
+            field = initial.admissible_at(points)
+        else:
+            field = Electromagnetic.of(map(initial.snapshot.sample(*points).__getitem__, COMPONENTS))
+        return field.facing(self.side[0]).b[0]
 
     def vanishing(self) -> list[str]:
         return [f"E{other + 1}" for other in range(3) if other != self.side[0]]

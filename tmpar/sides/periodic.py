@@ -18,10 +18,10 @@ class Periodic(Rule):
         axis, high = self.side
         if not high:
             return
-        points = patch.boundary_points(basis, axis, 1)
-        here = rest.at(points).by_name()
-        there = rest.at(patch.boundary_points(basis, axis, 0)).by_name()
-        inside = rest.at(Patch.coarse(patch.mesh, 8).gauss_points(basis)).by_name()
+        bodies, ends = self.part.bodies, [patch.boundary_points(basis, axis, end) for end in (0, 1)]
+        opposite, points = (bodies.moved_out(each, bodies.covers(ends[0]) | bodies.covers(ends[1])) for each in ends)
+        here, there = rest.at(points).by_name(), rest.at(opposite).by_name()
+        inside = rest.at(bodies.moved_out(Patch.coarse(patch.mesh, 8).gauss_points(basis))).by_name()
         for name in here:
             largest = max(abs(inside[each]).max() for each in inside if each[0] == name[0])
             scale = there[name] if name in _POSITIVE else largest

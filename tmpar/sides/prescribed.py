@@ -43,7 +43,7 @@ class Prescribed(Rule):
 
     def install(self, edge: Edge) -> None:
         basis = edge.element.basis
-        self._points = edge.patch.boundary_points(basis, *self.side)
+        self._points = self.part.bodies.moved_out(edge.patch.boundary_points(basis, *self.side))
         self._scales = speed_scales(self.part, self._points)
         lines, batches = edge.stored.shape[:2]
         by_node = edge.stored.reshape(lines, batches, basis.face.point_count, -1, WIDTH)

@@ -1,6 +1,6 @@
 """What every boundary rule answers for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -43,6 +43,10 @@ class Rule:
     def install(self, edge: Edge) -> None:
         """Fill `edge.stored`. Only the ranks that have cells on the side call this."""
 
+    def stored_at(self, points: Sequence[np.ndarray]) -> Iterable[np.ndarray]:
+        """If it may be a body's surface: the ghost's slots, at nodes of shape (nodes, faces)."""
+        return ()
+
     def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
         """If it `moves`: get ready for the `Stages` of a step."""
 
@@ -59,15 +63,20 @@ class Rule:
 
     def check_held(self, rest: StateFormula, basis: Basis, patch: Patch) -> None:
         """Raise an InputError if it would disturb the equilibrium that the scheme is to hold."""
-        if not (self.part.steady and self.vanishing()):
+        points = patch.boundary_points(basis, *self.side)
+        if self.vanishing() and (points := self.part.bodies.outside(points, points))[0].size:
+            self.check_wall(rest, basis, points, f"{self.part.boundaries[self.side]} wall at {side_name(self.side)}")
+
+    def check_wall(self, rest: StateFormula, basis: Basis, points: Sequence[np.ndarray], wall: str) -> None:
+        """The same for a wall that has these points, and this name in messages."""
+        if not self.part.steady:
             return
-        on_side = rest.at(patch.boundary_points(basis, *self.side)).by_name()
-        inside = rest.at(Patch.coarse(patch.mesh).gauss_points(basis)).by_name()
+        on_wall = rest.at(points).by_name()
+        inside = rest.at(self.part.bodies.moved_out(Patch.coarse(self.part.mesh).gauss_points(basis))).by_name()
         for name in self.vanishing():
             scale = max(abs(values).max() for other, values in inside.items() if other[0] == name[0])
-            if (worst := abs(on_side[name]).max()) > TOLERANCE * scale:
+            if (worst := abs(on_wall[name]).max()) > TOLERANCE * scale:
                 raise InputError(
-                    f"the {self.part.boundaries[self.side]} wall at {side_name(self.side)} forces {name} = 0, so it "
-                    f"cannot hold [{rest.key}], where |{name}| reaches {worst:.6g}. Change the boundary, or set "
-                    "scheme.well_balanced = false."
+                    f"the {wall} forces {name} = 0, so it cannot hold [{rest.key}], where |{name}| reaches "
+                    f"{worst:.6g}. Change the boundary, or set scheme.well_balanced = false."
                 )

@@ -1,7 +1,10 @@
 """A fluid's walls. Beyond them lies its mirror image."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Patch, side_name
 from tmpar.errors import InputError
 from tmpar.job.model import StateFormula
 from tmpar.kernels.scheme.ghost import Ghost
@@ -41,16 +44,16 @@ class SlipWall(Rule):
         axis = self.side[0]
         return [f"u{axis + 1}", *(pressure_name(axis, other) for other in range(3) if other != axis)]
 
-    def check_held(self, rest: StateFormula, basis: Basis, patch: Patch) -> None:
-        super().check_held(rest, basis, patch)
+    def check_wall(self, rest: StateFormula, basis: Basis, points: Sequence[np.ndarray], wall: str) -> None:
+        super().check_wall(rest, basis, points, wall)
         if not self.part.well_balanced:
             return
         axis = self.side[0]
-        p = rest.at(patch.boundary_points(basis, *self.side)).p
+        p = rest.at(points).p
         for other in range(p.size):
             if other != axis and (abs(p[axis, other]) > ROUNDING * p.trace).any():
                 name = pressure_name(axis, other)
                 raise InputError(
-                    f"the slip wall at {side_name(self.side)} forces {name} = 0, so it cannot hold an equilibrium with "
+                    f"the {wall} forces {name} = 0, so it cannot hold an equilibrium with "
                     f"{name} = {p[axis, other].flat[0]:.6g}. Use no_slip, or set scheme.well_balanced = false."
                 )

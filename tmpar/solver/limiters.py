@@ -9,6 +9,7 @@ from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Part
 from tmpar.kernels.block.layout import allocate
 from tmpar.kernels.block.ledger import new_ledger
+from tmpar.kernels.block.marks import new_marks
 from tmpar.kernels.limiters.cell_average import limiter_point_count
 from tmpar.kernels.limiters.positivity import limit_suspects
 from tmpar.kernels.limiters.screen import screen_block
@@ -75,6 +76,16 @@ class Guard:
         """Screen and visit. With `always`, limit even if the job has the limiter off."""
         self.visit(field, self._screen(self.ledger, field, measure), measure, always)
 
+    def apply_within(self, cells: np.ndarray, field: np.ndarray) -> np.ndarray:
+        """Limit only these cells of a body, which no stage visits. Returns their peaks, and keeps nothing of them."""
+        whole = self.ledger
+        self.reset()
+        self.ledger = whole._replace(geometry=whole.geometry._replace(covered=new_marks(self._patch, ~cells)))
+        self.apply(field, measure=True, always=True)
+        self.ledger, peaks = whole, whole.peaks[0].max(axis=1)
+        self.reset()
+        return peaks
+
 
 class Positivity(Guard):
     def __init__(self, domain: Domain, species: Part, example: np.ndarray) -> None:
@@ -95,7 +106,9 @@ class ShockLimiter:
         mesh, self._guard, self._means = domain.job.mesh, guard, ShellExchange(domain, species.system.size)
         longest = max(high - low for low, high in mesh.bounds)
         least = tuple(axis.mean_width / longest for axis in mesh.axes)
-        self._around = Surroundings(self._means.shell, example if rest is None else rest, least)
+        self._around = Surroundings(
+            self._means.shell, example if rest is None else rest, least, domain.geometry.covered
+        )
         variant = ShockVariant(domain.basis, species.system, rest is not None)
         self._store_means = domain.kernel(store_means, variant, self._around, example)
         self._limit = domain.kernel(limit_shocks, variant, self._around, guard.ledger, example, True)

@@ -11,17 +11,21 @@ from tmpar.decomposition.halo import Halo
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Side
 from tmpar.domain.domain import Solution
+from tmpar.job.bodies import HELD
 from tmpar.job.model import Part, StateFormula
 from tmpar.kernels.block.layout import allocate, layer_of, new_field, pack
+from tmpar.kernels.block.ledger import SPEEDS
 from tmpar.kernels.block.tiles import Tiling
 from tmpar.kernels.scheme.stage import Fields, sweep
 from tmpar.kernels.scheme.variant import Operands, Stage, Variant
 from tmpar.preparation.balance import Balance
 from tmpar.preparation.findings import Finding
+from tmpar.preparation.surfaces import exposed_cells
 from tmpar.sides import rules_of
 from tmpar.sides.speeds import Speeds
 from tmpar.solver.boundaries import Boundaries
 from tmpar.solver.limiters import Guard, Positivity, ShockLimiter
+from tmpar.solver.solid import new_solid, wall_ghosts
 from tmpar.solver.terms import Active, Commons, Terms
 from tmpar.terms import PEAK_NAMES
 from tmpar.terms.term import Interval
@@ -37,6 +41,7 @@ def plain_variant(part: Part) -> Variant:
         balanced=part.well_balanced,
         provable=part.step_rule == "provable" and part.system.is_bounded,
         steady=part.steady,
+        ghosts=wall_ghosts(part),
     )
 
 
@@ -63,19 +68,22 @@ class Operator:
             side for side, rule in rules_of(part).items() if not (rule.is_closed or side in domain.neighbours)
         ]
         self._tiling = Tiling(domain.patch, domain.remote, domain.borders_another_node, open_sides)
-        self.operands = self._new_operands()
+        with together(domain.comm):
+            self.operands = self._new_operands()
         self._sweeps: dict[bool, _Sweep] = {}
         self._halo = self._new_halo()
         self.guard = Positivity(domain, part, example) if part.system.is_bounded else Guard(domain, part, example)
         if equilibrium is not None:
             self.guard.apply(equilibrium, measure=False, always=True)
+            self.limit_bodies(equilibrium)
+        self._of_bodies = self.limit_bodies(example)
         self.sides = Boundaries(domain, part, self._tiling, self.operands.traces, example, equilibrium)
         self.least_peaks = np.full(len(PEAK_NAMES), -np.inf)
         self._note_least_speeds()
         self.stretch = Finding(1.0)  # the largest t1 of any face
         balance = None
         if part.well_balanced and part.equilibrium and equilibrium is not None:
-            balance = Balance(self.variant, domain.patch, equilibrium)
+            balance = Balance(part, self.variant, domain.patch, equilibrium)
             balance.ghosts = self._equilibrium_ghosts(balance, part.equilibrium)
             self._store_stretches(balance)
         held = equilibrium if part.is_held else None
@@ -84,10 +92,17 @@ class Operator:
         if part.shock_limiter and part.degree > 0:
             self._shocks = ShockLimiter(domain, part, self.guard, example, held)
 
+    def limit_bodies(self, field: np.ndarray) -> np.ndarray:
+        """Make a held surface's traces admissible, in a state that has just been projected. Returns their `SPEEDS`."""
+        if HELD not in self._part.bodies.rules:
+            return np.full(len(SPEEDS), -np.inf)
+        return self.guard.apply_within(exposed_cells(self._part, self.domain.patch), field)[SPEEDS]
+
     def _note_least_speeds(self) -> None:
-        """No kernel measures a linear system's speeds, or those beyond the sides."""
+        """No stage measures a linear system's speeds, or those beyond the sides and on a held surface."""
         part, system = self._part, self._part.system
         self.least_peaks.fill(-np.inf)
+        self.least_peaks[SPEEDS] = self._of_bodies
         if system.is_linear:
             Speeds.of(part, system.zero, [1.0] * part.mesh.dimension).raise_peaks(self.least_peaks)
             return
@@ -113,6 +128,7 @@ class Operator:
             open_constants=np.array(self._part.open_constants, float),
             zeros=allocate(1, variant.slots),
             steady=new_field(patch, 0),
+            solid=new_solid(self._part, variant, patch, tiling),
         )
 
     def _new_halo(self) -> Halo:

@@ -12,9 +12,10 @@ from tmpar.domain.drive import Drive, Drives
 from tmpar.job.model import Part
 from tmpar.kernels.block.layout import allocate, new_field
 from tmpar.kernels.block.ledger import Ledger
+from tmpar.kernels.block.marks import new_marks
 from tmpar.kernels.scheme.source import Placed, Stores
 from tmpar.preparation.balance import Balance
-from tmpar.terms import slot_of, terms_of
+from tmpar.terms import excused_cells, slot_of, terms_of
 from tmpar.terms.term import Beyond, Duties, Setup, Term
 
 
@@ -34,6 +35,7 @@ class Commons:
     def __init__(self, domain: Domain, example: Solution) -> None:
         self.domain, self.example, self.drives = domain, example, Drives(domain)
         self.shared: defaultdict[type[Term], dict[str, np.ndarray]] = defaultdict(dict)
+        self.excused = new_marks(domain.patch, excused_cells(domain))
 
 
 class Terms:
@@ -59,7 +61,9 @@ class Terms:
             peak = ledger.peaks[:, slot_of(term.rate), None] if term.rate else allocate(1, 1)
             shared = commons.shared[type(term)]
             stores = Stores(new_field(domain.patch, term.slots), constants, drive.samples, peak)
-            self._setups[term] = Setup(domain, stores, drive, ledger, commons.example, balance, held, sides, shared)
+            self._setups[term] = Setup(
+                domain, stores, drive, ledger, commons.example, balance, held, sides, shared, commons.excused
+            )
 
     def active(self, with_stiff: bool) -> Active:
         sources, stores, moving, duties, diffusing = [], [], [], [], []

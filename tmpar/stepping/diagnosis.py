@@ -52,7 +52,7 @@ def _extreme_cell(domain: Domain, place: int, field: np.ndarray, coldest: bool) 
     means = domain.means(field)
     w = primitive(State.of(means))
     score = -1.0 / (w.rho * w.p.inverse_entry(0)) if coldest else total(fastest_wave(w, a) for a in domain.basis.axes)
-    cell = int(np.argmax(score))
+    cell = int(np.argmax(score := domain.outside(score, -np.inf)))
     return LostCell(-score.flat[cell], place, domain.patch.global_index(cell), [each.flat[cell] for each in means])
 
 

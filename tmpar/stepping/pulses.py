@@ -15,7 +15,7 @@ import numpy as np
 
 from tmpar.checks.boxes import Boxes, ProfileKey, largest
 from tmpar.checks.features import drivers
-from tmpar.dg.mesh import AXES, Mesh
+from tmpar.dg.mesh import AXES
 from tmpar.formulas.bounds import Bounds
 from tmpar.formulas.derivative import derivative
 from tmpar.formulas.external import without_data
@@ -85,8 +85,8 @@ class _Plan(NamedTuple):
 class _Signal:
     """One term or one nonlinear part of a driver. A window is given by the step, and its own start and length."""
 
-    def __init__(self, sample: ProfileKey, mesh: Mesh) -> None:
-        self._profile, self._mesh = sample.profile(), mesh
+    def __init__(self, sample: ProfileKey, job: Job) -> None:
+        self._profile, self._mesh = sample.profile(job.bodies), job.mesh
         self.plan, self.is_sharp = functools.lru_cache(8)(self._plan), functools.lru_cache(8)(self._is_sharp)
 
     def _points(self, window: Bounds, count: int) -> dict[str, np.ndarray]:
@@ -239,7 +239,7 @@ class Pulses:
     """The cuts of all of a job's formulas."""
 
     def __init__(self, job: Job) -> None:
-        signal = functools.cache(functools.partial(_Signal, mesh=job.mesh))
+        signal = functools.cache(functools.partial(_Signal, job=job))
         subjects = (each._replace(formula=without_data(each.formula, keep_bounded=True)) for each in drivers(job))
         moving = (_Driver(subject, signal) for subject in subjects if "t" in subject.formula.names)
         self._drivers = [driver for driver in moving if driver.parts]

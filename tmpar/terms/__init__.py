@@ -1,5 +1,8 @@
 """The source terms, one to a file or folder. `term.py` says what a term is."""
 
+import numpy as np
+
+from tmpar.domain.domain import Domain
 from tmpar.job.model import Job
 from tmpar.kernels.block.ledger import Peak
 from tmpar.preparation.sampling import Named
@@ -27,6 +30,13 @@ def terms_of(job: Job) -> list[Term]:
 def formula_sets(job: Job) -> list[Named]:
     """Those of the terms, each once."""
     return list(dict.fromkeys(term.formulas for term in terms_of(job)))
+
+
+def excused_cells(domain: Domain) -> np.ndarray | None:
+    """Collective. A mask of the cells in which a body or a term changes div E - charge / epsilon0 for good reason."""
+    masks = [domain.covered, *(term.charged_cells(domain) for term in terms_of(domain.job) if domain.job.field)]
+    found = [each for each in masks if each is not None]
+    return np.any(found, axis=0) if found else None
 
 
 def slot_of(rate: Rate) -> int:

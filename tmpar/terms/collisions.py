@@ -77,7 +77,7 @@ class CollisionsSource(StoredRates):
             coefficients = self._coefficients(element, plan, pair, both, values)
             with prefetching([(fluids[ahead], element.slots)]):
                 self._add_pair(site, pair, coefficients, values)
-        raise_peak(site.stores.peak, site.geometry.is_real(batch), self.record(site)[self.rate_slot(element)])
+        raise_peak(site.stores.peak, site.geometry.counts(row, batch), self.record(site)[self.rate_slot(element)])
 
     def _coefficients(
         self, element: Element, plan: _Plan, pair: Index, cells: Sequence[Record], values: Sequence[list[State]]

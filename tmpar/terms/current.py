@@ -1,16 +1,19 @@
 """The species' current, in Ampere's law. It is linear in their momenta, so it needs no Gauss points."""
 
+import itertools
+
 import numpy as np
 
 from tmpar.domain.domain import Solution
 from tmpar.job.model import Field, Job, Part
 from tmpar.kernels.block.element import Element
+from tmpar.kernels.block.marks import unless_marked
 from tmpar.kernels.scheme.source import Product, Site, Source
 from tmpar.physics import maxwell
 from tmpar.physics.maxwell import Electromagnetic
 from tmpar.physics.state import conserved
 from tmpar.physics.tensor import Real
-from tmpar.simd.memory import Index, Records
+from tmpar.simd.memory import Array, Index, Records
 from tmpar.simd.tracing import traced
 from tmpar.terms.term import Duties, Sample, Setup, Steady, Term
 
@@ -27,19 +30,31 @@ class CurrentSource(Source):
 
 @traced
 def add_batch_current(
-    element: Element, cells: Records, current: Records, row: Index, batch: Index, weight: Real, keep: Real
+    element: Element,
+    covered: Array,
+    cells: Records,
+    current: Records,
+    row: Index,
+    batch: Index,
+    weight: Real,
+    keep: Real,
 ) -> None:
     own = current[row, batch]
     momenta = (each for mode in element.modes(cells[row, batch].deferred()) for each in mode.m)
-    for slot, momentum in enumerate(momenta):
+    for slot, momentum in enumerate(unless_marked(covered, (row, batch), momenta, itertools.repeat(0.0))):
         own[slot] = np.where(keep > 0.0, own[slot], 0.0) + weight * momentum
 
 
-def add_current(element: Element, cells: np.ndarray, current: np.ndarray, weight: float, is_first: bool) -> None:
-    """Kernel: add `weight` times one species' momentum to the coefficients of the `current`, or start it with that."""
+def add_current(
+    element: Element, covered: Array, cells: np.ndarray, current: np.ndarray, weight: float, is_first: bool
+) -> None:
+    """Kernel: add `weight` times one species' momentum to the coefficients of the `current`, or start it with that.
+
+    The cells that a body has `covered` carry none.
+    """
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            add_batch_current(element, cells, current, row, batch, weight, 0.0 if is_first else 1.0)
+            add_batch_current(element, covered, cells, current, row, batch, weight, 0.0 if is_first else 1.0)
 
 
 class Current(Term[Field]):
@@ -60,12 +75,13 @@ class Current(Term[Field]):
 
     def install(self, setup: Setup) -> Duties:
         domain, current, first = setup.domain, setup.stores.field, min(self._weights)
-        kernel = domain.kernel(add_current, domain.element(self.job.parts[0]), setup.example[0], current, 0.0, True)
+        element, covered = domain.element(self.job.parts[0]), domain.geometry.covered
+        kernel = domain.kernel(add_current, element, covered, setup.example[0], current, 0.0, True)
 
         def gather(cells: Solution, time: float) -> None:
             """The species are updated before the field, and perhaps in place."""
             for n, weight in self._weights.items():
-                kernel(cells[n], current, weight, n == first)
+                kernel(covered, cells[n], current, weight, n == first)
 
         return Duties(before_stage=gather)
 

@@ -52,7 +52,7 @@ def note_batch_frequency(
     given = [each.b for each in mixture.exposure.applied_at_points(mixture, stores.samples, geometry, (row, batch))]
     b = [bound + largest(map(abs, values)) for bound, values in zip(evolved, zip(*given, strict=True), strict=True)]
     frequency = highest_frequency(plasma_squared, lightest * np.sqrt(dot(b, b)))
-    raise_peak(stores.peak, geometry.is_real(batch), frequency)
+    raise_peak(stores.peak, geometry.counts(row, batch), frequency)
 
 
 def note_frequency(mixture: Mixture, geometry: Geometry, stores: Stores, cells: Systems) -> None:

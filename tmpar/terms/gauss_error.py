@@ -8,8 +8,11 @@ past it is unstable. So dE/dt gains
 
 which is the current of that charge if it moves with the plasma. It vanishes for the exact solution. div E is the weak
 divergence, with the mean of the two traces on a face, and with the one trace that there is on a side of the mesh.
+
+Where a body or another term changes G for good reason, the cell counts as lying beyond a side.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +23,7 @@ from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Field, Job, Part
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.geometry import Geometry
+from tmpar.kernels.block.marks import unless_marked
 from tmpar.kernels.block.shell import Shell
 from tmpar.kernels.block.systems import Constant, Systems
 from tmpar.kernels.scheme.source import Product, Site, Source
@@ -53,6 +57,7 @@ class _Arrays(NamedTuple):
     constants: Array  # a record for each species
     faces: Shell
     stored: Array
+    excused: Array | None
 
 
 @traced
@@ -76,7 +81,9 @@ def begin_batch(fluid: Element, arrays: _Arrays, cells: Systems, row: Index, bat
             each + extent.per_width * slope for each, slope in zip(excess, basis.slope(normal, axis), strict=True)
         ]
         traces += [*basis.on_face(normal, axis, 0), *basis.on_face(normal, axis, 1)]
-    arrays.faces.own(shell_row, batch).write(0, traces)
+    arrays.faces.own(shell_row, batch).write(
+        0, unless_marked(arrays.excused, (row, batch), traces, itertools.repeat(np.nan))
+    )
     per_weight = 1.0 / weight
     arrays.stored[row, batch].write(0, [*(per_weight * each for each in sums[:_VELOCITY]), *excess])
 
@@ -110,7 +117,8 @@ def complete_batch(basis: Basis, arrays: _Arrays, row: Index, batch: Index, shel
     excess = list(map(rounded, excess))  # so that a state which has not changed has no error at all
     with when(is_start):
         stored.write(_VELOCITY + count, excess)
-    stored.write(_VELOCITY, [a - b for a, b in zip(excess, stored.read(_VELOCITY + count, count), strict=True)])
+    error = [a - b for a, b in zip(excess, stored.read(_VELOCITY + count, count), strict=True)]
+    stored.write(_VELOCITY, unless_marked(arrays.excused, (row, batch), error, itertools.repeat(0.0)))
 
 
 def complete(basis: Basis, arrays: _Arrays, is_start: bool) -> None:
@@ -136,7 +144,9 @@ class CarriedError(Term[Field]):
     def install(self, setup: Setup) -> Duties:
         """Every launch projects the initial state, so a resumed run has the same G at the start."""
         domain, faces = setup.domain, ShellExchange(setup.domain, self.other_slots)
-        arrays = _Arrays(setup.ledger.geometry, species_constants(self.job), faces.shell, setup.stores.field)
+        arrays = _Arrays(
+            setup.ledger.geometry, species_constants(self.job), faces.shell, setup.stores.field, setup.excused
+        )
         begin_all = domain.kernel(begin, domain.element(self.job.parts[0]), arrays, setup.example.systems)
         complete_all = domain.kernel(complete, self.basis, arrays, True)
 

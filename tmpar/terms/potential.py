@@ -133,7 +133,8 @@ class Potential(Term[Species]):
     def _at_rest_time(self, strip: Patch) -> list[np.ndarray]:
         """The inputs, each with the Gauss points along its first axis."""
         frozen = tuple((key, at_time(each, self.part.rest_time)) for key, each in self._inputs)
-        return [by_point(each) for each in finite_values(frozen, strip.gauss_points(self.basis), self.part.rest_time)]
+        points = self.part.bodies.moved_out(strip.gauss_points(self.basis))
+        return [by_point(each) for each in finite_values(frozen, points, self.part.rest_time)]
 
     def _store(self, field: np.ndarray, rows: Rows, strip: Patch, balance: Balance | None) -> None:
         source = self.source

@@ -5,13 +5,13 @@ needs all its terms in one right-hand side, so there they stay in the source.
 """
 
 import math
-import operator
 
 import numpy as np
 
 from tmpar.job.model import Job, Part, Species
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.ledger import Ledger
+from tmpar.kernels.block.marks import unless_marked
 from tmpar.kernels.limiters.screen import screen
 from tmpar.kernels.scheme.source import Source
 from tmpar.physics.sources import collisions, relaxation_rate
@@ -33,12 +33,18 @@ class RelaxationSource(Source):
 
 
 @traced
-def collide_batch(element: Element, cells: Records, out: Records, row: Index, batch: Index, share: Real) -> None:
+def collide_batch(
+    element: Element, ledger: Ledger, cells: Records, out: Records, row: Index, batch: Index, share: Real
+) -> None:
     """Relax the values at the Gauss points. The new mean is an average of admissible states, so it is admissible."""
     modes = element.modes(cells[row, batch].deferred())
     values = element.by_variable(element.basis.at_points, modes)
     changes = element.by_variable(element.basis.project, element.each(lambda state: collisions(state, share), values))
-    element.store_each(out[row, batch], operator.add, modes, changes)
+
+    def relaxed(mode: State, change: State) -> State:
+        return State.of(unless_marked(ledger.geometry.covered, (row, batch), mode + change, mode))
+
+    element.store_each(out[row, batch], relaxed, modes, changes)
 
 
 def collide(element: Element, ledger: Ledger, cells: np.ndarray, out: np.ndarray, share: float, measure: bool) -> int:
@@ -46,7 +52,7 @@ def collide(element: Element, ledger: Ledger, cells: np.ndarray, out: np.ndarray
     suspects = 0
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            collide_batch(element, cells, out, row, batch, share)
+            collide_batch(element, ledger, cells, out, row, batch, share)
             suspects = screen(element, ledger, out, row, batch, measure, suspects)
     return suspects
 

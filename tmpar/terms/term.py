@@ -78,6 +78,7 @@ class Setup(NamedTuple):
     held: np.ndarray | None  # the system's projected equilibrium, if the scheme holds it
     sides: Mapping[Side, Beyond]  # those of the mesh that this rank touches, unless they are periodic
     shared: dict[str, np.ndarray]  # the same for this kind of term in every system
+    excused: np.ndarray | None  # marks the `terms.excused_cells`
 
 
 class Interval(NamedTuple):
@@ -130,6 +131,10 @@ class Term(Generic[P]):
     def install(self, setup: Setup) -> Duties:
         """Collective, before its first use: fill `setup.stores.field`, and load any kernels of its own."""
         return Duties()
+
+    def charged_cells(self, domain: Domain) -> np.ndarray | None:
+        """Collective. A mask of those in which it moves or adds a charge that no species accounts for, if it may."""
+        return None
 
     def subjects(self) -> list[Subject]:
         """The formulas that the mesh and the step must resolve."""

@@ -9,6 +9,7 @@ import numpy as np
 from tmpar.dg.axis import Axis, Numbers
 from tmpar.dg.mesh import Patch
 from tmpar.kernels.block.layout import allocate, batches
+from tmpar.kernels.block.marks import new_marks, unless_marked
 from tmpar.physics.tensor import Real
 from tmpar.simd.memory import Array, Index
 from tmpar.simd.processor import WIDTH
@@ -65,9 +66,10 @@ class Geometry(NamedTuple):
     least_widths: Sequence[Real]
     per_least_widths: Sequence[Real]
     stretch: Stretch | None
+    covered: Array | None  # marks the cells in a body
 
     @classmethod
-    def of(cls, patch: Patch, is_periodic: Callable[[int], bool]) -> "Geometry":
+    def of(cls, patch: Patch, is_periodic: Callable[[int], bool], covered: np.ndarray | None = None) -> "Geometry":
         def floats(values: Iterable[float]) -> tuple[float, ...]:
             return tuple(map(float, values))
 
@@ -79,11 +81,13 @@ class Geometry(NamedTuple):
             least_widths=floats(mesh.least_widths),
             per_least_widths=floats(1 / width for width in mesh.least_widths),
             stretch=Stretch.of(patch, is_periodic) if mesh.stretched else None,
+            covered=new_marks(patch, covered),
         )
 
-    def is_real(self, batch: Index) -> Real:
-        """The mask of the lanes that are not padding."""
-        return cell_numbers(batch) < self.cells[0]
+    def counts(self, row: Index, batch: Index) -> Real:
+        """The mask of the lanes that are neither padding nor in a body."""
+        [numbers] = unless_marked(self.covered, (row, batch), [cell_numbers(batch)], [np.inf])
+        return numbers < self.cells[0]
 
     def extents(self, row: Index, batch: Index) -> list[Extent]:
         if self.stretch is None:

@@ -37,6 +37,7 @@ class Peak(IntEnum):
 # By axis, as plain integers, which are quicker to look up at every step.
 POINT_SPEEDS = [int(Peak.POINT_SPEED_X), int(Peak.POINT_SPEED_Y), int(Peak.POINT_SPEED_Z)]
 MEAN_SPEEDS = [int(Peak.MEAN_SPEED_X), int(Peak.MEAN_SPEED_Y), int(Peak.MEAN_SPEED_Z)]
+SPEEDS = [*POINT_SPEEDS, *MEAN_SPEEDS, int(Peak.DIAGONAL_RATE)]  # all that the waves' step follows from
 
 
 class Tally(IntEnum):

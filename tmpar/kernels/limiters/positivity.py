@@ -45,10 +45,10 @@ def _inner_motion(element: Element, cell: Record, mean: Primitive) -> Real:
     return 0.5 * dot(element.basis.mean_squares[1:], squares) / mean.rho
 
 
-def _limitable(element: Element, ledger: Ledger, cell: Record, batch: Index) -> Real:
+def _limitable(element: Element, ledger: Ledger, cell: Record, row: Index, batch: Index) -> Real:
     """Lanes that the screen cleared stay untouched, so that a cell's fate never depends on its batch."""
     bounds = envelope(element, cell)
-    return ledger.geometry.is_real(batch) & ~bounds.is_safe() & admissible(bounds.mean)
+    return ledger.geometry.counts(row, batch) & ~bounds.is_safe() & admissible(bounds.mean)
 
 
 def _share_to_floor(mean: Real, least: Real) -> Real:
@@ -58,7 +58,7 @@ def _share_to_floor(mean: Real, least: Real) -> Real:
 
 @traced
 def is_limitable(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index) -> Real:
-    return _limitable(element, ledger, cells[row, batch], batch)
+    return _limitable(element, ledger, cells[row, batch], row, batch)
 
 
 @traced
@@ -76,7 +76,7 @@ def scale_to_floors(
 ) -> Real:
     """Scale the density, then everything for p's diagonal, then for det p. Returns the lanes that changed."""
     cell, mean = cells[row, batch], element.mean(cells[row, batch])
-    w, limitable = primitive(mean), _limitable(element, ledger, cell, batch)
+    w, limitable = primitive(mean), _limitable(element, ledger, cell, row, batch)
 
     def towards_mean(u: State, theta: Real) -> State:
         return choose(theta < 1.0, mean + theta * (u - mean), u)
@@ -128,7 +128,7 @@ def retreat(
 ) -> Real:
     """Scale the lanes that still have an inadmissible point, as the flux will evaluate it. Returns those lanes."""
     [failed] = _over_points(element, points, lambda u, failed: [np.where(admissible(primitive(u)), failed, 1.0)], 0.0)
-    failing = (failed > 0.0) & _limitable(element, ledger, cells[row, batch], batch)
+    failing = (failed > 0.0) & _limitable(element, ledger, cells[row, batch], row, batch)
     with when(failing):
         _scale(element, cells[row, batch], 1.0, np.where(failing, by, 1.0))
     return failing
@@ -139,7 +139,7 @@ def note_speeds(element: Element, ledger: Ledger, cells: Records, row: Index, ba
     def faster(u: State, *speeds: Real) -> list[Real]:
         return [np.maximum(fastest_wave(primitive(u), axis), speed) for axis, speed in enumerate(speeds)]
 
-    bounds, real = envelope(element, cells[row, batch]), ledger.geometry.is_real(batch)
+    bounds, real = envelope(element, cells[row, batch]), ledger.geometry.counts(row, batch)
     for axis, speed in enumerate(_over_points(element, points, faster, *[0.0] * element.basis.dimension)):
         bound, close = bounds.speed_bound(axis, ledger.slack)
         # Never above the bound, even by rounding: the screen relies on that when it skips a cell.
@@ -152,7 +152,7 @@ def note_speeds(element: Element, ledger: Ledger, cells: Records, row: Index, ba
 def is_lost(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index) -> Real:
     """The lanes whose mean is inadmissible or whose coefficients are not finite; also marked in `ledger.unsure`."""
     cell = cells[row, batch]
-    lost = ledger.geometry.is_real(batch) & ~(is_finite(element, cell) & admissible(primitive(element.mean(cell))))
+    lost = ledger.geometry.counts(row, batch) & ~(is_finite(element, cell) & admissible(primitive(element.mean(cell))))
     ledger.unsure[0][0] = np.where(lost, 1.0, 0.0)
     return lost
 

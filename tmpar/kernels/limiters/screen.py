@@ -67,7 +67,7 @@ def is_finite(element: Element, cell: Record) -> Real:
 @traced
 def is_suspect(element: Element, ledger: Ledger, cells: Records, row: Index, batch: Index, measure: Index) -> Real:
     """Whether the limiter must visit the batch. With `measure`, also note its speeds, minima and totals."""
-    cell, real = cells[row, batch], ledger.geometry.is_real(batch)
+    cell, real = cells[row, batch], ledger.geometry.counts(row, batch)
     if not element.system.is_bounded:
         return real & ~is_finite(element, cell)
     bounds = envelope(element, cell)

@@ -5,6 +5,7 @@ be limited in place and in any order.
 """
 
 import functools
+import itertools
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from tmpar.dg.basis import legendre, total
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.geometry import Extent
 from tmpar.kernels.block.ledger import Ledger, Tally, add_tally
+from tmpar.kernels.block.marks import unless_marked
 from tmpar.kernels.block.shell import Shell
 from tmpar.kernels.limiters.screen import screen
 from tmpar.physics.state import Primitive, State, choose, co_moving, primitive
@@ -39,6 +41,7 @@ class Surroundings(NamedTuple):
     means: Shell  # their departures from the equilibrium
     equilibrium: Array
     least: Vector  # for each axis, the least relative mismatch that counts: the mean width over the longest side
+    covered: Array | None  # marks the bodies' cells, which count as lying beyond a boundary
 
 
 class ShellBatch(NamedTuple):
@@ -120,7 +123,8 @@ def _limited_slope(w: Primitive, changes: Sequence[State]) -> State:
 @traced
 def store_mean(variant: ShockVariant, around: Surroundings, cells: Records, at: ShellBatch) -> None:
     departure = variant.mean(cells[at.row, at.batch]) - _equilibrium(variant, around, at)[0]
-    around.means.own(at.means_row, at.batch).write(0, departure)
+    shown = unless_marked(around.covered, (at.row, at.batch), departure, itertools.repeat(np.nan))
+    around.means.own(at.means_row, at.batch).write(0, shown)
 
 
 @traced
@@ -133,7 +137,7 @@ def limit_batch(variant: ShockVariant, around: Surroundings, ledger: Ledger, cel
     by_axis = map(
         functools.partial(_is_troubled, w), along, steps, ledger.geometry.extents(at.row, at.batch), around.least
     )
-    troubled = functools.reduce(operator.or_, by_axis) & ledger.geometry.is_real(at.batch)
+    troubled = functools.reduce(operator.or_, by_axis) & ledger.geometry.counts(at.row, at.batch)
     with when(troubled):
         troubled &= ~_is_coasting(w, steps)
         changes = [[change.facing(axis) for change in (along[axis][0], *steps[axis])] for axis in basis.axes]

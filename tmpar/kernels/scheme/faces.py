@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from tmpar.kernels.scheme.provable import store_face_notes
+from tmpar.kernels.scheme.surface import with_ghosts
 from tmpar.kernels.scheme.variant import Operands, Variant
 from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real, Vector
@@ -24,6 +25,20 @@ def _flux(
     variant.store_by_variable(out, variant.basis.face.project, fluxes)
 
 
+def _low_flux(
+    variant: Variant,
+    operands: Operands,
+    traces: Sequence[Sequence[Unknowns]],
+    at: tuple[Index, Index],
+    axis: int,
+    record: Index,
+) -> None:
+    """The same through the low faces of the batch `at` a row and a place in it."""
+    if operands.solid and variant.ghosts:
+        traces = with_ghosts(variant, traces, operands.solid.faces[at].beyond(axis * variant.surface_slots))
+    _flux(variant, operands, traces, operands.stretches[at], variant.stretch_slot(axis), record)
+
+
 def _stretch_span(variant: Variant, operands: Operands, row: Index, batch: Index, axis: int) -> Span:
     return operands.stretches[row, batch].beyond(variant.stretch_slot(axis)), variant.stretch_slots
 
@@ -31,6 +46,8 @@ def _stretch_span(variant: Variant, operands: Operands, row: Index, batch: Index
 @traced
 def seam_flux(variant: Variant, operands: Operands, constants: Array, record: Index) -> None:
     traces = [variant.on_face(operands.traces[side, record].streamed()) for side in (0, 1)]
+    if operands.solid and variant.ghosts:
+        traces = with_ghosts(variant, traces, operands.solid.seams[record])
     _flux(variant, operands._replace(system_constants=constants), traces, operands.seam_stretch[record], 0, record)
 
 
@@ -49,7 +66,7 @@ def low_x_flux(variant: Variant, operands: Operands, cells: Records, row: Index,
         highs = (record.streamed().read(slots, slots) for record in (own, before))
         lower = variant.states([a.from_below(b) for a, b in zip(*highs, strict=True)])
         upper = variant.on_face(own.streamed())
-        _flux(variant, operands, (lower, upper), operands.stretches[row, batch], variant.stretch_slot(0), out)
+        _low_flux(variant, operands, (lower, upper), (row, batch), 0, out)
 
 
 @traced
@@ -70,4 +87,4 @@ def high_flux(
         with when(equals(axis, each)), prefetching(ahead):
             lower = variant.trace(variant.modes(cells[row, batch].streamed()), each, 1)
             upper = variant.trace(variant.modes(cells[above, batch].streamed()), each, 0)
-            _flux(variant, operands, (lower, upper), operands.stretches[above, batch], variant.stretch_slot(each), out)
+            _low_flux(variant, operands, (lower, upper), (above, batch), each, out)

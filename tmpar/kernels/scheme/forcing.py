@@ -28,7 +28,7 @@ class Forcing:
         self, variant: Variant, operands: Operands, geometry: Geometry, field: Records, row: Index, batch: Index
     ) -> None:
         self._variant = variant
-        self._is_real = geometry.is_real(batch)
+        self._counts = geometry.counts(row, batch)
         self._all = []
         for placed, stores in zip(variant.sources, operands.stores, strict=True):
             site = Site(variant, geometry, (row, batch), stores, placed.given, field)
@@ -67,14 +67,14 @@ class Forcing:
     def note_point_rates(self, by_point: Sequence[Vector]) -> None:
         rated = [each for each in self._pointwise if not each.source.has_mean_rate]
         for each, rates in zip(rated, zip(*by_point, strict=True), strict=True):
-            raise_peak(each.site.stores.peak, self._is_real, largest(rates))
+            raise_peak(each.site.stores.peak, self._counts, largest(rates))
 
     def note_mean_rates(self, mean: Unknowns) -> None:
         """`mean` has the primitives, as it has below."""
         for each in self._all:
             if each.source.has_mean_rate:
                 rate = each.source.mean_rate(each.site, mean, each.constants)
-                raise_peak(each.site.stores.peak, self._is_real, rate)
+                raise_peak(each.site.stores.peak, self._counts, rate)
 
     def provable_rate(self, mean: Unknowns, values: Sequence[Unknowns]) -> Real:
         """beta as the positivity theorems need it, from the `values` at the Gauss points."""

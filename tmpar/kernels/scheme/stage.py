@@ -1,10 +1,10 @@
 """The stage kernel: one sweep over a block's tiles that takes fluxes, sources, the update and the screen."""
 
-import functools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tmpar.kernels.block.ledger import Ledger, Peak, raise_peak
+from tmpar.kernels.block.marks import unless_marked
 from tmpar.kernels.block.tiles import HIGH, LOW, NEXT_ROW, PER_AXIS, Round
 from tmpar.kernels.limiters.screen import screen
 from tmpar.kernels.scheme.faces import high_flux, low_x_flux, seam_flux
@@ -75,7 +75,7 @@ def note_step_limits(
         rate = provable_rate(
             variant, geometry.widths(at.row, at.batch), modes, forcing, _face_records(variant, operands, at)
         )
-        raise_peak(ledger.peaks, geometry.is_real(at.batch), rate, Peak.PROVABLE_RATE)
+        raise_peak(ledger.peaks, geometry.counts(at.row, at.batch), rate, Peak.PROVABLE_RATE)
     else:
         with when(stage.drain):
             forcing.note_mean_rates(variant.system.primitive(modes[0]))
@@ -203,7 +203,12 @@ def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, f
             own_sources = [picked(sources), *(each[n] for each in ready)]
             return _Variable(picked(old), picked(base), picked(steady), own_sources, factors, list(map(picked, fluxes)))
 
-        advanced = functools.partial(_advanced, variant, ledger.geometry.widths(at.row, at.batch), stage, products)
+        widths = ledger.geometry.widths(at.row, at.batch)
+
+        def advanced(own: _Variable) -> Vector:
+            new = _advanced(variant, widths, stage, products, own)
+            return unless_marked(operands.frozen, (at.row, at.batch), new, own.base)
+
         out = Target(fields.out[at.row, at.batch], interleaved=True)
         variant.phase(advanced, map(variable, range(variant.system.size)), into=out)
 

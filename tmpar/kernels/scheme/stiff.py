@@ -7,7 +7,8 @@ For each batch, and for every system:
     pending of each later stage += its weights times the transport and the change
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.geometry import Geometry
 from tmpar.kernels.block.given import Samples
 from tmpar.kernels.block.layout import allocate
+from tmpar.kernels.block.marks import unless_marked
 from tmpar.kernels.block.systems import Constant, Systems
 from tmpar.kernels.scheme.exposure import Exposure
 from tmpar.physics.implicit import Direction, Gyrotropic, Push, Relaxed
@@ -241,6 +243,11 @@ def _felt(stiff: Stiff, fixtures: Fixtures, field: Records, at: At) -> list[list
     return stiff.each(lambda own, at_rest: [own, at_rest, *Direction.along(own.b)], fields, steady)
 
 
+def _outside(fixtures: Fixtures, at: At, values: Iterable[Real], inside: Iterable[Real]) -> list[Real]:
+    """The species in a body neither change nor carry a current."""
+    return unless_marked(fixtures.geometry.covered, at, values, inside)
+
+
 def _by_point(record: Record, count: int) -> list[list[Real]]:
     deferred = record.deferred()
     return [deferred.read(_SUMS * point, _SUMS) for point in range(count)]
@@ -263,6 +270,7 @@ def _solve_field(stiff: Stiff, fixtures: Fixtures, solutions: Solutions, weights
     def solved(own: Vector, before: Sequence[Real]) -> list[Real]:
         at_point = _Felt(*before)
         change = Gyrotropic.of(own[:3]).inverse().times(own[3:], at_point.n)
+        change = _outside(fixtures, at, change, itertools.repeat(0.0))
         return [change, [at_point.field + Electromagnetic(change, [0.0] * 3), *at_point[1:]]]
 
     with prefetching(field.ahead()):
@@ -277,6 +285,10 @@ def solve_batch(
     stiff: Stiff, fixtures: Fixtures, solutions: Solutions, weights: Weights, row: Index, batch: Index
 ) -> None:
     at = row, batch
+
+    def projected(changes: Vector) -> Vector:
+        return _outside(fixtures, at, stiff.basis.project(changes), itertools.repeat(0.0))
+
     with counting(solutions.out.fluids.count) as n:
         _Records(stiff, solutions, weights, 0, (n, *at)).store_known()
     if stiff.has_field:
@@ -288,7 +300,7 @@ def solve_batch(
         species = _Species(stiff, fixtures, records)
         with prefetching(records.ahead()):
             changes = species.changes(felt)
-        records.add(stiff.by_variable(stiff.basis.project, changes))
+        records.add(stiff.by_variable(projected, changes))
 
 
 def solve_stage(stiff: Stiff, fixtures: Fixtures, solutions: Solutions, weights: Weights) -> None:

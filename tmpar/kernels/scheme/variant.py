@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tmpar.kernels.block.element import Element
+from tmpar.kernels.scheme.ghost import Ghost
 from tmpar.kernels.scheme.source import Placed, Stores
 from tmpar.physics.tensor import Real
 from tmpar.simd.memory import Array
@@ -18,6 +19,12 @@ class Variant(Element):
     balanced: bool = False  # the faces take the well-balanced scheme's flux
     provable: bool = False
     steady: bool = False  # the right-hand side of a steady state is subtracted
+    ghosts: tuple[Ghost, ...] = ()  # of the bodies' walls
+
+    @property
+    def surface_slots(self) -> int:
+        """Of one face: see `surface.py`."""
+        return max((1 + self.basis.face.point_count * ghost.slots(self.system) for ghost in self.ghosts), default=0)
 
     @property
     def stretch_slots(self) -> int:
@@ -52,6 +59,14 @@ class Stage(NamedTuple):
     drain: bool  # note the sources' rates of the means of `cells`
 
 
+class Solid(NamedTuple):
+    """A system's bodies."""
+
+    frozen: Array  # marks the cells that keep their state
+    faces: Array  # a field with the `Variant.surface_slots` of a cell's low face along each axis
+    seams: Array  # the same for each seam batch
+
+
 class Operands(NamedTuple):
     """The arrays of a stage that do not change their role."""
 
@@ -65,3 +80,8 @@ class Operands(NamedTuple):
     open_constants: Array  # the same on the open sides of the mesh
     zeros: Array  # one record of a field
     steady: Array  # a field with the steady state's right-hand side
+    solid: Solid | None
+
+    @property
+    def frozen(self) -> Array | None:
+        return self.solid and self.solid.frozen

@@ -69,7 +69,7 @@ def note_batch_kick(
     before, after = (primitive(element.mean(each[row, batch])) for each in (old, new))
     change = [b - a for a, b in zip(before.u, after.u, strict=True)]
     rate = per_dt * np.sqrt(after.rho * dot(change, after.p.solve(change)))
-    raise_peak(ledger.peaks, ledger.geometry.is_real(batch), rate, _KICK)
+    raise_peak(ledger.peaks, ledger.geometry.counts(row, batch), rate, _KICK)
 
 
 def note_kick(element: Element, ledger: Ledger, old: np.ndarray, new: np.ndarray, per_dt: float) -> None:

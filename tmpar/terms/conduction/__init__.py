@@ -7,6 +7,7 @@ import numpy as np
 from tmpar.dg.mesh import Patch, first_place, place_in_words
 from tmpar.domain.domain import Solution
 from tmpar.errors import InputError
+from tmpar.job.bodies import HELD
 from tmpar.job.model import Job, Part, Species, StateFormula
 from tmpar.physics.conduction import diffusivity
 from tmpar.physics.state import pressure_name
@@ -30,7 +31,8 @@ class Conduction(Term[Species]):
 
     def __init__(self, job: Job, part: Species) -> None:
         super().__init__(job, part)
-        self._element = element = Conducting(self.basis, part.system, part.is_held)
+        has_walls = any(rule != HELD for rule in part.bodies.rules)
+        self._element = element = Conducting(self.basis, part.system, part.is_held, has_walls)
         self.source, self.constants = element.source, part.heat_flux or ()
         self.slots = element.source.slots(element)
         self.other_slots = element.cell_slots + KEPT * self.slots + (element.polynomial_slots if part.is_held else 0)
@@ -38,14 +40,15 @@ class Conduction(Term[Species]):
 
     def _rest_temperature(self, rest: StateFormula) -> Symmetric:
         first_cell = Patch(self.job.mesh, (range(1),) * self.basis.dimension)
-        return Symmetric(float(each.flat[0]) for each in rest.at(first_cell.gauss_points(self.basis)).temperature)
+        points = self.part.bodies.moved_out(first_cell.gauss_points(self.basis))
+        return Symmetric(float(each.flat[0]) for each in rest.at(points).temperature)
 
     def check(self, patch: Patch) -> None:
         if not (rest := self.part.equilibrium):
             return
         first = self._rest_temperature(rest)
         for _, strip in patch.strips():
-            points = strip.gauss_points(self.basis)
+            points = self.part.bodies.moved_out(strip.gauss_points(self.basis))
             here = rest.at(points).temperature
             for i, j in pairs(first.size):
                 if (differs := abs(here[i, j] - first[i, j]) > _UNIFORM * first.trace).any():

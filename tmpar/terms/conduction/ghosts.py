@@ -2,36 +2,35 @@
 
 import numpy as np
 
-from tmpar.dg.mesh import Patch, Side
+from tmpar.dg.mesh import Side
+from tmpar.domain.domain import Domain
 from tmpar.domain.shell import ShellExchange
 from tmpar.physics.conduction import diffusivity
 from tmpar.physics.state import Primitive
-from tmpar.physics.tensor import Symmetric, Vector, pairs
+from tmpar.physics.tensor import Symmetric, Vector
 from tmpar.terms.conduction.records import Cell, Conducting
 from tmpar.terms.term import Beyond
 
 
 def _factors(element: Conducting, axis: int, rule: Beyond) -> Cell:
-    parity, same = [(-1.0) ** mode[axis] for mode in element.basis.modes], [1.0] * element.basis.dimension
+    image = element.reflection(axis)
     if rule.given:  # twice the given T less the image, so that the mean of the two traces is the given one
-        return Cell(
-            [np.negative(parity).tolist()] * element.entries, parity, Symmetric([0.0] * element.entries), 0.0, same
-        )
-    signs = [-1.0 if (i == axis) != (j == axis) else 1.0 for i, j in pairs(element.fluid.velocities)]
-    kappa = parity if rule.is_mirror else [0.0] * len(parity)  # without kappa, a face conducts nothing
-    return Cell(np.outer(signs, parity).tolist(), kappa, Symmetric(signs), 1.0, same)
+        temperature = [np.negative(image.kappa).tolist()] * element.entries
+        return image._replace(temperature=temperature, pressure=Symmetric([0.0] * element.entries), diffusivity=0.0)
+    # Without kappa, a face conducts nothing.
+    return image if rule.is_mirror else image._replace(kappa=[0.0] * len(image.kappa))
 
 
 class Ghosts:
     """On one side."""
 
     def __init__(
-        self, element: Conducting, constants: Vector, shell: ShellExchange, patch: Patch, side: Side, rule: Beyond
+        self, element: Conducting, constants: Vector, shell: ShellExchange, domain: Domain, side: Side, rule: Beyond
     ) -> None:
         self._element, self._constants, self._axis, self._given = element, constants, side[0], rule.given
         self._layer = shell.layers[side]
         self._factors = self._layer.arranged(np.array(_factors(element, side[0], rule).flat()))
-        self._points = patch.boundary_points(element.basis, *side)
+        self._points = domain.job.bodies.moved_out(domain.patch.boundary_points(element.basis, *side))
         self._time: float | None = None
         self._added = np.zeros(0)
         self.error: Exception | None = None

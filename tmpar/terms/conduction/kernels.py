@@ -7,6 +7,7 @@ penalty for all, those that conduct least would decay 1.4 times faster than `FAS
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.kernels.block.geometry import Geometry
 from tmpar.kernels.block.ledger import raise_peak
+from tmpar.kernels.block.marks import unless_marked
 from tmpar.kernels.block.shell import Shell
 from tmpar.kernels.scheme.source import Stores
 from tmpar.physics.conduction import diffusivity, drain_speed, heat_flux, is_affordable
@@ -26,7 +28,7 @@ from tmpar.simd.loops import Target
 from tmpar.simd.memory import Array, Index, Record, Records
 from tmpar.simd.prefetch import prefetching
 from tmpar.simd.tracing import equals, plus, traced, when
-from tmpar.terms.conduction.records import Cell, Conducting, Face
+from tmpar.terms.conduction.records import INSULATOR, Cell, Conducting, Face
 
 FASTEST_DECAY = {1: 13.4, 2: 60.0, 3: 171.0}  # by degree: of any mode along one axis, in units of D / width^2
 _SPEED = 1 / 5  # of that, in units of D / width. Both faces then take 4/5 of a mean's pressure in the longest step.
@@ -145,6 +147,16 @@ def _face(element: Conducting, lower: Cell, upper: Cell, axis: int, out: Record)
     out[element.face_slots - 1] = _SPEED * FASTEST_DECAY[basis.degree] * greater * per_length
 
 
+def _or_image(element: Conducting, own: Cell, other: Cell, axis: int) -> Cell:
+    """Within a body's wall, the image of the cell across the face takes the place of the `own` one."""
+    if not element.has_walls:
+        return own
+    [wall] = own.wall
+    other = other._replace(kappa=[np.where(wall == INSULATOR, 0.0, each) for each in other.kappa])
+    slots = zip(element.reflection(axis).flat(), other.flat(), own.flat(), strict=True)
+    return element.cell([np.where(wall > 0.0, factor * imaged, kept) for factor, imaged, kept in slots])
+
+
 @traced
 def low_faces(element: Conducting, arrays: Arrays, axis: Index, shell_row: Index, batch: Index, place: Index) -> None:
     for each in element.basis.axes:
@@ -153,9 +165,11 @@ def low_faces(element: Conducting, arrays: Arrays, axis: Index, shell_row: Index
             is_new = each == element.basis.axes[-1]  # faces across the other axes meet cells that are in the cache
             ahead = [(arrays.cells.own(shell_row, plus(batch, 1)), element.cell_slots)] if is_new else []
             out = arrays.faces[each, place, batch]
+            cells = element.cell(below), element.cell(own)
+            lower, upper = _or_image(element, *cells, each), _or_image(element, *cells[::-1], each)
             with prefetching(ahead):
-                _face(element, element.cell(below), element.cell(own), each, out)
-            _limit(element, out, element.cell(below), element.cell(own))
+                _face(element, lower, upper, each, out)
+            _limit(element, out, lower, upper)
 
 
 def _faces_around(element: Conducting, arrays: Arrays, batch: Index, places: Array) -> list[list[Face]]:
@@ -206,12 +220,17 @@ def conduct_batch(
         gradient = element.phase(weighted, own.temperature, jumps)
         inner = zip(*(_fluxes(gradient, axis) for axis in basis.axes), strict=True)
         on_faces = [[[face.flux[n] for face in both] for both in faces] for n in entries]
-        element.phase(functools.partial(_convergence, basis, own), inner, on_faces, into=Target(out))
+
+        def rates(inside: Sequence[Vector], around: Sequence[Sequence[Vector]]) -> Vector:
+            found = _convergence(basis, own, inside, around)
+            return unless_marked(arrays.geometry.covered, (row, batch), found, itertools.repeat(0.0))
+
+        element.phase(rates, inner, on_faces, into=Target(out))
 
     rate = (0.5 / _SPEED) * dot((np.maximum(low.speed, high.speed) for low, high in faces), own.per_widths)
     out[element.source.rate_slot(element)] = rate
     for peak in (arrays.stores.peak, arrays.fastest):
-        raise_peak(peak, arrays.geometry.is_real(batch), rate)
+        raise_peak(peak, arrays.geometry.counts(row, batch), rate)
 
 
 def conduct(element: Conducting, arrays: Arrays, places: np.ndarray, is_first: np.ndarray) -> None:

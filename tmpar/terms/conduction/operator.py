@@ -4,12 +4,12 @@ import numpy as np
 
 from tmpar.domain.shell import ShellExchange
 from tmpar.kernels.block.element import Element
-from tmpar.kernels.block.layout import allocate, batches, new_field
+from tmpar.kernels.block.layout import allocate, batches, new_field, pack
 from tmpar.kernels.limiters.screen import screen_block
 from tmpar.physics.tensor import Symmetric, Vector
 from tmpar.terms.conduction.ghosts import Ghosts
 from tmpar.terms.conduction.kernels import Arrays, conduct, describe, face_rows
-from tmpar.terms.conduction.records import Conducting
+from tmpar.terms.conduction.records import INSULATOR, MIRROR, Conducting
 from tmpar.terms.conduction.super_steps import KEPT, combine, stage_count, stages
 from tmpar.terms.term import Interval, Setup
 
@@ -21,7 +21,7 @@ class HeatOperator:
         domain, patch = setup.domain, setup.domain.patch
         self._element, self._ledger, self._rates = element, setup.ledger, setup.stores.field
         self._shell, self._rows = ShellExchange(domain, element.cell_slots), face_rows(patch)
-        self.ghosts = [Ghosts(element, constants, self._shell, patch, *each) for each in setup.sides.items()]
+        self.ghosts = [Ghosts(element, constants, self._shell, domain, *each) for each in setup.sides.items()]
         self._arrays = Arrays(
             geometry=domain.geometry,
             stores=setup.stores,
@@ -30,6 +30,11 @@ class HeatOperator:
             faces=allocate(len(patch.shape), self._rows[0].max() + 1, batches(patch.columns) + 1, element.face_slots),
             fastest=allocate(1, 1),
         )
+        if element.has_walls:  # their kinds are never written again
+            shell, bodies = self._shell.shell, domain.job.bodies
+            kinds = MIRROR * bodies.having("slip") + INSULATOR * bodies.having("no_slip")
+            pack(walls := new_field(patch, 1), [kinds[bodies.numbers(patch.centres)]])
+            shell.values[shell.rows, 1:-1, -1:] = walls
         self._kept = new_field(patch, KEPT * element.source.rate_slot(element))
         self._fastest = np.zeros(1)
         self._agree = domain.new_maximum(self._fastest)

@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.scheme.source import StoredRates
 from tmpar.physics.tensor import Real, Symmetric, Vector, pairs
+
+MIRROR, INSULATOR = 1.0, 2.0  # the kinds of wall
 
 
 def _split(values: Vector, count: int, size: int) -> list[Vector]:
@@ -21,10 +25,11 @@ class Cell(NamedTuple):
     pressure: Symmetric  # of the mean
     diffusivity: Real  # of the mean
     per_widths: Vector
+    wall: Vector = ()  # only if there are any: 0 outside them, and else MIRROR or INSULATOR
 
     def flat(self) -> list[Real]:
         coefficients = (each for entry in (*self.temperature, self.kappa) for each in entry)
-        return [*coefficients, *self.pressure, self.diffusivity, *self.per_widths]
+        return [*coefficients, *self.pressure, self.diffusivity, *self.per_widths, *self.wall]
 
 
 class Face(NamedTuple):
@@ -36,6 +41,7 @@ class Face(NamedTuple):
 @dataclass(frozen=True)
 class Conducting(Element):
     is_held: bool  # the error in the equilibrium's T is subtracted
+    has_walls: bool = False  # a body has one
 
     @property
     def entries(self) -> int:
@@ -52,7 +58,7 @@ class Conducting(Element):
 
     @property
     def cell_slots(self) -> int:
-        return self.polynomial_slots + self.entries + 1 + self.basis.dimension
+        return self.polynomial_slots + self.entries + 1 + self.basis.dimension + self.has_walls
 
     @property
     def face_slots(self) -> int:
@@ -63,7 +69,15 @@ class Conducting(Element):
 
     def cell(self, values: Vector) -> Cell:
         (*temperature, kappa), rest = self.polynomials(values), values[self.polynomial_slots :]
-        return Cell(temperature, kappa, Symmetric(rest[: self.entries]), rest[self.entries], rest[self.entries + 1 :])
+        pressure, (diffusivity, *others), axes = rest[: self.entries], rest[self.entries :], self.basis.dimension
+        return Cell(temperature, kappa, Symmetric(pressure), diffusivity, others[:axes], others[axes:])
+
+    def reflection(self, axis: int) -> Cell:
+        """The factors that turn a cell into its mirror image along `axis`."""
+        parity = [(-1.0) ** mode[axis] for mode in self.basis.modes]
+        signs = [-1.0 if (i == axis) != (j == axis) else 1.0 for i, j in pairs(self.fluid.velocities)]
+        same = [1.0] * self.basis.dimension
+        return Cell(np.outer(signs, parity).tolist(), parity, Symmetric(signs), 1.0, same, [0.0] * self.has_walls)
 
     def face(self, values: Vector) -> Face:
         found = _split(values, 2 * self.entries, len(self.basis.face.modes))

@@ -1,0 +1,131 @@
+"""A job's bodies. A body is the cells whose centres lie inside it, so any rank knows it at any place."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tmpar.dg.mesh import AXES, Mesh, Patch, by_axis, first_place
+from tmpar.errors import InputError
+from tmpar.formulas.formula import Formula
+from tmpar.formulas.program import Program
+from tmpar.language.scope import Scope
+
+HELD = "held"
+_CELLS_AT_ONCE = 2**18
+_OFF_CENTRE = 1.37e-3  # of a cell, since a formula may have a kink at a round place
+
+
+class Body(NamedTuple):
+    key: str
+    inside: Formula
+    rule: str | None  # of its surface: a word of a side, or HELD. None if the system passes through it.
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """As one system meets them. They are numbered from 1, and where they overlap, the later one has the cell."""
+
+    mesh: Mesh
+    members: tuple[Body, ...] = ()
+    refuge: tuple[float, ...] = ()  # a point outside them all
+
+    def __bool__(self) -> bool:
+        return any(body.rule for body in self.members)
+
+    @property
+    def rules(self) -> list[str]:
+        """Each once, in the same order on every rank."""
+        return sorted({body.rule for body in self.members if body.rule})
+
+    def with_rules(self, rules: Sequence[str | None]) -> Bodies:
+        members = (body._replace(rule=rule) for body, rule in zip(self.members, rules, strict=True))
+        return replace(self, members=tuple(members))
+
+    def _numbers_at(self, centres: Sequence[np.ndarray]) -> np.ndarray:
+        numbers = np.zeros(np.broadcast(*centres).shape, int)
+        for number, body in enumerate(self.members, 1):
+            numbers = np.where(_is_inside(body, centres), number if body.rule else 0, numbers)
+        return numbers
+
+    def numbers(self, points: Sequence[np.ndarray]) -> np.ndarray:
+        """Of the bodies whose cells hold these points, or 0."""
+        axes = zip(self.mesh.axes, points, strict=True)
+        return self._numbers_at([axis.position(axis.locate(along)[0] + 0.5) for axis, along in axes])
+
+    def covers(self, points: Sequence[np.ndarray]) -> np.ndarray:
+        return self.numbers(points) > 0 if self else np.zeros(np.broadcast(*points).shape, bool)
+
+    def beside(self, patch: Patch, axis: int, step: int, is_periodic: bool) -> np.ndarray:
+        """The numbers of the cells that lie `step` further on than the patch's. Beyond a side, the last cell's."""
+        cells, count = [patch.indices(each) for each in range(patch.mesh.dimension)], patch.mesh.cells[axis]
+        cells[axis] = (cells[axis] + step) % count if is_periodic else np.clip(cells[axis] + step, 0, count - 1)
+        return self._numbers_at([along.position(own + 0.5) for along, own in zip(patch.mesh.axes, cells, strict=True)])
+
+    def having(self, *rules: str) -> np.ndarray:
+        """By a cell's number: whether its body has one of these rules."""
+        return np.array([False, *(body.rule in rules for body in self.members)])
+
+    def moved_out(self, points: Sequence[np.ndarray], which: ArrayLike | None = None) -> list[np.ndarray]:
+        """The points, with the `refuge` in place of some: by default those in a body, where formulas may fail."""
+        if not self or not np.any(moved := self.covers(points) if which is None else which):
+            return list(points)
+        return [np.where(moved, safe, along) for safe, along in zip(self.refuge, points, strict=True)]
+
+    def outside(self, points: Sequence[np.ndarray], values: Sequence[Any]) -> list[Any]:
+        """The `values` at those of the points that are in no body. All broadcast to the points."""
+        if not self:
+            return list(values)
+        is_free = ~self.covers(points)
+        return [np.broadcast_to(each, is_free.shape)[is_free] for each in values]
+
+
+def _is_inside(body: Body, centres: Sequence[np.ndarray]) -> np.ndarray:
+    [values] = Program.of(body.inside).run(by_axis(centres))
+    return np.broadcast_to(np.abs(values) > 0, np.broadcast(*centres).shape)
+
+
+def _centres(mesh: Mesh) -> Iterator[list[np.ndarray]]:
+    """Of all cells, in lattices that each span the mesh. So the first one meets all but the smallest bodies."""
+    most = round(_CELLS_AT_ONCE ** (1 / mesh.dimension))
+    strides = [-(-count // most) for count in mesh.cells]
+    for firsts in itertools.product(*map(range, strides)):
+        lines = zip(mesh.axes, firsts, strides, strict=True)
+        yield list(
+            np.ix_(*(axis.position(np.arange(first, axis.cells, stride) + 0.5) for axis, first, stride in lines))
+        )
+
+
+def _refuge(bodies: Bodies) -> tuple[float, ...]:
+    mesh = bodies.mesh
+    for centres in _centres(mesh):
+        if (is_free := ~bodies.covers(centres)).any():
+            centre = zip(first_place(is_free, centres)[1], mesh.least_widths, strict=True)
+            return tuple(along + _OFF_CENTRE * width for along, width in centre)
+    keys = " and ".join(f"{body.key}.inside" for body in bodies.members)
+    raise InputError(
+        f"with {keys}, every cell lies in a body, so nothing is left to solve. Give a condition that holds only "
+        f"inside, such as '{AXES[0]} < {0.5 * sum(mesh.bounds[0]):g}'."
+    )
+
+
+def bodies_of(scope: Scope, mesh: Mesh, tables: Mapping[str, Mapping[str, Any]]) -> Bodies:
+    """As the fluids meet them."""
+    members = []
+    for name, table in tables.items():
+        body = Body(key := f"body.{name}", scope.formula(f"{key}.inside", table["inside"]), table["surface"])
+        if "t" in body.inside.names:
+            raise InputError(f"{key}.inside cannot depend on t, since a body does not move.")
+        if not any(_is_inside(body, centres).any() for centres in _centres(mesh)):
+            raise InputError(
+                f"{key}.inside holds at no cell's centre, so the body covers no cell. Check that it lies within the "
+                "mesh, or refine the mesh there."
+            )
+        members.append(body)
+    bodies = Bodies(mesh, tuple(members))
+    return replace(bodies, refuge=_refuge(bodies)) if bodies else bodies
