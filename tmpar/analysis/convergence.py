@@ -7,9 +7,18 @@ import numpy as np
 
 from tmpar.analysis.norms import NORMS, Norms, error_sums, norms, of_function, of_polynomials
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Patch, Rows
+from tmpar.dg.mesh import Patch, Rows, by_point
+from tmpar.language.quantities import BODY
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import reading
+
+
+def _covered(snapshot: Snapshot, reference: Snapshot) -> np.ndarray | None:
+    """The former's cells that meet a body of either, since their staircases differ."""
+    if not snapshot._quantities.marks:
+        return None
+    corners = Patch.whole(snapshot._mesh).points([[-0.99, 0.0, 0.99]] * len(snapshot.cells))
+    return snapshot.means[BODY] + by_point(reference._body_at(corners)).max(axis=0) > 0
 
 
 def difference(snapshot: Snapshot, reference: Snapshot, names: Sequence[str]) -> Norms:
@@ -22,7 +31,7 @@ def difference(snapshot: Snapshot, reference: Snapshot, names: Sequence[str]) ->
     basis, patch = Basis(len(snapshot.cells), snapshot.degree), Patch.whole(snapshot._mesh)
     finer = of_function(basis, lambda points: reference.sample(*points))
     coarser = of_polynomials(basis, snapshot._quantities, snapshot.time, coefficients)
-    return norms(error_sums(basis, patch, coarser, finer, names), names)
+    return norms(error_sums(basis, patch, coarser, finer, names, _covered(snapshot, reference)), names)
 
 
 def order(coarse: tuple[int, float], fine: tuple[int, float]) -> float | None:

@@ -16,7 +16,7 @@ from tmpar.decomposition.watched import Watched
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Mesh, Patch
 from tmpar.guard import ward
-from tmpar.language.quantities import Quantities
+from tmpar.language.quantities import BODY, Quantities
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.state import State, admissible, primitive
 from tmpar.results.snapshot import Snapshot
@@ -148,18 +148,27 @@ class Comparison:
                 np.outer(np.diff(axis.faces(span)) / (axis.high - axis.low), self._basis.line.weights)
                 for span, axis in zip(tile[::-1], self._snapshot._mesh.axes[::-1], strict=True)
             )
-            yield values.reshape(*values.shape[:2], -1), functools.reduce(np.multiply.outer, along).ravel()
+            weights = functools.reduce(np.multiply.outer, along).ravel()
+            values = values.reshape(*values.shape[:2], -1)
+            if self._snapshot._quantities.marks:  # only what lies outside the bodies of every mesh counts
+                grid = np.ix_(*points[::-1])[::-1]
+                is_free = ~np.any([piece.quantities.body_at(grid) for piece in self._pieces], axis=0).ravel()
+                stored = self._file["means"][BODY][*(slice(span.start, span.stop) for span in tile[::-1])]
+                is_free &= np.kron(stored, np.ones([len(self._basis.line.nodes)] * len(tile))).ravel() == 0
+                values, weights = values[..., is_free], weights[is_free]
+            yield values, weights
 
     def means(self) -> Means:
         """The variations need the means first, so it sweeps twice."""
-        centre = magnitudes = variations = differences = np.zeros(())
+        volume = centre = magnitudes = variations = differences = np.zeros(())
         with together(self._comm), np.errstate(all="ignore"):
             for values, weights in self._sweep():
-                centre = centre + (values * weights).sum(-1)
-        centre = self._comm.allreduce(centre)
+                volume, centre = volume + weights.sum(), centre + (values * weights).sum(-1)
+        volume = self._comm.allreduce(volume) if self._snapshot._quantities.marks else np.ones(())
+        centre = self._comm.allreduce(centre) / volume
         with together(self._comm), np.errstate(all="ignore"):
             for values, weights in self._sweep():
                 magnitudes = magnitudes + (abs(values) * weights).sum(-1)
                 variations = variations + (abs(values - centre[..., None]) * weights).sum(-1)
                 differences = differences + (abs(values[1:] - values[self._against]) * weights).sum(-1)
-        return Means(*map(self._comm.allreduce, (magnitudes, variations, differences)))
+        return Means(*(self._comm.allreduce(each) / volume for each in (magnitudes, variations, differences)))

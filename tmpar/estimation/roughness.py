@@ -38,7 +38,7 @@ def starts_with_noise(job: Job) -> bool:
 
 def noise_level(job: Job, sizes: Mapping[str, float]) -> float:
     """The most that noise() adds to any result, in the mean and over that result's size."""
-    points, levels = _samples(job), [0.0]
+    points, levels = job.bodies.moved_out(_samples(job)), [0.0]
     for part, state in job.noisy_states:
         for time in (job.start, job.end):
             with np.errstate(all="ignore"):  # a side's formula need not hold inside
@@ -66,6 +66,9 @@ def _has_jump(values: np.ndarray, size: float) -> bool:
 
 
 def starts_with_jump(job: Job, sizes: Mapping[str, float]) -> bool:
+    """A body counts as one, since its staircase converges as erratically."""
+    if job.bodies:
+        return True
     points = _samples(job)
     with np.errstate(all="ignore"):
         results = (each for part in job.parts for each in _initial_results(part, points).items())
