@@ -1,12 +1,14 @@
 """The fields that a figure shows, and their labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.errors import InputError, option
+from tmpar.language.quantities import BODY
+from tmpar.physics.maxwell import COMPONENTS
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import Stored
 
@@ -30,6 +32,17 @@ def label(name: str) -> str:
     return f"{species} {own}".lstrip()
 
 
+def hiding_bodies(stored: Stored, name: str) -> list[int]:
+    """The numbers of those within which this field has no meaning."""
+    bodies = enumerate(stored.job.get("body", {}).values(), 1)
+    return [n for n, body in bodies if name != BODY and not (name in COMPONENTS and body["field"] == "open")]
+
+
+def _blanked(stored: Stored, name: str, own: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarray:
+    hiding = hiding_bodies(stored, name)
+    return np.where(np.isin(values[BODY], hiding), np.nan, own) if hiding else own
+
+
 class Selection(NamedTuple):
     """What each panel of a figure shows."""
 
@@ -50,7 +63,7 @@ class Selection(NamedTuple):
         with np.errstate(all="ignore"):
             values = stored.sample(*points)
             if not self.departure:
-                return [values[name] for name in self.names]
+                return [_blanked(stored, name, values[name], values) for name in self.names]
             if not isinstance(stored, Snapshot):
                 raise InputError(f"{option('departure')} needs a snapshot, as a frame has no equilibrium.")
             if missing := [name for name in self.names if not stored._has_at_rest(name)]:
@@ -58,4 +71,4 @@ class Selection(NamedTuple):
                     f"{missing[0]} has no equilibrium in {stored.path}. Choose others with {option('fields')}."
                 )
             rest = stored.sample_equilibrium(*points)
-            return [values[name] - rest[name] for name in self.names]
+            return [_blanked(stored, name, values[name] - rest[name], values) for name in self.names]

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from tmpar.dg.mesh import AXES
+from tmpar.language.quantities import BODY
 from tmpar.physics.maxwell import COMPONENTS
 from tmpar.plots.canvas import PLAIN, Style, legend, panels, render
 from tmpar.plots.colours import Scale
 from tmpar.plots.field_lines import draw_field_lines, vector_potential
-from tmpar.plots.fields import Selection
+from tmpar.plots.fields import Selection, hiding_bodies
 from tmpar.plots.views import Plane, Track, Transect, positions, window
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import Stored
@@ -23,6 +24,7 @@ _ON_SEVERAL_PLANES = ("rho", "trace", "anisotropy")
 _PROFILE_POINTS, _CUT_POINTS = 40_000, 2_000
 _MOST_SPECIES, _MOST_PANELS = 4, 12
 _MOST_FRAMES = 120
+_BODY_COLOUR = "0.65"
 _LINE_STYLES = ("-", "--", "-.", ":")
 
 
@@ -82,6 +84,26 @@ def draw_map(
     axes.set_box_aspect(_aspect(stored, plane, style))
 
 
+def draw_bodies(axes: Axes, stored: Stored, plane: Plane, name: str, style: Style) -> None:
+    """Each has an outline. It is filled, unless the map of the field `name` goes on within it."""
+    if not stored.job.get("body"):
+        return
+    x, y = plane.sides(stored, style.zoom)
+    [numbers] = Selection([BODY]).sample(stored, *plane.points(stored, style.zoom))
+    if (is_hidden := np.isin(numbers, hiding_bodies(stored, name))).any():
+        axes.contourf(x, y, is_hidden, [1e-3, 2], colors=_BODY_COLOUR, zorder=3)  # up to the last points with values
+    if numbers.any() and not numbers.all():
+        axes.contour(x, y, numbers > 0, [0.5], colors="black", linewidths=0.7, zorder=4)
+
+
+def _shade_bodies(axes: Sequence[Axes], stored: Stored, track: Track) -> None:
+    if stored.job.get("body"):
+        [numbers] = Selection([BODY]).sample(stored, *track.points)
+        for each in axes:
+            across = each.get_xaxis_transform()
+            each.fill_between(track.along, 0, 1, numbers > 0, transform=across, color=_BODY_COLOUR, alpha=0.4, lw=0)
+
+
 def _aspect(stored: Stored, plane: Plane, style: Style) -> float:
     """True to shape, except for slivers."""
     width, height = (float(np.ptp(window(stored, axis, style.zoom))) for axis in plane.axes)
@@ -91,7 +113,8 @@ def _aspect(stored: Stored, plane: Plane, style: Style) -> float:
 def usual_fields(stored: Stored, planes: Sequence[Plane]) -> list[str]:
     """One fluid's primitives, or a plasma's main results that are not 0. Fewer if planes share the picture."""
     if not isinstance(stored, Snapshot):
-        return stored.fields[: _MOST_PANELS // max(len(planes), 1)]
+        names = [name for name in stored.fields if name != BODY or not stored.job.get("body")]
+        return names[: _MOST_PANELS // max(len(planes), 1)]
     model = stored._model
     if not model.is_plasma:
         return list(_ON_SEVERAL_PLANES if len(planes) > 1 else model.result_names)
@@ -104,7 +127,7 @@ def usual_fields(stored: Stored, planes: Sequence[Plane]) -> list[str]:
         names = [prefix + name for prefix in fluids for name in ("n", "u1", "anisotropy")]
     names = [name for name in names if name in stored.fields]
     shown = [plane.points(stored) for plane in planes] or [Transect.usual(stored).track(stored, _CUT_POINTS).points]
-    is_seen = np.any([[each.any() for each in Selection(names).sample(stored, *points)] for points in shown], axis=0)
+    is_seen = np.any([[(abs(each) > 0).any() for each in Selection(names).sample(stored, *at)] for at in shown], axis=0)
     return list(itertools.compress(names, is_seen)) or names
 
 
@@ -132,9 +155,10 @@ def maps(
     lines = [vector_potential(run, *plane.sides(run, style.zoom)) for _, run, plane in views]
     scales = scales or _scales(by_field, selection, style, is_map=True)
     remaining = iter(axes)
-    for name, by_view, scale in zip(selection.labels, by_field, scales, strict=True):
+    for field, name, by_view, scale in zip(selection.names, selection.labels, by_field, scales, strict=True):
         for (label, run, plane), values, own_lines, each in zip(views, by_view, lines, remaining, strict=False):
             draw_map(each, run, plane, values, scale, style, own_lines)
+            draw_bodies(each, run, plane, field, style)
             of_run = "\n" + label[-40:].replace("$", r"\$") if len(runs) > 1 else ""
             of_plane = f", {plane}" if len(planes) > 1 else ""
             each.set_title(name + of_plane + of_run)
@@ -164,7 +188,9 @@ def draw_profiles(
 ) -> None:
     curves = []
     for n, stored in enumerate(runs):
-        name, along, points = _track(stored, cut, style)
+        name, along, points = track = _track(stored, cut, style)
+        if n == 0:
+            _shade_bodies(axes, stored, track)
         curves.append(selection.sample(stored, *points))
         for each, values, label in zip(axes, curves[-1], selection.labels, strict=True):
             each.plot(along, values, _LINE_STYLES[n % len(_LINE_STYLES)], linewidth=1.3)
