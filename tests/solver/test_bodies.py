@@ -24,10 +24,10 @@ PLASMA = {
 CASES = {
     "gas": (GAS, {}),
     "atmosphere": (AIR, {}),
-    "provable": (AIR, {"time__step_rule": "provable", "time__end": 0.01}),
+    "provable": (AIR, {"time__step_rule": "provable", "time__end": 0.02}),
     "limiters": (GAS, {"initial__u1": "where(x < 0.43, -6, 5)", "scheme__shock_limiter": True, "time__end": 0.02}),
     "heat": (GAS, {"source__heat_flux__diffusivity": 0.002}),
-    "heat apart": (GAS, {"source": {"heat_flux": {"diffusivity": 0.5}, "relaxation_time": 0.1}}),
+    "heat apart": (GAS, {"source__heat_flux__diffusivity": 0.5, "source__relaxation_time": 0.1}),
     "multistep": (AIR, {"time__integrator": "ssp-ms3"}),
     "plasma": (PLASMA, {}),
     "imex": (PLASMA, {"time__integrator": "imex", "collisions__drag": {"between": "electron,ion", "coefficient": 1}}),

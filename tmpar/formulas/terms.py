@@ -67,3 +67,26 @@ def shape(formula: Formula, keep: Callable[[Formula], bool]) -> Formula:
     if len(kept) == 1 and (inner := _without_offset(kept[0])):
         return shape(inner, keep)
     return functools.reduce(operator.mul, kept, number(1))
+
+
+def envelopes(formula: Formula) -> list[Formula]:
+    """Where none of these is notable, the formula is not either: its summands, without their factors of t alone."""
+    found: dict[Formula, list[Formula]] = {}
+    for part in parts([formula]):
+        pieces, arguments = [part], part.arguments
+        if part.names <= {"t"}:
+            pieces = [] if part.constant == 0 else [number(1)]
+        elif "t" not in part.names:
+            pass
+        elif part.operation in ("+", "-", "negate"):
+            pieces = [piece for each in arguments for piece in found[each]]
+        elif part.operation == "*":
+            pieces = [a * b for a in found[arguments[0]] for b in found[arguments[1]]]
+        elif part.operation == "/":
+            pieces = [piece if arguments[1].names <= {"t"} else piece / arguments[1] for piece in found[arguments[0]]]
+        elif part.operation == "where":
+            test, yes, no = arguments
+            pieces = [apply("where", test, piece, 0) for piece in found[yes]]
+            pieces += [apply("where", test, 0, piece) for piece in found[no]]
+        found[part] = list(dict.fromkeys(pieces)) if len(pieces) <= _MOST_TERMS else [part]
+    return found[formula]

@@ -103,6 +103,12 @@ class Pair(NamedTuple):
     is_coulomb: bool
 
 
+class Layer(NamedTuple):
+    side: Side
+    width: float
+    speed: float  # of the fastest wave that it is to absorb
+
+
 class Frames(NamedTuple):
     times: tuple[float, ...]  # after the start, up to and including the end
     fields: tuple[str, ...]
@@ -171,6 +177,11 @@ class Part(Setting):
         """Whether the scheme keeps its equilibrium to rounding."""
         return self.steady or self.well_balanced
 
+    def beyond(self, side: Side) -> StateFormula | Origin:
+        """The undisturbed state there, to which a layer relaxes."""
+        given = self.boundaries[side]
+        return given if isinstance(given, StateFormula) else self.equilibrium or self.initial
+
     def in_equilibrium(self) -> Self:
         """The same part, if it started in its equilibrium and every state given on a side were that."""
         assert self.equilibrium is not None
@@ -192,6 +203,7 @@ class Species(Part):
     relaxation_time: float | None
     k0: float
     heat_flux: Diffusivity | None
+    inject: StateFormula[Primitive] | None  # what is added in a unit of time
 
     @property
     def fluid(self) -> Fluid:
@@ -218,6 +230,8 @@ class Field(Part):
     epsilon0: float
     mu0: float
     background_charge: Formula
+    current: tuple[Formula, ...]  # that the job gives
+    conductivity: Formula
 
     @property
     def whose(self) -> str:
@@ -245,6 +259,7 @@ class Job(Setting):
     table: dict[str, Any]  # `resolved`, with its keys in the order in which they were filled in
     species: tuple[Species, ...]
     collisions: tuple[Pair, ...]
+    layers: tuple[Layer, ...]
     field: Field | None
     applied: StateFormula[Electromagnetic] | None
     light_speed: float  # infinite if the job has no [field]
@@ -277,6 +292,10 @@ class Job(Setting):
     @property
     def has_charges(self) -> bool:
         return any(each.member.charge for each in self.species)
+
+    @property
+    def has_moving_antenna(self) -> bool:
+        return self.field is not None and any("t" in each.names for each in self.field.current)
 
     @functools.cached_property
     def noisy_states(self) -> list[tuple[Part, StateFormula]]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from tmpar.dg.mesh import AXES, Side, side_name
 from tmpar.errors import InputError
+from tmpar.formulas.formula import Formula
 from tmpar.job.keys import FIELD_FLUXES, FIELD_SURFACES
 from tmpar.job.model import Field, Part, Setting, Species, StateFormula
 from tmpar.job.sources import source_of, source_warnings
@@ -24,7 +25,7 @@ from tmpar.job.states import (
 from tmpar.job.transport import diffusivity
 from tmpar.language.scope import Scope, has_noise, refuse_functions
 from tmpar.physics.maxwell import Electromagnetic, Maxwell
-from tmpar.physics.model import Member
+from tmpar.physics.model import CURRENTS, Member
 from tmpar.results.snapshot import Snapshot
 
 MAX_SPECIES = 32
@@ -69,6 +70,7 @@ def _fluid(
     if has_noise([potential := scope.formula(f"{potential_key}.W", "W")]):
         raise InputError(f"{potential_key}.W cannot have noise, whose force lies in its jumps. Use a table of data.")
     chosen = choices(mesh, table["boundary"], prefix, own.get("boundary") if member.name else None)
+    inject_key, inject = setting_of("source", "inject")
     return Species(
         **vars(setting),
         member=member,
@@ -88,6 +90,7 @@ def _fluid(
         dissipation=1.0,
         k0=scope.not_negative(prefix + "k0", own.get("k0", 0)),
         heat_flux=diffusivity(scope, setting.degree, *setting_of("source", "heat_flux")),
+        inject=None if inject is None else read(inject_key, inject, None),
         positivity=setting_of("scheme", "positivity")[1],
         shock_limiter=setting_of("scheme", "shock_limiter")[1],
     )
@@ -148,6 +151,12 @@ def _for_a_field(kind: str | StateFormula, side: Side, rest: StateFormula | None
     return "conductor" if kind in ("slip", "no_slip") else kind
 
 
+def _fixed(scope: Scope, own: Table, name: str) -> Formula:
+    if "t" in (formula := scope.formula(f"field.{name}", own.get(name, 0))).names:
+        raise InputError(f"field.{name} is fixed, so it cannot depend on t.")
+    return formula
+
+
 def evolved_field(
     setting: Setting, scope: Scope, table: dict[str, Any], species: tuple[Species, ...], earlier: Snapshot | None
 ) -> Field | None:
@@ -155,7 +164,11 @@ def evolved_field(
         return None
     epsilon0, mu0 = _constants(scope, own)
     if not own["evolve"]:
-        if idle := [key for key in (*STATE_TABLES, "boundary", "background_charge", "flux") if key in own]:
+        if idle := [
+            key
+            for key in (*STATE_TABLES, "boundary", "background_charge", "flux", "current", "conductivity")
+            if key in own
+        ]:
             raise InputError(f"field.{idle[0]} needs field.evolve = true. A field that is given goes in field.applied.")
         return None
     refuse_functions("field.equilibrium", own.get("equilibrium", {}), "its derivatives are needed")
@@ -168,8 +181,7 @@ def evolved_field(
     for side, (key, kind) in chosen.items():
         if key.startswith("boundary") and not isinstance(kind, str):
             raise InputError(f"{key} is a fluid's state, so the field needs its own field.boundary.{side_name(side)}.")
-    if "t" in (background := scope.formula("field.background_charge", own.get("background_charge", 0))).names:
-        raise InputError("field.background_charge is fixed, so it cannot depend on t.")
+    background, conductivity = (_fixed(scope, own, name) for name in ("background_charge", "conductivity"))
     sides = boundaries("field.", chosen, states, read)
     rules = [FIELD_SURFACES[each["field"]] for each in table.get("body", {}).values()]
     return Field(
@@ -188,6 +200,8 @@ def evolved_field(
         epsilon0=epsilon0,
         mu0=mu0,
         background_charge=background,
+        current=tuple(scope.formula(f"field.current.{name}", own.get("current", {}).get(name, 0)) for name in CURRENTS),
+        conductivity=conductivity,
         dissipation=FIELD_FLUXES[own.get("flux", "upwind")],
     )
 

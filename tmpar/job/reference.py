@@ -37,7 +37,12 @@ _STATES = {
     "InitialTable": "state table",
     "FieldState": "field table",
 }
-_NESTED = {"source": ("heat_flux", "HeatFluxTable"), "output": ("frames", "FramesTable")}
+_NESTED = {
+    "source": ("heat_flux", "HeatFluxTable"),
+    "field": ("current", "CurrentTable"),
+    "layers": ("SIDE", "LayerTable"),
+    "output": ("frames", "FramesTable"),
+}
 _HEAD = ["| key | value | meaning | default |", "| --- | --- | --- | --- |"]
 
 
@@ -63,7 +68,7 @@ def _keys(schema: JsonSchemaValue) -> str:
         name = f"{key}.NAME" if key in ("species", "data", "collisions", "body") else key
         rows.append(_row(f"`{name}`" if "x-kind" in entry else f"**`[{name}]`**", schema, key))
         model = _model(entry)
-        if model and model not in _STATES:
+        if model and model not in _STATES and key != "layers":
             table = schema["$defs"][model]
             rows += _rows(name, table)
         if key in _NESTED:

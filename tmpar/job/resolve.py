@@ -14,6 +14,7 @@ from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
 from tmpar.job.bodies import bodies_of
 from tmpar.job.keys import DEFAULT_CFL, PROVABLE_INTEGRATORS
+from tmpar.job.layers import layers_of
 from tmpar.job.meshes import dimension_of, mesh_of, steep_widths
 from tmpar.job.model import Frames, Job, Part, Setting, Species
 from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids, light_speed, permittivity
@@ -35,7 +36,7 @@ def _system(table: Mapping[str, Any], earlier: Snapshot | None) -> Fluid:
     """Three velocities if the job has z, species or a field, or any state table names a variable that needs them."""
     if "z" in table["mesh"] or "species" in table or "field" in table or (earlier and "u3" in earlier.means):
         return Fluid(3)
-    tables = [*(table.get(key, {}) for key in STATE_TABLES), *table["boundary"].values()]
+    tables = [*(table.get(key, {}) for key in STATE_TABLES), *table["boundary"].values(), table["source"].get("inject")]
     return fluid_of(key for each in tables if isinstance(each, Mapping) for key in each)
 
 
@@ -201,6 +202,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         title=table["title"],
         species=species,
         collisions=tuple(sorted(pairs(scope, table, species, permittivity(scope, table)))),
+        layers=layers_of(scope, table.get("layers", {}), parts),
         field=field,
         applied=applied_field(setting, scope, table),
         light_speed=light_speed(scope, table),

@@ -93,6 +93,14 @@ class FieldState(Table):
     B3: kind.FormulaOrFunction = _key("Magnetic field along z.", otherwise=_AS_AT_REST)
 
 
+def _table_of_sides(name: str, entry: Any) -> type[Table]:
+    keys = {"all": "Every side that no narrower key names."} | {axis: f"Both sides along {axis}." for axis in AXES}
+    for axis in AXES:
+        keys |= {f"{axis}_low": f"The side of least {axis}.", f"{axis}_high": f"The side of greatest {axis}."}
+    fields: Any = {key: (entry, _key(text)) for key, text in keys.items()}
+    return create_model(name, __base__=Table, **fields)
+
+
 def _boundary_table(name: str, state: type[Table], kinds: tuple[str, ...]) -> type[Table]:
     """A table whose sides each take one of the `kinds`, or a `state` table."""
 
@@ -101,14 +109,20 @@ def _boundary_table(name: str, state: type[Table], kinds: tuple[str, ...]) -> ty
             raise ValueError("'conductor' belongs in field.boundary. For the field, slip and no_slip mean the same.")
         return state.model_validate(value) if isinstance(value, Mapping) else kind.one_of(kinds, value)
 
-    keys = {"all": "Every side that no narrower key names."} | {axis: f"Both sides along {axis}." for axis in AXES}
-    for axis in AXES:
-        keys |= {f"{axis}_low": f"The side of least {axis}.", f"{axis}_high": f"The side of greatest {axis}."}
     either = kind.word_kind(*kinds) | state
-    fields: Any = {key: (Annotated[either, WrapValidator(side)], _key(text)) for key, text in keys.items()}
-    return create_model(name, __base__=Table, **fields)
+    return _table_of_sides(name, Annotated[either, WrapValidator(side)])
 
 
+class LayerTable(Table):
+    width: kind.Number = _key("Its length within the mesh. With 0 the side has none.", ...)
+    speed: kind.Number = _key("Of the waves that it is to absorb.", otherwise="the fastest, or c with a field")
+
+
+def _layer(value: object, _: object) -> object:
+    return LayerTable.model_validate(value) if isinstance(value, Mapping) else kind.formula(value)
+
+
+LayersTable: Any = _table_of_sides("LayersTable", Annotated[kind.Number | LayerTable, WrapValidator(_layer)])
 BoundaryTable: Any = _boundary_table("BoundaryTable", StateTable, BOUNDARY_KINDS)
 SpeciesBoundary: Any = _boundary_table("SpeciesBoundary", SpeciesState, BOUNDARY_KINDS)
 FieldBoundary: Any = _boundary_table("FieldBoundary", FieldState, (*BOUNDARY_KINDS, "conductor"))
@@ -152,6 +166,7 @@ class SourceTable(Table):
         "tau: p relaxes to an isotropic tensor of the same trace, at the rate 1 / tau, however fast."
     )
     heat_flux: HeatFluxTable = _key("A flux of heat down the temperature's gradient.")
+    inject: SpeciesState = _key("A state that is added in each unit of time.")
 
 
 class SpeciesTable(Table):
@@ -160,6 +175,7 @@ class SpeciesTable(Table):
     k0: kind.Number = _key("The local closure: p relaxes to isotropy at the rate k0 sqrt(p / rho).", otherwise="0")
     relaxation_time: kind.Number = _key("Of its collisions. Their rate adds to the closure's.", otherwise=_JOBS)
     heat_flux: HeatFluxTable = _key("Its heat flux, which adds to the local closure.", otherwise=_JOBS)
+    inject: SpeciesState = _key("A state that it gains in each unit of time.", otherwise=_JOBS)
     absorption: kind.Number = _key("Its v_T.", otherwise=_JOBS)
     potential: PotentialTable = _key("Its own potential, with the keys of [potential].", otherwise=_JOBS)
     positivity: kind.Switch = _key("Its positivity limiter.", otherwise=_JOBS)
@@ -176,6 +192,12 @@ class CollisionsTable(Table):
     coulomb_log: kind.Number = _key("ln Lambda, in place of K. The rates are then Braginskii's.")
 
 
+class CurrentTable(Table):
+    J1: kind.FormulaOrFunction = _key("Current density along x.", otherwise="0")
+    J2: kind.FormulaOrFunction = _key("Current density along y.", otherwise="0")
+    J3: kind.FormulaOrFunction = _key("Current density along z.", otherwise="0")
+
+
 class FieldTable(Table):
     epsilon0: kind.Number = _key("The permittivity.", otherwise="1")
     mu0: kind.Number = _key("The permeability.", otherwise="1")
@@ -186,6 +208,8 @@ class FieldTable(Table):
     background_charge: kind.FormulaText = _key(
         "The density of a fixed charge that div E is meant to have.", otherwise="0"
     )
+    current: CurrentTable = _key("A current of position and t that drives the field, as an antenna's does.")
+    conductivity: kind.FormulaOrFunction = _key("sigma, of position: adds the current sigma E.", otherwise="0")
     equilibrium: FieldState = _key("The steady state to hold.")
     initial: FieldState = _key("The field at the start.", otherwise="`exact`, or else `equilibrium`, or else 0")
     exact: FieldState = _key("The exact solution.")
@@ -312,6 +336,7 @@ class JobFile(Table):
     )
     field: FieldTable = _key("The electromagnetic field.", otherwise="none, unless a species has a charge")
     boundary: BoundaryTable = _key("A kind or a state table for every side. The narrower key wins.", ...)
+    layers: LayersTable = _key("Absorbing layers, with the keys of [boundary]: a width, or a table of the two below.")
     body: Annotated[dict[str, BodyTable], BeforeValidator(_named_bodies)] = _key("An obstacle within the mesh.")
     scheme: SchemeTable = _key("The discretisation in space.", {})
     time: TimeTable = _key("The discretisation in time.", ...)
@@ -322,7 +347,7 @@ def tables() -> dict[str, type[Table]]:
     kinds = {name: field.annotation for name, field in JobFile.model_fields.items()}
     kinds |= {"species.NAME": SpeciesTable, "collisions.NAME": CollisionsTable, "body.NAME": BodyTable}
     kinds |= {"species.NAME.heat_flux": HeatFluxTable, "source.heat_flux": HeatFluxTable}
-    kinds |= {"field.initial": FieldState, "field.boundary": FieldState}
+    kinds |= {"field.initial": FieldState, "field.boundary": FieldState, "field.current": CurrentTable}
     return {name: each for name, each in kinds.items() if isinstance(each, type) and issubclass(each, Table)}
 
 

@@ -73,17 +73,18 @@ def starting_state(states: Mapping[str, StateFormula], start: float) -> StateFor
 
 
 class Choice(NamedTuple):
-    """What a boundary table says about one side."""
+    """What a table of sides says about one side."""
 
     key: str
     kind: str | Table
 
 
-def _choice(prefix: str, table: Table, side: Side, mesh: Mesh) -> Choice | None:
+def choice(name: str, table: Table, side: Side, mesh: Mesh) -> Choice | None:
+    """In the table of this `name`, the narrowest key that covers the side."""
     if stray := [key for key in table if key[0] in AXES[mesh.dimension :]]:
-        raise InputError(f"{prefix}boundary.{stray[0]} is given, but the mesh has no {stray[0][0]}.")
+        raise InputError(f"{name}.{stray[0]} is given, but the mesh has no {stray[0][0]}.")
     keys = (key for key in (side_name(side), AXES[side[0]], "all") if key in table)
-    return next((Choice(f"{prefix}boundary.{key}", table[key]) for key in keys), None)
+    return next((Choice(f"{name}.{key}", table[key]) for key in keys), None)
 
 
 def choices(mesh: Mesh, common: Table, prefix: str = "", own: Table | None = None) -> dict[Side, Choice]:
@@ -91,8 +92,8 @@ def choices(mesh: Mesh, common: Table, prefix: str = "", own: Table | None = Non
     sides: dict[Side, Choice] = {}
     for axis, high in itertools.product(range(mesh.dimension), (0, 1)):
         side = axis, high
-        of_job = _choice("", common, side, mesh)
-        chosen = _choice(prefix, own or {}, side, mesh) or of_job
+        of_job = choice("boundary", common, side, mesh)
+        chosen = choice(f"{prefix}boundary", own or {}, side, mesh) or of_job
         if chosen is None:
             name = side_name(side)
             whose = f" for {prefix[:-1]}" if prefix else ""

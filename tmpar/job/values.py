@@ -42,7 +42,7 @@ def _text(value: object) -> str:
     return value
 
 
-def _formula(value: object) -> int | float | str:
+def formula(value: object) -> int | float | str:
     if isinstance(value, str):
         return _text(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or _is_huge(value) or not math.isfinite(value):
@@ -51,7 +51,7 @@ def _formula(value: object) -> int | float | str:
 
 
 def _formulas(value: object) -> list[int | float | str]:
-    return [_formula(item) for item in _as_list(value)]
+    return [formula(item) for item in _as_list(value)]
 
 
 def _switch(value: object) -> bool:
@@ -111,10 +111,10 @@ _NUMBERS = {"type": ["array", "number", "string"], "items": _NUMBER_OR_TEXT}
 _AXIS = {"enum": list(AXES)}
 Text: Any = _kind(_text, "text", {"type": "string"})
 Switch: Any = _kind(_switch, "`true`, `false`", {"type": "boolean"})
-Number: Any = _kind(_formula, "number", _NUMBER_OR_TEXT)
+Number: Any = _kind(formula, "number", _NUMBER_OR_TEXT)
 Numbers: Any = _kind(_formulas, "list of numbers", _NUMBERS)
-FormulaText: Any = _kind(_formula, "formula", _NUMBER_OR_TEXT)
-FormulaOrFunction: Any = _kind(lambda value: value if callable(value) else _formula(value), "formula", _NUMBER_OR_TEXT)
+FormulaText: Any = _kind(formula, "formula", _NUMBER_OR_TEXT)
+FormulaOrFunction: Any = _kind(lambda value: value if callable(value) else formula(value), "formula", _NUMBER_OR_TEXT)
 Axes: Any = _kind(_axes, "list of `x`, `y`, `z`", {"anyOf": [_AXIS, {"type": "array", "items": _AXIS}]})
 Probes: Any = _kind(
     _probes, "points", {"type": ["array", "object"], "items": _NUMBERS, "additionalProperties": _NUMBERS}

@@ -26,10 +26,10 @@ AIM = 0.01  # of the advice
 ALL_BUT = 0.99  # a larger share tells nothing more of the rate
 
 
-def _poses_waves(field: Field) -> bool:
+def _poses_waves(job: Job, field: Field) -> bool:
     """Whether the job gives it a B that varies, or launches one. Otherwise it may hold nothing but the mesh's error."""
     varies = isinstance(field.initial, StateFormula) and any(each.names for each in field.initial.formulas.b)
-    return varies or any(rule.moves for rule in rules_of(field).values())
+    return varies or job.has_moving_antenna or any(rule.moves for rule in rules_of(field).values())
 
 
 class Damping(Monitor):
@@ -106,7 +106,7 @@ class Damping(Monitor):
         least = least_energy(job) * sum(meter.size for meter in self._meters)
         free = max(*np.sum(kinds, axis=0), least)
         share = (sum(lost) + self._at_once) / free if free else 0.0
-        if job.field and _poses_waves(job.field) and (of_field := max(2 * max(kinds[-1]), least)):
+        if job.field and _poses_waves(job, job.field) and (of_field := max(2 * max(kinds[-1]), least)):
             # Its waves keep half their energy there, whatever the plasma has besides.
             share = max(share, lost[-1] / of_field)
         return free, min(share, ALL_BUT)

@@ -12,7 +12,7 @@ import numpy as np
 
 from tmpar.dg.basis import at_end, weighted_sum
 from tmpar.dg.mesh import Rows
-from tmpar.job.model import Part, Species
+from tmpar.job.model import Job, Part, Species
 from tmpar.monitors.above import Above, shifted
 from tmpar.monitors.sums import mesh_means, mesh_worst
 from tmpar.monitors.window import second_difference
@@ -36,6 +36,19 @@ class Sample(NamedTuple):
     worst: Finding  # the cell that loses most
 
 
+def _ways_through(job: Job, part: Part) -> dict[int, float]:
+    """For each axis along which waves can leave: the length between its sides or layers."""
+    exits = [
+        *(side for side, rule in rules_of(part).items() if not rule.is_closed),
+        *(each.side for each in job.layers),
+    ]
+    return {
+        axis: high - low - sum(layer.width for layer in job.layers if layer.side[0] == axis)
+        for axis, (low, high) in enumerate(job.mesh.bounds)
+        if any(side[0] == axis for side in exits)
+    }
+
+
 class Meter:
     """Collective throughout. It takes the state that it finds for the initial one."""
 
@@ -48,7 +61,7 @@ class Meter:
         if self._rest is not None:
             self._above_rest = Above(domain, domain.element(part))
             self._above_rest.fetch(self._rest)
-        self._open_axes = sorted({axis for (axis, _), rule in rules_of(part).items() if not rule.is_closed})
+        self._ways = _ways_through(domain.job, part)
         self._relaxing = []  # the variables whose change may be the collisions' doing, however sudden it is
         if isinstance(part, Species) and any(self._index in pair.places for pair in domain.job.collisions):
             self._relaxing = [*part.system.places.m, *part.system.places.e]
@@ -110,13 +123,12 @@ class Meter:
 
     def _renewal_rate(self, now: np.ndarray, calm: np.ndarray) -> np.ndarray:
         system, rate = self._system, np.zeros(now.shape[1:])
-        if self._open_axes:
+        if self._ways:
             about = system.primitives(calm)
             change = system.conserved(system.primitives(now)) - system.conserved(about)
-            for axis in self._open_axes:
-                low, high = self._domain.job.mesh.bounds[axis]
+            for axis, length in self._ways.items():
                 flux = system.wave_rates(change.facing(axis), about.facing(axis), self._part.constants).flux
-                rate += abs(flux) / (high - low)
+                rate += abs(flux) / length
         return rate
 
     def _calm(self, mean: np.ndarray, rows: Rows) -> np.ndarray:

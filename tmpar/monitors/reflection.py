@@ -23,9 +23,10 @@ _MOST_REFLECTED = 0.01  # of the energy of all the light, which is a tenth of it
 
 
 def _absorbing(job: Job) -> list[Side]:
-    """A side that moves gives the wave beyond it."""
+    """A side that moves gives the wave beyond it, and none reaches one that has a layer."""
     rules = rules_of(job.field) if job.field and job.mesh.dimension > 1 else {}
-    return [side for side, rule in rules.items() if not (rule.is_closed or rule.moves)]
+    layered = [layer.side for layer in job.layers]
+    return [side for side, rule in rules.items() if not (rule.is_closed or rule.moves or side in layered)]
 
 
 def _leaving(change: Electromagnetic, side: Side) -> tuple[np.ndarray, np.ndarray]:
@@ -97,8 +98,8 @@ class Reflection(Monitor):
                 yield Notice(
                     f"reflection at {name}",
                     f"light meets the open side {name} at about {angle:.0f} degrees to its normal, so the side "
-                    f"reflects about {share:.0%} of its amplitude. Give the wave that leaves in field.boundary.{name}, "
-                    "let it meet the side head-on, or move the side so far that the reflection does not come back.",
+                    f"reflects about {share:.0%} of its amplitude. Set layers.{name} to four wavelengths, give the "
+                    f"wave that leaves in field.boundary.{name}, or let it meet the side head-on.",
                 )
 
     def save(self) -> Saved:

@@ -29,6 +29,13 @@ def applied_formulas(job: Job) -> Named:
     return tuple((f"{job.applied.key}.{name}", formula) for name, formula in job.applied.formulas.by_name().items())
 
 
+def conductivity_formulas(job: Job) -> Named:
+    """The rate sigma / epsilon0, if the field has a conductivity."""
+    if job.field is None or job.field.conductivity.constant == 0:
+        return ()
+    return (("field.conductivity", job.field.conductivity / job.field.epsilon0),)
+
+
 def exposure(job: Job, basis: Basis) -> Exposure:
     """Of a job that has charges."""
     return Exposure(job.field is not None, Sampler(applied_formulas(job), basis).given)

@@ -31,6 +31,7 @@ from tmpar.terms import PEAK_NAMES
 from tmpar.terms.term import Interval
 
 _RATE_ALONE = Stage(rate_alone=True, weight=1.0, dt=1.0, screen=False, measure=False, drain=True)
+_STEADY_RATE = _RATE_ALONE._replace(is_driven=False)
 
 
 def plain_variant(part: Part) -> Variant:
@@ -192,7 +193,8 @@ class Operator:
             own = rest[job.parts.index(part)]
             rate = self.operands.steady if part.steady else new_field(self.domain.patch, self.variant.slots)
             sides = Boundaries(self.domain, part.in_equilibrium(), self._tiling, self.operands.traces, own, own)
-            self._evaluate(sides, 0, part.rest_time, _RATE_ALONE, Fields(own, own, rate, rest[-1], rest.systems.fluids))
+            fields = Fields(own, own, rate, rest[-1], rest.systems.fluids)
+            self._evaluate(sides, 0, part.rest_time, _STEADY_RATE, fields)
 
     def _evaluate(self, sides: Boundaries, which: int, time: float, stage: Stage, fields: Fields) -> int:
         """Run the stage kernel for the stage numbered `which`. Returns the number of suspect batches."""

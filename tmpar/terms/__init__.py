@@ -6,7 +6,20 @@ from tmpar.domain.domain import Domain
 from tmpar.job.model import Job
 from tmpar.kernels.block.ledger import Peak
 from tmpar.preparation.sampling import Named
-from tmpar.terms import collisions, conduction, current, frequency, gauss_error, lorentz, potential, relaxation
+from tmpar.terms import (
+    antenna,
+    collisions,
+    conduction,
+    conductivity,
+    current,
+    frequency,
+    gauss_error,
+    injection,
+    layers,
+    lorentz,
+    potential,
+    relaxation,
+)
 from tmpar.terms.term import Effect, Rate, Term
 
 TERMS: list[type[Term]] = [  # in the order in which they are summed
@@ -17,6 +30,10 @@ TERMS: list[type[Term]] = [  # in the order in which they are summed
     collisions.Collisions,
     current.Current,
     gauss_error.CarriedError,
+    antenna.Antenna,
+    conductivity.Conductivity,
+    injection.Injection,
+    layers.Layers,
     frequency.Frequency,
 ]
 PEAK_NAMES = [*(peak.name.lower() for peak in Peak), *(kind.rate.name for kind in TERMS if kind.rate)]  # by slot
@@ -35,7 +52,7 @@ def formula_sets(job: Job) -> list[Named]:
 def excused_cells(domain: Domain) -> np.ndarray | None:
     """Collective. A mask of the cells in which a body or a term changes div E - charge / epsilon0 for good reason."""
     masks = [domain.covered, *(term.charged_cells(domain) for term in terms_of(domain.job) if domain.job.field)]
-    found = [each for each in masks if each is not None]
+    found = [each for each in masks if each is not None and domain.comm.allreduce(bool(each.any()), max)]
     return np.any(found, axis=0) if found else None
 
 

@@ -42,6 +42,10 @@ class Forcing:
         for each in self._all:
             each.source.prepare(each.site, cells, fluids)
 
+    def finish(self, out: Records, duration: Real) -> None:
+        for each in self._all:
+            each.source.finish(each.site, out, duration)
+
     def inputs(self) -> list[list[Vector]]:
         """For each Gauss point, those of each pointwise source."""
         by_source = [each.source.inputs(each.site) for each in self._pointwise]
@@ -92,7 +96,7 @@ class Forcing:
     def reads(self) -> list[Span]:
         spans = []
         for placed, source, site, _ in self._all:
-            sampled = site.element.basis.point_count * placed.given.stored
+            sampled = 0 if source.is_local else site.element.basis.point_count * placed.given.stored
             spans += [(site.stores.field[site.at], placed.slots), (site.stores.samples.stored[site.at], sampled)]
             spans += source.reads(site)
         return spans

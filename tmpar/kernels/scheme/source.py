@@ -58,10 +58,14 @@ class Source(Compiled):
 
     is_pointwise = True  # or else it needs no quadrature
     is_cheap = False  # each variable's source is a product or two, and shares no work with the others'
+    is_local = False  # see `local.py`
     has_mean_rate = False  # the step heeds `mean_rate` in place of `rate`
 
     def prepare(self, site: Site, cells: Records, fluids: Records) -> None:
         """Before all else, for each batch. Of the `fluids`, those after this one still have the stage's state."""
+
+    def finish(self, site: Site, out: Records, duration: Real) -> None:
+        """After the update, which has added the other rates to `out` for this `duration`."""
 
     def inputs(self, site: Site) -> Sequence[Vector]:
         """For each Gauss point, what `at_point` and `rate` need to know of it."""

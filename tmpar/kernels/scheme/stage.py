@@ -213,6 +213,15 @@ def update(variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, f
         variant.phase(advanced, map(variable, range(variant.system.size)), into=out)
 
 
+@traced
+def finish_sources(
+    variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, at: Batch
+) -> None:
+    forcing = Forcing(variant, operands, ledger.geometry, fields.electromagnetic, at.row, at.batch)
+    with when(stage.is_driven):
+        forcing.finish(fields.out, stage.weight * stage.dt)
+
+
 def sweep(
     variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, work: Round, suspects: int
 ) -> int:
@@ -244,6 +253,7 @@ def sweep(
             prepare_sources(variant, operands, ledger, fields, at)
             note_step_limits(variant, operands, ledger, stage, fields, at)
             update(variant, operands, ledger, stage, fields, at)
+            finish_sources(variant, operands, ledger, stage, fields, at)
             if stage.screen:
                 suspects = screen(variant, ledger, fields.out, row, first + n, stage.measure, suspects)
     return suspects

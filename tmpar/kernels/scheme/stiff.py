@@ -16,7 +16,7 @@ import numpy as np
 
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.geometry import Geometry
-from tmpar.kernels.block.given import Samples
+from tmpar.kernels.block.given import Given, Samples
 from tmpar.kernels.block.layout import allocate
 from tmpar.kernels.block.marks import unless_marked
 from tmpar.kernels.block.systems import Constant, Systems
@@ -44,6 +44,7 @@ class Stiff(Element):
     relaxes: bool = False
     steady: bool = False
     has_field: bool = False  # an evolved one, even if no species feels it
+    conductivity: Given | None = None  # sigma / epsilon0
 
     @property
     def is_unrolled(self) -> bool:
@@ -59,6 +60,7 @@ class Fixtures(NamedTuple):
     applied: Samples
     equilibrium: Systems
     applied_at_start: Samples
+    conductivity: Samples
     sums: Array  # scratch: at each Gauss point, the matrix and the right side for the change of E
 
 
@@ -253,30 +255,56 @@ def _by_point(record: Record, count: int) -> list[list[Real]]:
     return [deferred.read(_SUMS * point, _SUMS) for point in range(count)]
 
 
+def _in_the_medium(stiff: Stiff, fixtures: Fixtures, field: _Records) -> list[list[Real]]:
+    """At each Gauss point, the matrix and the right side for the change of E if there were no species."""
+    if stiff.conductivity is None:
+        return [[*Gyrotropic(1.0, 1.0, 0.0), 0.0, 0.0, 0.0]] * stiff.basis.point_count
+
+    def at_point(given: Vector, e: Vector) -> list[Real]:
+        # Within a perfect conductor, where E is 0, the formula may be anything.
+        loss = np.where((given[0] > 0.0) & (given[0] < np.inf), field.weights.tau * given[0], 0.0)
+        return [*Gyrotropic(1.0 + loss, 1.0 + loss, 0.0), *(-loss * each for each in e)]
+
+    rates = stiff.conductivity.at_points(stiff, fixtures.conductivity, fixtures.geometry, (field.at[0], field.at[1]))
+    components = stiff.each(stiff.basis.at_points, zip(*(mode.e for mode in field.out), strict=True))
+    return stiff.each(at_point, rates, zip(*components, strict=True))
+
+
+def _without_species(sums: Vector) -> list[Real]:
+    """The change of E, for a matrix that only scales."""
+    return [each / sums[0] for each in sums[3:]]
+
+
+def _add_to_field(stiff: Stiff, field: _Records, changes: Sequence[Vector]) -> None:
+    """The `changes` of E at the Gauss points."""
+    coefficients = zip(*stiff.each(stiff.basis.project, zip(*changes, strict=True)), strict=True)
+    field.add([Electromagnetic(e, [0.0] * 3) for e in coefficients])
+
+
 def _solve_field(stiff: Stiff, fixtures: Fixtures, solutions: Solutions, weights: Weights, at: At) -> list[list[Real]]:
     """Returns what the species feel, with the final E."""
     field = _Records(Element(stiff.basis, Maxwell()), solutions, weights, 1, at)
     count, sums = stiff.basis.point_count, fixtures.sums[0]
     field.store_known()
     felt = _felt(stiff, fixtures, solutions.out.field, at)
+    alone = _in_the_medium(stiff, fixtures, field)
     if stiff.exposure is None:
-        field.add([Maxwell().zero] * len(stiff.basis.modes))
+        _add_to_field(stiff, field, stiff.each(_without_species, alone))
         return felt
-    sums.write(0, [*Gyrotropic(1.0, 1.0, 0.0), 0.0, 0.0, 0.0] * count)
+    sums.write(0, [each for at_point in alone for each in at_point])
     with counting(solutions.out.fluids.count) as n:
         species = _Species(stiff, fixtures, _Records(stiff, solutions, weights, 0, (n, *at)))
         looped(species.add_to, _by_point(sums, count), species.values, species.steady_values, felt, into=Target(sums))
 
-    def solved(own: Vector, before: Sequence[Real]) -> list[Real]:
+    def solved(own: Vector, vacant: Vector, before: Sequence[Real]) -> list[Real]:
         at_point = _Felt(*before)
         change = Gyrotropic.of(own[:3]).inverse().times(own[3:], at_point.n)
-        change = _outside(fixtures, at, change, itertools.repeat(0.0))
+        change = _outside(fixtures, at, change, _without_species(vacant))
         return [change, [at_point.field + Electromagnetic(change, [0.0] * 3), *at_point[1:]]]
 
     with prefetching(field.ahead()):
-        changes, final = zip(*stiff.each(solved, _by_point(sums, count), felt), strict=True)
-    coefficients = zip(*stiff.each(stiff.basis.project, zip(*changes, strict=True)), strict=True)
-    field.add([Electromagnetic(e, [0.0] * 3) for e in coefficients])
+        changes, final = zip(*stiff.each(solved, _by_point(sums, count), alone, felt), strict=True)
+    _add_to_field(stiff, field, changes)
     return list(final)
 
 

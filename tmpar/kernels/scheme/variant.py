@@ -57,6 +57,7 @@ class Stage(NamedTuple):
     screen: bool  # list the batches that the limiter must visit
     measure: bool  # note speeds, minima and totals
     drain: bool  # note the sources' rates of the means of `cells`
+    is_driven: bool = True  # add the local sources
 
 
 class Solid(NamedTuple):

@@ -4,8 +4,8 @@ With U(0) = U(n), and the limiters after each stage i = 1 ... 4:
 
     U(i) = U(n) + dt (sum over j < i of a[i][j] T(U(j)) + sum over 1 <= j <= i of b[i][j] S(U(j)))
 
-and U(n+1) = U(4). S is the stiff terms: the Lorentz force, the current, the closure and the collisions. T is the
-transport and the other terms.
+and U(n+1) = U(4). S is the stiff terms: the Lorentz force, the current, a conductivity, the closure and the
+collisions. T is the transport and the other terms.
 
 What the limiters take from U(n) is fed in over the next step, like a transport. As a jump it would leave the current
 out of balance with B, and the method's negative weights turn that into a negative resistance.
@@ -30,7 +30,7 @@ from tmpar.kernels.scheme.stiff import LATER_STAGES, Fixtures, Solutions, Stiff,
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.state import primitive
 from tmpar.physics.tensor import Real, dot
-from tmpar.preparation.mixture import applied_formulas, exposure, species_constants
+from tmpar.preparation.mixture import applied_formulas, conductivity_formulas, exposure, species_constants
 from tmpar.preparation.sampling import Sampler
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import traced
@@ -38,6 +38,7 @@ from tmpar.solver.equations import Equations, Stages
 from tmpar.stepping.integrators.integrator import Integrator, Level, Method
 from tmpar.stepping.integrators.runge_kutta import ssp_rk3
 from tmpar.terms import slot_of, terms_of
+from tmpar.terms.conductivity import Conductivity
 from tmpar.terms.current import Current
 from tmpar.terms.frequency import Frequency
 from tmpar.terms.lorentz import Lorentz
@@ -58,7 +59,7 @@ _B = (  # of S(U(1)) ... S(U(4))
 )
 _STAGE_COUNT = len(_B)
 _STAGES = Stages(shares=(0.0, 1 / 2, 2 / 3, 1 / 2), lags=(0.0, -1 / 2, -7 / 9, -5 / 6))
-_SOLVED = Lorentz, Current, Frequency, Relaxation  # the terms that `stiff.py` knows
+_SOLVED = Lorentz, Current, Conductivity, Frequency, Relaxation  # the terms that `stiff.py` knows
 _KICK = slot_of(Lorentz.rate)
 
 
@@ -114,6 +115,7 @@ class Imex(Integrator):
         self._spare = domain.new_solution() if equations.diffuses else state
         self._was_limited = self._is_limited = False  # in this rank's part of `state`, and of `trial`
         self._pending = Systems(*(allocate(LATER_STAGES, *each.shape[:-1]) for each in state.systems))
+        medium = equations.drives.of(conductivity_formulas(job))
         stiff = Stiff(
             domain.basis,
             job.species[0].system if job.species else Fluid(3),
@@ -121,6 +123,7 @@ class Imex(Integrator):
             relaxes=any(each.k0 or each.relaxation_time for each in job.species),
             steady=any(each.steady for each in job.species),
             has_field=job.field is not None,
+            conductivity=medium.given if conductivity_formulas(job) else None,
         )
         self._applied = at_rest = equations.drives.of(applied_formulas(job))
         if stiff.steady and self._applied.moves:
@@ -131,6 +134,7 @@ class Imex(Integrator):
             applied=self._applied.samples,
             equilibrium=(equilibrium or state).systems,
             applied_at_start=at_rest.samples,
+            conductivity=medium.samples,
             sums=new_sums(stiff),
         )
         self._charged = [

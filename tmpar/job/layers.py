@@ -1,0 +1,64 @@
+"""From the checked [layers] to a job's absorbing layers."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import AXES, Patch, Side, side_name
+from tmpar.errors import InputError
+from tmpar.job.model import Field, Layer, Origin, Part, StateFormula
+from tmpar.job.states import Table, choice
+from tmpar.language.scope import Scope
+
+
+def _fastest_wave(part: Part, side: Side) -> float:
+    """Across a side, in the state to which its layer relaxes."""
+    points = Patch.coarse(part.mesh).boundary_points(Basis(part.mesh.dimension, 2), *side)
+    points, target = part.bodies.moved_out(points), part.beyond(side)
+    if isinstance(target, Origin):
+        stored = target.snapshot.sample(*points)
+        w = part.system.primitives(stored[part.member.prefix + name] for name in part.system.primitive_names)
+    else:
+        w = target.admissible_at(points)
+    with np.errstate(all="ignore"):
+        return float(np.fmax.reduce(part.system.fastest_wave(w, side[0], part.constants), axis=None))
+
+
+def _refuse_moving(key: str, side: Side, parts: Sequence[Part]) -> None:
+    for part in parts:
+        if isinstance(state := part.boundaries[side], StateFormula) and state.moves:
+            remedy = (
+                "field.current" if isinstance(part, Field) else f"{part.prefix or 'source.'}inject or field.current"
+            )
+            raise InputError(
+                f"{key} puts a layer on the side {side_name(side)}, whose state [{state.key}] changes in time. The "
+                f"layer would absorb what that side launches. Launch it from within the mesh, with {remedy}, or set "
+                f"layers.{side_name(side)} = 0."
+            )
+
+
+def _layers(scope: Scope, table: Table, parts: Sequence[Part]) -> Iterator[Layer]:
+    for side in parts[0].boundaries:
+        if (chosen := choice("layers", table, side, parts[0].mesh)) is None:
+            continue
+        key = chosen.key
+        own: Table = chosen.kind if isinstance(chosen.kind, dict) else {"width": chosen.kind}
+        if width := scope.not_negative(key, own["width"]):
+            _refuse_moving(key, side, parts)
+            speed = scope.positive(f"{key}.speed", own.get("speed"))
+            if isinstance(field := parts[-1], Field):
+                yield Layer(side, width, speed or field.light_speed)
+            else:
+                yield Layer(side, width, speed or max(_fastest_wave(part, side) for part in parts))
+
+
+def layers_of(scope: Scope, table: Table, parts: Sequence[Part]) -> tuple[Layer, ...]:
+    layers = tuple(_layers(scope, table, parts))
+    for axis, (low, high) in enumerate(parts[0].mesh.bounds):
+        if (taken := sum(each.width for each in layers if each.side[0] == axis)) >= high - low:
+            raise InputError(
+                f"the layers along {AXES[axis]} are {taken:g} wide in all, and fill the mesh, which is {high - low:g} "
+                "long. A layer lies within the mesh, and its width is a length, not a number of cells."
+            )
+    return layers
