@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from tmpar.errors import InputError
 from tmpar.formulas.program import Program
+from tmpar.language.quantities import BODY
 from tmpar.language.scope import Scope
 from tmpar.physics.fluid import Fluid
 from tmpar.plots.fields import Selection
@@ -15,12 +16,16 @@ _NOISE = 1e-9  # of the whole field
 
 
 def _applied(stored: Stored, names: list[str], x: np.ndarray, y: np.ndarray) -> list[np.ndarray | float]:
+    """NaN in a body, where it may be singular."""
     if not (given := stored.job.get("field", {}).get("applied")):
         return [0.0] * len(names)
     scope = Scope(stored.job, 2, Fluid(3), is_stored=True)
     scope.set_mesh(stored._mesh)
     formulas = (scope.formula(f"field.applied.{name}", given.get(name, 0)) for name in names)
-    return Program.of(*formulas).run({"x": x, "y": y, "t": stored.time})
+    is_covered = stored.sample(x, y)[BODY] > 0 if stored.job.get("body") else False
+    return [
+        np.where(is_covered, np.nan, each) for each in Program.of(*formulas).run({"x": x, "y": y, "t": stored.time})
+    ]
 
 
 def _spread(potential: np.ndarray, slopes: np.ndarray, along: np.ndarray) -> None:
@@ -32,9 +37,9 @@ def _spread(potential: np.ndarray, slopes: np.ndarray, along: np.ndarray) -> Non
 
 
 def vector_potential(stored: Stored, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
-    """Of the evolved plus the applied B, on the grid of these positions, of shape (y, x). It is NaN in a conductor.
+    """Of the evolved plus the applied B, on the grid of these positions, of shape (y, x).
 
-    None unless B has a part in the plane of a 2D mesh.
+    It is NaN where a body hides B, and None unless B has a part in the plane of a 2D mesh.
     """
     names: list[str] = [name for name in ("B1", "B2", "B3") if name in stored.fields]
     if len(stored.cells) != 2 or names[:2] != ["B1", "B2"]:
