@@ -1,9 +1,11 @@
 """Bodies, against walls, conservation and Rayleigh's pitot formula."""
 
+import math
+
 import numpy as np
 import pytest
 from support.obstacles import COURSE, MOONS_3D
-from support.runs import INTEGRATORS, history, load, solve, solve_in_parts, swept
+from support.runs import INTEGRATORS, history, load, orders, solve, solve_in_parts, swept
 
 import tmpar
 from tmpar.cli.forecast import sampled
@@ -140,6 +142,28 @@ def test_the_stagnation_pressure_is_rayleighs():
     pitot = behind * ((gamma + 1) * mach**2 / (2 * behind)) ** (gamma / (gamma - 1))
     found = tmpar.open_snapshot("run").sample(-1.03, 0.03)["trace"] / 3
     assert found == pytest.approx(pitot, rel=0.05)
+
+
+def test_a_conducting_staircase_converges():
+    """The lowest mode of a round cavity, with Bessel's J0 and J1 as series."""
+    k = 2.404825557695773
+    j0, j1 = (
+        " + ".join(f"{(-1) ** n / math.factorial(n) / math.factorial(n + m)} * q^{n}" for n in range(12))
+        for m in (0, 1)
+    )
+    exact = {"E3": f"({j0}) * cos({k} * t)", "B1": "y * turning", "B2": "-x * turning"}
+    table = {
+        "define": {"q": f"{k * k / 4} * (x^2 + y^2)", "turning": f"{k / 2} * ({j1}) * sin({k} * t)"},
+        "mesh": {"x": [-1.1, 1.1], "y": [-1.1, 1.1]},
+        "field": {"exact": exact},
+        "body": {"can": {"inside": "hypot(x, y) > 1"}},
+        "boundary": {"all": "slip"},
+        "time": {"end": 2},
+    }
+    results = [solve(table, mesh__cells=[n, n]) for n in (16, 32, 64, 128)]
+    errors = [each.errors["E3"]["l1"] for each in results]
+    assert np.mean(orders(errors)) > 1
+    assert not any(each.summary["warnings"] for each in results)
 
 
 def test_a_held_body_is_a_side_with_its_state():

@@ -100,10 +100,10 @@ class Profile:
         place = by_axis(self._bodies.refuge) | self._fixed | dict(points)
         return self._bodies.covers([np.asarray(place[name]) for name in AXES[: self._bodies.mesh.dimension]])
 
-    def at(self, points: Mapping[str, Any]) -> np.ndarray:
+    def at(self, points: Mapping[str, Any], within_bodies: bool = False) -> np.ndarray:
         """The values, with NaN for any that are not finite or lie in a body."""
         [values] = self._program.run(self._fixed | dict(points), strict=False)
-        if self._bodies:
+        if self._bodies and not within_bodies:
             values = np.where(self._is_hidden(points), np.nan, values)
         shape = np.broadcast_shapes(*map(np.shape, points.values()))
         return np.broadcast_to(np.where(np.isfinite(values), values, np.nan), shape)

@@ -77,7 +77,8 @@ def _point(points: Mapping[str, np.ndarray], scores: np.ndarray) -> Point:
 
 def _hidden_peak(profile: Profile, survey: _Survey, gauss: list[float], fine: list[float]) -> Point | None:
     boxes = survey.rough
-    low, high = _span(profile.at(boxes.points([share + step for step in (-1, 0, 1) for share in gauss])))
+    nearby = boxes.points([share + step for step in (-1, 0, 1) for share in gauss])
+    low, high = _span(profile.at(nearby, within_bodies=True))  # a rise towards a body is no peak
     margin = np.maximum(_STANDS_OUT * (high - low), survey.notable)
     low, high, shares = low - margin, high + margin, fine if profile.is_function else list(_NEAR_CORNERS)
     while len(boxes):

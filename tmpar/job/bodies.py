@@ -26,6 +26,10 @@ class Body(NamedTuple):
     inside: Formula
     rule: str | None  # of its surface: a word of a side, or HELD. None if the system passes through it.
 
+    def holds(self, points: Sequence[np.ndarray]) -> np.ndarray:
+        [values] = Program.of(self.inside).run(by_axis(points))
+        return np.broadcast_to(np.abs(values) > 0, np.broadcast(*points).shape)
+
 
 @dataclass(frozen=True)
 class Bodies:
@@ -50,7 +54,7 @@ class Bodies:
     def _numbers_at(self, centres: Sequence[np.ndarray]) -> np.ndarray:
         numbers = np.zeros(np.broadcast(*centres).shape, int)
         for number, body in enumerate(self.members, 1):
-            numbers = np.where(_is_inside(body, centres), number if body.rule else 0, numbers)
+            numbers = np.where(body.holds(centres), number if body.rule else 0, numbers)
         return numbers
 
     def numbers(self, points: Sequence[np.ndarray]) -> np.ndarray:
@@ -85,11 +89,6 @@ class Bodies:
         return [np.broadcast_to(each, is_free.shape)[is_free] for each in values]
 
 
-def _is_inside(body: Body, centres: Sequence[np.ndarray]) -> np.ndarray:
-    [values] = Program.of(body.inside).run(by_axis(centres))
-    return np.broadcast_to(np.abs(values) > 0, np.broadcast(*centres).shape)
-
-
 def _centres(mesh: Mesh) -> Iterator[list[np.ndarray]]:
     """Of all cells, in lattices that each span the mesh. So the first one meets all but the smallest bodies."""
     most = round(_CELLS_AT_ONCE ** (1 / mesh.dimension))
@@ -121,7 +120,7 @@ def bodies_of(scope: Scope, mesh: Mesh, tables: Mapping[str, Mapping[str, Any]])
         body = Body(key := f"body.{name}", scope.formula(f"{key}.inside", table["inside"]), table["surface"])
         if "t" in body.inside.names:
             raise InputError(f"{key}.inside cannot depend on t, since a body does not move.")
-        if not any(_is_inside(body, centres).any() for centres in _centres(mesh)):
+        if not any(body.holds(centres).any() for centres in _centres(mesh)):
             raise InputError(
                 f"{key}.inside holds at no cell's centre, so the body covers no cell. Check that it lies within the "
                 "mesh, or refine the mesh there."

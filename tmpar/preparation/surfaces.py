@@ -1,15 +1,17 @@
 """Finds where a system meets its bodies."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import Patch, Side
-from tmpar.job.bodies import HELD
+from tmpar.dg.mesh import Mesh, Patch, Side
+from tmpar.job.bodies import HELD, Body
 from tmpar.job.model import Part
 
+_SAMPLES = 64  # so a slope of less than one in so many may pass for none
 _WITHIN = 1e-11  # of a cell: a face as the cell outside sees it, since a formula may jump on the surface
 
 
@@ -21,12 +23,30 @@ class Faces(NamedTuple):
     side: Side  # of the cells outside
     above: tuple[np.ndarray, ...]  # the indices in the patch of the cells above them
     points: list[np.ndarray]  # of shape (nodes, faces)
+    is_flat: np.ndarray  # for each: the true surface is parallel to it, so it is no step of a staircase
 
 
-def _nodes(basis: Basis, patch: Patch, above: tuple[np.ndarray, ...], side: Side) -> list[np.ndarray]:
+def _outer_cells(patch: Patch, above: tuple[np.ndarray, ...], side: Side) -> list[np.ndarray]:
+    """Their indices in the mesh, x first."""
     (axis, high), mesh = side, patch.mesh
     cells = [span.start + own for span, own in zip(patch.spans, above[::-1], strict=True)]
     cells[axis] = (cells[axis] - high) % mesh.cells[axis]
+    return cells
+
+
+def _is_flat(body: Body, mesh: Mesh, cells: list[np.ndarray], side: Side) -> np.ndarray:
+    """Whether lines near a face's corners all enter the body at the same place, between the two cells' centres."""
+    (axis, high), found = side, []
+    way = cells[axis] + 0.5 + (2 * high - 1) * np.linspace(0, 1, _SAMPLES)[:, None]
+    for corner in itertools.product((0.05, 0.95), repeat=mesh.dimension - 1):
+        shares = [*corner[:axis], 0.0, *corner[axis:]]
+        places = [way % mesh.cells[axis] if n == axis else cells[n] + share for n, share in enumerate(shares)]
+        found.append(body.holds([along.position(own) for along, own in zip(mesh.axes, places, strict=True)]))
+    return np.all(np.equal(found, found[0]), axis=(0, 1))
+
+
+def _nodes(basis: Basis, mesh: Mesh, cells: list[np.ndarray], side: Side) -> list[np.ndarray]:
+    axis, high = side
     shares = {axis: np.full(basis.face.point_count, abs(high - _WITHIN))}
     for other, nodes in zip(basis.across(axis), zip(*basis.face.points, strict=True), strict=True):
         shares[other] = 0.5 + 0.5 * np.array(nodes)
@@ -36,11 +56,13 @@ def _nodes(basis: Basis, patch: Patch, above: tuple[np.ndarray, ...], side: Side
 def wall_faces(part: Part, basis: Basis, patch: Patch, axis: int) -> Iterator[Faces]:
     """Among the low faces of the patch's cells."""
     lower, upper = (part.bodies.beside(patch, axis, step, part.is_periodic(axis)) for step in (-1, 0))
-    for number, (key, _, rule) in enumerate(part.bodies.members, 1):
+    for number, body in enumerate(part.bodies.members, 1):
         for high, (inside, outside) in enumerate(((lower, upper), (upper, lower))):
             above = np.nonzero((inside == number) & (outside == 0))
-            if rule and rule != HELD and len(above[0]):
-                yield Faces(key, rule, (axis, high), above, _nodes(basis, patch, above, (axis, high)))
+            if body.rule and body.rule != HELD and len(above[0]):
+                cells = _outer_cells(patch, above, side := (axis, high))
+                points, is_flat = _nodes(basis, patch.mesh, cells, side), _is_flat(body, patch.mesh, cells, side)
+                yield Faces(body.key, body.rule, side, above, points, is_flat)
 
 
 def exposed_cells(part: Part, patch: Patch) -> np.ndarray:

@@ -26,8 +26,21 @@ class Image(Ghost):
         return Electromagnetic((e[0], -e[1], -e[2]), (2.0 * stored[0] - b[0], b[1], b[2]), inner.psi)
 
 
+class StepImage(Ghost):
+    """The normal B is left to Faraday's law, and psi is 0.
+
+    A B that runs along the true surface crosses its steps. To hold that back would damp it, however fine the mesh.
+    """
+
+    def at_node(
+        self, system: System, inner: Electromagnetic, average: Electromagnetic, stored: Vector
+    ) -> Electromagnetic:
+        return system.beyond_open_side(inner, Image().at_node(system, inner, average, [0.0]))
+
+
 class Conductor(Rule):
     ghost = Image()
+    step_ghost = StepImage()
     is_closed = True
 
     def install(self, edge: Edge) -> None:

@@ -30,6 +30,7 @@ class Rule:
     """One system's boundary on one side of the mesh."""
 
     ghost: ClassVar[Ghost | None]  # None if another block lies beyond
+    step_ghost: ClassVar[Ghost | None] = None  # if the steps of a body's staircase need another
     is_closed: ClassVar[bool] = False  # no mass or energy crosses it
     extrapolates: ClassVar[bool] = False  # it takes what enters to be as in the last cell
     is_mirror: ClassVar[bool] = False  # the mirror image lies beyond it. Else no heat crosses, unless `given`.

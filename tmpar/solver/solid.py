@@ -17,7 +17,8 @@ from tmpar.sides import RULES
 
 
 def wall_ghosts(part: Part) -> tuple[Ghost, ...]:
-    return tuple(ghost for rule in part.bodies.rules if rule != HELD and (ghost := RULES[rule].ghost))
+    rules = [RULES[rule] for rule in part.bodies.rules if rule != HELD]
+    return tuple(ghost for rule in rules for ghost in (rule.ghost, rule.step_ghost) if ghost)
 
 
 def _low_faces(part: Part, variant: Variant, patch: Patch, axis: int) -> np.ndarray:
@@ -25,7 +26,8 @@ def _low_faces(part: Part, variant: Variant, patch: Patch, axis: int) -> np.ndar
     slots = np.zeros((variant.surface_slots, *patch.shape))
     for faces in wall_faces(part, variant.basis, patch, axis):
         rule = RULES[faces.rule](part, faces.side)
-        slots[0][faces.above] = (2 * faces.side[1] - 1) * (1 + variant.ghosts.index(rule.ghost))
+        places = (1 + variant.ghosts.index(ghost) for ghost in (rule.ghost, rule.step_ghost or rule.ghost))
+        slots[0][faces.above] = (2 * faces.side[1] - 1) * np.where(faces.is_flat, *places)
         for slot, values in enumerate(rule.stored_at(faces.points), 1):
             slots[slot][faces.above] = values
     return slots
