@@ -21,6 +21,7 @@ SECTIONS = {
         steps.options,
         steps.stretching,
         steps.transport,
+        steps.obstacles,
         steps.reconnection,
         ranks.efficiency,
         ranks.crowding,

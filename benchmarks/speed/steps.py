@@ -139,6 +139,27 @@ def transport(folder: Path) -> Rows:
             yield f"a step with {name} over one without, {target}", f"{ratio(times, name, 'plain'):.2f}"
 
 
+def obstacles(folder: Path) -> Rows:
+    """Each covers a fifth of the cells."""
+    for name, (source, settings) in problems.MODELS.items():
+        mesh = tmpar.load_job(source, settings).mesh
+        axes = list(zip("xyz", mesh.bounds, strict=False))
+        square = " + ".join(f"(({axis} - {low}) / {high - low} - 0.5)^2" for axis, (low, high) in axes)
+        ball = f"{square} < {0.2 / np.pi if mesh.dimension == 2 else (0.15 / np.pi) ** (2 / 3)}"
+        share = (1 - 0.8 ** (1 / mesh.dimension)) / 2
+        changes: dict[str, Any] = {
+            "plain": {},
+            "a held body": {"body.ball.inside": ball},
+            "a body with a wall": {"body.ball": {"inside": ball, "surface": "no_slip"}},
+            "layers on all sides": {f"layers.{axis}": share * (high - low) for axis, (low, high) in axes},
+        }
+        with contextlib.ExitStack() as stack:
+            jobs = {case: tmpar.load_job(source, settings | each) for case, each in changes.items()}
+            times = in_turns({case: timer(stack.enter_context(started(job)), 1) for case, job in jobs.items()}, 41)
+        for case in list(changes)[1:]:
+            yield f"{name}: a step with {case} over one without", f"{ratio(times, case, 'plain'):.2f}"
+
+
 def reconnection(folder: Path) -> Rows:
     """The whole loop counts, with the history and the monitors. Like baseline.c, it is timed by its fastest run."""
     job = tmpar.load_job(problems.JOBS / "plasmas/reconnection.toml", {"mesh.cells": [32, 16], "time.end": 200})

@@ -21,6 +21,7 @@ from tmpar.physics.system import Unknowns
 from tmpar.physics.tensor import Real
 from tmpar.simd.loops import Target
 from tmpar.simd.memory import Array, Record
+from tmpar.simd.prefetch import prefetching
 from tmpar.simd.tracing import plus
 from tmpar.terms.term import Duties, Effect, Rate, Sample, Setup, Term
 
@@ -31,17 +32,21 @@ class _Arrays(NamedTuple):
     rates: Array  # of the batch at hand
     targets: Array  # a record for each batch that lies in a layer
     places: Array  # among those, for all batches in turn
-    firsts: Array  # among these, for each row
+    firsts: Array  # among these, for each row and one more
 
 
 class LayerSource(LocalSource):
     """It stores each cell's rate."""
 
-    def store_rates(self, site: Site, modes: list[Unknowns], out: Record) -> None:
+    def _target(self, site: Site, rows_on: int) -> Record:
         assert site.stores.own is not None
         own, (row, batch) = _Arrays._make(site.stores.own), site.at
-        targets = site.element.modes(own.targets[own.places[plus(own.firsts[row], batch)]].streamed())
-        site.element.phase(lambda target, mode: site.stored[0] * (target - mode), targets, modes, into=Target(out))
+        return own.targets[own.places[plus(own.firsts[plus(row, rows_on)], batch)]]
+
+    def store_rates(self, site: Site, modes: list[Unknowns], out: Record) -> None:
+        targets = site.element.modes(self._target(site, 0).streamed())
+        with prefetching([(self._target(site, 1), site.element.slots)]):
+            site.element.phase(lambda target, mode: site.stored[0] * (target - mode), targets, modes, into=Target(out))
 
     def product_rate(self, site: Site, mean: Unknowns) -> Real:
         return site.stored[0]
@@ -123,7 +128,10 @@ class Layers(Term[Part]):
         acts, fastest = stored.any(axis=(2, 3)), stored.max()
         places = np.cumsum(acts).reshape(acts.shape) - 1
         arrays = _Arrays(
-            allocate(1, slots), allocate(acts.sum(), slots), places.ravel(), np.arange(0, acts.size, acts.shape[1])
+            allocate(1, slots),
+            allocate(acts.sum(), slots),
+            places.ravel(),
+            np.append(np.arange(0, acts.size, acts.shape[1]), 0),
         )
         with together(setup.domain.comm):
             for rows, strip in patch.strips():

@@ -19,7 +19,7 @@ from tmpar.simd.loops import Target
 from tmpar.simd.memory import Array, Index
 from tmpar.simd.prefetch import Span, prefetching
 from tmpar.simd.processor import WIDTH
-from tmpar.simd.tracing import plus, traced, when
+from tmpar.simd.tracing import cell_numbers, plus, traced, when
 
 
 class Fields(NamedTuple):
@@ -222,6 +222,20 @@ def finish_sources(
         forcing.finish(fields.out, stage.weight * stage.dt)
 
 
+@traced
+def has_moving_cells(variant: Variant, operands: Operands, at: Batch) -> Real:
+    [numbers] = unless_marked(operands.frozen, (at.row, at.batch), [cell_numbers(at.batch)], [-1.0])
+    return numbers >= 0.0
+
+
+@traced
+def keep(variant: Variant, operands: Operands, stage: Stage, fields: Fields, at: Batch) -> None:
+    """What `update` comes to within a body."""
+    if operands.solid:
+        base = fields.base[at.row, at.batch].unless(stage.rate_alone, operands.zeros[0])
+        variant.store(fields.out[at.row, at.batch], variant.modes(base.streamed()))
+
+
 def sweep(
     variant: Variant, operands: Operands, ledger: Ledger, stage: Stage, fields: Fields, work: Round, suspects: int
 ) -> int:
@@ -250,6 +264,9 @@ def sweep(
 
         for n in range(count):
             at = Batch(row, first + n, n, buffer + n, faces)
+            if not has_moving_cells(variant, operands, at):
+                keep(variant, operands, stage, fields, at)
+                continue
             prepare_sources(variant, operands, ledger, fields, at)
             note_step_limits(variant, operands, ledger, stage, fields, at)
             update(variant, operands, ledger, stage, fields, at)

@@ -11,6 +11,7 @@ import numpy as np
 from tmpar.kernels.scheme.variant import Variant
 from tmpar.physics.system import Unknowns
 from tmpar.simd.memory import Record, scratch
+from tmpar.simd.prefetch import prefetching
 from tmpar.simd.tracing import when
 
 
@@ -20,7 +21,7 @@ def with_ghosts(variant: Variant, traces: Sequence[Sequence[Unknowns]], face: Re
     for record, states in zip(kept, traces, strict=True):
         variant.store(record, states)
     for place, ghost in enumerate(variant.ghosts, 1):
-        with when(abs(face[0]) == place):
+        with prefetching([]), when(abs(face[0]) == place):  # or the caller's prefetches would land in this rare branch
             for node in range(variant.basis.face.point_count):
                 stored = face.read(1 + node * ghost.slots(system), ghost.slots(system))
                 lower, upper = (system.state(record.read(node * system.size, system.size)) for record in kept)
