@@ -20,6 +20,7 @@ from tmpar.monitors import (
     shocks,
     split_sides,
     splitting,
+    staircase,
     step,
 )
 from tmpar.monitors.monitor import Forecast, Monitor, Notice
@@ -42,6 +43,7 @@ MONITORS: list[type[Monitor]] = [  # in the order of their warnings
     gauss.GaussDrift,
     noise.CellNoise,
     reflection.Reflection,
+    staircase.RoughSlip,
     probes.ProbeSupport,
 ]
 

@@ -26,12 +26,9 @@ class Faces(NamedTuple):
     is_flat: np.ndarray  # for each: the true surface is parallel to it, so it is no step of a staircase
 
 
-def _outer_cells(patch: Patch, above: tuple[np.ndarray, ...], side: Side) -> list[np.ndarray]:
-    """Their indices in the mesh, x first."""
-    (axis, high), mesh = side, patch.mesh
-    cells = [span.start + own for span, own in zip(patch.spans, above[::-1], strict=True)]
-    cells[axis] = (cells[axis] - high) % mesh.cells[axis]
-    return cells
+def _in_mesh(patch: Patch, cells: tuple[np.ndarray, ...]) -> list[np.ndarray]:
+    """From indices in the patch, x last, to those in the mesh, x first."""
+    return [span.start + own for span, own in zip(patch.spans, cells[::-1], strict=True)]
 
 
 def _is_flat(body: Body, mesh: Mesh, cells: list[np.ndarray], side: Side) -> np.ndarray:
@@ -60,9 +57,22 @@ def wall_faces(part: Part, basis: Basis, patch: Patch, axis: int) -> Iterator[Fa
         for high, (inside, outside) in enumerate(((lower, upper), (upper, lower))):
             above = np.nonzero((inside == number) & (outside == 0))
             if body.rule and body.rule != HELD and len(above[0]):
-                cells = _outer_cells(patch, above, side := (axis, high))
+                cells, side = _in_mesh(patch, above), (axis, high)
+                cells[axis] = (cells[axis] - high) % patch.mesh.cells[axis]  # those outside
                 points, is_flat = _nodes(basis, patch.mesh, cells, side), _is_flat(body, patch.mesh, cells, side)
                 yield Faces(body.key, body.rule, side, above, points, is_flat)
+
+
+def beside_steps(part: Part, patch: Patch, rule: str) -> np.ndarray:
+    """A mask of the cells that have a face on a staircase with this rule."""
+    found = np.zeros(patch.shape, bool)
+    is_free = ~part.bodies.covers(patch.centres)
+    for axis, high in itertools.product(range(patch.mesh.dimension), (0, 1)):
+        numbers = part.bodies.beside(patch, axis, 2 * high - 1, part.is_periodic(axis))
+        for number, body in enumerate(part.bodies.members, 1):
+            if body.rule == rule and len((own := np.nonzero(is_free & (numbers == number)))[0]):
+                found[own] |= ~_is_flat(body, patch.mesh, _in_mesh(patch, own), (axis, high))
+    return found
 
 
 def exposed_cells(part: Part, patch: Patch) -> np.ndarray:
