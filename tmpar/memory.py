@@ -62,7 +62,7 @@ def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
     copies = _copies(job)
     for part in job.parts:
         variant = plain_variant(part)
-        in_cells += copies * variant.slots + basis.dimension * variant.stretch_slots
+        in_cells += copies * variant.slots + basis.dimension * (variant.stretch_slots + variant.surface_slots)
         if part.steady:
             in_cells += variant.slots
         if part.shock_limiter:

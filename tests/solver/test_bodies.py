@@ -9,6 +9,7 @@ from support.runs import INTEGRATORS, history, load, orders, solve, solve_in_par
 
 import tmpar
 from tmpar.cli.forecast import sampled
+from tmpar.dg.mesh import Patch
 
 DISC = "hypot(x, y) < 1"
 STIRRED = {"rho": "1 + 0.3 * sin(3 * x + Y)", "u1": "0.5 * cos(2 * x - Z)", "u2": "0.3 + 0.4 * x * Y", "p": "1 + x / 4"}
@@ -102,6 +103,8 @@ def planet(surface, dimension=2, **more):
         ("held", 2, {"source__heat_flux__k0": 10, "boundary__all": "equilibrium"}),
         ("slip", 2, {"source__heat_flux__k0": 10, "time__integrator": "imex"}),
         ("held", 1, {}),
+        ("slip", 1, {"scheme__degree": 0, "mesh__cells": 99}),
+        ("no_slip", 1, {"scheme__degree": 3}),
         ("slip", 3, {}),
     ],
     quick=[("slip", 2, {})],
@@ -277,6 +280,12 @@ def test_a_steady_wind_cannot_be_held_against_a_wall(surface, message):
     with pytest.raises(tmpar.InputError, match=message):
         sampled(load(table))
     assert sampled(load(table, body__moon={"inside": DISC, "field": "open"})).dt > 0
+
+
+def test_the_cells_near_a_body_reach_across_a_periodic_side():
+    job = load(planet("slip"), body__planet__inside="x < -2.6 and abs(y) < 0.01")
+    rows, columns = np.nonzero(job.bodies.near(Patch.whole(job.mesh), 2, lambda axis: True))
+    assert (set(rows), set(columns), len(rows)) == ({14, 15, 16, 17, 18}, {31, 32, 0, 1, 2}, 25)
 
 
 def test_a_small_body_is_found_in_a_large_mesh():

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from tmpar.dg.axis import Axis
 from tmpar.dg.mesh import AXES, Mesh, Patch, by_axis, first_place
 from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
@@ -67,9 +69,18 @@ class Bodies:
 
     def beside(self, patch: Patch, axis: int, step: int, is_periodic: bool) -> np.ndarray:
         """The numbers of the cells that lie `step` further on than the patch's. Beyond a side, the last cell's."""
-        cells, count = [patch.indices(each) for each in range(patch.mesh.dimension)], patch.mesh.cells[axis]
-        cells[axis] = (cells[axis] + step) % count if is_periodic else np.clip(cells[axis] + step, 0, count - 1)
-        return self._numbers_at([along.position(own + 0.5) for along, own in zip(patch.mesh.axes, cells, strict=True)])
+        centres = patch.centres
+        centres[axis] = _centres_at(patch.mesh.axes[axis], patch.indices(axis) + step, is_periodic)
+        return self._numbers_at(centres)
+
+    def near(self, patch: Patch, reach: int, is_periodic: Callable[[int], bool]) -> np.ndarray:
+        """A mask of the cells that lie within so many of a body, along every axis."""
+        wider = Patch(patch.mesh, tuple(range(span.start - reach, span.stop + reach) for span in patch.spans))
+        axes = enumerate(patch.mesh.axes)
+        found = self._numbers_at([_centres_at(axis, wider.indices(n), is_periodic(n)) for n, axis in axes]) > 0
+        for axis in range(found.ndim):
+            found = sliding_window_view(found, 2 * reach + 1, axis).any(axis=-1)
+        return found
 
     def having(self, *rules: str) -> np.ndarray:
         """By a cell's number: whether its body has one of these rules."""
@@ -87,6 +98,10 @@ class Bodies:
             return list(values)
         is_free = ~self.covers(points)
         return [np.broadcast_to(each, is_free.shape)[is_free] for each in values]
+
+
+def _centres_at(axis: Axis, cells: np.ndarray, is_periodic: bool) -> np.ndarray:
+    return axis.position((cells % axis.cells if is_periodic else cells.clip(0, axis.cells - 1)) + 0.5)
 
 
 def _centres(mesh: Mesh) -> Iterator[list[np.ndarray]]:

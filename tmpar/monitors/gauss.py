@@ -9,6 +9,7 @@ from tmpar.monitors.monitor import Monitor, Notice, Scene
 from tmpar.monitors.sums import mesh_worst
 
 _MOST_ERROR = 0.15  # in any cell, as a share of the species' own charges there
+_SHEATH = 4  # cells around a body, where no mesh resolves the charge that gathers on its steps
 _THIN = 0.05  # so much of the greatest charges is added to those, since near-vacuum has none to compare with
 
 
@@ -30,6 +31,8 @@ class GaussDrift(Monitor):
         charges = sum(abs(species.charge_per_mass) * self.domain.means(own)[0] for species, own in pairs)
         least = _THIN * self.domain.comm.allreduce(float(np.max(self.domain.outside(charges, 0.0))), max)
         errors = job.field.epsilon0 * abs(self._budget.gauss_errors(state))
+        if job.bodies:
+            errors[job.bodies.near(self.domain.patch, _SHEATH, job.is_periodic)] = 0.0
         drift = mesh_worst(self.domain, errors / (charges + least))
         if drift.score > _MOST_ERROR:
             yield Notice(
