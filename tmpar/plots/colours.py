@@ -59,7 +59,7 @@ class Scale(NamedTuple):
             return cls((low, high), centre=0.0 if low == -high else None)
         if is_free and values.size:
             centre = 0.0 if is_signed else float(np.median(values))
-            if scale := cls._about(centre, values):
+            if (scale := cls._about(centre, values)) and not (may_be_log and scale.limits[0] < 0 < low):
                 return scale
         return cls((-size, size), centre=0.0) if is_signed else cls((low, high))
 
