@@ -1,4 +1,4 @@
-"""Prints the tables of docs/plasmas.md and docs/heat.md, and draws their pictures, in about five minutes on two cores.
+"""Prints the tables of docs/plasmas.md, heat.md and bodies.md, and draws their pictures, in ten minutes on two cores.
 
 Other codes' results are not ours to ship. With --reference DIR it also compares with these files there:
 gkeyll-smooth.npy, the means [unknown, x, y] of the smooth flow on 16 x 16 cells; gkeyll-gradient.npy, the same with the
@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import tmpar
-from benchmarks.plasmas import sheet_modes
+from benchmarks.plasmas import ramp, sheet_modes
 from benchmarks.plasmas.cases import (
     USUAL_STEP,
     coarsened,
@@ -128,13 +128,27 @@ def studies(options: argparse.Namespace) -> Iterator[str]:
     _draw(options, "islands", options.folder / "islands-0" / "snapshot-00016.h5", *_OF_RECONNECTION)
 
 
+def laser(options: argparse.Namespace) -> Iterator[str]:
+    for degrees in (10, 20, 30, 45, 60):
+        folder = options.folder / f"laser-{degrees}"
+        yield f"| {degrees} | {ramp.exact_peak(degrees):.4f} | {ramp.peak(degrees, folder):.4f} |"
+    _draw(options, "oblique-laser", options.folder / "laser-45", "electron.n", "E3")
+
+
+def magnetosphere(options: argparse.Namespace) -> Iterator[str]:
+    solved("magnetosphere", {}, folder := options.folder / "magnetosphere")
+    picture = options.folder / "magnetosphere.png"
+    tmpar.plot(folder, fields="ion.n,ion.u1,J3", output=picture)
+    yield f"The magnetosphere is in {picture}."
+
+
 def _lines(section: Section, options: argparse.Namespace) -> str:
     return "\n".join(section(options))
 
 
 def main() -> None:
     sections: dict[str, Section] = {
-        section.__name__: section for section in (studies, heat, gem, riemann, smooth, waves)
+        section.__name__: section for section in (magnetosphere, studies, heat, gem, laser, riemann, smooth, waves)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=sections, action="append", help="run this section; it may be repeated")

@@ -5,7 +5,15 @@ from support.problems import ROOT
 from support.runs import solve
 
 # Other tests run these whole, and look at their warnings.
-ELSEWHERE = "riemann", "reconnection", "reconnection-heat-flux", "islands"
+ELSEWHERE = (
+    "riemann",
+    "reconnection",
+    "reconnection-heat-flux",
+    "islands",
+    "magnetosphere",
+    "magnetosphere-3d",
+    "oblique-laser",
+)
 BUNDLED = sorted({*(ROOT / "jobs").rglob("*.toml")} - {ROOT / f"jobs/plasmas/{name}.toml" for name in ELSEWHERE})
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.obstacles import COURSE, MOONS_3D
 from support.plasmas import HARRIS, SMOOTH, STORM_3D
 from support.problems import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D
 from support.runs import history, solve
@@ -16,6 +17,12 @@ TRANSPORT = {  # the electrons' heat flux is advanced apart, and the ions' is no
     "species__electron__heat_flux__k0": 0.05,
     "species__ion__heat_flux__diffusivity": 1e-3,
     "collisions__drag": {"between": ["electron", "ion"], "coulomb_log": 0.1},
+}
+SOURCES = {
+    "layers": {"x_high": 0.3, "z": 0.25},
+    "field__current": {"J1": "exp(-900 * (x - 0.6)^2) * sin(9 * t + y)"},
+    "field__conductivity": "20 * (y > 0.8)",
+    "species__ion__inject": {"n": "where(x < 0.15, 1 + t, 0)", "u2": 1, "p": "n"},
 }
 
 
@@ -37,8 +44,9 @@ def assert_same_bits_in_parts(on_ranks, rank_counts, source, settings):
         (BALANCED_SWIRL, {"mesh__cells": [4, 4]}, False),  # one cell for each of 16 ranks
         (RIFT, {"time__end": 0.01}, True),
         (roughly(RIFT, 3), {"time": {"end": 0.004, "step_rule": "diagonal"}}, True),
+        (COURSE, {"time__end": 0.01, "layers__x": 0.25}, True),
     ],
-    ids=["one-cell blocks", "limiter", "stretched"],
+    ids=["one-cell blocks", "limiter", "stretched", "bodies and layers"],
 )
 def test_same_bits(table, settings, limited, on_ranks):
     for ranks in (1, 2, 3, 4, 6, 16):
@@ -85,8 +93,19 @@ def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypa
         (smoothly(STORM_3D), {"time": {"end": 0.004, "step_rule": "diagonal"}, "field__flux": "half-upwind"}),
         (smoothly(STORM_3D), {"time__end": 0.004, **TRANSPORT}),
         (SMOOTH, {"mesh__cells": [4, 3], "time__integrator": "imex", **TRANSPORT}),
+        (smoothly(MOONS_3D), {"time__end": 0.004, **TRANSPORT, **SOURCES}),
+        (MOONS_3D, {"time": {"end": 0.008, "integrator": "imex"}, **SOURCES}),
     ],
-    ids=["3d", "one-cell blocks", "steady and limited", "stretched", "heat in 3d", "heat on one-cell blocks"],
+    ids=[
+        "3d",
+        "one-cell blocks",
+        "steady and limited",
+        "stretched",
+        "heat in 3d",
+        "heat on one-cell blocks",
+        "bodies and sources",
+        "the same with imex",
+    ],
 )
 def test_same_bits_of_a_plasma_and_across_a_resume(source, settings, on_ranks, monkeypatch):
     monkeypatch.setattr(RankGrid, "cost", lambda grid: max(grid.shape))
