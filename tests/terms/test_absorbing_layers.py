@@ -27,11 +27,14 @@ def antenna(degrees, component):
 def test_an_antenna_radiates_the_exact_amplitude_and_little_comes_back(degrees, component):
     assert solve(antenna(degrees, component), "run").summary["warnings"] == []
     last, cosine = tmpar.open_snapshot("run"), np.cos(np.radians(degrees))
-    field = last.sample(np.linspace(0.9, 2, 200), np.linspace(*last.bounds[1], 40)[:, None])
+    field = last.sample(
+        np.linspace(1, 2, 199, endpoint=False), np.linspace(*last.bounds[1], 97, endpoint=False)[:, None]
+    )
     e, b = (field["E3"], -field["B2"] / cosine) if component == "J3" else (field["E2"] / cosine, field["B3"])
     exact = np.sqrt(np.pi) / 12 * np.exp(-((np.pi * cosine / 6) ** 2)) / (cosine if component == "J3" else 1)
-    assert abs(e + b).max() / 2 == pytest.approx(exact, rel=0.01)
-    assert abs(e - b).max() / 2 < 0.01 * exact
+    outward, back = (np.sqrt(np.mean(each**2) / 2) for each in (e + b, e - b))
+    assert outward == pytest.approx(exact, rel=0.01)
+    assert back < 0.01 * exact
 
 
 @swept("dimension", [1, 2, 3], quick=[2])
