@@ -79,7 +79,7 @@ class Bodies:
         axes = enumerate(patch.mesh.axes)
         found = self._numbers_at([_centres_at(axis, wider.indices(n), is_periodic(n)) for n, axis in axes]) > 0
         for axis in range(found.ndim):
-            found = sliding_window_view(found, 2 * reach + 1, axis).any(axis=-1)
+            found = sliding_window_view(found, 2 * reach + 1, axis).max(axis=-1)
         return found
 
     def having(self, *rules: str) -> np.ndarray:

@@ -65,7 +65,7 @@ def draw_map(
     cmap = style.cmap or ("RdBu_r" if is_signed else "viridis")
     bands = axes.contourf(x, y, shown, levels, norm=scale.norm, cmap=cmap)
     bands.set_edgecolor("face")  # or a PDF shows seams between the bands
-    bands.set(linewidth=0.1, joinstyle="round")  # a sliver's mitre would reach across the map
+    bands.set(linewidth=0.5, antialiased=True)  # without that, Agg may extend a thin edge across the map
     if lines is not None:
         draw_field_lines(axes, x, y, lines, "black" if is_signed else "white")
     elif shown.count() and np.ptp(levels.searchsorted([shown.min(), shown.max()])) > 1 and not scale.width:
