@@ -1,5 +1,6 @@
 """A flow along a slip surface that is not parallel to the mesh."""
 
+import pytest
 from support.runs import history, solve
 
 CHANNEL = {
@@ -18,6 +19,7 @@ def warned_and_kept(**settings):
     return any("staircase" in each for each in warnings), momentum[-1] / momentum[0]
 
 
+@pytest.mark.sweep
 def test_a_rough_slip_surface_gets_a_warning_whose_advice_helps():
     is_warned, kept = warned_and_kept()
     assert is_warned and kept < 0.3

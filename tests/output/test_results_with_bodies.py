@@ -71,6 +71,7 @@ def test_plots_draw_a_body_and_leave_its_values_out_of_the_scale():
 
 
 @pytest.mark.parametrize("kind", ["conductor", "open"])
+@pytest.mark.sweep
 def test_field_lines_have_the_applied_field_and_go_around_a_body(kind):
     table = {
         "mesh": {"x": [-3, 3], "y": [-3, 3], "cells": [12, 12]},
@@ -90,6 +91,7 @@ def test_field_lines_have_the_applied_field_and_go_around_a_body(kind):
     assert (colour_at(tmpar.plot("out", fields="B2"), 0, 0.1, 0.6) == GREY) == (kind == "conductor")
 
 
+@pytest.mark.sweep
 def test_norms_converge_and_estimate_leave_a_body_out():
     true = solve(CAVITY, "out").errors["E2"]["l1"]
     assert 0.5 < tmpar.estimate_error("out")["E2"] / true < 6
@@ -100,6 +102,7 @@ def test_norms_converge_and_estimate_leave_a_body_out():
     assert float(printed.splitlines()[-1].split()[2]) == pytest.approx(3, abs=0.2)
 
 
+@pytest.mark.sweep
 def test_a_run_goes_on_from_one_with_a_body():
     exact = solve(CAVITY, "whole").errors["E2"]["l1"]
     solve(CAVITY, "half", time__end=0.2)

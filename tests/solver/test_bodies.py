@@ -129,6 +129,7 @@ def test_a_round_body_conserves_mass_and_counts_in_no_total(surface):
     assert np.ptp(last.means["rho"]) > 1
 
 
+@pytest.mark.sweep
 def test_the_stagnation_pressure_is_rayleighs():
     gamma, mach = 5 / 3, 3
     table = {
@@ -147,6 +148,7 @@ def test_the_stagnation_pressure_is_rayleighs():
     assert found == pytest.approx(pitot, rel=0.05)
 
 
+@pytest.mark.sweep
 def test_a_conducting_staircase_converges():
     """The lowest mode of a round cavity, with Bessel's J0 and J1 as series."""
     k = 2.404825557695773

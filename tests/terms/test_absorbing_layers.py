@@ -37,7 +37,7 @@ def test_an_antenna_radiates_the_exact_amplitude_and_little_comes_back(degrees, 
     assert back < 0.01 * exact
 
 
-@swept("dimension", [1, 2, 3], quick=[2])
+@swept("dimension", [1, 2, 3], quick=[1])
 def test_a_sound_pulse_leaves_a_box(dimension):
     """The walls behind the layers would return all of it. In 3D the box is an octant."""
     axes, low = "xyz"[:dimension], 0 if dimension == 3 else -2

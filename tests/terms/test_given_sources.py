@@ -46,7 +46,7 @@ def test_a_field_decays_in_a_conductor_at_the_exact_rate(sigma, integrator):
         assert result.steps == solve(VACUUM, **settings).steps
 
 
-@swept("body", [None, {"moon": {"inside": "x > 0", "field": "open"}}], quick=[None])
+@swept("body", [None, {"moon": {"inside": "x > 0", "field": "open"}}], quick=[])
 def test_a_field_diffuses_into_a_half_space(body):
     table = {
         "mesh": {"x": [-0.1, 0.3], "cells": 40},
@@ -60,7 +60,7 @@ def test_a_field_diffuses_into_a_half_space(body):
     assert tmpar.open_snapshot("run").sample(x)["B3"] == pytest.approx(exact, abs=3e-3)
 
 
-@swept("integrator", ["ssp-rk3", "imex"], quick=["ssp-rk3"])
+@swept("integrator", ["ssp-rk3", "imex"], quick=[])
 def test_a_conductivity_damps_a_plasma_oscillation(integrator):
     settings = {"field__conductivity": 0.4, "field__initial__E1": 1e-3, "time": {"end": 5, "integrator": integrator}}
     solve(ELECTRONS, "run", **settings)
@@ -100,7 +100,7 @@ def test_injection_adds_exactly_its_mass_momentum_and_energy(table, integrator):
         assert rows[f"total_{name}"] - rows[f"total_{name}"][0] == pytest.approx(share * mass, abs=1e-14)
 
 
-@swept("integrator", ["ssp-rk3", "imex"], quick=["ssp-rk3"])
+@swept("integrator", ["ssp-rk3", "imex"], quick=[])
 def test_what_adds_a_charge_is_no_error_of_gausss_law(integrator):
     """Carried off with the flow, that charge would leave a false field behind."""
     drifting = {"species__electron__initial__u1": 0.1, "mesh__cells": 40, "time": {"end": 2, "integrator": integrator}}
@@ -138,6 +138,7 @@ def test_envelopes_drop_what_only_scales_in_time(text, expected):
     assert envelopes(parse(text)[0]) == [parse(each)[0] for each in expected]
 
 
+@pytest.mark.sweep
 def test_a_source_acts_wherever_it_ever_is():
     """One travels, one comes late and is faint beside the other, and one is Python's."""
     table = {"t": [0, 0.25, 0.5], "values": [0, 1, 2]}
