@@ -44,7 +44,7 @@ def assert_same_bits_in_parts(on_ranks, rank_counts, source, settings):
         (BALANCED_SWIRL, {"mesh__cells": [4, 4]}, False),  # one cell for each of 16 ranks
         (RIFT, {"time__end": 0.01}, True),
         (roughly(RIFT, 3), {"time": {"end": 0.004, "step_rule": "diagonal"}}, True),
-        (COURSE, {"time__end": 0.01, "layers__x": 0.25}, True),
+        pytest.param(COURSE, {"time__end": 0.01, "layers__x": 0.25}, True, marks=pytest.mark.sweep),
     ],
     ids=["one-cell blocks", "limiter", "stretched", "bodies and layers"],
 )

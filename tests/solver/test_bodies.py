@@ -56,7 +56,7 @@ def box(faces, table):
         ("heat", "slip", 3),
         ("plasma", "slip", 3),
     ],
-    quick=[("atmosphere", "slip", 2)],
+    quick=[],
 )
 def test_a_body_with_flat_sides_is_a_wall(case, surface, dimension):
     table, settings = CASES[case]
@@ -107,7 +107,7 @@ def planet(surface, dimension=2, **more):
         ("no_slip", 1, {"scheme__degree": 3}),
         ("slip", 3, {}),
     ],
-    quick=[("slip", 2, {})],
+    quick=[],
 )
 def test_an_atmosphere_around_a_round_body_stays_at_rest(surface, dimension, settings):
     table = planet(surface, dimension)
@@ -116,7 +116,7 @@ def test_an_atmosphere_around_a_round_body_stays_at_rest(surface, dimension, set
     assert summary["warnings"] == sampled(load(table, **settings)).warnings == []
 
 
-@swept("surface", ["slip", "no_slip"], quick=["slip"])
+@swept("surface", ["slip", "no_slip"], quick=[])
 def test_a_round_body_conserves_mass_and_counts_in_no_total(surface):
     table = planet(surface, initial={"rho": 2, "u1": "0.8 + y / 9", "p": 1}, output={"integrals": ["rho"]})
     solve(table, "run")
@@ -171,6 +171,7 @@ def test_a_conducting_staircase_converges():
     assert not any(each.summary["warnings"] for each in results)
 
 
+@pytest.mark.sweep
 def test_a_held_body_is_a_side_with_its_state():
     state = {"rho": 0.5, "u1": -0.2, "p": 30}
     table = {"initial": {"rho": 1, "u1": 2, "p": 1}, "time": {"end": 0.03}, "scheme": {"shock_limiter": False}}

@@ -23,7 +23,7 @@ def antenna(degrees, component):
     }
 
 
-@swept(("degrees", "component"), [(d, j) for d in (0, 30, 45, 60) for j in ("J3", "J2")], quick=[(60, "J3")])
+@swept(("degrees", "component"), [(d, j) for d in (0, 30, 45, 60) for j in ("J3", "J2")], quick=[])
 def test_an_antenna_radiates_the_exact_amplitude_and_little_comes_back(degrees, component):
     assert solve(antenna(degrees, component), "run").summary["warnings"] == []
     last, cosine = tmpar.open_snapshot("run"), np.cos(np.radians(degrees))
@@ -93,13 +93,14 @@ def test_a_whistler_leaves():
         (HARRIS, {"time__end": 1}),
         (HARRIS, {"time__end": 1, "time__integrator": "imex", "species__ion__heat_flux__k0": 9}),
     ],
-    quick=[(BALANCED_SWIRL | {"initial": {}}, {})],
+    quick=[],
 )
 def test_a_held_equilibrium_stays_in_layers(source, settings):
     drift = solve(source, layers={"all": 0.3}, **settings).summary["drift"]
     assert max(each["linf"] for each in drift.values()) < 1e-13
 
 
+@pytest.mark.sweep
 def test_the_target_is_the_sides_state_or_the_equilibrium_or_the_initial_state():
     """Nothing moves, as the pressure is uniform. So each cell's density relaxes at its mean of the rate."""
     table = {

@@ -14,7 +14,7 @@ from tmpar.formulas.parser import parse
 from tmpar.formulas.terms import envelopes
 
 
-@swept("integrator", INTEGRATORS, quick=["ssp-rk3"])
+@swept("integrator", INTEGRATORS, quick=[])
 def test_a_current_and_a_conductivity_converge_at_third_order(integrator):
     """The current is the one that this wave needs, in a medium that varies."""
     wave = "sin(2 * pi * (x - t / 4))"
@@ -80,7 +80,7 @@ def test_a_conductivity_that_sets_the_step_points_to_imex():
 @swept(
     ("table", "integrator"),
     [(SWIRL, "ssp-rk3"), (SWIRL, "ssp-ms3"), (SWIRL, "imex"), (SWIRL_3D, "ssp-rk3")],
-    quick=[(SWIRL, "ssp-rk3")],
+    quick=[],
 )
 def test_injection_adds_exactly_its_mass_momentum_and_energy(table, integrator):
     """It acts in 4 of the cells along x, and grows in time."""
