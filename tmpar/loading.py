@@ -14,12 +14,12 @@ from tmpar.tables import samples
 def job_on_all(comm: MPI.Intracomm, given: Draft, path: Path | None = None) -> Job:
     """Collective `job_from_draft`."""
 
-    def checksums() -> dict[tuple[object, ...], str]:
+    def surveys() -> dict[tuple[object, ...], samples.Survey]:
         job_from_draft(copy.deepcopy(given), path)
-        return samples.checksums
+        return samples.surveys
 
     if comm.size > 1 and "data" in given.table:  # only rank 0 reads the whole of each table, to check it
-        samples.checksums.update(on_root(comm, checksums))
+        samples.surveys.update(on_root(comm, surveys))
     with together(comm):  # the job's files might not be there on every node
         job = job_from_draft(given, path)
     return job

@@ -15,7 +15,8 @@ from support.runs import history, job_file, load, solve
 
 import tmpar
 from tmpar.tables import spline
-from tmpar.tables.text_tables import parse_table
+from tmpar.tables.layout import read_text
+from tmpar.tables.reading import Wanted
 
 X, Y = np.linspace(-1, 2, 91), np.linspace(-0.5, 1.5, 71)
 SPOT = "exp(-((x - 0.5)^2 + 2 * (y - 0.4)^2) / 0.1)"
@@ -144,6 +145,7 @@ def test_two_columns_are_positions_and_values():
 
 
 CLEAN = "1.5,-2.25,3e-3\n4.5,0.5,6.0\n"
+MAP = Wanted(positions={"y": [0, 1], "x": [0, 1]})
 
 
 @pytest.mark.parametrize(
@@ -164,7 +166,7 @@ CLEAN = "1.5,-2.25,3e-3\n4.5,0.5,6.0\n"
     ids=repr,
 )
 def test_text_as_it_is_saved(content):
-    table = parse_table(content if isinstance(content, bytes) else content.encode())
+    table = read_text(content if isinstance(content, bytes) else content.encode(), MAP).samples
     assert table.tolist() == [[1.5, -2.25, 3e-3], [4.5, 0.5, 6.0]]
 
 
@@ -178,7 +180,6 @@ def test_text_as_it_is_saved(content):
         ("1,2,3\n4,#N/A,6\n", "line 2 has '#N/A'"),
         ("1,2x,3\n4,5,6\n", "line 1 has '2x'"),
         ("1,2\n3,4\nend\n", "line 3 has 'end'"),
-        (",0,1\n0,0.5,0.6\n1,0.7,0.8\n", "seem to be labels"),
         ("x,f\nn/a,2\n3,4\n", "line 2 has 'n/a'"),
         ("1;2\n3;6.000\n", "the point in '6.000' may mark"),
         ("a,b,c\n1,2,\n3,4,\n", "its heading has 3 columns"),
@@ -188,7 +189,7 @@ def test_text_as_it_is_saved(content):
 )
 def test_text_that_is_in_doubt(text, message):
     with pytest.raises(tmpar.InputError, match=message):
-        parse_table(text.encode())
+        read_text(text.encode(), Wanted())
 
 
 @pytest.mark.parametrize(

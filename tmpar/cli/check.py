@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tmpar.cli.forecast import sampled
-from tmpar.cli.jobs import outline
+from tmpar.cli.jobs import outline, table_lines
 from tmpar.decomposition.collective import on_root, together
 from tmpar.decomposition.watched import WORLD
 from tmpar.dg.basis import Basis
@@ -74,6 +74,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
     block = " x ".join(str(len(span)) for span in grid.spans(0))
     lines = [
+        *table_lines(job),
         ("decomposition", f"{' x '.join(map(str, grid.shape))} ranks, up to {block} cells each"),
         ("memory", f"{readable(per_rank)} per rank, {readable(per_rank * grid.size)} in all"),
         ("step", f"about {dt:.3g} at first, so about {steps:.3g} steps of {math.prod(job.mesh.cells):,} cells"),

@@ -60,6 +60,10 @@ def outline(job: Job) -> str:
     )
 
 
+def table_lines(job: Job) -> list[tuple[str, str]]:
+    return [(f"data.{name}", table.in_words()) for name, table in job.quantities.scope.tables.items()]
+
+
 @contextlib.contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
     """A temporary folder that every rank can reach, which the system's own might not be."""

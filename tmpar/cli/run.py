@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tmpar.cli.estimate import print_estimate
-from tmpar.cli.jobs import JobSource, outline
+from tmpar.cli.jobs import JobSource, outline, table_lines
 from tmpar.cli.text import counted, norm_lines, printable
 from tmpar.control.progress import Progress
 from tmpar.control.stopping import LAUNCHED, Deadlines
@@ -41,6 +41,8 @@ class _Console(Watcher):
             self.notify(printable(job.title))
         shape = f" ({' x '.join(map(str, grid.shape))})" if job.mesh.dimension > 1 and grid.size > 1 else ""
         self.notify(f"{outline(job)}, on {counted(grid.size, 'rank')}{shape}")
+        for key, words in table_lines(job):
+            self.notify(f"{key}: {words}")
         self.progress.begin(simulation.stepper.clock.time)
         self.deadlines.restart_clock()
 

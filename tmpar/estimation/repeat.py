@@ -16,13 +16,13 @@ from tmpar.job.model import Job
 from tmpar.job.record import described
 from tmpar.results.history import read_history
 from tmpar.results.snapshot import Snapshot, snapshots_in
+from tmpar.tables.samples import WHERE_DATA_LIES
 
 Tables = dict[str, Any]
 TIME_ORDER = 3  # of every integrator
 
 _STEP_KEYS = "cfl", "dt", "max_dt", "step_rule"
 _NO_FORMULAS = "title", "file", "dataset", "from", "directory", "fields", "integrals"
-_WHERE_DATA_LIES = "file", "dataset", "values"
 _PLACEHOLDERS = "<function", "<array"  # what a stored job has in the place of Python's objects
 
 
@@ -66,9 +66,9 @@ def _take_objects(tables: Tables, job: Job) -> None:
     """Only functions and samples come from `job`, so that the problem stays the stored one."""
     for name, table in tables.get("data", {}).items():
         if given := job.resolved.get("data", {}).get(name):  # loading holds it to the stored checksum
-            for key in _WHERE_DATA_LIES:
+            for key in WHERE_DATA_LIES:
                 table.pop(key, None)
-            table |= {key: given[key] for key in _WHERE_DATA_LIES if key in given}
+            table |= {key: given[key] for key in WHERE_DATA_LIES if key in given}
     values = {path: home[path[-1]] for path, home in _entries(job.resolved)}
     for path, home in _lacking(tables):
         stored, value = home[path[-1]], values.get(path)

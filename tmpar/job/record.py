@@ -9,6 +9,7 @@ import numpy as np
 from tmpar.errors import InputError, option
 from tmpar.formulas.parser import parse, tokens
 from tmpar.job.model import Job
+from tmpar.tables.samples import WHERE_DATA_LIES
 
 _FREE_ON_RESUME = (
     "title",
@@ -21,7 +22,6 @@ _FREE_ON_RESUME = (
     "time.max_dt",
     "time.step_rule",
 )
-_WHERE_DATA_LIES = (".file", ".dataset", ".values")  # only its checksum matters
 
 
 def described(value: Callable[..., object] | np.ndarray) -> str:
@@ -59,7 +59,7 @@ def _text(value: object) -> str:
 def _fixed(flat: Mapping[str, object]) -> set[str]:
     """The keys that decide the problem, with the defined names that they use."""
     keys = {key for key in flat if not key.startswith((*_FREE_ON_RESUME, "define."))}
-    keys -= {key for key in keys if key.startswith("data.") and key.endswith(_WHERE_DATA_LIES)}
+    keys -= {key for key in keys if key.startswith("data.") and key.rpartition(".")[2] in WHERE_DATA_LIES}
     pending = list(keys)
     while pending:
         used = {f"define.{word}" for word in tokens(_text(flat[pending.pop()]))}

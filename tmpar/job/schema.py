@@ -20,10 +20,11 @@ from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
 from tmpar.job.keys import BOUNDARY_KINDS, DEFAULT_CFL, FIELD_FLUXES, FIELD_SURFACES, INTEGRATORS, STEP_RULES, SURFACES
-from tmpar.tables.lookup import TABLE_AXES
+from tmpar.tables.labelled import is_labelled, of_labelled
 
 _DIAGONAL = "`p`, or else the equilibrium's"
 _AS_AT_REST = "the equilibrium's, or 0"
+_AS_FILE_SHOWS = "as the file shows"
 _JOBS = "the job's"
 
 
@@ -276,28 +277,28 @@ class FramesTable(Table):
 
 
 class DataTable(Table):
-    file: kind.Text = _key("A .npy, .h5, .csv or .txt file, relative to the job file. Its last axis is x.")
-    dataset: kind.Text = _key("Its name in an HDF5 file.", otherwise="the only one")
+    file: kind.Text = _key("A .npy, .h5, .nc, .mat, .csv or .txt file, relative to the job file. Its last axis is x.")
+    dataset: kind.Text = _key("Its name in an HDF5 file, or its column in a list of points.", otherwise="the only one")
     values: kind.Array = _key("The samples themselves, in place of a file.")
     x: kind.Numbers = _key("The first and the last sample's position along x, or all of them.")
     y: kind.Numbers = _key("The same along y.")
     z: kind.Numbers = _key("The same along z.")
     t: kind.Numbers = _key("The same in time.")
+    header: kind.Switch = _key("A text file's first row holds labels, not samples.", otherwise=_AS_FILE_SHOWS)
+    index: kind.Switch = _key("Its first column holds labels, not samples.", otherwise=_AS_FILE_SHOWS)
+    transpose: kind.Switch = _key("The array has x as its first axis, not its last.", otherwise=_AS_FILE_SHOWS)
     outside: Outside = _key("Beyond the samples: an error, or the nearest value on the edge.", "error")
     checksum: kind.Text = _key("Of the samples. A run records it, and other samples are refused.")
 
     @model_validator(mode="before")
     @classmethod
     def _from_python(cls, given: Any) -> object:
-        """An xarray DataArray brings its coordinates along, and an array may stand in the place of the file."""
-        if hasattr(given, "dims") and hasattr(given, "coords"):
-            axes = [axis for axis in reversed(TABLE_AXES) if axis in given.coords and axis in given.dims]
-            if len(axes) < len(given.dims):
-                raise ValueError(f"a DataArray needs coordinates among x, y, z and t, not {given.dims}.")
-            return {"values": given.transpose(*axes).values} | {axis: given[axis].values for axis in axes}
+        """An array may stand in the place of the file, and an xarray DataArray in that of the whole table."""
+        if is_labelled(given):
+            return of_labelled({"values": given})
         if isinstance(given, Mapping) and hasattr(given.get("file"), "shape"):
-            return {**given, "file": None, "values": given["file"]}
-        return given
+            given = {**given, "file": None, "values": given["file"]}
+        return of_labelled(given) if isinstance(given, Mapping) and is_labelled(given.get("values")) else given
 
 
 class OutputTable(Table):

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -11,11 +10,10 @@ from tmpar.dg.mesh import first_place
 from tmpar.errors import InputError
 from tmpar.formulas.external import External
 from tmpar.formulas.formula import Formula, call
-from tmpar.tables.samples import DataKeys, TableData
+from tmpar.tables.reading import TABLE_AXES, Axis, Wanted, is_monotone, placed
+from tmpar.tables.samples import DataKeys, Survey, TableData
 from tmpar.tables.spline import Box, Spline
 
-Axis = Literal["x", "y", "z", "t"]
-TABLE_AXES: tuple[Axis, ...] = ("x", "y", "z", "t")
 _SLACK = 1e-9  # of an axis' length
 
 
@@ -32,8 +30,15 @@ class Table:
         self.lookup = functools.cache(functools.partial(Lookup, self))
 
     @functools.cached_property
+    def _wanted(self) -> Wanted:
+        table, key = self._table, self._key
+        positions = {axis: [self._number(f"{key}.{axis}", each) for each in table[axis]] for axis in self._given[::-1]}
+        switches = table.get("header"), table.get("index"), table.get("transpose")
+        return Wanted(key, positions, table.get("dataset"), *switches)
+
+    @functools.cached_property
     def _samples(self) -> TableData:
-        samples = TableData(self._key, self._table)
+        samples = TableData(self._table, self._wanted)
         shape, count = samples.shape, len(self._given)
         if count:
             fits = len(shape) == count or (count == 1 and len(shape) == 2 and 1 in shape)
@@ -51,11 +56,7 @@ class Table:
     def checked(self) -> str:
         """Refuses a table that cannot be used. Returns its checksum."""
         _ = self.positions
-        return self._checksum
-
-    @functools.cached_property
-    def _checksum(self) -> str:
-        found = self._samples.checksum()
+        found = self._survey.checksum
         if self._table.get("checksum", found) != found:
             raise InputError(
                 f"{self._key} has changed since its checksum was recorded. Restore it; or for a new run, remove "
@@ -64,13 +65,32 @@ class Table:
         return found
 
     @functools.cached_property
+    def _survey(self) -> Survey:
+        def place_of(index: list[int]) -> str:
+            along = index[::-1] if len(self.axes) > 1 else [max(index) if self._given else index[0]]
+            places = zip(self.axes, self.positions, along, strict=True)
+            return ", ".join(f"{axis} = {positions[n]:g}" for axis, positions, n in places)
+
+        return self._samples.survey(place_of)
+
+    def in_words(self) -> str:
+        """Its shape and range, as they were read."""
+        counts = " x ".join(str(len(each)) for each in self.positions)
+        spans = (f"{axis} from {at[0]:g} to {at[-1]:g}" for axis, at in zip(self.axes, self.positions, strict=True))
+        least, greatest = self._survey[1:] if len(self.axes) > 1 else (self._column.min(), self._column.max())
+        return f"{counts} samples from {least:g} to {greatest:g}, on {' and '.join(spans)}"
+
+    def doubts(self) -> list[str]:
+        return [f"{self._key}: in {self._samples.source}, {doubt}" for doubt in self._samples.doubts]
+
+    @functools.cached_property
     def _column(self) -> np.ndarray:
         """All the samples of a table with one axis."""
         return self._samples.read(()).ravel() if self._given else self._samples.read(())[:, 1]
 
     def _positions(self, axis: Axis, count: int) -> np.ndarray:
         key = f"{self._key}.{axis}"
-        given = [self._number(key, each) for each in self._table[axis]] if self._given else self._samples.read(())[:, 0]
+        given = self._wanted.positions[axis] if self._given else self._samples.read(())[:, 0].tolist()
         if count < 2:
             raise InputError(
                 f"{self._key} needs at least 2 samples along {axis}, but has the shape {self._samples.shape}."
@@ -78,11 +98,14 @@ class Table:
         if len(given) not in (2, count):
             raise InputError(
                 f"{key} has {len(given)} positions, but the samples, of shape {self._samples.shape}, have {count} "
-                f"along {axis}. Give the first and the last, or all. The array's last axis is the first argument."
+                f"along {axis}. Give the first and the last, or all. The array's last axis is the first argument, "
+                f"unless {self._key}.transpose is true."
             )
-        positions = np.array(given) if len(given) == count else np.linspace(given[0], given[1], count)
-        if not ((np.diff(positions) > 0).all() or (np.diff(positions) < 0).all()):
-            raise InputError(f"{key if self._given else self._key}: the positions must all rise, or all fall.")
+        positions = placed(given, count, self._samples.positions.get(axis))
+        if not (np.isfinite(positions).all() and is_monotone(positions)):
+            raise InputError(
+                f"{key if self._given else self._key}: the positions must be finite, and must all rise, or all fall."
+            )
         return positions
 
     @functools.cached_property

@@ -2,23 +2,24 @@
 
 import contextlib
 import hashlib
-import itertools
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
-import h5py
 import numpy as np
 
 from tmpar.errors import InputError
+from tmpar.tables import hdf5
+from tmpar.tables.layout import read_text
+from tmpar.tables.reading import Reading, Wanted
 from tmpar.tables.spline import Box
-from tmpar.tables.text_tables import parse_table
 
 MAX_TEXT_BYTES = 32 * 2**20  # every rank holds the whole of a text table
-_TEXT, _HDF5 = (".csv", ".txt", ".tsv", ".dat"), (".h5", ".hdf5")
+_TEXT, _HDF5 = (".csv", ".txt", ".tsv", ".dat"), (".h5", ".hdf5", ".nc", ".nc4", ".mat")
 _VALUES_AT_ONCE = 2**19
+WHERE_DATA_LIES = "file", "dataset", "values", "header", "index", "transpose"  # the checksum vouches for these keys
 
 
 class DataKeys(TypedDict, total=False):
@@ -31,6 +32,9 @@ class DataKeys(TypedDict, total=False):
     y: Sequence[float | str]
     z: Sequence[float | str]
     t: Sequence[float | str]
+    header: bool
+    index: bool
+    transpose: bool
     outside: str
     checksum: str
 
@@ -39,103 +43,93 @@ class _Identity(NamedTuple):
     """Tells one state of a file from another."""
 
     path: str
-    dataset: str | None
+    wanted: str
     size: int
     modified: int
     status_changed: int
 
 
-checksums: dict[tuple[object, ...], str] = {}  # by _Identity, of the files that this or another rank has checked
+class Survey(NamedTuple):
+    """Of all the samples."""
+
+    checksum: str
+    least: float
+    greatest: float
 
 
-def _hdf5_file(path: Path) -> h5py.File:
-    """Without a lock, unless the user's own code has the file open: HDF5 then insists on the same kind of lock."""
-    refusal = OSError()
-    for uses_lock, ignores_failure in itertools.product((False, True), repeat=2):
-        access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-        access.set_file_locking(uses_lock, ignores_failure)
-        access.set_sieve_buf_size(0)  # or each short run of a row would cost a read of 64 kB
-        try:
-            return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
-        except OSError as error:
-            if "locking" not in str(error):
-                raise
-            refusal = error
-    raise refusal
+surveys: dict[tuple[object, ...], Survey] = {}  # by _Identity, of the files that this or another rank has checked
 
 
 class TableData:
-    """`table` is the job's, under this `key`."""
+    """`table` is the job's."""
 
-    def __init__(self, key: str, table: DataKeys) -> None:
-        self._key, self._dataset = key, table.get("dataset")
+    def __init__(self, table: DataKeys, wanted: Wanted) -> None:
+        self._wanted = wanted
         self._path = Path(table["file"]) if "file" in table else None
+        self.source = str(self._path or "the array")
         values = table.get("values")
         if isinstance(values, str):
-            raise InputError(f"{key}.values was a Python array, which a stored job lacks. Pass it as an override.")
-        self._whole = None if values is None else np.asarray(values)
+            raise InputError(
+                f"{wanted.key}.values was a Python array, which a stored job lacks. Pass it as an override."
+            )
+        self._kept = None if values is None else self._of_array(np.asarray(values))
         self._identity: _Identity | None = None
-        with self._opened() as array:
-            self.shape: tuple[int, ...] = array.shape
-            if array.dtype.kind not in "fiub":
-                raise InputError(f"it must hold real numbers, not {array.dtype}.")
+        with self._opened() as reading:
+            self.shape, self.positions, self.doubts = reading.samples.shape, reading.positions, reading.doubts
 
     @contextlib.contextmanager
-    def _opened(self) -> Iterator[np.ndarray | h5py.Dataset]:
+    def _opened(self) -> Iterator[Reading]:
         """Closed again at once, so that the pages of a mapped file do not pile up."""
         try:
             with contextlib.ExitStack() as stack:
-                yield self._whole if self._whole is not None else self._from_file(stack)
+                yield self._kept or self._from_file(stack)
         except (OSError, ValueError, EOFError) as error:
             cause = f"{os.strerror(error.errno)}." if isinstance(error, OSError) and error.errno else error
-            raise InputError(f"{self._key}: cannot use {self._path or 'the array'}: {cause}") from None
+            raise InputError(f"{self._wanted.key}: cannot use {self.source}: {cause}") from None
 
-    def _from_file(self, stack: contextlib.ExitStack) -> np.ndarray | h5py.Dataset:
+    def _of_array(self, array: np.ndarray) -> Reading:
+        if array.dtype.kind not in "fiub":
+            raise InputError(f"it must hold real numbers, not {array.dtype}.")
+        return Reading(array.T if self._wanted.transpose else array)
+
+    def _from_file(self, stack: contextlib.ExitStack) -> Reading:
         assert self._path is not None
-        status, suffix = self._path.stat(), self._path.suffix.lower()
-        identity = _Identity(str(self._path), self._dataset, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        if self._identity and (identity.size, identity.modified) != (self._identity.size, self._identity.modified):
+        status, suffix, known, wanted = self._path.stat(), self._path.suffix.lower(), self._identity, self._wanted
+        if known and (status.st_size, status.st_mtime_ns) != (known.size, known.modified):
             raise InputError("it has changed since the job was loaded.")
-        self._identity = identity
-        if suffix in _HDF5:
-            return self._in_hdf5(stack.enter_context(_hdf5_file(self._path)))
-        if self._dataset is not None:
-            raise InputError("only an HDF5 file has a dataset.")
-        if suffix == ".npy":
-            with self._path.open("rb") as file:
-                if file.read(6) != b"\x93NUMPY":
-                    raise InputError("it was not written by numpy.save.")
-            return np.load(self._path, mmap_mode="r")
-        if suffix not in _TEXT:
-            raise InputError(f"its name must end in one of {', '.join(('.npy', *_HDF5, *_TEXT))}.")
-        if status.st_size > MAX_TEXT_BYTES:
-            raise InputError(
-                f"it is larger than {MAX_TEXT_BYTES >> 20} MB, the limit for text. Save it as .npy or .h5."
-            )
-        self._whole = parse_table(self._path.read_bytes())
-        return self._whole
-
-    def _in_hdf5(self, file: h5py.File) -> h5py.Dataset:
-        if self._dataset and isinstance(file.get(self._dataset), h5py.Dataset):
-            return file[self._dataset]
-        names: list[str] = []
-        file.visititems(lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None)
-        if self._dataset is None and len(names) == 1:
-            return file[names[0]]
-        raise InputError(
-            f"{self._key}.dataset must name one of its datasets: {', '.join(names[:20]) or 'it has none'}."
+        self._identity = known or _Identity(
+            self.source, repr(wanted), status.st_size, status.st_mtime_ns, status.st_ctime_ns
         )
+        if suffix in _TEXT:
+            if status.st_size > MAX_TEXT_BYTES:
+                raise InputError(
+                    f"it is larger than {MAX_TEXT_BYTES >> 20} MB, the limit for text. Save it as .npy or .h5."
+                )
+            self._kept = read_text(self._path.read_bytes(), wanted)
+            return self._kept
+        if suffix not in (".npy", *_HDF5):
+            raise InputError(f"its name must end in one of {', '.join(('.npy', *_HDF5, *_TEXT))}.")
+        if wanted.has_header or wanted.has_index:
+            raise InputError("only a text file has a header or an index.")
+        if suffix in _HDF5:
+            return hdf5.read_hdf5(stack.enter_context(hdf5.opened(self._path)), wanted, is_known=bool(known))
+        if wanted.dataset is not None:
+            raise InputError("only an HDF5 file has a dataset.")
+        with self._path.open("rb") as file:
+            if file.read(6) != b"\x93NUMPY":
+                raise InputError("it was not written by numpy.save.")
+        return self._of_array(np.load(self._path, mmap_mode="r"))
 
     def read(self, box: Box) -> np.ndarray:
-        with self._opened() as array:
-            return np.array(array[box], float)
+        with self._opened() as reading:
+            return np.array(reading.samples[box], float)
 
-    def checksum(self) -> str:
-        """Of the values, whatever the kind of file. Refuses any that is not finite."""
-        if self._identity in checksums:
-            return checksums[self._identity]
+    def survey(self, place_of: Callable[[list[int]], str]) -> Survey:
+        """Its checksum is of the values, whatever the kind of file. Refuses any that is not finite."""
+        if self._identity in surveys:
+            return surveys[self._identity]
         digest = hashlib.sha256(repr([n for n in self.shape if n > 1]).encode())
-        rows = max(1, _VALUES_AT_ONCE // math.prod(self.shape[1:]))
+        rows, least, greatest = max(1, _VALUES_AT_ONCE // math.prod(self.shape[1:])), math.inf, -math.inf
         for first in range(0, self.shape[0], rows):
             values = self.read((slice(first, first + rows),))
             if not np.isfinite(values).all():
@@ -143,11 +137,12 @@ class TableData:
                 bad = values[*index]
                 index[0] += first
                 raise InputError(
-                    f"{self._key}: the sample {index.tolist()} of {self._path or 'the array'} is {bad}. "
-                    "All must be finite: fill the gaps."
+                    f"{self._wanted.key}: the sample {index.tolist()} of {self.source}, at {place_of(index.tolist())}, "
+                    f"is {'nan or marked as missing' if np.isnan(bad) else bad}. All must be finite: fill the gaps."
                 )
             digest.update(np.ascontiguousarray(values + 0.0, "<f8").data)
-        found = "sha256:" + digest.hexdigest()[:32]
+            least, greatest = min(least, values.min()), max(greatest, values.max())
+        found = Survey("sha256:" + digest.hexdigest()[:32], least, greatest)
         if self._identity:
-            checksums[self._identity] = found
+            surveys[self._identity] = found
         return found

@@ -1,4 +1,4 @@
-"""Reads a table of numbers as spreadsheets and instruments write it. What has two readings gets a message."""
+"""Splits text into rows of numbers, as spreadsheets and instruments write them. A number in doubt gets a message."""
 
 import csv
 import re
@@ -14,6 +14,7 @@ from tmpar.tables.encoding import decode
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
 _STARTS_A_ROW = re.compile(r"""[\s,;|"']*(?:[-+]?[.,]?\d|[-+]?(?:nan|inf)\b)""", re.IGNORECASE)
 _COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/]+[!?0]|N/A)|%\s|//)|^%")
+_MISSING = re.compile(r"#?n/?a|null|none|missing|-+|\?", re.IGNORECASE)
 _SPACED = re.compile(r"[\d.] +[-+.\d]")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NO_BREAK = {0xA0: " ", 0x202F: " ", 0xDCA0: " "} | dict.fromkeys((0xFEFF, 0x200B, 0x1A))
@@ -22,6 +23,28 @@ _NO_BREAK = {0xA0: " ", 0x202F: " ", 0xDCA0: " "} | dict.fromkeys((0xFEFF, 0x200
 class Row(NamedTuple):
     line: int
     fields: list[str]
+
+
+class Sheet(NamedTuple):
+    """A file without its comments, its empty lines and its titles."""
+
+    names: list[str]  # in the last line of words above the numbers
+    rows: list[Row]
+    is_delimited: bool  # by more than white space, so that a title is not taken for many names
+    quotes_first_column: bool  # alone, as R does with the names of rows
+    empty_rows: list[int]  # the lines amid the rows that have separators and nothing else
+
+
+def is_number(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(field)) and field.count(".") + field.count(",") < 2
+
+
+def is_missing(field: str) -> bool:
+    return bool(_MISSING.fullmatch(field))
+
+
+def number(field: str) -> float:
+    return float(field.replace(",", ".").replace("d", "e").replace("D", "e"))
 
 
 def _fields(line: str, separator: str | None) -> list[str]:
@@ -43,29 +66,29 @@ def _separator(lines: Sequence[str]) -> str | None:
     return "," if any("," in line for line in bare) and not any(map(_SPACED.search, bare)) else None
 
 
-def _rows(text: str) -> list[Row]:
-    """Without comments, empty lines and the lines of words above the numbers."""
-    lines = re.split(r"\r\n|\r|\n", text.translate(MINUS_SIGNS | _NO_BREAK))
-    numbered = [(n, _COMMENT.split(line)[0]) for n, line in enumerate(lines, 1)]
-    numbered = [(n, line) for n, line in numbered if line.strip(' \t,;|"')]
-    separator = _separator([line for _, line in numbered if _STARTS_A_ROW.match(line)][-2:])
-    rows = [Row(n, _fields(line, separator)) for n, line in numbered]
-    for first, (_, fields) in enumerate(rows):
-        numbers = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
-        if 2 * numbers > len(fields) or (numbers and len(fields) == len(rows[-1].fields)):
-            if first and separator:
-                _check_heading(rows[first - 1].fields, len(fields))
-            if separator == ";":
-                _check_points(rows[first:])
-            return rows[first:]
-    raise InputError("it has no line of numbers.")
+def _starts_the_numbers(fields: Sequence[str], columns: int) -> bool:
+    count = sum(bool(_NUMBER.fullmatch(field)) or field in ("NA", "#N/A") for field in fields)
+    return 2 * count > len(fields) or (count > 0 and len(fields) == columns)
 
 
-def _check_heading(heading: Sequence[str], columns: int) -> None:
-    if len(heading) == columns + 1 > 2 or (len(heading) == 2 and columns == 1):
-        raise InputError(f"its heading has {len(heading)} columns, but the first line of numbers has {columns}.")
-    if len(heading) == 2 and [each.lower() in ("x", "t", "time") for each in heading] == [False, True]:
-        raise InputError(f"its second column is {heading[1]}, but the positions must come first.")
+def read_sheet(content: bytes) -> Sheet:
+    lines = re.split(r"\r\n|\r|\n", decode(content).translate(MINUS_SIGNS | _NO_BREAK))
+    uncommented = {n: _COMMENT.split(line)[0] for n, line in enumerate(lines, 1)}
+    filled = {n: line for n, line in uncommented.items() if line.strip(' \t,;|"')}
+    separator = _separator(([line for line in filled.values() if _STARTS_A_ROW.match(line)] or [*filled.values()])[-2:])
+    rows = [Row(n, _fields(line, separator)) for n, line in filled.items()]
+    first = next((n for n, row in enumerate(rows) if _starts_the_numbers(row.fields, len(rows[-1].fields))), None)
+    if first is None:
+        raise InputError("it has no line of numbers.")
+    names, rows = rows[first - 1].fields if first else [], rows[first:]
+    if separator == ";":
+        _check_points(rows)
+    if len(rows[-1].fields) == 1:  # pandas writes a missing sample of a single column as ""
+        rows = sorted([*rows, *(Row(n, [""]) for n, line in uncommented.items() if line.strip() == '""')])
+    last = filled.get(rows[-1].line, "").strip()
+    amid = range(rows[0].line, rows[-1].line)
+    empty = [n for n in amid if n not in filled and separator and separator in uncommented[n]]
+    return Sheet(names, rows, separator is not None, last.startswith('"') and last.count('"') == 2, empty)
 
 
 def _check_points(rows: Sequence[Row]) -> None:
@@ -79,19 +102,6 @@ def _check_points(rows: Sequence[Row]) -> None:
         )
 
 
-def _without_column_numbers(rows: list[Row]) -> list[Row]:
-    """A heading of 0, 1, 2, ... stands out only if the data is written with decimals."""
-    (line, heading), others = rows[0], rows[1:]
-    if others and not heading[0] and all(heading[1:]):
-        raise InputError(
-            f"line {line} starts with an empty field, so the first row and column seem to be labels. "
-            "Save the values alone, with no gaps, and give the positions as x and y."
-        )
-    counts = [[str(n + start) for n in range(len(heading))] for start in (0, 1)]
-    has_decimals = others and not any(field.lstrip("-").isdecimal() for field in others[0].fields + others[-1].fields)
-    return others if heading in counts and len(heading) > 1 and has_decimals else rows
-
-
 def _check_commas(rows: Sequence[Row]) -> None:
     """A comma within a field is a decimal one, unless the file leaves room for doubt."""
     found = [(line, field) for line, fields in rows for field in fields if "," in field]
@@ -103,21 +113,17 @@ def _check_commas(rows: Sequence[Row]) -> None:
         )
 
 
-def parse_table(content: bytes) -> np.ndarray:
-    """Of shape (lines, fields)."""
-    rows = _without_column_numbers(_rows(decode(content)))
+def numbers(rows: Sequence[Row]) -> np.ndarray:
+    """Of shape (rows, fields)."""
     _check_commas(rows)
     table = np.empty((len(rows), len(rows[0].fields)))
     for values, (line, fields) in zip(table, rows, strict=True):
-        try:
-            if not all(map(_NUMBER.fullmatch, fields)):
-                raise ValueError
-            numbers = [float(field.replace(",", ".").replace("d", "e").replace("D", "e")) for field in fields]
-        except ValueError:
-            odd = next((f for f in fields if not _NUMBER.fullmatch(f) or f.count(".") + f.count(",") > 1), "")
+        odd = next((field for field in fields if not is_number(field)), None)
+        if odd is not None:
             shown = repr(odd[:40].encode(errors="replace").decode()) if odd else "an empty field"
-            raise InputError(f"line {line} has {shown}, which is not a number. Start a comment with #.") from None
+            advice = "Fill the gap" if not odd or is_missing(odd) else "Start a comment with #"
+            raise InputError(f"line {line} has {shown} as its sample {fields.index(odd) + 1}, not a number. {advice}.")
         if len(fields) != len(values):
             raise InputError(f"line {line} has {len(fields)} numbers, but line {rows[0].line} has {len(values)}.")
-        values[:] = numbers
+        values[:] = [number(field) for field in fields]
     return table

@@ -1,0 +1,153 @@
+"""A table in an HDF5 file, with the conventions that netCDF and MATLAB add to that format."""
+
+import itertools
+import os
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from tmpar.errors import InputError
+from tmpar.tables.reading import Axis, Reading, Wanted, axis_named
+from tmpar.tables.spline import Box
+
+_OLDER_FORMATS = {
+    b"CDF": "it is in the classic netCDF format. Convert it: nccopy -k nc4 OLD.nc NEW.nc",
+    b"MATLAB 5": "it is in an older MATLAB format. Save it with the option -v7.3.",
+}
+_NO_VALUES = b"This is a netCDF dimension but not a netCDF variable"
+
+
+def opened(path: Path) -> h5py.File:
+    """Without a lock, unless the user's own code has the file open: HDF5 then insists on the same kind of lock."""
+    refusal = OSError()
+    for uses_lock, ignores_failure in itertools.product((False, True), repeat=2):
+        access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+        access.set_file_locking(uses_lock, ignores_failure)
+        access.set_sieve_buf_size(0)  # or each short run of a row would cost a read of 64 kB
+        try:
+            return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
+        except OSError as error:
+            if "locking" not in str(error):
+                _refuse_older_formats(path)
+                raise
+            refusal = error
+    raise refusal
+
+
+def _refuse_older_formats(path: Path) -> None:
+    with path.open("rb") as file:
+        start = file.read(16)
+    for mark, message in _OLDER_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(message)
+
+
+def _unpacked(dataset: h5py.Dataset, box: Box) -> np.ndarray:
+    """By the CF conventions, sections 2.5.1 and 8.1. A missing sample is NaN."""
+    stored, attributes = np.asarray(dataset[box]), dataset.attrs
+    marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
+    if "DIMENSION_LIST" in attributes and dataset.fillvalue and stored.itemsize > 1:
+        marks.append(dataset.fillvalue)  # what netCDF leaves where nothing was written
+    is_missing = np.zeros(stored.shape, bool)
+    for mark in marks:
+        is_missing |= np.isin(stored, np.asarray(mark).astype(stored.dtype))
+    if attributes.get("_Unsigned") in ("true", b"true") and stored.dtype.kind == "i":
+        stored = stored.view(stored.dtype.str.replace("i", "u"))
+    limits = attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)
+    low, high = attributes.get("valid_range", limits)
+    values = stored.astype(float) * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
+    return np.where(is_missing | (stored < low) | (stored > high), np.nan, values)
+
+
+class _Variable:
+    """A dataset's values, with its axes in this `order`. Any other axis has one sample."""
+
+    def __init__(self, dataset: h5py.Dataset, order: list[int]) -> None:
+        self._dataset, self._order = dataset, order
+        self.shape = tuple(dataset.shape[axis] for axis in order)
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        spans = dict(zip(self._order, box, strict=False))
+        axes = range(self._dataset.ndim)
+        values = _unpacked(self._dataset, tuple(spans.get(axis, slice(None)) for axis in axes))
+        values = values.squeeze(tuple(axis for axis in axes if axis not in self._order))
+        return values.transpose([sorted(self._order).index(axis) for axis in self._order])
+
+
+def _chosen(file: h5py.File, wanted: Wanted) -> h5py.Dataset:
+    if wanted.dataset and isinstance(file.get(wanted.dataset), h5py.Dataset):
+        return file[wanted.dataset]
+    names: list[str] = []
+    file.visititems(lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None)
+    variables = [name for name in names if file[name].ndim and not file[name].is_scale] or names
+    if wanted.dataset is None and len(variables) == 1:
+        return file[variables[0]]
+    raise InputError(f"{wanted.key}.dataset must name one of its datasets: {', '.join(names[:20]) or 'it has none'}.")
+
+
+def _has_source(dataset: h5py.Dataset, file_name: str, name: str) -> bool:
+    """Looks where HDF5 does, as its manual says under H5Pset_virtual."""
+    if file_name == ".":
+        return name in dataset.file
+    home, given = Path(dataset.file.filename).parent, Path(file_name)
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(home)).split(os.pathsep)
+    folders = [*map(Path, filter(None, prefixes)), home, Path()]
+    places = [folder / (given.name if given.is_absolute() else given) for folder in folders]
+    for place in [given, *places] if given.is_absolute() else places:
+        if place.is_file():
+            with opened(place) as source:
+                return name in source
+    return False
+
+
+def _require_sources(dataset: h5py.Dataset) -> None:
+    """HDF5 would give the fill value for what it cannot find."""
+    for _, file_name, name, _ in dataset.virtual_sources():
+        is_pattern = "%b" in file_name + name  # whose files are as many as there are
+        if not is_pattern and not _has_source(dataset, file_name.replace("%%", "%"), name.replace("%%", "%")):
+            raise InputError(f"{dataset.name} is a virtual dataset, and its source {name} in {file_name} is missing.")
+
+
+def _scale(dataset: h5py.Dataset, axis: int) -> h5py.Dataset | None:
+    return dataset.dims[axis][0] if len(dataset.dims[axis]) else None
+
+
+def _axis_of(dataset: h5py.Dataset, axis: int) -> Axis | None:
+    scale = _scale(dataset, axis)
+    return axis_named(dataset.dims[axis].label or ("" if scale is None else scale.name.rpartition("/")[2]))
+
+
+def _order(dataset: h5py.Dataset, wanted: Wanted) -> list[int]:
+    """The dataset's axes, as the table has them."""
+    order = list(range(dataset.ndim))
+    if 0 < len(wanted.positions) < dataset.ndim:
+        order = [axis for axis in order if dataset.shape[axis] != 1] or order
+    names = {_axis_of(dataset, axis): axis for axis in order}
+    if wanted.transpose is None and names.keys() == wanted.positions.keys() and len(names) == len(order):
+        return [names[name] for name in wanted.positions]
+    if "MATLAB_class" in dataset.attrs:  # which stores its columns first
+        as_stored = [dataset.shape[axis] for axis in order]
+        fits_only_as_stored = wanted.fits(as_stored) and not wanted.fits(as_stored[::-1])
+        is_two_columns = not wanted.positions and as_stored[-1] == 2 != as_stored[0]
+        if wanted.transpose is not None or not (fits_only_as_stored or is_two_columns):
+            order.reverse()
+    return order[::-1] if wanted.transpose else order
+
+
+def read_hdf5(file: h5py.File, wanted: Wanted, is_known: bool) -> Reading:
+    """If it `is_known`, it has been read before, and only its samples are needed."""
+    dataset = _chosen(file, wanted)
+    if dataset.dtype.kind not in "fiub":
+        raise InputError(f"it must hold real numbers, not {dataset.dtype}.")
+    if dataset.shape is None:
+        raise InputError(f"{dataset.name} is empty.")
+    order, positions = _order(dataset, wanted), {}
+    if dataset.is_virtual and not is_known:
+        _require_sources(dataset)
+    for name, axis in zip(wanted.positions, order, strict=False):
+        scale = None if is_known else _scale(dataset, axis)
+        has_values = scale is not None and not np.bytes_(scale.attrs.get("NAME", b"")).startswith(_NO_VALUES)
+        if scale is not None and has_values and scale.shape == (dataset.shape[axis],) and scale.dtype.kind in "fiu":
+            positions[name] = _unpacked(scale, ())
+    return Reading(_Variable(dataset, order), positions)
