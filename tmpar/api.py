@@ -23,6 +23,7 @@ from tmpar.errors import InputError, TmparWarning
 from tmpar.estimation.estimator import estimate_run
 from tmpar.job.model import Job
 from tmpar.language.quantities import Evaluated, Place
+from tmpar.output.flux import block_flux
 from tmpar.results.run import Run
 from tmpar.simulation import Simulation, Watcher, simulate
 from tmpar.stepping.stepper import Stepper
@@ -61,12 +62,13 @@ class Block:
         """The results of each cell's mean state, and any derived field that is asked for. x is the last axis."""
         domain, state = self._domain, self._stepper.integrator.state
         results = domain.job.model.results([np.array(domain.means(each)) for each in state])
-        centres = domain.patch.centres
 
-        def slopes(axis: int) -> np.ndarray:
-            return domain.basis.slope(domain.all_modes(state), axis)[0] / domain.patch.widths[axis]
+        def unknowns(axes: tuple[int, ...]) -> np.ndarray:
+            return domain.basis.slopes(domain.all_modes(state), axes, domain.patch.widths)[0]
 
-        return Evaluated(domain.job.quantities, Place(results, centres, self.time, slopes))
+        # A3 takes all ranks, of which only some may ask for it.
+        flux = (lambda: block_flux(domain, state, self.time)[0]) if domain.patch.is_whole else None
+        return Evaluated(domain.job.quantities, Place(results, domain.patch.centres, self.time, unknowns, flux))
 
     @property
     def coefficients(self) -> np.ndarray:

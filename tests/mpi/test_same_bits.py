@@ -118,6 +118,22 @@ def test_same_bits_of_a_plasma_and_across_a_resume(source, settings, on_ranks, m
     assert_same_bits_in_parts(on_ranks, (12, 3), source, settings)
 
 
+@pytest.mark.sweep
+def test_same_bits_of_the_flux_function_around_a_body(on_ranks):
+    table = {
+        "mesh": {"x": [-3, 3], "y": [-3, 3], "cells": [12, 11]},
+        "field": {"initial": {"E3": "sin(x + y)"}, "applied": {"B1": "y / (x^2 + y^2)", "B2": "-x / (x^2 + y^2)"}},
+        "body": {"wire": {"inside": "hypot(x, y) < 1"}},
+        "boundary": {"all": "outflow"},
+        "time": {"end": 0.3},
+        "output": {"frames": {"every": 0.3, "fields": ["A3"], "precision": "double"}, "integrals": ["A3"]},
+    }
+    for ranks in (1, 2, 16):
+        on_ranks(ranks, lambda comm: solve(table, output=str(comm.size), comm=comm).steps)
+        assert Path(f"{ranks}/frame-00001.h5").read_bytes() == Path("1/frame-00001.h5").read_bytes()
+        assert history(str(ranks))["integral:A3"] == pytest.approx(history("1")["integral:A3"], rel=1e-12)
+
+
 def test_same_bits_with_tables_noise_frames_and_an_earlier_run(on_ranks):
     values = np.random.default_rng(0).normal(size=(9, 300))
     settings = {

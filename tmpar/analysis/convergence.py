@@ -9,6 +9,7 @@ from tmpar.analysis.norms import NORMS, Norms, error_sums, norms, of_function, o
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch, Rows, by_point
 from tmpar.language.quantities import BODY
+from tmpar.results.flux import flux_modes
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import reading
 
@@ -30,7 +31,8 @@ def difference(snapshot: Snapshot, reference: Snapshot, names: Sequence[str]) ->
 
     basis, patch = Basis(len(snapshot.cells), snapshot.degree), Patch.whole(snapshot._mesh)
     finer = of_function(basis, lambda points: reference.sample(*points))
-    coarser = of_polynomials(basis, snapshot._quantities, snapshot.time, coefficients)
+    flux = flux_modes(snapshot) if snapshot._quantities.need_flux(names) else None
+    coarser = of_polynomials(basis, snapshot._quantities, snapshot.time, coefficients, flux)
     return norms(error_sums(basis, patch, coarser, finer, names, _covered(snapshot, reference)), names)
 
 

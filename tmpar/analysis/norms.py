@@ -41,14 +41,19 @@ def _points(basis: Basis, strip: Patch) -> list[np.ndarray]:
 
 
 def of_polynomials(
-    basis: Basis, quantities: Quantities, time: float, coefficients: Callable[[Rows], np.ndarray]
+    basis: Basis,
+    quantities: Quantities,
+    time: float,
+    coefficients: Callable[[Rows], np.ndarray],
+    flux: np.ndarray | None = None,
 ) -> Evaluator:
-    """`coefficients(rows)` has the shape (modes, unknowns), followed by that of the cells."""
+    """`coefficients(rows)` has the shape (modes, unknowns), followed by that of the cells. `flux` has A3's modes."""
     take = functools.partial(basis.evaluate, point=_on_grid(_rule(basis)[0], basis))
 
     def values(rows: Rows, strip: Patch) -> Results:
         modes = np.expand_dims(coefficients(rows), tuple(2 + axis for axis in basis.axes))
-        return values_of(quantities, basis, modes, take, _points(basis, strip), strip.widths, time)
+        own = None if flux is None else flux[:, None, None, *rows]
+        return values_of(quantities, basis, modes, take, _points(basis, strip), strip.widths, time, own)
 
     return values
 

@@ -43,8 +43,8 @@ def main(options: argparse.Namespace) -> int:
     base = source.job()
     exact = [part.exact for part in base.parts]
     known = base.model.names_from(exact) if any(exact) else base.model.result_names
-    if all(exact) or not any(exact):  # the derived ones too, but an exact solution has no slopes
-        known = [name for name in base.quantities.names if not (any(exact) and "vorticity" in name)]
+    if all(exact) or not any(exact):  # the derived ones too, but an exact solution has no polynomials
+        known = [name for name in base.quantities.names if not any(exact) or base.quantities.follows_from_results(name)]
     usual = [name for name in known if name.rpartition(".")[2] in ("rho", "p11", "E2", "B3")]
     names = field_names(options.fields.split(","), known) if options.fields is not None else usual
     if not any(exact) and len(options.cells) < 2:

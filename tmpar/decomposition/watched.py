@@ -43,7 +43,9 @@ class Watched(MPI.Intracomm):
     allgather = _shown_as_a_wait(MPI.Intracomm.allgather)
     allreduce = _shown_as_a_wait(MPI.Intracomm.allreduce)
     bcast = _shown_as_a_wait(MPI.Intracomm.bcast)
+    gather = _shown_as_a_wait(MPI.Intracomm.gather)
     reduce = _shown_as_a_wait(MPI.Intracomm.reduce)
+    scatter = _shown_as_a_wait(MPI.Intracomm.scatter)
 
 
 WORLD = Watched(MPI.COMM_WORLD)

@@ -191,6 +191,12 @@ class Basis:
                 result[m] = 2.0 * (2 * n + 1) * total(coefficients[k] for k in strand[n + 1 :: 2])
         return result
 
+    def slopes(self, coefficients: Values, axes: Sequence[int], widths: Sequence[Value]) -> Values:
+        """Those of the derivative along these `axes` in turn, for cells with these `widths` along every axis."""
+        for axis in axes:
+            coefficients = [each / widths[axis] for each in self.slope(coefficients, axis)]
+        return coefficients
+
     def divergence(self, axis: int, low: Values, high: Values, inner: Values) -> list[Value]:
         """Coefficients of the weak derivative along `axis`, for a cell of width 1, each divided by `mass_factors`.
 

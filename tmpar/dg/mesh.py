@@ -111,6 +111,10 @@ class Patch:
         return tuple(len(span) for span in reversed(self.spans))
 
     @property
+    def is_whole(self) -> bool:
+        return self == self.whole(self.mesh)
+
+    @property
     def columns(self) -> int:
         return self.shape[-1]
 

@@ -17,8 +17,6 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Mesh, Patch
 from tmpar.guard import ward
 from tmpar.language.quantities import BODY, Quantities
-from tmpar.physics.fluid import Fluid
-from tmpar.physics.state import State, admissible, primitive
 from tmpar.results.snapshot import Snapshot
 from tmpar.stepping.stepper import Stepper
 
@@ -128,14 +126,9 @@ class Comparison:
 
         def take(coefficients: Sequence[np.ndarray]) -> np.ndarray:
             unknowns = basis.evaluate([spread(each) for each in coefficients], places)
-            if coefficients is modes:  # and not their slopes
-                # Between the limiter's points, a near-vacuum's polynomial may have no velocity. Its mean has.
-                for member, own, means in zip(model.members, model.split(unknowns), model.split(modes[0]), strict=True):
-                    if isinstance(member.system, Fluid) and not (is_fit := admissible(primitive(State.of(own)))).all():
-                        own[...] = np.where(is_fit, own, spread(means))
-            return unknowns
+            return model.sensible(unknowns, spread(modes[0])) if coefficients is modes else unknowns  # or their slopes
 
-        widths = [axis.widths(own) for axis, own in zip(mesh.axes, cells, strict=True)]
+        widths = Patch(mesh, spans).widths
         values = values_of(piece.quantities, basis, modes, take, grid, widths, self._snapshot.time)
         return np.array([values[name] for name in self._names])
 

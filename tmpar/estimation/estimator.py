@@ -87,7 +87,8 @@ class _Estimator:
             self._last = last = Snapshot(path)
             file = cleanup.enter_context(last._reading())
             self._repeat = repeat_of(directory, last, job)
-        self._names = [name for name in last.means if name not in last._quantities.marks]
+        quantities = last._quantities  # no rank holds all of A3, whose error is the integral of B's
+        self._names = [name for name in last.means if name not in quantities.marks and not quantities.need_flux([name])]
         self._comparison = Comparison(last, file, self._names, comm)
         self._runs = Runs([list(last.cells)], [self._repeat.steps])
 

@@ -72,14 +72,15 @@ def _rule(f: Formula, slopes: list[Formula]) -> Formula:
     return da * _SLOPES[f.operation](a, f)
 
 
-def derivative(formula: Formula, variable: str) -> Formula:
+def derivative(formula: Formula, variable: str, of_name: Callable[[str], Formula] = lambda _: number(0)) -> Formula:
+    """`of_name` gives the derivative of each other name."""
     slope: dict[Formula, Formula] = {}
     for part in parts([formula]):
         slopes = [slope[argument] for argument in part.arguments]
         if any(each.constant != 0 for each in slopes):
             slope[part] = _rule(part, slopes)
-        elif part.operation == "name" and part.value == variable:
-            slope[part] = number(1)
+        elif part.operation == "name":
+            slope[part] = number(1) if part.value == variable else of_name(part.value)
         else:
             slope[part] = number(0)
     return slope[formula]

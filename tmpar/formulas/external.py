@@ -46,7 +46,7 @@ def without_data(formula: Formula, keep_bounded: bool = False) -> Formula:
     return rebuilt([formula], replace)[0] if externals([formula]) else formula
 
 
-def difference_quotient(function: External, arguments: Sequence[Formula], place: int, step: float) -> Formula:
+def difference_quotient(function: External, arguments: Sequence[Formula], place: int, step: Formula | float) -> Formula:
     """Of fourth order."""
 
     def shifted(steps: int) -> Formula:

@@ -9,14 +9,20 @@ import numpy as np
 from tmpar.dg.axis import Numbers
 from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
+from tmpar.formulas import formula
+from tmpar.formulas.derivative import derivative
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.parser import suggestion, tokens
 from tmpar.formulas.program import Program
+from tmpar.language import built_in
 from tmpar.language.scope import Scope, in_order_of_use
+from tmpar.language.slopes import Slope, Unknown
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member, Model
-from tmpar.physics.state import Primitive, State
-from tmpar.physics.tensor import dot
+
+BODY = "body"  # in a job that has any: the number of the one that holds a point, or 0
+_FLUX = "the flux function"  # no name that a job could use
+_MAGNETIC, _ELECTRIC = ("B1", "B2", "B3"), ("E1", "E2", "E3")
 
 
 class Place(NamedTuple):
@@ -25,36 +31,8 @@ class Place(NamedTuple):
     results: Mapping[str, np.ndarray]
     points: Sequence[Numbers]
     time: Numbers
-    slopes: Callable[[int], np.ndarray] | None = None  # of all the unknowns, along an axis
-
-
-def _anisotropy(w: Primitive) -> np.ndarray:
-    """p's greatest eigenvalue less its least, over their sum: 0 if isotropic, 1 at the edge of admissibility."""
-    tensors = np.moveaxis(np.array([w.p.row(i) for i in range(w.velocities)]), (0, 1), (-2, -1))
-    is_finite = np.isfinite(tensors.sum(axis=(-2, -1)))
-    eigenvalues = np.linalg.eigvalsh(np.where(is_finite[..., None, None], tensors, 0.0))
-    least, greatest = eigenvalues[..., 0], eigenvalues[..., -1]
-    return (greatest - least) / np.where(is_finite, greatest + least, np.nan)
-
-
-def _along(w: Primitive, direction: Sequence[Numbers]) -> np.ndarray:
-    """The pressure in this direction; the mean pressure where there is none."""
-    square = dot(direction, direction)
-    projected = dot(direction, (dot(direction, w.p.row(i)) for i in range(w.velocities)))
-    return np.where(square > 0, projected / square, w.p.trace / w.velocities)
-
-
-_OF_STATE: dict[str, Callable[[Primitive, Member], np.ndarray]] = {
-    "trace": lambda w, _: w.p.trace,
-    "det": lambda w, _: w.p.det,
-    "anisotropy": lambda w, _: _anisotropy(w),
-    "temperature": lambda w, member: member.mass * w.p.trace / (w.velocities * w.rho),
-    "speed": lambda w, _: np.sqrt(dot(w.u, w.u)),
-    "mach": lambda w, _: np.sqrt(dot(w.u, w.u) * w.rho / (3 * _along(w, w.u))),
-}
-_VORTICITIES = "vorticity1", "vorticity2", "vorticity3"
-BODY = "body"  # in a job that has any: the number of the one that holds a point, or 0
-_IN_A_FIELD = "p_parallel", "p_perpendicular"
+    unknowns: Callable[[tuple[int, ...]], np.ndarray] | None = None  # all of them, differentiated along these axes
+    flux: Callable[[], np.ndarray] | None = None  # A3
 
 
 def field_names(given: Iterable[str], known: Iterable[str]) -> list[str]:
@@ -87,25 +65,27 @@ class Quantities:
         self._job, self.model, self.mesh, self._given_scope = job, model, mesh, scope
         self.body_at, self.marks = body_at, [BODY] if job.get("body") else []
         self.own: list[str] = list(job.get("derived", {}))
-        self._of_fluids = {
-            member.prefix + name: (n, name) for n, member in enumerate(model.fluids) for name in self._built_in(member)
-        }
-        names = [*model.result_names, *self.own, *self.marks, *self._of_fluids]
-        if model.is_plasma and model.fluids:
-            names.append("W")  # the one that the species share
-        self.names = list(dict.fromkeys(names))
-        self._programs: dict[str, tuple[Program, frozenset[str]]] = {}
+        self._built_in: built_in.Makers = {}
+        for member in model.fluids:
+            self._built_in |= {member.prefix + name: make for name, make in self._of_fluid(member).items()}
+        if model.is_plasma and model.fluids:  # the one that the species share
+            self._built_in["W"] = functools.partial(self._potential, None)
+        if "field" in job:
+            self._built_in |= {f"{name}_total": functools.partial(self._total, name) for name in _MAGNETIC + _ELECTRIC}
+            if mesh.dimension == 2:
+                self._built_in["A3"] = functools.partial(formula.name, _FLUX)
+        self.names = list(dict.fromkeys([*model.result_names, *self.own, *self.marks, *self._built_in]))
+        self._formulas: dict[str, Formula] = {}
+        self._programs: dict[str, Program] = {}
 
-    def _built_in(self, member: Member) -> list[str]:
-        names = list(_OF_STATE)
+    def _of_fluid(self, member: Member) -> built_in.Makers:
+        found = built_in.of_state(member)
         if self._job["scheme"]["degree"] > 0:
-            names.append("vorticity")
-            if member.system == Fluid(3):
-                names += _VORTICITIES
-        names.append("W")
+            found |= built_in.vorticities(member, self.mesh.dimension)
+        found["W"] = functools.partial(self._potential, member)
         if "field" in self._job:
-            names += _IN_A_FIELD
-        return names
+            found |= built_in.in_a_field(member, lambda: [self._total(name) for name in _MAGNETIC])
+        return found
 
     @functools.cached_property
     def scope(self) -> Scope:
@@ -116,14 +96,68 @@ class Quantities:
         scope.set_mesh(self.mesh)
         return scope
 
-    def _formula(self, name: str) -> Formula:
-        if name in self.own:
-            return self.scope.formula(f"derived.{name}", self._job["derived"][name], others=self.names)
-        if name.startswith("applied."):
-            return self.scope.formula(f"field.{name}", self._job["field"].get("applied", {}).get(name[-2:], 0))
-        member = self.model.members[self._of_fluids[name][0]] if name in self._of_fluids else None
+    def _potential(self, member: Member | None) -> Formula:
         scope = self.scope.of_species(member, self._job) if member and member.name else self.scope
         return scope.formula("potential.W", "W")
+
+    def _total(self, component: str) -> Formula:
+        evolved = formula.name(component) if self.model.has_field else 0.0
+        return evolved + built_in.applied(self._job, self.scope, component)
+
+    def _written(self, name: str) -> Formula:
+        if name in self.own:
+            return self.scope.formula(f"derived.{name}", self._job["derived"][name], others=self.names)
+        return self._built_in[name]()
+
+    def _has_formula(self, name: str) -> bool:
+        return name in self.own or name in self._built_in
+
+    def _formula(self, name: str) -> Formula:
+        """With its derivatives worked out."""
+        if name not in self._formulas:
+            self._formulas[name] = self._with_slopes(self._written(name))
+        return self._formulas[name]
+
+    def _with_slopes(self, written: Formula) -> Formula:
+        def replace(part: Formula) -> Formula | None:
+            if not isinstance(part.value, Slope):
+                return None
+            if (axis := part.value.axis) >= self.mesh.dimension:
+                return formula.number(0)
+            inner = self._of_unknowns(self._with_slopes(part.arguments[0]))
+            return derivative(inner, AXES[axis], functools.partial(self._slope_of_name, axis))
+
+        return formula.rebuilt([written], replace)[0]
+
+    @functools.cached_property
+    def _results(self) -> dict[str, Formula]:
+        return self.model.results([[Unknown(n).formula for n in places] for places in self.model.places])
+
+    def _of_unknowns(self, given: Formula) -> Formula:
+        inner = {name: self._of_unknowns(self._formula(name)) for name in given.names if self._has_formula(name)}
+        return given.substitute(self._results | inner)
+
+    def _slope_of_name(self, axis: int, name: str) -> Formula:
+        if name == _FLUX:
+            return self._of_unknowns(self._total("B1") if axis else -self._total("B2"))
+        unknown = Unknown.named(name)
+        return Unknown(unknown.place, (*unknown.axes, axis)).formula if unknown else formula.number(0)
+
+    def _inputs(self, names: Iterable[str]) -> set[str]:
+        """These names, and all that their formulas use."""
+        found, pending = set(), list(names)
+        while pending:
+            found.add(name := pending.pop())
+            pending += self._formula(name).names - found if self._has_formula(name) else ()
+        return found
+
+    def need_flux(self, names: Iterable[str]) -> bool:
+        """Whether any of them takes A3, which is an integral across the whole mesh."""
+        return _FLUX in self._inputs(names)
+
+    def follows_from_results(self, name: str) -> bool:
+        """Whether the results at a point are enough for it."""
+        return not any(each == _FLUX or Unknown.named(each) for each in self._inputs([name]))
 
     def is_result(self, name: str) -> bool:
         return name in self.model.sources
@@ -135,7 +169,14 @@ class Quantities:
                 raise InputError(f"derived.{name}: '{name}' already has a meaning. Choose another name.")
             if not name.isidentifier():
                 raise InputError(f"derived: {name!r} cannot be used in a formula. Use letters, digits and _.")
-        in_order_of_use({name: self._formula(name).names for name in self.own}, lambda name: f"derived.{name}")
+        degree = self._job["scheme"]["degree"]
+        for name in in_order_of_use({name: self._written(name).names for name in self.own}, "derived.{}".format):
+            unknowns = filter(None, map(Unknown.named, self._formula(name).names if name in self.own else ()))
+            if (order := max((len(each.axes) for each in unknowns), default=0)) > degree:
+                raise InputError(
+                    f"derived.{name} takes a derivative of order {order}, which polynomials of degree {degree} lack. "
+                    "Raise scheme.degree."
+                )
 
     def warnings(self) -> Iterator[str]:
         hidden = set(self._job.get("define", {})).intersection(self.model.sources)
@@ -145,41 +186,13 @@ class Quantities:
 
     def evaluated(self, name: str, values: "Evaluated") -> Numbers:
         """A quantity that is not one of the results."""
-        if name in self.own or name.rpartition(".")[2] == "W":
-            return self._by_formula(name, values)
         if name in self.marks:
             return self.body_at(values.place.points)
-        n, own = self._of_fluids[name]
-        member = self.model.members[n]
-        w = Primitive.of(values[member.prefix + each] for each in member.system.primitive_names)
-        if own in _OF_STATE:
-            return _OF_STATE[own](w, member)
-        if own in _IN_A_FIELD:
-            evolved = {each: values[each] if self.model.has_field else 0.0 for each in ("B1", "B2", "B3")}
-            b = [value + self._by_formula(f"applied.{each}", values) for each, value in evolved.items()]
-            return _along(w, b) if own == "p_parallel" else 0.5 * (w.p.trace - _along(w, b))
-        curl = self._curl(n, w, values.place)
-        if own in _VORTICITIES:
-            return curl[_VORTICITIES.index(own)]
-        return np.sqrt(dot(curl, curl)) if self.mesh.dimension == 3 else curl[2]
-
-    def _by_formula(self, name: str, values: "Evaluated") -> Numbers:
         if name not in self._programs:
-            formula = self._formula(name)
-            self._programs[name] = Program.of(formula), formula.names
-        program, names = self._programs[name]
+            self._programs[name] = Program.of(self._formula(name))
         given = by_axis(values.place.points) | {"t": values.place.time}
-        return program.run({each: given[each] if each in given else values[each] for each in names})[0]
-
-    def _curl(self, n: int, w: Primitive, place: Place) -> list[Numbers]:
-        if place.slopes is None:
-            raise InputError("the vorticity needs the solution's slopes, which are not known here.")
-        gradient: list[list[Numbers]] = [[0.0] * 3 for _ in range(3)]  # of each velocity, along each axis
-        for axis in range(self.mesh.dimension):
-            slope = State.of(self.model.split(place.slopes(axis))[n])
-            for i, (u, of_momentum) in enumerate(zip(w.u, slope.m, strict=True)):
-                gradient[i][axis] = (of_momentum - u * slope.rho) / w.rho
-        return [gradient[(i + 2) % 3][(i + 1) % 3] - gradient[(i + 1) % 3][(i + 2) % 3] for i in range(3)]
+        inputs = {each: given[each] if each in given else values.input(each) for each in self._formula(name).names}
+        return self._programs[name].run(inputs)[0]
 
 
 class Evaluated(dict[str, np.ndarray]):
@@ -192,6 +205,19 @@ class Evaluated(dict[str, np.ndarray]):
         super().__init__(place.results if isinstance(place.results, dict) else {})
         self._quantities, self.place = quantities, place
         self._computed: dict[str, np.ndarray] = {}
+        self._unknowns = functools.cache(place.unknowns) if place.unknowns else None
+
+    def input(self, name: str) -> np.ndarray:
+        """Of a name in a quantity's formula."""
+        if name == _FLUX:
+            if self.place.flux is None:
+                raise InputError("A3 needs the field on the whole mesh, which is not known here. Use a snapshot.")
+            return self.place.flux()
+        if unknown := Unknown.named(name):
+            if self._unknowns is None:
+                raise InputError("a derivative needs the solution's polynomials, which are not known here.")
+            return self._unknowns(unknown.axes)[unknown.place]
+        return self[name]
 
     def __missing__(self, name: str) -> np.ndarray:
         if name not in self._quantities.names or self._quantities.is_result(name):

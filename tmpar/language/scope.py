@@ -15,6 +15,7 @@ from tmpar.formulas.formula import FUNCTIONS, Formula
 from tmpar.formulas.parser import RESERVED, parse, suggestion
 from tmpar.formulas.program import Program
 from tmpar.language.functions import Function, Missing, Noise
+from tmpar.language.slopes import slope_functions
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member
 from tmpar.tables.lookup import Table
@@ -175,7 +176,7 @@ class Scope:
                 return formula.call(Missing(lack), *map(formula.name, self._variables))
             raise InputError(f"{lack} Pass it as an override.")
         try:
-            parsed, names = parse(text, {"noise": self._noise_of, **self.tables})
+            parsed, names = parse(text, {"noise": self._noise_of, **slope_functions(bool(others)), **self.tables})
             if density:
                 own = (names - self._defined) & ({"rho", "n"} if self.mass else {"rho"})
                 parsed = parsed.substitute({name: density / self.mass_in(name) for name in own})

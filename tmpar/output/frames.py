@@ -16,6 +16,7 @@ from tmpar.job.model import Frames
 from tmpar.job.record import to_json
 from tmpar.monitors.monitor import Notice
 from tmpar.output import directory as output_directory
+from tmpar.output.flux import block_flux, in_rows
 from tmpar.output.parallel import write_together
 from tmpar.output.restart import block_array
 from tmpar.output.resume import set_aside
@@ -68,14 +69,16 @@ class FrameWriter:
         fields = set(self._frames.fields)
         self.series.times = {each.name: each.time for each in kept.values() if fields <= set(each.fields)}
 
-    def _means(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    def _means(self, flux: np.ndarray | None) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """This rank's, and the largest size of each."""
         stepper, domain, fields = self._stepper, self._stepper.domain, self._frames.fields
         means = {name: np.empty(domain.patch.shape, self._frames.dtype) for name in fields}
         largest = np.zeros(len(fields))
         for rows, strip in domain.patch.strips():
             modes = domain.all_modes(stepper.integrator.state, rows)
-            values = of_means(domain.job.quantities, domain.basis, modes, strip, stepper.clock.time)
+            values = of_means(
+                domain.job.quantities, domain.basis, modes, strip, stepper.clock.time, in_rows(flux, rows)
+            )
             with np.errstate(all="ignore"):
                 for n, name in enumerate(fields):
                     means[name][rows] = values[name]
@@ -104,9 +107,11 @@ class FrameWriter:
         domain, time = self._stepper.domain, self._stepper.clock.time
         if time == self._latest:
             return
+        needs_flux = domain.job.quantities.need_flux(self._frames.fields)
+        flux = block_flux(domain, self._stepper.integrator.state, time) if needs_flux else None
         with together(domain.comm):  # a formula may fail, which it must not do within a collective write
             try:
-                means, largest = self._means()
+                means, largest = self._means(flux)
             except InputError as error:
                 raise RunError(f"cannot make the frame at t = {time:.9g}: {error}") from None
         arrays = {

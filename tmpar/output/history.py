@@ -16,6 +16,7 @@ from tmpar.kernels.budget import Sum
 from tmpar.monitors.budget import Budget
 from tmpar.monitors.monitor import Notice
 from tmpar.output.columns import Recorded, columns
+from tmpar.output.flux import block_flux, in_rows
 from tmpar.results import files
 from tmpar.stepping.step_control import Peaks
 from tmpar.stepping.stepper import Stepper
@@ -87,11 +88,12 @@ class History:
     def _integrated(self) -> np.ndarray:
         """Over this rank's cells, by Gauss quadrature."""
         stepper, domain, job = self._stepper, self._domain, self._domain.job
-        sums = np.zeros(len(job.integrals))
+        sums, time = np.zeros(len(job.integrals)), stepper.clock.time
+        flux = block_flux(domain, stepper.integrator.state, time) if job.quantities.need_flux(job.integrals) else None
         with np.errstate(all="ignore"):
             for rows, strip in domain.patch.strips():
                 modes = domain.all_modes(stepper.integrator.state, rows)
-                values = at_gauss_points(job.quantities, domain.basis, modes, strip, stepper.clock.time)
+                values = at_gauss_points(job.quantities, domain.basis, modes, strip, time, in_rows(flux, rows))
                 means = (domain.basis.project(values[name], degree=0)[0] for name in job.integrals)
                 sums += [(strip.weights * domain.outside(each, 0.0, rows)).sum() for each in means]
         return sums * job.mesh.mean_volume

@@ -9,10 +9,12 @@ import numpy as np
 
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.maxwell import Maxwell
+from tmpar.physics.state import Primitive, State, admissible, primitive
 from tmpar.physics.system import System, Unknowns
 from tmpar.physics.tensor import Real
 
 CURRENTS = ("J1", "J2", "J3")
+_LEAST_SHARE = 0.01  # of its cell's mean density and pressure, that a point must have to be `sensible`
 
 
 class Member(NamedTuple):
@@ -104,6 +106,19 @@ class Model:
         systems = (member.system for member in self.members)
         pairs = zip(systems, unknowns, strict=True)
         return self.named([None if own is None else system.primitive(system.state(own)) for system, own in pairs])
+
+    def sensible(self, unknowns: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """The `unknowns` at some points, with their cells' `means` where a fluid is all but inadmissible.
+
+        Between the limiter's points a polynomial may be so, and its velocity and temperature then mean nothing.
+        """
+        found = unknowns.copy()
+        for _, own, mean in zip(self.fluids, self.split(found), self.split(means), strict=False):
+            with np.errstate(all="ignore"):
+                pairs = zip(primitive(State.of(own)), primitive(State.of(mean)), strict=True)
+                is_fit = admissible(Primitive.of(value - _LEAST_SHARE * usual for value, usual in pairs))
+            np.copyto(own, mean, where=~is_fit)
+        return found
 
     def split(self, unknowns: np.ndarray) -> list[np.ndarray]:
         """All the unknowns, by member."""

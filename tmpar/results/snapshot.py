@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,17 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tmpar.dg.axis import Numbers
 from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import Rows
 from tmpar.errors import InputError
-from tmpar.language.quantities import BODY, Evaluated, Place, Quantities
+from tmpar.language.quantities import BODY, Evaluated, Place, Quantities, field_names
 from tmpar.physics.fluid import Fluid, fluid_of
 from tmpar.physics.maxwell import Maxwell
 from tmpar.physics.model import Member, Model
 from tmpar.results import files
+from tmpar.results.flux import flux_at, flux_modes
+from tmpar.results.spectrum import power_by_shell
 from tmpar.results.stored import Lazy, Stored
 
 _VALUES_AT_ONCE = 2**22
@@ -69,15 +73,26 @@ class Snapshot(Stored):
         cuts = box[::-1] or [slice(None)] * len(self.cells)
         cells = np.ix_(*[np.arange(count)[cut] for count, cut in zip(self.cells, cuts, strict=True)][::-1])[::-1]
 
-        def slopes(axis: int) -> np.ndarray:
+        def unknowns(axes: tuple[int, ...]) -> np.ndarray:
             with self._reading() as file:
                 modes = file["coefficients"][:, :, *box].swapaxes(0, 1)
-            return self._basis.slope(modes, axis)[0] / self._mesh.axes[axis].widths(cells[axis])
+            return self._basis.slopes(modes, axes, self._widths_of(cells))[0]
 
         points = [axis.position(own + 0.5) for axis, own in zip(self._mesh.axes, cells, strict=True)]
-        return Evaluated(self._quantities, Place(Lazy(stored, self._model.result_names), points, self.time, slopes))[
-            name
-        ]
+        results = Lazy(stored, self._model.result_names)
+        return Evaluated(
+            self._quantities, Place(results, points, self.time, unknowns, lambda: flux_modes(self)[0][box])
+        )[name]
+
+    def _widths_of(self, cells: Sequence[np.ndarray]) -> list[Numbers]:
+        return [axis.widths(own) for axis, own in zip(self._mesh.axes, cells, strict=True)]
+
+    def _in_plane(self, rows: Rows, of_equilibrium: bool = False) -> np.ndarray | float:
+        if not self._model.has_field:
+            return 0.0
+        first = self._model.conserved_names.index("B1")
+        with self._reading() as file:
+            return file["equilibrium" if of_equilibrium else "coefficients"][first : first + 2, :, *rows].swapaxes(0, 1)
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -93,24 +108,25 @@ class Snapshot(Stored):
 
         The dict also gives any other of the `fields` that it is asked for.
         """
-        points = self._points(x, y, z)
-        unknowns = functools.partial(self._evaluate, "coefficients", points)
-        return self._values(unknowns, points, [True] * len(self._model.members))
+        return self._values(self._points(x, y, z))
 
     def sample_equilibrium(
         self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None
     ) -> dict[str, np.ndarray]:
         """The same for the projected equilibrium, so that the difference from `sample` has no projection error."""
-        if not self.has_equilibrium:
-            raise InputError(f"the job of {self.path} has no [equilibrium].")
-        points = self._points(x, y, z)
+        return self._values(self._points(x, y, z), of_equilibrium=True)
 
-        def unknowns(slope_along: int | None) -> np.ndarray:
-            values = np.zeros((len(self._model.conserved_names), *points[0].shape))
-            values[list(stored_of_equilibrium(self._model))] = self._evaluate("equilibrium", points, slope_along)
-            return values
+    def spectrum(self, *names: str) -> tuple[np.ndarray, np.ndarray]:
+        """The wave numbers of shells, and the power of these fields in each. The powers sum to the mean square.
 
-        return self._values(unknowns, points, self._have_equilibrium)
+        The shells are 2 pi over the longest side wide. The box is taken to be periodic, and a body counts as 0.
+        """
+        if not names or not all(isinstance(name, str) for name in names):
+            raise InputError('spectrum needs the names of some fields, as in spectrum("B1", "B2").')
+        return power_by_shell(self, field_names(names, self.fields))
+
+    def _sensible(self, points: Sequence[np.ndarray], of_equilibrium: bool = False) -> Mapping[str, np.ndarray]:
+        return self._values(self._points(*points, *[None] * (3 - len(points))), of_equilibrium, is_sensible=True)
 
     def _has_at_rest(self, name: str) -> bool:
         """Whether a field can be had of the equilibrium."""
@@ -120,26 +136,41 @@ class Snapshot(Stored):
             return False
         return True
 
-    def _values(
-        self, unknowns: Callable[[int | None], np.ndarray], points: list[np.ndarray], are_there: list[bool]
-    ) -> Evaluated:
-        by_system = zip(self._model.split(unknowns(None)), are_there, strict=True)
-        results = self._model.results([own if is_there else None for own, is_there in by_system])
-        return Evaluated(self._quantities, Place(results, points, self.time, unknowns))
+    def _values(self, points: list[np.ndarray], of_equilibrium: bool = False, is_sensible: bool = False) -> Evaluated:
+        if of_equilibrium and not self.has_equilibrium:
+            raise InputError(f"the job of {self.path} has no [equilibrium].")
+        are_there = self._have_equilibrium if of_equilibrium else [True] * len(self._model.members)
+        values = self._evaluate(points, (), of_equilibrium, is_sensible)
 
-    def _evaluate(self, name: str, points: list[np.ndarray], slope_along: int | None) -> np.ndarray:
+        def unknowns(axes: tuple[int, ...]) -> np.ndarray:
+            return self._evaluate(points, axes, of_equilibrium, False) if axes else values
+
+        def flux() -> np.ndarray:
+            if self._model.has_field and not are_there[-1]:
+                raise KeyError("A3")
+            return flux_at(self, points, of_equilibrium)
+
+        by_system = zip(self._model.split(values), are_there, strict=True)
+        results = self._model.results([own if is_there else None for own, is_there in by_system])
+        return Evaluated(self._quantities, Place(results, points, self.time, unknowns, flux))
+
+    def _evaluate(
+        self, points: list[np.ndarray], axes: tuple[int, ...], of_equilibrium: bool, is_sensible: bool
+    ) -> np.ndarray:
+        """All the unknowns, differentiated along these axes."""
         cells, places = zip(*(self._mesh.locate(axis, each.ravel()) for axis, each in enumerate(points)), strict=True)
-        room = _VALUES_AT_ONCE // (len(self._model.conserved_names) * len(self._basis.modes))
+        count = len(self._model.conserved_names)
+        stored = list(stored_of_equilibrium(self._model) if of_equilibrium else range(count))
+        result = np.empty((count, points[0].size))
         with self._reading() as file:
-            dataset = file[name]
-            result = np.empty((len(dataset), points[0].size))
-            for group in self._groups(cells, room):
-                modes = list(group.take(dataset).swapaxes(0, 1))
-                if slope_along is not None:
-                    widths = self._mesh.axes[slope_along].widths(cells[slope_along][group.points])
-                    modes = [each / widths for each in self._basis.slope(modes, slope_along)]
-                result[:, group.points] = self._basis.evaluate(modes, [each[group.points] for each in places])
-        return result.reshape(len(result), *points[0].shape)
+            dataset = file["equilibrium" if of_equilibrium else "coefficients"]
+            for group in self._groups(cells, _VALUES_AT_ONCE // (count * len(self._basis.modes))):
+                modes = np.zeros((len(self._basis.modes), count, len(group.points)))
+                modes[:, stored] = group.take(dataset).swapaxes(0, 1)
+                slopes = self._basis.slopes(modes, axes, self._widths_of([each[group.points] for each in cells]))
+                values = self._basis.evaluate(slopes, [each[group.points] for each in places])
+                result[:, group.points] = self._model.sensible(values, modes[0]) if is_sensible else values
+        return result.reshape(count, *points[0].shape)
 
 
 def snapshots_in(directory: Path) -> list[Path]:

@@ -15,8 +15,10 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tmpar.dg.mesh import AXES, Mesh, by_axis
+from tmpar.dg.mesh import AXES, Mesh, Rows, by_axis
 from tmpar.errors import InputError
+from tmpar.language.quantities import BODY
+from tmpar.physics.maxwell import COMPONENTS
 
 VERSIONS = {"snapshot": ("format_version", 6), "frame": ("frame_format_version", 2)}  # its attribute, and the latest
 _CELLS_AT_ONCE = 2**22
@@ -200,6 +202,24 @@ class Stored:
 
     def sample(self, x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None) -> dict[str, np.ndarray]:
         raise NotImplementedError
+
+    def _sensible(self, points: Sequence[np.ndarray]) -> Mapping[str, np.ndarray]:
+        """As `sample`, but with a cell's mean wherever its polynomial is not admissible."""
+        return self.sample(*points)
+
+    def _in_plane(self, rows: Rows, of_equilibrium: bool = False) -> np.ndarray | float:
+        """The evolved B1 and B2, of shape (modes, 2, cells...)."""
+        return np.array([[self._mean(name, rows) for name in ("B1", "B2")]]) if "B1" in self.fields else 0.0
+
+    def _hiding(self, name: str) -> list[int]:
+        """The numbers of the bodies within which this field has no meaning."""
+        bodies = enumerate(self.job.get("body", {}).values(), 1)
+        return [n for n, body in bodies if name != BODY and not (name in COMPONENTS and body["field"] == "open")]
+
+    def _outside(self, name: str, values: Mapping[str, np.ndarray], inside: float = np.nan) -> np.ndarray:
+        """One field of a sample, with a number in its place `inside` those bodies."""
+        hiding = self._hiding(name)
+        return np.where(np.isin(values[BODY], hiding), inside, values[name]) if hiding else values[name]
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[h5py.File]:
