@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from PIL import Image
-from support.problems import BALANCED_SWIRL, NAMES, SWIRL, SWIRL_3D, WAVE
+from support.problems import BALANCED_SWIRL, NAMES, RIFT, SWIRL, SWIRL_3D, WAVE
 from support.runs import solve, swept
 
 import tmpar
@@ -142,3 +142,29 @@ def test_a_3d_snapshot_larger_than_memory_can_be_plotted(runs):
     tracemalloc.stop()
     assert Path("huge.png").stat().st_size > 10_000
     assert peak < 200e6
+
+
+def test_plots_stay_sensible_where_a_polynomial_is_not_admissible():
+    solve(RIFT, "out")
+    snapshot, (x, y) = tmpar.open_snapshot("out"), np.meshgrid(np.linspace(-1, 1, 600), np.linspace(0, 1, 300))
+    raw = snapshot.sample(x, y)
+    assert raw["anisotropy"].max() > 1 > 0 > raw["det"].min()
+    anisotropy, temperature, speed = Selection(["anisotropy", "temperature", "speed"]).sample(snapshot, x, y)
+    assert 0 <= anisotropy.min() < anisotropy.max() <= 1
+    assert temperature.min() > 0
+    assert speed.max() < 2 * snapshot.means["speed"].max()
+    assert np.mean(anisotropy == raw["anisotropy"]) > 0.9
+    levels = tmpar.plot("out", fields="anisotropy").axes[0].collections[0].levels
+    assert 0 <= levels[0] < levels[-1] <= 1
+
+
+def test_profiles_can_share_a_panel():
+    solve(WAVE, "out")
+    figure = tmpar.plot("out", fields="rho,u2,p11", together=True)
+    [axes] = figure.axes
+    assert [round(line.get_ydata().mean(), 6) for line in axes.lines] == [2, 0, 1]
+    assert axes.get_ylim() == pytest.approx((-0.15, 3.15), abs=1e-3)
+    assert [text.get_text().strip() for text in figure.legends[0].get_texts()] == ["rho", "u2", "p11"]
+    solve(RIFT, "plane")
+    with pytest.raises(tmpar.InputError, match=r"draws profiles\. Name a line with"):
+        tmpar.plot("plane", together=True)

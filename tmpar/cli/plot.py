@@ -7,10 +7,12 @@ from tmpar.plots.canvas import save
 from tmpar.plots.plotting import plot
 from tmpar.results import files
 
+_NAMED_FLAGS = ("history", "probes", "spectrum", "departure", "maps", "together", "cut", "slice")
+
 
 def _default_name(options: argparse.Namespace) -> str:
     """Different pictures of a run get different names."""
-    flags = [flag for flag in ("history", "probes", "departure", "maps", "cut", "slice") if getattr(options, flag)]
+    flags = [flag for flag in _NAMED_FLAGS if getattr(options, flag)]
     fields = dict.fromkeys(map(str.strip, options.fields.split(","))) if options.fields else ()
     parts = ["comparison"] if len(options.runs) > 1 else []
     parts += [*fields, *flags, options.cut, *(options.slice or ()), options.zoom]

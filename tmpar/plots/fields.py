@@ -1,14 +1,12 @@
 """The fields that a figure shows, and their labels."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.errors import InputError, option
-from tmpar.language.quantities import BODY
-from tmpar.physics.maxwell import COMPONENTS
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import Stored
 
@@ -27,20 +25,9 @@ def label(name: str) -> str:
     species, _, own = name.rpartition(".")
     if own in _LABELS:
         own = _LABELS[own]
-    elif indexed := re.fullmatch("([A-Za-z])([0-9]{0,2})", own):
-        own = f"${indexed[1]}_{{{indexed[2]}}}$"
+    elif indexed := re.fullmatch("([A-Za-z])([0-9]{0,2})(_total)?", own):
+        own = f"{'total ' if indexed[3] else ''}${indexed[1]}_{{{indexed[2]}}}$"
     return f"{species} {own}".lstrip()
-
-
-def hiding_bodies(stored: Stored, name: str) -> list[int]:
-    """The numbers of those within which this field has no meaning."""
-    bodies = enumerate(stored.job.get("body", {}).values(), 1)
-    return [n for n, body in bodies if name != BODY and not (name in COMPONENTS and body["field"] == "open")]
-
-
-def _blanked(stored: Stored, name: str, own: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarray:
-    hiding = hiding_bodies(stored, name)
-    return np.where(np.isin(values[BODY], hiding), np.nan, own) if hiding else own
 
 
 class Selection(NamedTuple):
@@ -48,6 +35,7 @@ class Selection(NamedTuple):
 
     names: Sequence[str]
     departure: bool = False
+    together: bool = False  # all in one panel of profiles
 
     @property
     def labels(self) -> list[str]:
@@ -61,14 +49,14 @@ class Selection(NamedTuple):
 
     def sample(self, stored: Stored, *points: np.ndarray) -> list[np.ndarray]:
         with np.errstate(all="ignore"):
-            values = stored.sample(*points)
+            values = stored._sensible(points)
             if not self.departure:
-                return [_blanked(stored, name, values[name], values) for name in self.names]
+                return [stored._outside(name, values) for name in self.names]
             if not isinstance(stored, Snapshot):
                 raise InputError(f"{option('departure')} needs a snapshot, as a frame has no equilibrium.")
             if missing := [name for name in self.names if not stored._has_at_rest(name)]:
                 raise InputError(
                     f"{missing[0]} has no equilibrium in {stored.path}. Choose others with {option('fields')}."
                 )
-            rest = stored.sample_equilibrium(*points)
-            return [_blanked(stored, name, values[name] - rest[name], values) for name in self.names]
+            rest = stored._sensible(points, of_equilibrium=True)
+            return [stored._outside(name, values) - rest[name] for name in self.names]

@@ -15,7 +15,8 @@ from tmpar.physics.maxwell import COMPONENTS
 from tmpar.plots.canvas import PLAIN, Style, legend, panels, render
 from tmpar.plots.colours import Scale
 from tmpar.plots.field_lines import draw_field_lines, vector_potential
-from tmpar.plots.fields import Selection, hiding_bodies
+from tmpar.plots.fields import Selection
+from tmpar.plots.units import Units, with_unit
 from tmpar.plots.views import Plane, Track, Transect, positions, window
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import Stored
@@ -25,20 +26,16 @@ _PROFILE_POINTS, _CUT_POINTS = 40_000, 2_000
 _MOST_SPECIES, _MOST_PANELS = 4, 12
 _MOST_FRAMES = 120
 _BODY_COLOUR = "0.65"
-_LINE_STYLES = ("-", "--", "-.", ":")
+LINE_STYLES = ("-", "--", "-.", ":")
 
 
-def _title(stored: Stored, *more: object) -> str:
-    return ", ".join(str(part) for part in (stored.job["title"], f"t = {stored.time:.6g}", *more) if part)
-
-
-def _titled(runs: Mapping[str, Stored], view: object) -> tuple[str, list[str]]:
+def titled(runs: Mapping[str, Stored], view: Plane | Transect | None = None) -> tuple[str, list[str]]:
     """A figure's title, and a label for each run. The times go wherever they are needed."""
-    first, *others = runs.values()
-    if all(other.time == first.time for other in others):
-        return _title(first, view), list(runs)
-    title = ", ".join(str(part) for part in (first.job["title"], view) if part)
-    return title, [f"{label} (t = {run.time:.6g})" for label, run in runs.items()]
+    first, units = next(iter(runs.values())), Units.of(runs.values())
+    times = [f"t = {units.amount(run.time, 's')}" for run in runs.values()]
+    is_at_once = all(run.time == first.time for run in runs.values())
+    title = ", ".join(filter(None, (first.job["title"], times[0] if is_at_once else "", view and view.label(units))))
+    return title, list(runs) if is_at_once else [f"{label} ({time})" for label, time in zip(runs, times, strict=True)]
 
 
 def _track(stored: Stored, cut: Transect | None, style: Style) -> Track:
@@ -56,6 +53,7 @@ def draw_map(
     scale: Scale,
     style: Style = PLAIN,
     lines: np.ndarray | None = None,
+    unit: str = "",
 ) -> None:
     """Contours of `lines`, a vector potential, take the place of the values' own."""
     x, y = plane.sides(stored, style.zoom)
@@ -72,15 +70,12 @@ def draw_map(
         axes.contour(x, y, shown, levels[1:-1], colors="black", linewidths=0.25, alpha=0.5, linestyles="solid")
     bar = axes.inset_axes((1.04, 0, 0.05, 1))
     ticks, labels = scale.ticks()
-    axes.figure.colorbar(bands, cax=bar, ticks=ticks, format=labels).minorticks_off()
+    axes.figure.colorbar(bands, cax=bar, ticks=ticks, format=labels, label=unit).minorticks_off()
     bar.yaxis.set_offset_position("left")
-    across, up = plane.axes
-    axes.set(
-        xlabel=AXES[across],
-        ylabel=AXES[up],
-        xlim=window(stored, across, style.zoom),
-        ylim=window(stored, up, style.zoom),
-    )
+    ends = [window(stored, axis, style.zoom) for axis in plane.axes]
+    axes.set(xlim=ends[0], ylim=ends[1])
+    for side, axis in zip((axes.xaxis, axes.yaxis), plane.axes, strict=True):
+        Units.of([stored]).label(side, AXES[axis], "m", np.abs(ends).max())
     axes.set_box_aspect(_aspect(stored, plane, style))
 
 
@@ -90,7 +85,7 @@ def draw_bodies(axes: Axes, stored: Stored, plane: Plane, name: str, style: Styl
         return
     x, y = plane.sides(stored, style.zoom)
     [numbers] = Selection([BODY]).sample(stored, *plane.points(stored, style.zoom))
-    if (is_hidden := np.isin(numbers, hiding_bodies(stored, name))).any():
+    if (is_hidden := np.isin(numbers, stored._hiding(name))).any():
         axes.contourf(x, y, is_hidden, [1e-3, 2], colors=_BODY_COLOUR, zorder=3)  # up to the last points with values
     if numbers.any() and not numbers.all():
         axes.contour(x, y, numbers > 0, [0.5], colors="black", linewidths=0.7, zorder=4)
@@ -99,7 +94,7 @@ def draw_bodies(axes: Axes, stored: Stored, plane: Plane, name: str, style: Styl
 def _shade_bodies(axes: Sequence[Axes], stored: Stored, track: Track) -> None:
     if stored.job.get("body"):
         [numbers] = Selection([BODY]).sample(stored, *track.points)
-        for each in axes:
+        for each in set(axes):
             across = each.get_xaxis_transform()
             each.fill_between(track.along, 0, 1, numbers > 0, transform=across, color=_BODY_COLOUR, alpha=0.4, lw=0)
 
@@ -132,8 +127,11 @@ def usual_fields(stored: Stored, planes: Sequence[Plane]) -> list[str]:
 
 
 def _scales(by_field: Sequence[Sequence[np.ndarray]], selection: Selection, style: Style, is_map: bool) -> list[Scale]:
-    fields = zip(by_field, style.limits_of(selection.names), selection.may_be_log, strict=True)
-    return [Scale.of(values, style, limits, is_map, may_be_log) for values, limits, may_be_log in fields]
+    may_be_log = selection.may_be_log
+    if selection.together:
+        by_field, may_be_log = [list(itertools.chain(*by_field))] * len(by_field), [all(may_be_log)] * len(by_field)
+    fields = zip(by_field, style.limits_of(selection.names), may_be_log, strict=True)
+    return [Scale.of(values, style, limits, is_map, is_wide) for values, limits, is_wide in fields]
 
 
 def maps(
@@ -144,7 +142,8 @@ def maps(
     scales: Sequence[Scale] | None = None,
 ) -> Figure:
     """With several runs or planes, each field has a row of its own, and one scale."""
-    title, labels = _titled(runs, str(planes[0]) if len(planes) == 1 else "")
+    title, labels = titled(runs, planes[0] if len(planes) == 1 else None)
+    units = Units.of(runs.values())
     views = [(label, run, plane) for label, run in zip(labels, runs.values(), strict=True) for plane in planes]
     height = 0.9 + 2.6 * max(_aspect(run, plane, style) for _, run, plane in views)
     columns = len(views) if len(views) > 1 else None
@@ -157,10 +156,10 @@ def maps(
     remaining = iter(axes)
     for field, name, by_view, scale in zip(selection.names, selection.labels, by_field, scales, strict=True):
         for (label, run, plane), values, own_lines, each in zip(views, by_view, lines, remaining, strict=False):
-            draw_map(each, run, plane, values, scale, style, own_lines)
+            draw_map(each, run, plane, values, scale, style, own_lines, units.of_field(field))
             draw_bodies(each, run, plane, field, style)
             of_run = "\n" + label[-40:].replace("$", r"\$") if len(runs) > 1 else ""
-            of_plane = f", {plane}" if len(planes) > 1 else ""
+            of_plane = f", {plane.label(units)}" if len(planes) > 1 else ""
             each.set_title(name + of_plane + of_run)
     return figure
 
@@ -186,15 +185,16 @@ def draw_profiles(
     style: Style = PLAIN,
     scales: Sequence[Scale] | None = None,
 ) -> None:
-    curves = []
+    curves, units = [], Units.of(runs)
     for n, stored in enumerate(runs):
         name, along, points = track = _track(stored, cut, style)
         if n == 0:
             _shade_bodies(axes, stored, track)
         curves.append(selection.sample(stored, *points))
-        for each, values, label in zip(axes, curves[-1], selection.labels, strict=True):
-            each.plot(along, values, _LINE_STYLES[n % len(_LINE_STYLES)], linewidth=1.3)
-            each.set(xlabel=name, ylabel=label)
+        for each, values, field, label in zip(axes, curves[-1], selection.names, selection.labels, strict=True):
+            each.plot(along, values, LINE_STYLES[n % len(LINE_STYLES)], linewidth=1.3)
+            each.set_ylabel(with_unit(label, units.of_field(field)))
+            units.label(each.xaxis, name, "m", abs(along).max())
     scales = scales or _scales(list(zip(*curves, strict=True)), selection, style, is_map=False)
     for each, scale, limits in zip(axes, scales, style.limits_of(selection.names), strict=True):
         set_scale(each, scale)
@@ -209,11 +209,17 @@ def profiles(
     scales: Sequence[Scale] | None = None,
 ) -> Figure:
     """One line for each labelled run. 2D and 3D runs need a cut."""
-    title, labels = _titled(runs, cut)
-    figure, axes = panels(len(selection.names), title, style=style)
+    title, labels = titled(runs, cut)
+    count = len(selection.names)
+    figure, axes = panels(1 if selection.together else count, title, style=style)
     figure.set_label(next(iter(runs.values())).path.stem)
-    draw_profiles(axes, list(runs.values()), selection, cut, style, scales)
-    if len(runs) > 1:
+    draw_profiles(axes * (count // len(axes)), list(runs.values()), selection, cut, style, scales)
+    if selection.together:
+        unit, *others = {Units.of(runs.values()).of_field(name) for name in selection.names}
+        axes[0].set_ylabel("" if others else unit)
+        of_runs = [f"{label}: " for label in labels] if len(runs) > 1 else [""]
+        legend(figure, axes[0], [of_run + name for of_run in of_runs for name in selection.names])
+    elif len(runs) > 1:
         legend(figure, axes[0], labels)
     return figure
 

@@ -13,6 +13,7 @@ from tmpar.language.quantities import field_names
 from tmpar.plots import figures, series
 from tmpar.plots.canvas import Range, Style, save, store
 from tmpar.plots.fields import Selection
+from tmpar.plots.spectra import spectra
 from tmpar.plots.views import Plane, Transect, parse_zoom
 from tmpar.results.frame import Frame
 from tmpar.results.run import Run, frames_in
@@ -24,7 +25,9 @@ _LONG_LABEL = 24
 _IDLE = {
     "history": ("fields", "departure", "time", "cut", "slice", "maps", "cmap", "probes", "animate"),
     "probes": ("departure", "time", "cut", "slice", "maps", "cmap", "animate"),
+    "spectrum": ("departure", "cut", "slice", "maps", "cmap", "history", "probes", "animate"),
     "animate": ("time", "maps"),
+    "together": ("history", "probes", "spectrum", "slice", "maps", "cmap"),
     "cut": ("slice", "maps", "cmap"),
 }
 
@@ -62,19 +65,19 @@ def _labels(runs: Sequence[Plottable]) -> list[str]:
     return [os.path.relpath(path, shared) for path in paths]
 
 
-def _usable_frames(folder: Path, names: Sequence[str] | None, departure: bool) -> list[Stored]:
-    """Those that have these fields, or else the last one's. None has an equilibrium to depart from."""
-    if departure:
+def _usable_frames(folder: Path, names: Sequence[str] | None, needs_snapshot: bool) -> list[Stored]:
+    """Those that have these fields, or else the last one's."""
+    if needs_snapshot:
         return []
     frames = frames_in(folder)
     wanted = set(frames[-1].fields if names is None and frames else names or ())
     return [frame for frame in frames if wanted <= set(frame.fields)]
 
 
-def _nearest(latest: Stored, time: float, names: Sequence[str] | None, departure: bool) -> Stored:
+def _nearest(latest: Stored, time: float, names: Sequence[str] | None, needs_snapshot: bool) -> Stored:
     """A frame serves only where it is nearer than any snapshot."""
     folder = latest._absolute.parent
-    found = [*map(Snapshot, snapshots_in(folder)), latest, *_usable_frames(folder, names, departure)]
+    found = [*map(Snapshot, snapshots_in(folder)), latest, *_usable_frames(folder, names, needs_snapshot)]
     return min(found, key=lambda each: abs(each.time - time))
 
 
@@ -124,10 +127,12 @@ def plot(
     cut: str | None = None,
     slice: str | Sequence[str] | None = None,
     maps: bool = False,
+    together: bool = False,
     departure: bool = False,
     history: bool = False,
     probes: bool = False,
     animate: bool = False,
+    spectrum: bool = False,
     log: bool | None = None,
     zoom: str | Mapping[str, Range] | None = None,
     limits: Range | Mapping[str, Range] | None = None,
@@ -155,28 +160,33 @@ def plot(
         names = field_names(fields.split(",") if isinstance(fields, str) else fields, _shared(shown))
         if not names:
             raise InputError(f"{option('fields')} is empty.")
-    axes = "t" if history or probes else AXES[: len(shown[0].cells)]
+    axes = "t" if history or probes else "k" if spectrum else AXES[: len(shown[0].cells)]
     style = Style(log, parse_zoom(zoom, axes), limits, cmap, size, dpi)
     style.check()
     if time is not None:
         shown = [
-            _nearest(own, time, names, departure) if _is_run(run) else own for run, own in zip(runs, shown, strict=True)
+            _nearest(own, time, names, departure or spectrum) if _is_run(run) else own
+            for run, own in zip(runs, shown, strict=True)
         ]
     labelled = dict(zip(_labels(runs), shown, strict=True))
     slices = [slice] if isinstance(slice, str) else slice or []
-    planes, line = ([], None) if history or probes else _view(shown, cut, slices, maps)
+    planes, line = ([], None) if history or probes or spectrum else _view(shown, cut, slices, maps)
+    if together and planes:
+        raise InputError(f"{option('together')} draws profiles. Name a line with {option('cut')}.")
 
     if history:
         figure = series.history(labelled, style)
+    elif spectrum:
+        figure = spectra(labelled, names, _shared(shown), style)
     elif animate and path:
         folder = shown[0]._absolute.parent
         movie = _usable_frames(folder, names, departure) or list(map(Snapshot, snapshots_in(folder)))
-        selection = Selection(names or _usual(movie[-1:], planes, departure), departure)
+        selection = Selection(names or _usual(movie[-1:], planes, departure), departure, together)
         content, figure = figures.animation(movie, selection, planes, line, style)
         store(path, content)
         return figure
     else:
-        selection = Selection(names or _usual(shown, planes, departure), departure)
+        selection = Selection(names or _usual(shown, planes, departure), departure, together)
         if probes:
             figure = series.probes(labelled, selection, style)
         else:

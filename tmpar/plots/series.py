@@ -1,6 +1,6 @@
 """Plots of history.csv: the run's course and its probes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,9 @@ from tmpar.plots.canvas import Style, legend, panels
 from tmpar.plots.colours import Scale
 from tmpar.plots.fields import Selection, label
 from tmpar.plots.figures import set_scale
+from tmpar.plots.units import Units, with_unit
 from tmpar.results.history import Columns, read_history
-from tmpar.results.snapshot import open_snapshot
+from tmpar.results.snapshot import Snapshot, open_snapshot, snapshots_in
 from tmpar.results.stored import Stored
 
 _MOST_ROWS = 50_000
@@ -24,6 +25,14 @@ _OF_PLASMA = {
     "energy_magnetic": "magnetic energy",
     "div_B": "div $B$",
     "gauss_error": "error of Gauss's law",
+}
+_UNITS = {
+    "step size": "s",
+    "div $B$": "T/m",
+    "error of Gauss's law": "V/m²",
+    r"least $\rho$": "kg/m³",
+    "least $p_{11}$": "Pa",
+    "least det $p$": "Pa³",
 }
 
 
@@ -82,21 +91,36 @@ class Curve(NamedTuple):
     values: Mapping[str, np.ndarray]  # by the panel's label
 
 
-def _against_time(title: str, curves: Mapping[str, Curve], style: Style, selection: Selection | None = None) -> Figure:
+def _unit_of_course(label: str, dimension: int) -> str:
+    """In SI. A total over a mesh of fewer than three dimensions is per length along the others."""
+    if label.endswith("energy") and not label.startswith("relative"):
+        return "J" + ("/m²", "/m", "")[dimension - 1]
+    return _UNITS.get(label, "")
+
+
+def _against_time(
+    runs: Mapping[str, Stored], curves: Mapping[str, Curve], style: Style, selection: Selection | None = None
+) -> Figure:
     """With a `selection`, the panels are its fields, and even one curve has a legend."""
     leading, *others = curves.values()
     labels = [label for label in leading.values if all(label in other.values for other in others)]
-    figure, axes = panels(len(labels), title, height=2.5, style=style)
+    run, units = next(iter(runs.values())), Units.of(runs.values())
+    figure, axes = panels(len(labels), run.job["title"], height=2.5, style=style)
     first, last = style.zoom.get("t", (-np.inf, np.inf))
     shown = [(times, values, (first <= times) & (times <= last)) for times, values in curves.values()]
     if not any(inside.any() for _, _, inside in shown):
         raise InputError(f"{option('zoom')} lies outside the run's time.")
     limited = style.limits_of(selection.names if selection else labels)
     may_be_log = selection.may_be_log if selection else [True] * len(labels)
-    for each, name, limits, is_wide in zip(axes, labels, limited, may_be_log, strict=True):
+    if selection:
+        in_units = [units.of_field(name) for name in selection.names]
+    else:
+        in_units = [_unit_of_course(name, len(run.cells)) if units.are_si else "" for name in labels]
+    for each, name, unit, limits, is_wide in zip(axes, labels, in_units, limited, may_be_log, strict=True):
         for times, values, inside in shown:
             each.plot(times[inside], values[name][inside], linewidth=1.3)
-        each.set(xlabel="t", ylabel=name)
+        each.set_ylabel(with_unit(name, unit))
+        units.label(each.xaxis, "t", "s", abs(each.dataLim.intervalx).max())
         set_scale(each, Scale.of((values[name][inside] for _, values, inside in shown), style, limits, False, is_wide))
         each.set_ylim(limits)
     if selection or len(curves) > 1:
@@ -104,20 +128,38 @@ def _against_time(title: str, curves: Mapping[str, Curve], style: Style, selecti
     return figure
 
 
-def _histories(runs: Mapping[str, Stored]) -> tuple[str, dict[str, Columns]]:
-    title = next(iter(runs.values())).job["title"]
-    return title, {label: read_history(run._absolute.parent, _MOST_ROWS) for label, run in runs.items()}
+def _histories(runs: Mapping[str, Stored]) -> dict[str, Columns]:
+    return {label: read_history(run._absolute.parent, _MOST_ROWS) for label, run in runs.items()}
 
 
 def history(runs: Mapping[str, Stored], style: Style) -> Figure:
-    title, histories = _histories(runs)
-    return _against_time(title, {label: Curve(run["time"], _course(run)) for label, run in histories.items()}, style)
+    curves = {label: Curve(columns["time"], _course(columns)) for label, columns in _histories(runs).items()}
+    return _against_time(runs, curves, style)
+
+
+def _at_a_probe(latest: Snapshot, probe: str, times: np.ndarray, results: Columns, selection: Selection) -> Curve:
+    """From the history. That has only the results, so for a derivative or A3 it is from the snapshots."""
+    quantities, given = latest._quantities, latest.job["output"].get("probes", {}).get(probe)
+    # If a resume has dropped the probe, its place is no longer known.
+    point = (
+        [quantities.scope.number("output.probes", each) for each in given] if given else [np.nan] * len(latest.cells)
+    )
+    found: Sequence[np.ndarray]
+    if all(map(quantities.follows_from_results, selection.names)):
+        values = Evaluated(quantities, Place(results, point, times))
+        found = [values[name] for name in selection.names]
+    elif given:
+        series = [Snapshot(path) for path in snapshots_in(latest._absolute.parent)]
+        times = np.array([each.time for each in series])
+        found = list(np.transpose([selection.sample(each, *map(np.array, point)) for each in series]))
+    else:
+        found = [np.nan * times] * len(selection.names)
+    return Curve(times, dict(zip(selection.labels, found, strict=True)))
 
 
 def probes(runs: Mapping[str, Stored], selection: Selection, style: Style) -> Figure:
-    title, histories = _histories(runs)
     curves = {}
-    for label_of_run, columns in histories.items():
+    for label_of_run, columns in _histories(runs).items():
         latest = open_snapshot(runs[label_of_run]._absolute.parent)
         of_run = f"{label_of_run}, " if len(runs) > 1 else ""
         by_probe: dict[str, Columns] = {}
@@ -125,13 +167,7 @@ def probes(runs: Mapping[str, Stored], selection: Selection, style: Style) -> Fi
             probe, _, result = column.removeprefix("probe:").rpartition(":")
             by_probe.setdefault(probe, {})[result] = columns[column]
         for probe, results in by_probe.items():
-            if given := latest.job["output"].get("probes", {}).get(probe):
-                point = [latest._quantities.scope.number("output.probes", each) for each in given]
-            else:  # a resume has dropped the probe, so its place is no longer known
-                point = [np.nan] * len(latest.cells)
-            values = Evaluated(latest._quantities, Place(results, point, columns["time"]))
-            shown = {text: values[name] for text, name in zip(selection.labels, selection.names, strict=True)}
-            curves[f"{of_run}probe {probe}"] = Curve(columns["time"], shown)
+            curves[f"{of_run}probe {probe}"] = _at_a_probe(latest, probe, columns["time"], results, selection)
     if not curves:
         raise InputError("the run has no probes. Add output.probes to its job.")
-    return _against_time(title, curves, style, selection)
+    return _against_time(runs, curves, style, selection)

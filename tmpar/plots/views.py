@@ -12,6 +12,7 @@ from tmpar.dg.basis import Line
 from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError, option
 from tmpar.plots.canvas import PLAIN, Range
+from tmpar.plots.units import Units
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import Stored
 
@@ -111,8 +112,8 @@ class Plane(NamedTuple):
     def axes(self) -> list[int]:
         return [axis for axis in range(3) if axis != self.normal]
 
-    def __str__(self) -> str:
-        return "" if self.at is None else f"{AXES[self.normal]} = {self.at:g}"
+    def label(self, units: Units) -> str:
+        return "" if self.at is None else f"{AXES[self.normal]} = {units.amount(self.at, 'm')}"
 
     def sides(self, stored: Stored, zoom: Zoom = PLAIN.zoom) -> list[np.ndarray]:
         """The positions along a map's two sides."""
@@ -172,11 +173,11 @@ class Transect(NamedTuple):
     def _varying(self) -> list[int]:
         return [axis for axis, (a, b) in enumerate(zip(self.start, self.end, strict=True)) if a != b]
 
-    def __str__(self) -> str:
+    def label(self, units: Units) -> str:
         if len(self._varying) == 1:
-            fixed = (f"{AXES[axis]} = {at:g}" for axis, at in enumerate(self.start) if axis not in self._varying)
+            fixed = (Plane(axis, at).label(units) for axis, at in enumerate(self.start) if axis not in self._varying)
             return f"along {', '.join(fixed)}"
-        return "from ({}) to ({})".format(*(", ".join(f"{each:g}" for each in point) for point in self))
+        return "from ({}) to ({})".format(*(", ".join(units.amount(each, "m") for each in point) for point in self))
 
     def track(self, stored: Stored, count: int, zoom: Zoom = PLAIN.zoom) -> Track:
         first, last = 0.0, 1.0  # shares of the way
