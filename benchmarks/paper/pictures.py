@@ -45,7 +45,8 @@ class Pictures:
         drawn = [Selection([field], departure).sample(run, *Plane().points(run))[0] for _, run, field in cells]
         width = len(cells) // len(rows)
         scales = [
-            Scale.of(drawn[column::width], Style(), may_be_log=not departure) for column in range(width)
+            Scale.of(drawn[column::width], Style(), may_be_log=not departure, possible=possible)
+            for column, possible in enumerate(Selection([field for _, _, field in cells[:width]], departure).possible)
         ]  # one for each comparison
         for n, (each, (label, snapshot, field)) in enumerate(zip(axes, cells, strict=True)):
             figures.draw_map(each, snapshot, Plane(), drawn[n], scales[n % width])

@@ -75,6 +75,15 @@ def test_the_flux_function_converges_and_a_jobs_own_wins():
     assert tmpar.open_snapshot("own").sample(1.5, 0)["B1_total"] == 8
 
 
+def test_a_divergence_leaves_no_step_behind_it():
+    """A monopole's flux of 1 would show whole on the faces along one side of a path."""
+    field = {"applied": {"B1": "where(x > 1.5, 10, 0) * (abs(y + 0.25) < 0.05)"}}
+    solve(CUBIC, "out", field=field, mesh__cells=[20, 30])
+    snapshot, x = tmpar.open_snapshot("out"), np.linspace(1, 2, 21)[1:-1]
+    on_both_sides = snapshot.sample(x + np.array([[-1e-9], [1e-9]]), np.array([-0.9, 0.4])[:, None, None])["A3"]
+    assert abs(np.diff(on_both_sides, axis=1)).max() < 0.05
+
+
 @pytest.mark.sweep
 def test_converge_and_estimate_serve_a_job_that_uses_the_flux_function():
     table = CUBIC | {"field": {"initial": {"E3": "sin(2 * pi * x)"}}, "derived": {"twice": "2 * A3"}}

@@ -158,6 +158,13 @@ def test_plots_stay_sensible_where_a_polynomial_is_not_admissible():
     assert 0 <= levels[0] < levels[-1] <= 1
 
 
+def test_a_centred_scale_stays_within_the_possible_values():
+    bump = "exp(-200 * (x - 0.5)^2 - 50 * (y - 1)^2) * sin(4 * pi * x)"
+    solve(SWIRL, "out", initial={"rho": 1, "p11": f"9 * exp(4 * {bump})", "p22": 1}, time__end=1e-9)
+    levels = tmpar.plot("out", fields="anisotropy").axes[0].collections[0].levels
+    assert 0 <= levels[0] < 0.7 < 0.9 < levels[-1] <= 1
+
+
 def test_profiles_can_share_a_panel():
     solve(WAVE, "out")
     figure = tmpar.plot("out", fields="rho,u2,p11", together=True)

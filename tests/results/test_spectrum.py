@@ -58,12 +58,13 @@ def test_plots_of_spectra():
     solve(PLANE, "out", time__end=1e-12, output__frames={"every": 1e-13})
     k, power = tmpar.open_snapshot("out").spectrum("u1", "u2")
     [axes] = tmpar.plot("out", spectrum=True, time=9e-13, fields="u1,u2").axes
-    assert_allclose(axes.lines[0].get_data(), [k[1:], power[1:]])
+    assert_allclose(np.array(axes.lines[0].get_data())[:, :60], [k[1:61], power[1:61]])
     assert (axes.get_xscale(), axes.get_yscale(), axes.get_ylabel()) == ("log", "log", "power of $u_{1}$, $u_{2}$")
     assert axes.lines[1].get_xdata()[0] == pytest.approx(14 * np.pi)
     zoomed = tmpar.plot("out", spectrum=True, fields="p11,u2,p22", zoom="k=3:13", log=False).axes
     assert [(len(each.lines[0].get_xdata()), each.get_yscale()) for each in zoomed] == [(4, "linear")] * 3
-    assert command("plot", "out", "out/snapshot-00000.h5", "--spectrum").stdout.endswith("comparison-spectrum.png\n")
+    done = command("plot", "out", "out/snapshot-00000.h5", "--spectrum")
+    assert (done.stdout, done.stderr) == ("Picture: out/comparison-spectrum.png\n", "")
 
 
 def test_mistakes():

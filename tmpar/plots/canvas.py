@@ -116,7 +116,9 @@ def legend(figure: Figure, axes: Axes, labels: Sequence[str]) -> None:
     # Without the space, a leading _ would hide a label.
     shown = [" " + textwrap.fill(_shortened(label, 2 * room - 24), max(room - 10, 8)) for label in labels]
     columns = max(1, min(len(shown), 4, room // (max(map(len, shown)) + 10)))
-    made = figure.legend(axes.get_lines(), shown, loc="outside lower center", ncols=columns, frameon=False)
+    made = figure.legend(
+        axes.get_lines()[: len(shown)], shown, loc="outside lower center", ncols=columns, frameon=False
+    )
     for text in made.get_texts():
         text.set_parse_math(False)
 

@@ -41,8 +41,12 @@ class Scale(NamedTuple):
         limits: Range | None = None,
         is_map: bool = True,
         may_be_log: bool = True,
+        possible: Range = (-np.inf, np.inf),
     ) -> "Scale":
-        """The one scale of all these values. Unless the field `may_be_log`, only the style makes it so."""
+        """The one scale of all these values. Unless the field `may_be_log`, only the style makes it so.
+
+        A scale that is centred on a background does not reach beyond the field's `possible` values.
+        """
         values = np.concatenate([np.ravel(array)[np.isfinite(array).ravel()] for array in arrays])
         low, high = limits or value_range(values)
         least = low
@@ -59,7 +63,9 @@ class Scale(NamedTuple):
             return cls((low, high), centre=0.0 if low == -high else None)
         if is_free and values.size:
             centre = 0.0 if is_signed else float(np.median(values))
-            if (scale := cls._about(centre, values)) and not (may_be_log and scale.limits[0] < 0 < low):
+            if (scale := cls._about(centre, values)) and possible[0] <= scale.limits[0] < scale.limits[1] <= possible[
+                1
+            ]:
                 return scale
         return cls((-size, size), centre=0.0) if is_signed else cls((low, high))
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.errors import InputError, option
+from tmpar.plots.canvas import Range
 from tmpar.results.snapshot import Snapshot
 from tmpar.results.stored import Stored
 
@@ -46,6 +47,17 @@ class Selection(NamedTuple):
     def may_be_log(self) -> list[bool]:
         """Of each field: whether its smallest values matter, as a density's do, and are not just noise about 0."""
         return [not self.departure and bool(_POSITIVE.fullmatch(name)) for name in self.names]
+
+    @property
+    def possible(self) -> list[Range]:
+        """Of each field: the values that it can have."""
+
+        def of(name: str) -> Range:
+            own = name.rpartition(".")[2]
+            is_signed = not (_POSITIVE.fullmatch(name) or own in ("anisotropy", "speed", "mach"))
+            return (-np.inf, np.inf) if is_signed or self.departure else (0.0, 1.0 if own == "anisotropy" else np.inf)
+
+        return list(map(of, self.names))
 
     def sample(self, stored: Stored, *points: np.ndarray) -> list[np.ndarray]:
         with np.errstate(all="ignore"):

@@ -130,8 +130,8 @@ def _scales(by_field: Sequence[Sequence[np.ndarray]], selection: Selection, styl
     may_be_log = selection.may_be_log
     if selection.together:
         by_field, may_be_log = [list(itertools.chain(*by_field))] * len(by_field), [all(may_be_log)] * len(by_field)
-    fields = zip(by_field, style.limits_of(selection.names), may_be_log, strict=True)
-    return [Scale.of(values, style, limits, is_map, is_wide) for values, limits, is_wide in fields]
+    fields = zip(by_field, style.limits_of(selection.names), may_be_log, selection.possible, strict=True)
+    return [Scale.of(values, style, limits, is_map, is_wide, possible) for values, limits, is_wide, possible in fields]
 
 
 def maps(

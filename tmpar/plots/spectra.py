@@ -37,8 +37,10 @@ def _usual(shared: Sequence[str]) -> list[list[str]]:
 
 
 def _draw(axes: Axes, by_run: Mapping[Stored, Spectrum], style: Style) -> None:
-    first, last = style.zoom.get("k", (0.0, np.inf))
-    for (k, power), line_style in zip(by_run.values(), itertools.cycle(LINE_STYLES)):
+    for (run, (k, power)), line_style in zip(by_run.items(), itertools.cycle(LINE_STYLES)):
+        # The shells beyond have only the corners of the grid's wave numbers.
+        finest = (run.degree + 1) * np.pi / min(axis.least_width for axis in run._mesh.axes)
+        first, last = style.zoom.get("k", (0.0, finest))
         is_shown = (k > 0) & (first <= k) & (k <= last)
         axes.plot(k[is_shown], power[is_shown], line_style, linewidth=1.3)
     powers = np.concatenate([line.get_ydata() for line in axes.get_lines()])

@@ -1,28 +1,35 @@
-"""The flux function A3 of a snapshot or a frame."""
+"""The flux function A3 of a snapshot."""
+
+from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
+from tmpar.formulas.program import Program
 from tmpar.language import flux_function
 from tmpar.language.quantities import BODY
 from tmpar.language.scope import Scope
 from tmpar.physics.fluid import Fluid
 from tmpar.results.stored import Stored
 
+if TYPE_CHECKING:
+    from tmpar.results.snapshot import Snapshot
 
-def scope_of(stored: Stored) -> Scope:
+
+def applied_part(stored: Stored) -> Program:
     scope = Scope(stored.job, len(stored.cells), Fluid(3), is_stored=True)
     scope.set_mesh(stored._mesh)
-    return scope
+    return flux_function.applied_part(stored.job, scope)
 
 
 @functools.lru_cache(1)  # not in each snapshot, of which a run holds many
-def flux_modes(stored: Stored, of_equilibrium: bool = False) -> np.ndarray:
-    basis, applied = Basis(2, stored.degree), flux_function.applied_part(stored.job, scope_of(stored))
+def flux_modes(stored: Snapshot, of_equilibrium: bool = False) -> np.ndarray:
+    basis = flux_function.flux_basis(stored.job, stored.degree)
+    applied = applied_part(stored)
     strips = Patch.whole(stored._mesh).strips()
     evolved = functools.partial(stored._in_plane, of_equilibrium=of_equilibrium)
     modes = np.hstack([flux_function.in_cells(basis, own, evolved(rows), applied, stored.time) for rows, own in strips])
@@ -31,8 +38,8 @@ def flux_modes(stored: Stored, of_equilibrium: bool = False) -> np.ndarray:
     return modes
 
 
-def flux_at(stored: Stored, points: Sequence[np.ndarray], of_equilibrium: bool = False) -> np.ndarray:
+def flux_at(stored: Snapshot, points: Sequence[np.ndarray], of_equilibrium: bool = False) -> np.ndarray:
     (columns, across), (rows, up) = (stored._mesh.locate(axis, each) for axis, each in enumerate(points))
     modes = flux_modes(stored, of_equilibrium)[:, rows, columns]
     with np.errstate(all="ignore"):
-        return flux_function.flux_basis(Basis(2, stored.degree)).evaluate(modes, (across, up))
+        return flux_function.flux_basis(stored.job, stored.degree).evaluate(modes, (across, up))

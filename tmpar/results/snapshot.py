@@ -87,9 +87,10 @@ class Snapshot(Stored):
     def _widths_of(self, cells: Sequence[np.ndarray]) -> list[Numbers]:
         return [axis.widths(own) for axis, own in zip(self._mesh.axes, cells, strict=True)]
 
-    def _in_plane(self, rows: Rows, of_equilibrium: bool = False) -> np.ndarray | float:
+    def _in_plane(self, rows: Rows, of_equilibrium: bool) -> np.ndarray | None:
+        """The evolved B1 and B2, of shape (modes, 2, cells...)."""
         if not self._model.has_field:
-            return 0.0
+            return None
         first = self._model.conserved_names.index("B1")
         with self._reading() as file:
             return file["equilibrium" if of_equilibrium else "coefficients"][first : first + 2, :, *rows].swapaxes(0, 1)

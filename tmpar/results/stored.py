@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tmpar.dg.mesh import AXES, Mesh, Rows, by_axis
+from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
 from tmpar.language.quantities import BODY
 from tmpar.physics.maxwell import COMPONENTS
@@ -206,10 +206,6 @@ class Stored:
     def _sensible(self, points: Sequence[np.ndarray]) -> Mapping[str, np.ndarray]:
         """As `sample`, but with a cell's mean wherever its polynomial is not admissible."""
         return self.sample(*points)
-
-    def _in_plane(self, rows: Rows, of_equilibrium: bool = False) -> np.ndarray | float:
-        """The evolved B1 and B2, of shape (modes, 2, cells...)."""
-        return np.array([[self._mean(name, rows) for name in ("B1", "B2")]]) if "B1" in self.fields else 0.0
 
     def _hiding(self, name: str) -> list[int]:
         """The numbers of the bodies within which this field has no meaning."""
