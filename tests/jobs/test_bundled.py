@@ -13,6 +13,7 @@ ELSEWHERE = (
     "magnetosphere",
     "magnetosphere-3d",
     "oblique-laser",
+    "orszag-tang",
 )
 BUNDLED = sorted({*(ROOT / "jobs").rglob("*.toml")} - {ROOT / f"jobs/plasmas/{name}.toml" for name in ELSEWHERE})
 
