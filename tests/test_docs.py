@@ -17,6 +17,7 @@ from support.processes import ENVIRONMENT
 from support.runs import history, summary
 
 import tmpar
+from benchmarks.manual.pages import sections
 from tmpar.cli.arguments import parser
 from tmpar.job.reference import generated
 from tmpar.job.text import parse_setting
@@ -57,6 +58,45 @@ def test_the_worked_example_of_a_plasma():
     rows = history("out/ring")
     assert_allclose(rows["probe:0:E1"], -2e-3 * np.sin(0.5) * np.cos(1.75**0.5 * rows["time"]), atol=3e-5)
     assert abs(history("out/damped")["probe:0:E1"][-50:]).max() < 2e-4
+
+
+@pytest.mark.sweep
+def test_the_recipes():
+    printed = {section.title: section.run(Path.cwd()) for section in sections("recipes.md")}
+    assert "The rate peaks at 0.27, at t = 250." in printed["The rate of reconnection"]
+    at = tmpar.open_snapshot("out/reconnection/snapshot-00020.h5").sample([0, -12.8], 0)
+    assert at["A3"][0] - at["A3"][1] == pytest.approx(0.0594, rel=0.01)
+
+    layer = tmpar.open_snapshot("out/layer").sample(0, np.linspace(-6.4, 6.4, 12801))
+    means = tmpar.open_snapshot("out/reconnection/snapshot-00026.h5").means
+    for ohm, field in ((layer["ohm"], layer["E3"]), (means["ohm"][:, 16], means["E3"][:, 16])):
+        assert abs(ohm - field).max() < 0.1 * abs(field).max()
+    assert layer["pressure"][6400] == pytest.approx(layer["E3"][6400], rel=0.1)
+
+    assert summary("out/orszag-tang")["warnings"] == []
+    first, last, coarser = (
+        tmpar.open_snapshot(f"out/{name}").spectrum("B1", "B2", "B3")[1]
+        for name in ("orszag-tang/snapshot-00000.h5", "orszag-tang", "coarser")
+    )
+    assert_allclose(first[:4], [0.1**2, 0.02**2 / 2, 0.02**2 / 2, 0], atol=1e-9)
+    assert_allclose(coarser[:6], last[:6], rtol=0.1)
+    assert "B falls as k^-3." in printed["A spectrum"]
+    kept = dict(re.findall(r"k0 = (\S+): the wave keeps (\S+)", printed["A parameter scan"]))
+    assert min(kept, key=lambda k0: float(kept[k0])) == "1"
+    assert "Verdict: not resolved" in printed["Is a run resolved?"]
+
+
+def test_the_gallery_leads_to_every_job_with_commands_that_fit(monkeypatch):
+    page = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
+    assert [path.name for path in JOBS if path.parent.name != "paper" and f"/{path.name}" not in page] == []
+    monkeypatch.chdir(ROOT)
+    for section in sections("gallery.md"):
+        [(_, lines)] = section.blocks
+        running, plotting = (parser().parse_args(shlex.split(line)[1:]) for line in lines.splitlines())
+        job = tmpar.load_job(running.job, dict(map(parse_setting, running.set)))
+        assert plotting.runs == [Path("out", Path(running.job).stem)]
+        assert set(plotting.fields.split(",")) <= set(job.quantities.names)
+        assert section.image
 
 
 def test_the_api_page():

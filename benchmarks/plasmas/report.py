@@ -1,4 +1,4 @@
-"""Prints the tables of docs/plasmas.md, heat.md and bodies.md, and draws their pictures, in ten minutes on two cores.
+"""Prints the tables of docs/plasmas.md, heat.md and bodies.md, and draws some pictures, in ten minutes on two cores.
 
 Other codes' results are not ours to ship. With --reference DIR it also compares with these files there:
 gkeyll-smooth.npy, the means [unknown, x, y] of the smooth flow on 16 x 16 cells; gkeyll-gradient.npy, the same with the
@@ -86,11 +86,10 @@ def gem(options: argparse.Namespace) -> Iterator[str]:
         found = reconnection(settings, options.folder / f"reconnection-{n}")
         fluxes = " | ".join(f"{found[time][0]:.4g}" for time in (100, 200, 250, 300))
         yield f"| {label} | {fluxes} | {found[200][1]:.1e} |"
-    _draw(options, "reconnection", options.folder / "reconnection-1" / "snapshot-00022.h5", *_OF_RECONNECTION)
 
 
-def _draw(options: argparse.Namespace, name: str, snapshot: Path, *fields: str) -> None:
-    picture = figures.maps({"": tmpar.open_snapshot(snapshot)}, Selection(list(fields)), [Plane()])
+def _draw(options: argparse.Namespace, name: str, snapshot: Path) -> None:
+    picture = figures.maps({"": tmpar.open_snapshot(snapshot)}, Selection(_OF_RECONNECTION), [Plane()])
     save(picture, options.folder / f"{name}.png")
 
 
@@ -113,33 +112,23 @@ def heat(options: argparse.Namespace) -> Iterator[str]:
     for n, (label, settings) in enumerate(cases.items()):
         found = reconnection(settings, options.folder / f"heat-{n}", "reconnection-heat-flux")
         yield f"| {label} | {found[100][0]:.4g} | {found[200][0]:.4g} |"
-    _draw(options, "reconnection-heat-flux", options.folder / "heat-0", *_OF_RECONNECTION)
+    _draw(options, "reconnection-heat-flux", options.folder / "heat-0")
 
 
 def studies(options: argparse.Namespace) -> Iterator[str]:
     yield f"| the linearised equations | {sheet_modes.frequencies(sheet_modes.Sheet(), 5)[0]:.5f} |"
     for cells in (20, 40):
         yield f"| {cells} x {2 * cells // 5} cells | {lower_hybrid(cells):.5f} |"
-    solved("lower-hybrid", {"time.end": 100}, options.folder / "lower-hybrid")
-    _draw(options, "lower-hybrid", options.folder / "lower-hybrid", "E2", "electron.n")
     for n, counts in enumerate([[48, 20], [72, 30]] if options.fine else [[48, 20]]):
         rates = merging_rates({"mesh.cells": counts}, options.folder / f"islands-{n}")
         yield "| {} x {} | {:.2e} | {:.2e} |".format(*counts, *rates)
-    _draw(options, "islands", options.folder / "islands-0" / "snapshot-00016.h5", *_OF_RECONNECTION)
+    _draw(options, "islands", options.folder / "islands-0" / "snapshot-00016.h5")
 
 
 def laser(options: argparse.Namespace) -> Iterator[str]:
     for degrees in (10, 20, 30, 45, 60):
         folder = options.folder / f"laser-{degrees}"
         yield f"| {degrees} | {ramp.exact_peak(degrees):.4f} | {ramp.peak(degrees, folder):.4f} |"
-    _draw(options, "oblique-laser", options.folder / "laser-45", "electron.n", "E3")
-
-
-def magnetosphere(options: argparse.Namespace) -> Iterator[str]:
-    solved("magnetosphere", {}, folder := options.folder / "magnetosphere")
-    picture = options.folder / "magnetosphere.png"
-    tmpar.plot(folder, fields="ion.n,ion.u1,J3", output=picture)
-    yield f"The magnetosphere is in {picture}."
 
 
 def _lines(section: Section, options: argparse.Namespace) -> str:
@@ -148,7 +137,7 @@ def _lines(section: Section, options: argparse.Namespace) -> str:
 
 def main() -> None:
     sections: dict[str, Section] = {
-        section.__name__: section for section in (magnetosphere, studies, heat, gem, laser, riemann, smooth, waves)
+        section.__name__: section for section in (studies, heat, gem, laser, riemann, smooth, waves)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=sections, action="append", help="run this section; it may be repeated")

@@ -1,0 +1,1 @@
+"""Makes the manual's own pictures: the gallery's, the recipes' and the method's."""
