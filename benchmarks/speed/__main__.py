@@ -1,6 +1,6 @@
 """Prints the figures of docs/performance.md. Name sections to run only those.
 
-It needs `cc`, `git` and two idle cores.
+It needs `cc` and two idle cores.
 """
 
 import platform

@@ -1,4 +1,4 @@
-"""Times a job's steps for each line of input, with whichever tmpar and `benchmarks` are on the path."""
+"""Times a job's steps for each line of input."""
 
 import json
 import sys

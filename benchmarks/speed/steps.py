@@ -1,7 +1,6 @@
 """The cost of a step on one core."""
 
 import contextlib
-import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,6 @@ from benchmarks.speed.limits import machine_limit
 from benchmarks.speed.timing import Rows, baseline, in_turns, ratio, served, started, timer
 from tmpar.simd.processor import processor
 
-FIRST_RELEASE = "ad155ee"
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 
 
@@ -25,25 +23,13 @@ def _targets() -> Iterator[tuple[str, str, dict[str, str]]]:
         yield "AVX2 only", "haswell", _AVX2
 
 
-def _first_release(folder: Path) -> Path:
-    archive = subprocess.check_output(["git", "-C", problems.PROJECT, "archive", "--prefix=release/", FIRST_RELEASE])
-    subprocess.run(["tar", "-xC", folder], input=archive, check=True)
-    return folder / "release"
-
-
 def kernels(folder: Path) -> Rows:
-    projects = {"ours": problems.PROJECT, "release": _first_release(folder)}
     for target, march, variables in _targets():
         for degree in (2, 3):
-            job = problems.SMOOTH, {"scheme.degree": degree}
-            with contextlib.ExitStack() as stack:
-                timers = {name: stack.enter_context(served(at, *job, 1, variables)) for name, at in projects.items()}
-                gain = ratio(in_turns(timers, 61), "release", "ours")
-                ours = stack.enter_context(served(problems.PROJECT, *job, 2, variables))
+            with served(problems.SMOOTH, {"scheme.degree": degree}, 2, variables) as ours:
                 times = in_turns({"ours": ours, "C": baseline(folder, degree, march)}, 5)
             medians = " and ".join(f"{np.median(each):.0f}" for each in times.values())
             yield f"P{degree}, {target}: speed over baseline.c", f"{ratio(times, 'C', 'ours'):.1f} ({medians} ns)"
-            yield f"P{degree}, {target}: speed over commit {FIRST_RELEASE}", f"{gain:.2f}"
 
 
 def models(folder: Path) -> Rows:
@@ -51,9 +37,7 @@ def models(folder: Path) -> Rows:
     jobs = {"3D": (problems.CUBE, {}), "plasma": problems.PLASMA, "imex": (plasma, settings | problems.IMEX)}
     for target, march, variables in _targets():
         with contextlib.ExitStack() as stack:
-            timers = {
-                name: stack.enter_context(served(problems.PROJECT, *job, 2, variables)) for name, job in jobs.items()
-            }
+            timers = {name: stack.enter_context(served(*job, 2, variables)) for name, job in jobs.items()}
             times = in_turns(timers | {"unit": baseline(folder, 2, march)}, 5)
         model.cell_seconds.setdefault(3, 1e-9 * float(np.median(times["3D"])))
         for name in ("3D", "plasma"):
@@ -131,7 +115,7 @@ def transport(folder: Path) -> Rows:
     for target, _, variables in _targets():
         with contextlib.ExitStack() as stack:
             timers = {
-                name: stack.enter_context(served(problems.PROJECT, source, settings | each, 1, variables))
+                name: stack.enter_context(served(source, settings | each, 1, variables))
                 for name, each in changes.items()
             }
             times = in_turns(timers, 41)

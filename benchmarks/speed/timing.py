@@ -15,6 +15,7 @@ import numpy as np
 from mpi4py import MPI
 
 import tmpar
+from benchmarks.speed import problems
 from tmpar.domain.domain import Domain, rank_grid
 from tmpar.stepping.initial import prepare
 from tmpar.stepping.stepper import Stepper
@@ -47,16 +48,14 @@ def timer(stepper: Stepper, steps: int, pick: Callable[[list[float]], Any] = min
 
 
 @contextlib.contextmanager
-def served(
-    project: Path, source: Any, settings: Mapping[str, Any], steps: int, variables: Mapping[str, str]
-) -> Iterator[Timer]:
-    """A `timer` in a process of its own, which has the code in `project` and these environment variables."""
+def served(source: Any, settings: Mapping[str, Any], steps: int, variables: Mapping[str, str]) -> Iterator[Timer]:
+    """A `timer` in a process of its own, which has these environment variables."""
     line = [
         sys.executable,
         str(Path(__file__).with_name("server.py")),
         json.dumps([source, settings, steps], default=str),
     ]
-    environment = {**os.environ, **variables, "PYTHONPATH": str(project)}
+    environment = {**os.environ, **variables, "PYTHONPATH": str(problems.PROJECT)}
     with subprocess.Popen(line, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as server:
 
         def measure() -> float:
