@@ -1,6 +1,7 @@
 """The numerical flux through one batch of faces: on a seam, or inside a tile."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 
 from tmpar.kernels.scheme.provable import store_face_notes
 from tmpar.kernels.scheme.surface import with_ghosts
@@ -28,15 +29,18 @@ def _flux(
 def _low_flux(
     variant: Variant,
     operands: Operands,
-    traces: Sequence[Sequence[Unknowns]],
+    traces: Callable[[], Sequence[Sequence[Unknowns]]],
     at: tuple[Index, Index],
     axis: int,
     record: Index,
 ) -> None:
     """The same through the low faces of the batch `at` a row and a place in it."""
-    if operands.solid and variant.ghosts:
-        traces = with_ghosts(variant, traces, operands.solid.faces[at].beyond(axis * variant.surface_slots))
-    _flux(variant, operands, traces, operands.stretches[at], variant.stretch_slot(axis), record)
+    place = operands.stretches[at], variant.stretch_slot(axis), record
+    _flux(variant, operands, traces(), *place)
+    if operands.solid and variant.ghosts:  # the few batches with a wall are done again, so that no other pays
+        face = operands.solid.faces[at].beyond(axis * variant.surface_slots)
+        with prefetching([]), when(face[0] != 0):  # or the caller's prefetches would land in this rare branch
+            _flux(variant, operands, with_ghosts(variant, traces(), face), *place)
 
 
 def _stretch_span(variant: Variant, operands: Operands, row: Index, batch: Index, axis: int) -> Span:
@@ -60,13 +64,14 @@ def low_x_flux(variant: Variant, operands: Operands, cells: Records, row: Index,
     def both_traces(coefficients: Vector) -> list[Real]:
         return [*basis.trace(coefficients, 0, 0), *basis.trace(coefficients, 0, 1)]
 
+    def traces() -> list[list[Unknowns]]:
+        highs = (record.streamed().read(slots, slots) for record in (own, before))
+        return [variant.states([a.from_below(b) for a, b in zip(*highs, strict=True)]), variant.on_face(own.streamed())]
+
     ahead = [_stretch_span(variant, operands, plus(row, 1), batch, 0)] if basis.dimension > 1 else []
     with prefetching(ahead):
         variant.store_by_variable(own, both_traces, variant.modes(cells[row, batch].streamed()))
-        highs = (record.streamed().read(slots, slots) for record in (own, before))
-        lower = variant.states([a.from_below(b) for a, b in zip(*highs, strict=True)])
-        upper = variant.on_face(own.streamed())
-        _low_flux(variant, operands, (lower, upper), (row, batch), 0, out)
+        _low_flux(variant, operands, traces, (row, batch), 0, out)
 
 
 @traced
@@ -81,10 +86,13 @@ def high_flux(
     out: Index,
 ) -> None:
     """Through the high y or z faces of a batch, towards the row `above`."""
+
+    def traces(along: int) -> list[list[Unknowns]]:
+        sides = (row, 1), (above, 0)
+        return [variant.trace(variant.modes(cells[own, batch].streamed()), along, side) for own, side in sides]
+
     for each in variant.basis.axes[1:]:
         next_above = plus(above, 1)
         ahead = [(cells[next_above, batch], variant.slots), _stretch_span(variant, operands, next_above, batch, each)]
         with when(equals(axis, each)), prefetching(ahead):
-            lower = variant.trace(variant.modes(cells[row, batch].streamed()), each, 1)
-            upper = variant.trace(variant.modes(cells[above, batch].streamed()), each, 0)
-            _low_flux(variant, operands, (lower, upper), (above, batch), each, out)
+            _low_flux(variant, operands, functools.partial(traces, each), (above, batch), each, out)

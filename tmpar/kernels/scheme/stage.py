@@ -223,8 +223,8 @@ def finish_sources(
 
 
 @traced
-def has_moving_cells(variant: Variant, operands: Operands, at: Batch) -> Real:
-    [numbers] = unless_marked(operands.frozen, (at.row, at.batch), [cell_numbers(at.batch)], [-1.0])
+def has_moving_cells(variant: Variant, operands: Operands, row: Index, batch: Index) -> Real:
+    [numbers] = unless_marked(operands.frozen, (row, batch), [cell_numbers(batch)], [-1.0])
     return numbers >= 0.0
 
 
@@ -250,7 +250,12 @@ def sweep(
         row, first, width, faces = work.rows[task, 0], work.rows[task, 1], work.rows[task, 2], work.faces[task]
         count = (width + WIDTH - 1) // WIDTH
         for n in range(count):
-            low_x_flux(variant, operands, fields.cells, row, first + n, buffer + n)
+            # A batch also hands its traces to the next, and its first face to the one before.
+            is_needed = False
+            for beside in range(max(n - 1, 0), min(n + 2, count)):
+                is_needed |= has_moving_cells(variant, operands, row, first + beside)
+            if is_needed:
+                low_x_flux(variant, operands, fields.cells, row, first + n, buffer + n)
         record, lane = row // WIDTH, row % WIDTH
         for slot in range(fluxes.shape[1]):  # the row's two end faces lie on seams
             fluxes[buffer, slot, 0] = fluxes[faces[LOW] + record, slot, lane]
@@ -260,11 +265,14 @@ def sweep(
             above, high = faces[PER_AXIS * axis + NEXT_ROW], faces[PER_AXIS * axis + HIGH]
             if above >= 0:
                 for n in range(count):
-                    high_flux(variant, operands, fields.cells, axis, row, above, first + n, high + n)
+                    if has_moving_cells(variant, operands, row, first + n) or has_moving_cells(
+                        variant, operands, above, first + n
+                    ):
+                        high_flux(variant, operands, fields.cells, axis, row, above, first + n, high + n)
 
         for n in range(count):
             at = Batch(row, first + n, n, buffer + n, faces)
-            if not has_moving_cells(variant, operands, at):
+            if not has_moving_cells(variant, operands, row, first + n):
                 keep(variant, operands, stage, fields, at)
                 continue
             prepare_sources(variant, operands, ledger, fields, at)

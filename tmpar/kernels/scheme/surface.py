@@ -16,7 +16,7 @@ from tmpar.simd.tracing import when
 
 
 def with_ghosts(variant: Variant, traces: Sequence[Sequence[Unknowns]], face: Record) -> list[list[Unknowns]]:
-    """The lower and upper traces. They pass through memory, so that only a batch with a wall pays for its ghosts."""
+    """The lower and upper traces. They pass through memory, so that a batch pays only for the ghosts that it has."""
     system, kept = variant.system, [scratch(variant.trace_slots) for _ in traces]
     for record, states in zip(kept, traces, strict=True):
         variant.store(record, states)
