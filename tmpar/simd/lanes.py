@@ -185,6 +185,9 @@ class Mask(_PerLane):
         bits = Trace.builder.bitcast(written(self.node), ir.IntType(WIDTH))
         return Scalar(Trace.builder.icmp_unsigned("!=", bits, bits.type(0)))
 
+    def none(self) -> Scalar:
+        return Scalar(Trace.builder.not_(self.any().value))
+
     __rand__, __ror__ = __and__, __or__
     __eq__ = __ne__ = __xor__ = __neg__ = refusal(_MASK_AS_NUMBER)
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = refusal(_MASK_AS_NUMBER)

@@ -36,11 +36,14 @@ def _low_flux(
 ) -> None:
     """The same through the low faces of the batch `at` a row and a place in it."""
     place = operands.stretches[at], variant.stretch_slot(axis), record
-    _flux(variant, operands, traces(), *place)
-    if operands.solid and variant.ghosts:  # the few batches with a wall are done again, so that no other pays
-        face = operands.solid.faces[at].beyond(axis * variant.surface_slots)
-        with prefetching([]), when(face[0] != 0):  # or the caller's prefetches would land in this rare branch
-            _flux(variant, operands, with_ghosts(variant, traces(), face), *place)
+    if not (operands.solid and variant.ghosts):
+        _flux(variant, operands, traces(), *place)
+        return
+    face = operands.solid.faces[at].beyond(axis * variant.surface_slots)
+    with when((face[0] != 0).none()):  # a branch of its own, so that most batches pay nothing for the walls
+        _flux(variant, operands, traces(), *place)
+    with prefetching([]), when(face[0] != 0):  # or the caller's prefetches would land in this rare branch
+        _flux(variant, operands, with_ghosts(variant, traces(), face), *place)
 
 
 def _stretch_span(variant: Variant, operands: Operands, row: Index, batch: Index, axis: int) -> Span:
