@@ -71,6 +71,7 @@ MAPS = {
     "positions, named": PLACED.rename_axis("y/x").to_csv(),
     "positions, falling": PLACED[::-1].to_csv(),
     "positions, uneven": pandas.DataFrame(10 + UNEVEN + 2 * Y[:, None], Y, UNEVEN).to_csv(),
+    "a pivot with a line for each x": POINTS.pivot(index="x", columns="y", values="v").to_csv(),
     "R's write.csv": as_r_writes(",", ['""']),
     "R's write.csv2": as_r_writes(";", ['""']),
     "R's write.table": as_r_writes(" ", []),
@@ -143,6 +144,19 @@ def test_plain_numbers_are_never_taken_for_labels_and_pandas_labels_never_pass_i
             table, warnings = loaded({"text": pandas.DataFrame(values).to_csv(header=header, index=index), **ENDS})
             is_right = np.array_equal(table._samples.read(()), values)
             assert is_right if header == index else is_right or warnings
+
+
+def test_a_pivot_whose_positions_do_not_show_its_direction_needs_a_key():
+    text = POINTS.astype({"x": int, "y": int}).pivot(index="x", columns="y", values="v").to_csv()
+    _, (warning,) = loaded({"text": text, **ENDS})
+    assert "its corner says x" in warning
+    assert "data.f.transpose = true" in warning
+    assert_is_read({"text": text, "transpose": True, **ENDS})
+
+
+def test_a_map_without_its_keys_asks_for_them():
+    with pytest.raises(tmpar.InputError, match=r"data\.f\.x and data\.f\.y for a map"):
+        loaded({"text": pandas.DataFrame(MAP, Y / 2, X / 2).to_csv()})
 
 
 def test_samples_that_count_are_kept():

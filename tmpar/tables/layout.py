@@ -11,7 +11,7 @@ import numpy as np
 from tmpar.errors import InputError
 from tmpar.tables import labels, point_lists
 from tmpar.tables.labels import LINES_BESIDE, Evidence
-from tmpar.tables.reading import Axis, Reading, Wanted, axis_named, is_monotone
+from tmpar.tables.reading import Axis, Reading, Wanted, axis_named, has_ends, is_monotone
 from tmpar.tables.text_tables import Row, Sheet, is_missing, is_number, numbers, read_sheet
 
 _INDEX_NAME = re.compile(r"|index|unnamed: \d+|[xyzt] ?[/\\] ?[xyzt]", re.IGNORECASE)
@@ -25,6 +25,7 @@ class _Layout:
         self.rows, self.columns = sheet.rows, len(sheet.rows[-1].fields)
         self.names = sheet.names if len(sheet.names) == self.columns else []
         self.index: list[str] = []
+        self.corner = ""  # the index's name
         self.doubts: list[str] = []
         given = [*wanted.positions.values()][:: -1 if wanted.transpose else 1]
         self._down: Sequence[float] = given[0] if given else ()
@@ -54,7 +55,8 @@ class _Layout:
             return False
         is_named = all(axis_named(word) or _INDEX_NAME.fullmatch(word) for word in corner) and any(corner)
         is_counted = labels.counts(rest) or labels.counts(self._column(0)[1:])
-        if is_named or is_counted or labels.are_positions(rest, self._across) or self._wanted.has_header:
+        is_no_curve = corner == [""] and self.columns > 3 and not self._wanted.positions  # which is refused later
+        if is_named or is_counted or is_no_curve or labels.are_positions(rest, self._across) or self._wanted.has_header:
             self.rows = [Row(line, corner + rest), *self.rows[1:]]
             return True
         if corner == [""] and not is_short:
@@ -121,6 +123,7 @@ class _Layout:
     def take_index(self) -> None:
         has_index = self._has_index() if self._wanted.has_index is None else self._wanted.has_index
         while has_index and self.columns > 1:  # a table that pandas has read and saved again has two
+            self.corner = self.names[0] if self.names else ""
             self.index, self.names, self.columns = self._column(0), self.names[1:], self.columns - 1
             self.rows = [Row(line, fields[1:]) for line, fields in self.rows]
             has_index = bool(self.names) and self.names[0].lower().startswith("unnamed: ")
@@ -131,6 +134,21 @@ class _Layout:
         lines = [self.names] if len(axes) == 1 == len(self.rows) else [self.index, self.names]
         found = zip(axes, lines, strict=False)
         return {axis: labels.as_numbers(line) for axis, line in found if line and not labels.counts(line)}
+
+    def is_turned(self) -> bool:
+        """Whether a map's labels show that it lies the other way. If only its corner does, that is a doubt."""
+        (down, of_down), (across, of_across) = self._wanted.positions.items()
+        found = {axis: each for axis, each in self.positions().items() if is_monotone(each) and len(each) > 1}
+        is_straight, is_turned = (
+            bool(found) and all(has_ends(each, ends[axis]) for axis, each in found.items())
+            for ends in ({down: of_down, across: of_across}, {down: of_across, across: of_down})
+        )
+        if is_straight == is_turned and axis_named(re.split(r"[/\\]", self.corner)[0]) == across:
+            self.doubts.append(
+                f"its corner says {self.corner}, but it is read with one line for each {down}. Set "
+                f"{self._wanted.key}.transpose = true if it has one for each {across}, or false if that is right."
+            )
+        return is_turned and not is_straight
 
 
 def _as_points(layout: _Layout, wanted: Wanted) -> Reading | None:
@@ -152,6 +170,8 @@ def read_text(content: bytes, wanted: Wanted) -> Reading:
         layout.take_index()
     if points := _as_points(layout, wanted):
         return points
+    if wanted.transpose is None and len(wanted.positions) == 2 and layout.is_turned():
+        return read_text(content, wanted._replace(transpose=True))
     is_position = [name.lower() in ("x", "t", "time") for name in layout.names]
     if not wanted.positions and is_position == [False, True]:
         raise InputError(f"its second column is {layout.names[1]}, but the positions must come first.")

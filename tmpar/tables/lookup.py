@@ -49,7 +49,8 @@ class Table:
         if not fits or not all(shape):
             raise InputError(
                 f"{self._key} has samples of shape {shape}, but needs {wanted}. Give one key of x, y, z and t for each "
-                "axis, or none for two columns of positions and values. Decimal commas need ; between columns."
+                f"axis, such as {self._key}.x and {self._key}.y for a map, or none for two columns of positions and "
+                "values. Decimal commas need ; between columns."
             )
         return samples
 
