@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.problems import SWIRL, SWIRL_3D, WAVE
-from support.runs import history, load, orders, solve, swept
+from support.processes import command
+from support.runs import history, job_file, load, orders, solve, swept
 from support.stretching import roughly
 
 import tmpar
@@ -56,8 +57,25 @@ def test_derivatives_serve_wherever_a_field_is_named():
         assert_allclose(means["slope"], 2 * x + 3 * y)
         assert_allclose(means["mixed"], 3)
     assert_allclose(history("out")["integral:slope"], 8)
-    [line] = tmpar.plot("out", probes=True, fields="slope").axes[0].lines
+    [line] = tmpar.plot("out", probes=True, fields="slope,rho").axes[0].lines
     assert_allclose(line.get_data(), [[0, 1e-14], [1.8, 1.8]])
+
+
+def test_plots_take_the_formulas_of_the_latest_resume():
+    settings = {"output__probes": [0.3], "output__every": 0.05, "output__frames": {"every": 0.025}}
+    solve(WAVE, "out", derived={"a": "d_dx(x)"}, **settings)
+    solve(WAVE, "out", derived={"a": "2 + 1e-12 * d_dx(rho)", "b": "3"}, resume=True, time__end=0.15, **settings)
+    for name, value in (("a", 2), ("b", 3)):
+        assert_allclose(tmpar.plot("out", fields=name, time=0.03).axes[0].lines[0].get_ydata(), value)
+    tmpar.plot("out", fields="b", animate=True, output="movie.gif")
+    from_snapshots, from_history = (each.lines[0] for each in tmpar.plot("out", probes=True, fields="a,rho").axes)
+    assert_allclose(from_snapshots.get_data(), [[0, 0.05, 0.1, 0.15], [2] * 4])
+    assert_allclose(from_history.get_xdata(), history("out")["time"])
+
+
+def test_converge_says_why_an_exact_solution_gives_no_derivative():
+    done = command("converge", job_file(WAVE), "--cells", "8,16", "--fields", "vorticity")
+    assert "vorticity takes a derivative or A3, which [exact] does not give" in done.stderr
 
 
 def test_a_jobs_own_names_win():

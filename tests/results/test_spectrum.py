@@ -58,11 +58,13 @@ def test_plots_of_spectra():
     solve(PLANE, "out", time__end=1e-12, output__frames={"every": 1e-13})
     k, power = tmpar.open_snapshot("out").spectrum("u1", "u2")
     [axes] = tmpar.plot("out", spectrum=True, time=9e-13, fields="u1,u2").axes
-    assert_allclose(np.array(axes.lines[0].get_data())[:, :60], [k[1:61], power[1:61]])
+    in_pairs = np.array([k, power])[:, 3:61].reshape(2, -1, 2).mean(axis=2)  # the box is twice as long as wide
+    assert_allclose(np.array(axes.lines[0].get_data())[:, :31], np.hstack([[k[1:3], power[1:3]], in_pairs]))
     assert (axes.get_xscale(), axes.get_yscale(), axes.get_ylabel()) == ("log", "log", "power of $u_{1}$, $u_{2}$")
     assert axes.lines[1].get_xdata()[0] == pytest.approx(14 * np.pi)
     zoomed = tmpar.plot("out", spectrum=True, fields="p11,u2,p22", zoom="k=3:13", log=False).axes
-    assert [(len(each.lines[0].get_xdata()), each.get_yscale()) for each in zoomed] == [(4, "linear")] * 3
+    assert [(len(each.lines[0].get_xdata()), each.get_yscale()) for each in zoomed] == [(3, "linear")] * 3
+    assert tmpar.plot("out", spectrum=True, fields="u1", limits=(0, 1)).axes[0].get_ylim() == (0, 1)
     done = command("plot", "out", "out/snapshot-00000.h5", "--spectrum")
     assert (done.stdout, done.stderr) == ("Picture: out/comparison-spectrum.png\n", "")
 

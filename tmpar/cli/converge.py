@@ -43,10 +43,15 @@ def main(options: argparse.Namespace) -> int:
     base = source.job()
     exact = [part.exact for part in base.parts]
     known = base.model.names_from(exact) if any(exact) else base.model.result_names
-    if all(exact) or not any(exact):  # the derived ones too, but an exact solution has no polynomials
-        known = [name for name in base.quantities.names if not any(exact) or base.quantities.follows_from_results(name)]
+    if all(exact) or not any(exact):  # the derived ones too
+        known = base.quantities.names
     usual = [name for name in known if name.rpartition(".")[2] in ("rho", "p11", "E2", "B3")]
     names = field_names(options.fields.split(","), known) if options.fields is not None else usual
+    if any(exact) and (lacking := [name for name in names if not base.quantities.follows_from_results(name)]):
+        raise InputError(
+            f"{lacking[0]} takes a derivative or A3, which [exact] does not give. To measure it against the finest "
+            "mesh, rename [exact] to [initial]."
+        )
     if not any(exact) and len(options.cells) < 2:
         raise InputError("without [exact] the finest mesh is the reference, so --cells needs at least two meshes.")
     quiet = dict.fromkeys(("output.every", "output.times", "output.probes", "output.frames", "output.integrals"))

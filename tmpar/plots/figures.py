@@ -215,10 +215,12 @@ def profiles(
     figure.set_label(next(iter(runs.values())).path.stem)
     draw_profiles(axes * (count // len(axes)), list(runs.values()), selection, cut, style, scales)
     if selection.together:
-        unit, *others = {Units.of(runs.values()).of_field(name) for name in selection.names}
-        axes[0].set_ylabel("" if others else unit)
+        units = list(map(Units.of(runs.values()).of_field, selection.names))
+        is_shared = len(set(units)) == 1
+        axes[0].set_ylabel(units[0] if is_shared else "")
+        names = selection.names if is_shared else list(map(with_unit, selection.names, units))
         of_runs = [f"{label}: " for label in labels] if len(runs) > 1 else [""]
-        legend(figure, axes[0], [of_run + name for of_run in of_runs for name in selection.names])
+        legend(figure, axes[0], [of_run + name for of_run in of_runs for name in names])
     elif len(runs) > 1:
         legend(figure, axes[0], labels)
     return figure

@@ -17,7 +17,7 @@ from tmpar.plots.spectra import spectra
 from tmpar.plots.views import Plane, Transect, parse_zoom
 from tmpar.results.frame import Frame
 from tmpar.results.run import Run, frames_in
-from tmpar.results.snapshot import Snapshot, open_snapshot, snapshots_in
+from tmpar.results.snapshot import Snapshot, open_snapshot, series_of
 from tmpar.results.stored import Stored
 
 Plottable = str | os.PathLike[str] | Stored | Run
@@ -65,19 +65,23 @@ def _labels(runs: Sequence[Plottable]) -> list[str]:
     return [os.path.relpath(path, shared) for path in paths]
 
 
-def _usable_frames(folder: Path, names: Sequence[str] | None, needs_snapshot: bool) -> list[Stored]:
-    """Those that have these fields, or else the last one's."""
+def _usable_frames(latest: Stored, names: Sequence[str] | None, needs_snapshot: bool) -> list[Stored]:
+    """Those that have these fields, or else the last one's, by the formulas that hold now."""
     if needs_snapshot:
         return []
-    frames = frames_in(folder)
+    frames, derived = frames_in(latest._absolute.parent), latest.job.get("derived", {})
     wanted = set(frames[-1].fields if names is None and frames else names or ())
-    return [frame for frame in frames if wanted <= set(frame.fields)]
+
+    def is_current(frame: Stored) -> bool:
+        then = frame.job.get("derived", {})
+        return wanted.isdisjoint(derived) or all(then[name] == derived[name] for name in then.keys() & derived.keys())
+
+    return [frame for frame in frames if wanted <= set(frame.fields) and is_current(frame)]
 
 
 def _nearest(latest: Stored, time: float, names: Sequence[str] | None, needs_snapshot: bool) -> Stored:
     """A frame serves only where it is nearer than any snapshot."""
-    folder = latest._absolute.parent
-    found = [*map(Snapshot, snapshots_in(folder)), latest, *_usable_frames(folder, names, needs_snapshot)]
+    found = [*series_of(latest), latest, *_usable_frames(latest, names, needs_snapshot)]
     return min(found, key=lambda each: abs(each.time - time))
 
 
@@ -179,8 +183,7 @@ def plot(
     elif spectrum:
         figure = spectra(labelled, names, _shared(shown), style)
     elif animate and path:
-        folder = shown[0]._absolute.parent
-        movie = _usable_frames(folder, names, departure) or list(map(Snapshot, snapshots_in(folder)))
+        movie = _usable_frames(shown[0], names, departure) or series_of(shown[0])
         selection = Selection(names or _usual(movie[-1:], planes, departure), departure, together)
         content, figure = figures.animation(movie, selection, planes, line, style)
         store(path, content)

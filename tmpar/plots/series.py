@@ -1,7 +1,6 @@
 """Plots of history.csv: the run's course and its probes."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,11 +13,12 @@ from tmpar.plots.fields import Selection, label
 from tmpar.plots.figures import set_scale
 from tmpar.plots.units import Units, with_unit
 from tmpar.results.history import Columns, read_history
-from tmpar.results.snapshot import Snapshot, open_snapshot, snapshots_in
+from tmpar.results.snapshot import Snapshot, open_snapshot, series_of
 from tmpar.results.stored import Stored
 
 _MOST_ROWS = 50_000
 _MOST_SPECIES = 4
+_FEW_POINTS = 40
 _OF_PLASMA = {
     "energy_potential": "potential energy",
     "energy_electric": "electric energy",
@@ -86,9 +86,7 @@ def _of_fluid(columns: Columns) -> dict[str, np.ndarray]:
     }
 
 
-class Curve(NamedTuple):
-    times: np.ndarray
-    values: Mapping[str, np.ndarray]  # by the panel's label
+Curves = Mapping[str, tuple[np.ndarray, np.ndarray]]  # times and values, by the panel's label
 
 
 def _unit_of_course(label: str, dimension: int) -> str:
@@ -99,17 +97,14 @@ def _unit_of_course(label: str, dimension: int) -> str:
 
 
 def _against_time(
-    runs: Mapping[str, Stored], curves: Mapping[str, Curve], style: Style, selection: Selection | None = None
+    runs: Mapping[str, Stored], curves: Mapping[str, Curves], style: Style, selection: Selection | None = None
 ) -> Figure:
     """With a `selection`, the panels are its fields, and even one curve has a legend."""
     leading, *others = curves.values()
-    labels = [label for label in leading.values if all(label in other.values for other in others)]
+    labels = [label for label in leading if all(label in other for other in others)]
     run, units = next(iter(runs.values())), Units.of(runs.values())
     figure, axes = panels(len(labels), run.job["title"], height=2.5, style=style)
     first, last = style.zoom.get("t", (-np.inf, np.inf))
-    shown = [(times, values, (first <= times) & (times <= last)) for times, values in curves.values()]
-    if not any(inside.any() for _, _, inside in shown):
-        raise InputError(f"{option('zoom')} lies outside the run's time.")
     limited = style.limits_of(selection.names if selection else labels)
     may_be_log = selection.may_be_log if selection else [True] * len(labels)
     if selection:
@@ -117,11 +112,15 @@ def _against_time(
     else:
         in_units = [_unit_of_course(name, len(run.cells)) if units.are_si else "" for name in labels]
     for each, name, unit, limits, is_wide in zip(axes, labels, in_units, limited, may_be_log, strict=True):
-        for times, values, inside in shown:
-            each.plot(times[inside], values[name][inside], linewidth=1.3)
+        for times, values in (own[name] for own in curves.values()):
+            inside = (first <= times) & (times <= last)
+            each.plot(times[inside], values[inside], ".-" if len(times) < _FEW_POINTS else "-", linewidth=1.3)
+        shown = [np.asarray(line.get_ydata()) for line in each.get_lines()]
+        if not any(map(len, shown)):
+            raise InputError(f"{option('zoom')} lies outside the run's time.")
         each.set_ylabel(with_unit(name, unit))
         units.label(each.xaxis, "t", "s", abs(each.dataLim.intervalx).max())
-        set_scale(each, Scale.of((values[name][inside] for _, values, inside in shown), style, limits, False, is_wide))
+        set_scale(each, Scale.of(shown, style, limits, False, is_wide))
         each.set_ylim(limits)
     if selection or len(curves) > 1:
         legend(figure, axes[0], list(curves))
@@ -133,28 +132,29 @@ def _histories(runs: Mapping[str, Stored]) -> dict[str, Columns]:
 
 
 def history(runs: Mapping[str, Stored], style: Style) -> Figure:
-    curves = {label: Curve(columns["time"], _course(columns)) for label, columns in _histories(runs).items()}
+    curves = {
+        run: {label: (columns["time"], values) for label, values in _course(columns).items()}
+        for run, columns in _histories(runs).items()
+    }
     return _against_time(runs, curves, style)
 
 
-def _at_a_probe(latest: Snapshot, probe: str, times: np.ndarray, results: Columns, selection: Selection) -> Curve:
+def _at_a_probe(latest: Snapshot, probe: str, times: np.ndarray, results: Columns, selection: Selection) -> Curves:
     """From the history. That has only the results, so for a derivative or A3 it is from the snapshots."""
     quantities, given = latest._quantities, latest.job["output"].get("probes", {}).get(probe)
     # If a resume has dropped the probe, its place is no longer known.
     point = (
         [quantities.scope.number("output.probes", each) for each in given] if given else [np.nan] * len(latest.cells)
     )
-    found: Sequence[np.ndarray]
-    if all(map(quantities.follows_from_results, selection.names)):
-        values = Evaluated(quantities, Place(results, point, times))
-        found = [values[name] for name in selection.names]
-    elif given:
-        series = [Snapshot(path) for path in snapshots_in(latest._absolute.parent)]
-        times = np.array([each.time for each in series])
-        found = list(np.transpose([selection.sample(each, *map(np.array, point)) for each in series]))
-    else:
-        found = [np.nan * times] * len(selection.names)
-    return Curve(times, dict(zip(selection.labels, found, strict=True)))
+    values, curves = Evaluated(quantities, Place(results, point, times)), {}
+    for name, text in zip(selection.names, selection.labels, strict=True):
+        if quantities.follows_from_results(name):
+            curves[text] = times, values[name]
+        else:
+            series = series_of(latest) if given else []
+            found = [Selection([name]).sample(each, *map(np.array, point))[0] for each in series]
+            curves[text] = np.array([each.time for each in series]), np.array(found)
+    return curves
 
 
 def probes(runs: Mapping[str, Stored], selection: Selection, style: Style) -> Figure:

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from tmpar.errors import InputError, option
 from tmpar.physics.maxwell import COMPONENTS
-from tmpar.plots.canvas import Style, legend, panels
+from tmpar.plots.canvas import Range, Style, legend, panels
 from tmpar.plots.fields import label
 from tmpar.plots.figures import LINE_STYLES, titled
 from tmpar.plots.units import Units, with_unit
@@ -36,8 +37,18 @@ def _usual(shared: Sequence[str]) -> list[list[str]]:
     return _vectors([name for name in sorted(COMPONENTS) if name in shared] + of_fluids)[:_MOST_PANELS]
 
 
-def _draw(axes: Axes, by_run: Mapping[Stored, Spectrum], style: Style) -> None:
-    for (run, (k, power)), line_style in zip(by_run.items(), itertools.cycle(LINE_STYLES)):
+def _evened(run: Stored, spectrum: Spectrum) -> Spectrum:
+    """In an oblong box, only every so many shells hold a wave along its short side. Those between are averaged in."""
+    (k, power), sides = spectrum, np.ptp(run.bounds, axis=1)
+    shells, together = np.round(k * sides.max() / (2 * np.pi)), round(sides.max() / sides.min())
+    groups = np.where(shells < together, shells, together * np.floor(shells / together + 0.5))
+    _, which, counts = np.unique(groups, return_inverse=True, return_counts=True)
+    return np.bincount(which, k) / counts, np.bincount(which, power) / counts
+
+
+def _draw(axes: Axes, by_run: Mapping[Stored, Spectrum], style: Style, limits: Range | None) -> None:
+    for (run, spectrum), line_style in zip(by_run.items(), itertools.cycle(LINE_STYLES)):
+        k, power = _evened(run, spectrum)
         # The shells beyond have only the corners of the grid's wave numbers.
         finest = (run.degree + 1) * np.pi / min(axis.least_width for axis in run._mesh.axes)
         first, last = style.zoom.get("k", (0.0, finest))
@@ -46,9 +57,11 @@ def _draw(axes: Axes, by_run: Mapping[Stored, Spectrum], style: Style) -> None:
     powers = np.concatenate([line.get_ydata() for line in axes.get_lines()])
     if not powers.size:
         raise InputError(f"{option('zoom')} holds none of the spectrum's wave numbers.")
-    if style.log is not False and powers.any():
+    if style.log is not False and powers.any() and not (limits and limits[0] <= 0):
         least = max(powers.min(), powers.max() / 10.0**_DECADES)
         axes.set(xscale="log", yscale="log", ylim=(least / 3, 3 * powers.max()))
+        axes.xaxis.set_minor_locator(LogLocator(subs=(2, 5)))  # in a narrow range, each gets a label
+    axes.set_ylim(limits)
     axes.margins(x=0)
     axes.set_xlim(axes.get_xlim())
     for run, line in zip(by_run, axes.get_lines(), strict=True):  # where a wavelength is two of the widest cells
@@ -64,14 +77,14 @@ def spectra(runs: Mapping[str, Stored], names: Sequence[str] | None, shared: Seq
         if names or any(power[1:].sum() > _ROUNDING * power.sum() for _, power in by_run.values()):
             shown.append((group, by_run))
     if not shown:
-        raise InputError(f"none of the usual fields varies in space. Name some with {option('fields')}.")
+        fault = "varies in space" if _usual(shared) else "is in all of these files"
+        raise InputError(f"none of the usual fields {fault}. Name some with {option('fields')}.")
     units, (title, labels) = Units.of(runs.values()), titled(runs)
     figure, axes = panels(len(shown), title, style=style)
     figure.set_label(next(iter(runs.values())).path.stem)
     limited = style.limits_of([group[0] for group, _ in shown])
     for each, ((name, *others), by_run), limits in zip(axes, shown, limited, strict=True):
-        _draw(each, by_run, style)
-        each.set_ylim(limits)
+        _draw(each, by_run, style, limits)
         of_fields = ", ".join([label(name), *(label(other.rpartition(".")[2]) for other in others)])
         unit = units.of_field(name)
         each.set_xlabel(with_unit("k", "1/m" if units.are_si else ""))

@@ -54,10 +54,19 @@ class Snapshot(Stored):
     def _read_header(self, file: h5py.File) -> None:
         self.degree, self.has_equilibrium = int(file.attrs["degree"]), "equilibrium" in file
         self._basis, (self._model, self._have_equilibrium) = Basis(len(self.cells), self.degree), _model(file, self.job)
+        self._name_fields()
+
+    def _name_fields(self) -> None:
         self._quantities = Quantities(self.job, self._model, self._mesh, self._body_at)
         self.fields = self._quantities.names
         listed = [*self._model.result_names, *self._quantities.own, *self._quantities.marks]
         self.means = Lazy(self._mean, listed, self.fields)
+
+    def _derived_as_in(self, later: Stored) -> Snapshot:
+        """A resume may have added to [derived], or corrected it."""
+        self.job = self.job | {key: later.job.get(key, {}) for key in ("define", "derived")}
+        self._name_fields()
+        return self
 
     def _body_at(self, points: Sequence[np.ndarray]) -> np.ndarray:
         return self._of_cells([BODY], np.broadcast_arrays(*points))[BODY]
@@ -172,6 +181,11 @@ class Snapshot(Stored):
                 values = self._basis.evaluate(slopes, [each[group.points] for each in places])
                 result[:, group.points] = self._model.sensible(values, modes[0]) if is_sensible else values
         return result.reshape(count, *points[0].shape)
+
+
+def series_of(latest: Stored) -> list[Snapshot]:
+    """The snapshots beside it, all with its derived fields."""
+    return [Snapshot(path)._derived_as_in(latest) for path in snapshots_in(latest._absolute.parent)]
 
 
 def snapshots_in(directory: Path) -> list[Path]:
