@@ -154,6 +154,13 @@ def test_a_pivot_whose_positions_do_not_show_its_direction_needs_a_key():
     assert_is_read({"text": text, "transpose": True, **ENDS})
 
 
+def test_a_row_of_totals_gets_a_warning():
+    _, (warning,) = loaded(
+        {"text": POINTS.pivot_table("v", "y", "x", margins=True).drop(columns="All").to_csv(), **ENDS}
+    )
+    assert "line 6 is labelled 'All' among numbers" in warning
+
+
 def test_a_map_without_its_keys_asks_for_them():
     with pytest.raises(tmpar.InputError, match=r"data\.f\.x and data\.f\.y for a map"):
         loaded({"text": pandas.DataFrame(MAP, Y / 2, X / 2).to_csv()})

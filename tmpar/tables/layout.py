@@ -127,6 +127,10 @@ class _Layout:
             self.index, self.names, self.columns = self._column(0), self.names[1:], self.columns - 1
             self.rows = [Row(line, fields[1:]) for line, fields in self.rows]
             has_index = bool(self.names) and self.names[0].lower().startswith("unnamed: ")
+        words = [(row.line, label) for row, label in zip(self.rows, self.index, strict=False) if not is_number(label)]
+        if 0 < 2 * len(words) < len(self.index):
+            line, label = words[0]
+            self.doubts.append(f"line {line} is labelled {label!r} among numbers. If it holds totals, remove it.")
 
     def positions(self) -> dict[Axis, np.ndarray]:
         """Those that the labels hold. Labels that merely count tell nothing."""

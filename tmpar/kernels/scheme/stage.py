@@ -265,9 +265,8 @@ def sweep(
             above, high = faces[PER_AXIS * axis + NEXT_ROW], faces[PER_AXIS * axis + HIGH]
             if above >= 0:
                 for n in range(count):
-                    if has_moving_cells(variant, operands, row, first + n) or has_moving_cells(
-                        variant, operands, above, first + n
-                    ):
+                    is_needed = has_moving_cells(variant, operands, row, first + n)
+                    if is_needed or has_moving_cells(variant, operands, above, first + n):
                         high_flux(variant, operands, fields.cells, axis, row, above, first + n, high + n)
 
         for n in range(count):
