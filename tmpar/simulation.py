@@ -21,7 +21,7 @@ from tmpar.memory import check_memory, reuse_temporaries
 from tmpar.monitors import judge, monitors_of
 from tmpar.monitors.monitor import Notice, Scene
 from tmpar.monitors.panel import Memory, Panel
-from tmpar.output import hints, parallel, processors, provenance
+from tmpar.output import hints, parallel, processors, provenance, requeue
 from tmpar.output.directory import claimed, refuse_own_source
 from tmpar.output.recorder import Recorder
 from tmpar.output.resume import Survey, survey
@@ -234,6 +234,8 @@ class Simulation:
             "stepping_seconds": self.comm.allreduce(self._stepping_seconds, MPI.MAX),
             "lasting_warnings": self._lasting,
         }
+        if batch_job := requeue.batch_job():
+            launch["slurm"] = batch_job
         launches = [*(self.recorder.earlier_launches if self.recorder else ()), launch]
         return {
             "status": status,

@@ -3,12 +3,15 @@
 #
 # Activate tmpar's environment, then submit. The rank count doubles from FIRST_RANKS up to the allocation. The strong
 # study keeps STRONG_CELLS^2 cells in all; the weak one gives each rank WEAK_CELLS^2. The table goes to scaling-ID.csv.
+# After a requeue, the rows that it has are not measured again.
 #
 #     sbatch --ntasks=1024 --exclusive jobs/slurm/scaling.sbatch
 #
 #SBATCH --job-name=tmpar-scaling
 #SBATCH --ntasks=16
 #SBATCH --time=00:30:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
 
 set -euo pipefail
 # srun keeps the site's MPI plugin, or the SLURM_MPI_TYPE that you export. But the mpich wheel needs PMI-2, and so does
@@ -38,10 +41,11 @@ if MPI.COMM_WORLD.rank == 0:
     print(study, ranks, nx, ny, seconds, seconds * ranks / (3e-9 * nx * ny), sep=",")
 '
 table=scaling-$SLURM_JOB_ID.csv
-echo study,ranks,nx,ny,seconds_per_step,core_ns_per_cell_stage >"$table"
+[[ ${SLURM_RESTART_COUNT:-0} != 0 && -s $table ]] || echo study,ranks,nx,ny,seconds_per_step,core_ns_per_cell_stage >"$table"
 for ((ranks = first; ranks <= SLURM_NTASKS; ranks *= 2)); do
     for ((across = 1; across * across * 4 <= ranks; across *= 2)); do :; done
     for mesh in "strong $strong $strong" "weak $((weak * across)) $((weak * ranks / across))"; do
+        grep -q "^${mesh%% *},$ranks," "$table" && continue
         # shellcheck disable=SC2086
         srun --ntasks "$ranks" python -m mpi4py -c "$timing" $mesh "$steps" "$ranks" >>"$table"
     done

@@ -1,7 +1,8 @@
 #!/bin/bash
 # Slurm: one job, which saves a restart point before its time runs out
 #
-# Activate tmpar's environment, then submit. To continue a stopped run, submit again with --resume.
+# Activate tmpar's environment, then submit. To continue a stopped run, submit again with --resume. A job that Slurm
+# requeues goes on by itself.
 #
 #     sbatch --ntasks=64 --time=02:00:00 jobs/slurm/single.sbatch JOB [options of tmpar run]
 #
@@ -9,6 +10,8 @@
 #SBATCH --ntasks=16
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
 
 # srun keeps the site's MPI plugin, or the SLURM_MPI_TYPE that you export. But the mpich wheel needs PMI-2, and so does
 # any MPICH at a site that has no default.
@@ -18,4 +21,4 @@ if python -c 'import importlib.metadata as m; m.version("mpich")' 2>/dev/null ||
 fi
 
 # If a rank dies, --wait ends the others. Killing them on any bad exit would also hide the status 75 of a clean stop.
-srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run "$@"
+srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run --checkpoint-every 00:30:00 "$@"

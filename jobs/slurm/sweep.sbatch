@@ -10,6 +10,8 @@
 #SBATCH --ntasks=4
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
 
 # srun keeps the site's MPI plugin, or the SLURM_MPI_TYPE that you export. But the mpich wheel needs PMI-2, and so does
 # any MPICH at a site that has no default.
@@ -26,5 +28,5 @@ fi
 setting=$key=${values[SLURM_ARRAY_TASK_ID]}
 
 # If a rank dies, --wait ends the others. Killing them on any bad exit would also hide the status 75 of a clean stop.
-srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run "$job" --resume --set "$setting" \
-    --output "out/$(basename "$job" .toml)/${setting//\//_}"
+srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run "$job" --resume --checkpoint-every 00:30:00 \
+    --set "$setting" --output "out/$(basename "$job" .toml)/${setting//\//_}"

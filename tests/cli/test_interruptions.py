@@ -94,3 +94,15 @@ sys.exit(main(["run", "job.toml"]))
     assert "rank 1 on" in done.stderr
     assert "died" not in done.stderr
     assert "failed: MemoryError('out of luck')" in done.stderr
+
+
+def test_only_the_same_command_in_the_same_requeued_job_resumes_unasked():
+    def launch(job, restarts, *options):
+        variables = {"SLURM_JOB_ID": job, "SLURM_RESTART_COUNT": restarts}
+        return command("run", job_file(WAVE), *options, env=variables).returncode, len(summary("out/job")["launches"])
+
+    assert launch("7", "", "--overwrite") == (0, 1)
+    assert launch("7", "1", "--overwrite") == (0, 2)
+    assert launch("7", "1", "--overwrite") == (0, 1)  # a script that repeats the command
+    assert launch("7", "2") == (2, 1)
+    assert launch("8", "2", "--overwrite") == (0, 1)  # it was requeued before it had written anything

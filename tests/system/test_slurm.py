@@ -62,6 +62,20 @@ class Cluster:
     def state(self, job):
         return self("squeue", "--noheader", "--states=all", "--jobs", job, "--format=%T")
 
+    def hasten(self, job):
+        """Once the job has been requeued, skip the pause that follows."""
+        wait_for(
+            lambda: self.state(job) in ("PENDING", "RUNNING") and "Restarts=1" in self("scontrol", "show", "job", job)
+        )
+        time.sleep(5)  # slurmd refuses a job that comes back within a second or two of its end
+        self("scontrol", "update", f"JobId={job}", "TimeLimit=10", check=False)
+        self("scontrol", "update", f"JobId={job}", "StartTime=now", check=False)
+
+
+def has(directory, status, launches):
+    record = summary(directory) if Path(directory, "summary.json").exists() else {}
+    return (record.get("status"), len(record.get("launches", ()))) == (status, launches)
+
 
 @pytest.fixture(scope="module")
 def slurm(environments):
@@ -142,31 +156,54 @@ def test_a_sweep(slurm):
     assert coarse / fine == pytest.approx(8, rel=0.1)
 
 
-def test_a_scaling_study(slurm):
-    job = slurm.submit("scaling", STRONG_CELLS="16", WEAK_CELLS="8", STEPS="3")
-    rows = list(csv.reader(Path(f"scaling-{job}.csv").read_text().splitlines()))[1:]
+def test_a_scaling_study_keeps_its_rows_when_requeued(slurm):
+    job = slurm.submit("scaling", options=(), STRONG_CELLS="16", WEAK_CELLS="8", STEPS="3")
+    table = Path(f"scaling-{job}.csv")
+    wait_for(lambda: table.exists() and "strong,1," in table.read_text())
+    slurm("scontrol", "requeue", job)
+    before = table.read_text()
+    slurm.hasten(job)
+    wait_for(lambda: slurm.state(job) == "COMPLETED")
+    rows = list(csv.reader(table.read_text().splitlines()))[1:]
     assert [" ".join(row[:4]) for row in rows] == ["strong 1 16 16", "weak 1 8 8", "strong 2 16 16", "weak 2 8 16"]
+    assert table.read_text().startswith(before)
+    assert "REQUEUE" in Path(f"slurm-{job}.out").read_text()
+
+
+def test_requeued_jobs_go_on_from_their_checkpoints_and_keep_their_logs(slurm):
+    endless, one = job_file(WAVE | {"time": {"end": 1e5}}), ("--ntasks=1",)
+    jobs = {
+        "plain": slurm.submit("single", endless, "--output", "plain", options=()),
+        "anew": slurm.submit("single", endless, "--output", "anew", "--overwrite", options=one),
+        "chain": slurm.submit("chain", endless, "--output", "chain", options=one),
+        "out/job/title=a": slurm.submit("sweep", endless, "title", "a", options=(*one, "--array=0")),
+    }
+    wait_for(lambda: all(Path(directory, "snapshot-00000.h5").exists() for directory in jobs))
+    slurm("scontrol", "requeue", ",".join(jobs.values()))
+    wait_for(lambda: all(has(directory, "stopped", 1) for directory in jobs))
+    saved = {directory: summary(directory)["steps"] for directory in jobs}
+    for job in jobs.values():
+        slurm.hasten(job)
+    wait_for(lambda: all(has(directory, "running", 2) for directory in jobs))
+    slurm("scancel", *jobs.values())
+    wait_for(lambda: all(slurm.state(job) == "CANCELLED" for job in jobs.values()))
+    for directory, job in jobs.items():
+        assert summary(directory)["launches"][1]["first_step"] == saved[directory] > 0
+        assert (np.diff(history(directory)["step"]) == 1).all()
+        log = next(Path().glob(f"slurm-{job}*.out")).read_text()
+        assert log.index("REQUEUE") < log.index("Resuming from")
 
 
 def test_a_chain_is_signalled_before_its_limit_and_requeues_itself_but_not_when_cancelled(slurm):
-    def has(status, launches):
-        record = summary("out/job") if Path("out/job/summary.json").exists() else {}
-        return (record.get("status"), len(record.get("launches", ()))) == (status, launches)
-
     # The script asks for its signal two minutes before the limit, and Slurm sends it up to a minute early.
     job = slurm.submit("chain", job_file(WAVE | {"time": {"end": 1e5}}), options=("--time=00:03:00",))
-    wait_for(lambda: has("stopped", 1), 150)
+    wait_for(lambda: has("out/job", "stopped", 1), 150)
     first = summary("out/job")["steps"]
-    wait_for(
-        lambda: slurm.state(job) in ("PENDING", "RUNNING") and "Restarts=1" in slurm("scontrol", "show", "job", job)
-    )
-    slurm("scontrol", "update", f"JobId={job}", "TimeLimit=10")
-    time.sleep(5)  # slurmd refuses a job that comes back within a second or two of its end
-    slurm("scontrol", "update", f"JobId={job}", "StartTime=now", check=False)  # skip the pause after a requeue
-    wait_for(lambda: has("running", 2))
+    slurm.hasten(job)
+    wait_for(lambda: has("out/job", "running", 2))
     slurm("scancel", job)
     wait_for(lambda: slurm.state(job) == "CANCELLED")
-    assert has("stopped", 2)
+    assert has("out/job", "stopped", 2)
     log = Path(f"slurm-{job}.out").read_text()
     assert "Stopped by SIGUSR1" in log and "Resuming from" in log
     assert (np.diff(history("out/job")["step"]) == 1).all()
@@ -174,4 +211,4 @@ def test_a_chain_is_signalled_before_its_limit_and_requeues_itself_but_not_when_
 
     job_file(WAVE | {"time": {"end": summary("out/job")["time"] + 0.1}})
     assert slurm.state(slurm.submit("chain", "job.toml")) == "COMPLETED"
-    assert has("finished", 3)
+    assert has("out/job", "finished", 3)

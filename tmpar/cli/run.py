@@ -15,6 +15,7 @@ from tmpar.errors import InputError, TmparError
 from tmpar.estimation.estimator import Interrupted
 from tmpar.guard import ward
 from tmpar.job.model import Job
+from tmpar.output.requeue import holds_own_run
 from tmpar.results import files
 from tmpar.simulation import Simulation, Watcher, simulate
 
@@ -115,8 +116,12 @@ def main(options: argparse.Namespace) -> int:
     if options.ranks:
         raise InputError("--ranks goes with --check. To run on N ranks, use -n N.")
     console = _Console(job, options)
+    overwrite, resume = options.overwrite, options.resume
+    if on_root(WORLD, lambda: holds_own_run(directory)):
+        console.notify("Slurm has requeued this job, so the run goes on from what it has saved.")
+        overwrite, resume = False, True
     try:
-        summary = simulate(job, WORLD, directory, options.overwrite, options.resume, console)[0]
+        summary = simulate(job, WORLD, directory, overwrite, resume, console)[0]
     finally:
         console.progress.clear()
     for line in _closing_lines(summary, directory, console.stop_reason()):

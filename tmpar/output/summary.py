@@ -6,12 +6,19 @@ from tmpar.analysis.norms import Norms
 from tmpar.output.processors import Processor
 
 
+class BatchJob(TypedDict):
+    id: str
+    restarts: int
+    arguments: list[str]
+
+
 class LaunchSummary(TypedDict):
     first_step: int
     ranks: int
     processors: list[Processor]
     stepping_seconds: float
     lasting_warnings: dict[str, str]  # by kind: those that a resume repeats, though no restart point has them
+    slurm: NotRequired[BatchJob]
 
 
 class Summary(TypedDict):

@@ -1,0 +1,23 @@
+"""Knows a launch that Slurm has requeued, which repeats its script from the top with the same options."""
+
+import os
+import sys
+from pathlib import Path
+
+from tmpar.output.provenance import earlier_launches
+from tmpar.output.summary import BatchJob
+
+
+def batch_job() -> BatchJob | None:
+    if not (number := os.environ.get("SLURM_JOB_ID")):
+        return None
+    restarts = os.environ.get("SLURM_RESTART_COUNT", "")
+    return {"id": number, "restarts": int(restarts) if restarts.isdecimal() else 0, "arguments": sys.argv[1:]}
+
+
+def holds_own_run(directory: Path) -> bool:
+    """Whether the results there come from this very command, before its job was requeued."""
+    now, launches = batch_job(), earlier_launches(directory)
+    if not (now and launches):
+        return False
+    return any(launches[-1].get("slurm") == now | {"restarts": count} for count in range(now["restarts"]))
