@@ -3,7 +3,6 @@
 import contextlib
 import os
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -21,6 +20,7 @@ from tmpar.decomposition.collective import raise_first, together
 from tmpar.decomposition.watched import WORLD, Watched, watching
 from tmpar.errors import InputError, TmparWarning
 from tmpar.estimation.estimator import estimate_run
+from tmpar.guard import ward
 from tmpar.job.model import Job
 from tmpar.language.quantities import Evaluated, Place
 from tmpar.output.flux import block_flux
@@ -207,14 +207,12 @@ def solve(
         raise InputError("resume needs an output directory, and cannot go with overwrite.")
     if checkpoint_every is not None and directory is None:
         raise InputError("checkpoint_every needs an output directory.")
-    deadlines = Deadlines(
-        _seconds("wall_time", wall_time), _seconds("checkpoint_every", checkpoint_every), time.monotonic()
-    )
+    deadlines = Deadlines(_seconds("wall_time", wall_time), _seconds("checkpoint_every", checkpoint_every), ward.now())
     comm = WORLD if comm is None else Watched(comm)
     bar = Progress(job.start, job.end) if progress and comm.rank == 0 else None
     with contextlib.ExitStack() as stack:
         watcher = _Caller(callback, sys._getframe(1), deadlines, bar, stack)
-        if warning := stack.enter_context(watching(comm)):
+        if warning := stack.enter_context(watching(comm, is_timed=wall_time is not None)):
             with together(comm):
                 watcher.warn(warning)
         summary, stepper = simulate(job, comm, directory, overwrite, resume, watcher)

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import time
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,10 @@ from mpi4py import MPI
 from tmpar.analysis import norms
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.decomposition.collective import is_shared, on_root, raise_first, together
-from tmpar.decomposition.watched import Watched
+from tmpar.decomposition.watched import Watched, lost_guardian
 from tmpar.domain.domain import Domain, Solution, rank_grid
 from tmpar.errors import RunError
+from tmpar.guard import ward
 from tmpar.job.model import Job, Part, StateFormula
 from tmpar.language.quantities import Evaluated, Place
 from tmpar.memory import check_memory, reuse_temporaries
@@ -182,7 +182,7 @@ class Simulation:
     def _advance(self) -> str:
         stepper, clock, recorder, watcher = self.stepper, self.stepper.clock, self.recorder, self._watcher
         watcher.started(self)
-        stop, refreshed = False, time.perf_counter()
+        stop, refreshed = False, ward.now()
         snapshots, frames = set(self.job.output_times), set(self.job.frames.times if self.job.frames else ())
         for target in sorted(t for t in snapshots | frames if t >= clock.time):
             while clock.time < target:
@@ -190,13 +190,15 @@ class Simulation:
                     if recorder:
                         recorder.checkpoint()
                     return "stopped"
-                began = time.perf_counter()
+                began = ward.now()
                 wishes = *watcher.wishes(self), began > refreshed + _REFRESH_SECONDS
                 warned = len(self._warnings)
                 stop, checkpoint, refresh = stepper.step(target, wishes)
                 refresh = (recorder and recorder.history.record()) or refresh
                 self.monitors.look()
-                self._stepping_seconds += time.perf_counter() - began
+                if refresh and (lost := lost_guardian(self.comm)):
+                    self._warn_once(Notice("guardian", lost))
+                self._stepping_seconds += ward.now() - began
                 if recorder and len(self._warnings) > warned:  # or a kill would lose the warning
                     recorder.summarise(self._summary("running"))
                 if refresh:

@@ -11,6 +11,7 @@ import pytest
 from support.endless import (
     ENDLESS,
     assert_continues_to_the_uninterrupted_result,
+    children,
     is_stepping,
     rank_processes,
     with_fault,
@@ -104,6 +105,65 @@ except SystemExit:
     done = subprocess.run(line, env=ENVIRONMENT | STALL, capture_output=True, text=True, timeout=200)
     assert (done.returncode != 0, done.stdout.count("twice")) == (True, 2)
     assert "no rank has made progress" in done.stderr
+
+
+@pytest.mark.sweep
+def test_a_solve_within_a_callback_leaves_the_guard_up():
+    script = """
+import time, tmpar
+from mpi4py import MPI
+job, rank = tmpar.load_job("job.toml"), MPI.COMM_WORLD.rank
+def callback(block):
+    if block.step == 1 and rank == 0:
+        tmpar.solve(job, comm=MPI.COMM_SELF, output=False)
+        time.sleep(7)
+    if block.step == 2:
+        tmpar.solve(job, output=False)
+        print("twice", flush=True)
+    if block.step == 3 and rank:
+        raise SystemExit
+try:
+    tmpar.solve(job, output=False, callback=callback)
+except SystemExit:
+    time.sleep(500)
+"""
+    job_file(WAVE)
+    line = ["mpirun", "-n", "2", sys.executable, "-c", script]
+    done = subprocess.run(line, env=ENVIRONMENT | STALL, capture_output=True, text=True, timeout=200)
+    assert (done.returncode != 0, done.stdout.count("twice")) == (True, 2)
+    assert "no rank has made progress" in done.stderr
+
+
+def test_a_guardian_works_among_many_open_files_and_is_missed_if_it_dies():
+    Path("many").mkdir()
+    Path("many/sitecustomize.py").write_text(
+        "import os, resource as r\nr.setrlimit(r.RLIMIT_NOFILE, [r.getrlimit(r.RLIMIT_NOFILE)[1]] * 2)\n"
+        "held = [os.dup(0) for _ in range(1100)]"
+    )
+    with started("run", job_file(ENDLESS), "--wall-time", "1h", env={"PYTHONPATH": "many"}) as process:
+        wait_for(lambda: is_stepping() and Path("out/history.csv").stat().st_size > 10**4)
+        assert not summary("out")["warnings"]
+        os.kill(children(process.pid)[0], signal.SIGKILL)
+        wait_for(lambda: any("watches rank 0 has ended" in each for each in summary("out")["warnings"]))
+        time.sleep(2)  # by when its clock has noticed too
+        process.terminate()
+        assert "Traceback" not in process.communicate(timeout=60)[1]
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("with_guardian", [False, True], ids=["the rank alone", "as Slurm does"])
+def test_a_pause_is_not_counted_against_the_wall_time(with_guardian):
+    command("run", job_file(ENDLESS), "--output", "compiled", "--set", "time.end=0.01")
+    with started("run", "job.toml", "--wall-time", "20s") as process:
+        wait_for(is_stepping)
+        paused = [process.pid, *children(process.pid) * with_guardian]
+        for number, pause in ((signal.SIGSTOP, 20), (signal.SIGCONT, 3)):
+            for each in paused:
+                os.kill(each, number)
+            time.sleep(pause)
+        assert process.poll() is None
+        assert "Stopped by --wall-time" in process.communicate(timeout=60)[0]
+    assert summary("out")["stepping_seconds"] < 20
 
 
 def test_a_second_signal_ends_a_rank_that_python_cannot_interrupt():

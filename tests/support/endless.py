@@ -27,11 +27,15 @@ def ranks_among(processes):
     return found
 
 
+def children(process):
+    return [*map(int, Path(f"/proc/{process}/task/{process}/children").read_text().split())]
+
+
 def rank_processes(launcher):
     """The launcher's own descendants that are ranks, in the order of their ranks."""
     family = [launcher.pid]
     for process in family:
-        family += map(int, Path(f"/proc/{process}/task/{process}/children").read_text().split())
+        family += children(process)
     return [process for _, process in sorted(ranks_among(family).items())]
 
 

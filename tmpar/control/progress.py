@@ -4,8 +4,9 @@ import contextlib
 import os
 import shutil
 import sys
-import time
 from typing import TextIO
+
+from tmpar.guard import ward
 
 _BAR_SECONDS, _FIRST_LINE_SECONDS, _LONGEST_SILENCE = 0.1, 5.0, 300.0
 
@@ -39,7 +40,7 @@ class Progress:
         self.begin(first)
 
     def begin(self, start: float) -> None:
-        self._start, self._began = start, time.monotonic()
+        self._start, self._began = start, ward.now()
         self._due = self._began + (0.0 if self._is_bar else _FIRST_LINE_SECONDS)
 
     def _write(self, text: str, stream: TextIO) -> None:
@@ -61,7 +62,7 @@ class Progress:
         self._write(f"warning: {text}\n", sys.stderr)
 
     def update(self, simulated: float, step: int) -> None:
-        now = time.monotonic()
+        now = ward.now()
         if now < self._due:
             return
         elapsed, duration = now - self._began, self._end - self._first

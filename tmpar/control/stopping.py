@@ -4,13 +4,13 @@ import contextlib
 import re
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from types import FrameType
 
 from tmpar.errors import InputError
+from tmpar.guard import ward
 
-LAUNCHED = time.monotonic()
+LAUNCHED = ward.now()
 _received: list[str] = []
 
 
@@ -66,16 +66,16 @@ class Deadlines:
     def __init__(self, wall_time: float | None, checkpoint_every: float | None, launched: float) -> None:
         self._launched = launched
         self._wall_time, self._checkpoint_every = wall_time, checkpoint_every
-        self._asked = self._saved = time.monotonic()
+        self._asked = self._saved = ward.now()
         self._saved_step = -1
         self.reason = ""  # this rank's own
 
     def restart_clock(self) -> None:
-        self._asked = time.monotonic()
+        self._asked = ward.now()
 
     def wishes(self, saved_step: int, save_seconds: float) -> tuple[bool, bool]:
         """Whether to stop after the coming step, and whether to save a checkpoint then."""
-        now = time.monotonic()
+        now = ward.now()
         step_seconds = now - self._asked
         self._asked = now
         if saved_step != self._saved_step:

@@ -19,6 +19,8 @@ from tmpar.guard.patience import VARIABLE, stall_seconds
 _MEETING_SECONDS, _GREETING_SECONDS = 5.0, 0.2
 _LOOPBACK = "127.0.0.1"
 
+_guards_several = False  # whether this rank is within `watching`, with others
+
 
 def _shown_as_a_wait(method: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(method)
@@ -110,10 +112,30 @@ def watch(comm: Watched) -> str | None:
     return None
 
 
+def lost_guardian(comm: MPI.Intracomm) -> str:
+    """Collective. A warning, if any rank's has ended."""
+    rank = comm.allreduce(MPI.COMM_WORLD.rank if ward.has_lost_guardian() else -1, MPI.MAX)
+    return f"the process that watches rank {rank} has ended, so a stall may go unnoticed." if rank >= 0 else ""
+
+
 @contextlib.contextmanager
-def watching(comm: Watched) -> Iterator[str | None]:
-    """`watch`, for the length of a block. Outside it, the ranks' waits are their caller's own affair."""
-    try:
-        yield watch(comm)
-    finally:
-        _stand_down()
+def watching(comm: Watched, is_timed: bool = False) -> Iterator[str | None]:
+    """`watch`, for the length of a block. Outside it, the ranks' waits are their caller's own affair.
+
+    A block within one that guards several ranks, as in a callback, is their work and leaves their guard as it is.
+    A timed one has a guardian even on one rank, to keep its clock.
+    """
+    global _guards_several
+    with ward.at_work() if _guards_several else contextlib.nullcontext():
+        if comm.allreduce(_guards_several, MPI.LOR):
+            yield None
+            return
+        try:
+            _guards_several = comm.size > 1
+            with together(comm):
+                if is_timed:
+                    ward.start()
+            yield watch(comm)
+        finally:
+            _guards_several = False
+            _stand_down()

@@ -9,9 +9,10 @@ import signal
 import socket
 import sys
 import time
+from collections.abc import Iterable
 from typing import NoReturn, TypedDict
 
-from tmpar.guard import board
+from tmpar.guard import board, clock
 from tmpar.guard.beats import Address, Beat, Channel
 from tmpar.guard.judge import Judge
 from tmpar.guard.observer import Observer
@@ -28,16 +29,25 @@ class Notes(TypedDict, total=False):
     peers: list[Address]
     is_deaf: bool  # see Judge
     secret: str  # it comes with the socket for the beats
-    deadline: float  # of --wall-time, on the monotonic clock
+    deadline: float  # of --wall-time, on the clock that pauses
     file: str  # the latest that the ranks have begun to write together
     failure: str  # of this rank, in writing it
     names_death: bool  # whether to speak if the rank vanishes
+
+
+def _ready(descriptors: Iterable[int], event: int, seconds: float) -> list[int]:
+    """By poll, since select refuses a descriptor beyond 1023, which a rank with many open files hands over."""
+    poll = select.poll()
+    for descriptor in descriptors:
+        poll.register(descriptor, event)
+    return [descriptor for descriptor, _ in poll.poll(1000 * max(0.0, seconds))]
 
 
 class Guardian:
     def __init__(self, process: int, line: socket.socket, shown: memoryview) -> None:
         self._process, self._line = process, line
         self._observer, self._judge = Observer(process, shown), Judge()
+        self._clock = clock.Keeper(shown)
         self._notes: Notes = {}
         self._channel: Channel | None = None
 
@@ -45,7 +55,7 @@ class Guardian:
         rank = f"rank {self._notes['rank']}" if "rank" in self._notes else "a rank"  # before MPI has started
         who = f"{rank} (process {self._process} on {socket.gethostname()})"
         with contextlib.suppress(OSError):
-            if select.select([], [2], [], _LAST_WORDS_SECONDS)[1]:  # a stuck launcher may have left the pipe full
+            if _ready([2], select.POLLOUT, _LAST_WORDS_SECONDS):  # a stuck launcher may have left the pipe full
                 os.write(2, f"tmpar: error: {who} {text}\n".encode(errors="backslashreplace"))
 
     def _beat(self, ending: str = "") -> None:
@@ -107,9 +117,10 @@ class Guardian:
     def _tick(self, seconds: float) -> None:
         if os.getppid() != self._process:  # a child of the rank has kept the line open
             self._leave()
-        if time.monotonic() > self._notes.get("deadline", math.inf):
+        sight = self._observer.look()
+        if self._clock.look(sight.is_frozen) > self._notes.get("deadline", math.inf):
             self._judge.fall_due("--wall-time")
-        self._judge.tick(seconds, *self._observer.look())
+        self._judge.tick(seconds, *sight)
         if reason := self._stall() if self._judge.has_stalled else self._judge.lateness():
             self._end(reason)
         self._beat()
@@ -119,8 +130,8 @@ class Guardian:
         while True:
             tick = min(1.0, self._judge.patience / _TICKS_IN_A_STALL)
             sources = [self._line, self._channel.port] if self._channel else [self._line]
-            ready = select.select(sources, [], [], max(0.0, ticked + tick - time.monotonic()))[0]
-            if self._line in ready:  # first, since it may say that the rank has left the run
+            ready = _ready(map(socket.socket.fileno, sources), select.POLLIN, ticked + tick - time.monotonic())
+            if self._line.fileno() in ready:  # first, since it may say that the rank has left the run
                 self._hear_rank()
                 continue
             if self._channel:

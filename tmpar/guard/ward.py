@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tmpar.errors import RunError
-from tmpar.guard import board
+from tmpar.guard import board, clock
 from tmpar.guard.guardian import Notes
 
 _PROGRAM = (
@@ -24,9 +24,20 @@ _PROGRAM = (
 _PYTHONS_NEEDS = "LD_LIBRARY_PATH", "PYTHONHOME"
 _NOT_FOR_GUARDIANS = signal.SIGINT, signal.SIGTERM, signal.SIGUSR1  # these often go to a whole group of processes
 
-_shown = board.attach(-1)
-_line: int | None = None  # a bare descriptor, so that it stays open while Python and MPI shut down
-_guardian: subprocess.Popen[bytes] | None = None
+_shown: memoryview
+_line: int | None  # a bare descriptor, so that it stays open while Python and MPI shut down
+_guardian: subprocess.Popen[bytes] | None
+_shows_waits, _passes_on_signals = True, False
+
+
+def _go_unguarded() -> None:
+    global _shown, _line, _guardian
+    _shown, _line, _guardian = board.attach(-1), None, None
+    clock.run_freely(_shown)
+
+
+_go_unguarded()
+os.register_at_fork(after_in_child=_go_unguarded)  # or a pool's worker would speak to the guardian as the rank
 
 
 def start(kept_open: Sequence[int] = ()) -> None:
@@ -62,6 +73,19 @@ def start(kept_open: Sequence[int] = ()) -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
 
 
+def has_lost_guardian() -> bool:
+    return _guardian is not None and _guardian.poll() is not None
+
+
+def now() -> float:
+    """Seconds on a monotonic clock that leaves out the time for which the rank was suspended."""
+    if clock.is_waiting(_shown) and has_lost_guardian():
+        clock.run_freely(_shown)
+        if _passes_on_signals:  # or Python would print an error for each
+            signal.set_wakeup_fd(-1)
+    return clock.read(_shown)
+
+
 def tell(notes: Notes, port: socket.socket | None = None) -> None:
     if _line is not None:
         with contextlib.suppress(OSError), socket.socket(fileno=os.dup(_line)) as line:
@@ -70,7 +94,9 @@ def tell(notes: Notes, port: socket.socket | None = None) -> None:
 
 def pass_on_signals() -> None:
     """From now on the guardian hears of every signal that has a handler in Python."""
+    global _passes_on_signals
     assert _line is not None
+    _passes_on_signals = True
     signal.set_wakeup_fd(_line, warn_on_full_buffer=False)
 
 
@@ -81,7 +107,8 @@ class _Wait:
         self._activity = activity
 
     def __enter__(self) -> None:
-        _shown[board.ACTIVITY] = self._activity
+        if _shows_waits:
+            _shown[board.ACTIVITY] = self._activity
 
     def __exit__(self, *_: object) -> None:
         _shown[board.ACTIVITY] = board.WORKING
@@ -90,6 +117,17 @@ class _Wait:
 
 waiting = _Wait(board.WAITING)
 in_shared_file = _Wait(board.IN_SHARED_FILE)
+
+
+@contextlib.contextmanager
+def at_work() -> Iterator[None]:
+    """Marks a block as the user's own work, whatever it waits for."""
+    global _shows_waits
+    earlier, _shows_waits = _shows_waits, False
+    try:
+        yield
+    finally:
+        _shows_waits = earlier
 
 
 def leave() -> None:

@@ -1,12 +1,12 @@
 """Everything that a run writes to its directory, in an order that a kill at any moment cannot spoil."""
 
 import functools
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import cast
 
 from tmpar.decomposition.collective import on_root
+from tmpar.guard import ward
 from tmpar.monitors.monitor import Notice
 from tmpar.monitors.panel import Memory, Panel
 from tmpar.output import directory as output_directory
@@ -94,11 +94,11 @@ class Recorder:
         self._on_root(self._update_viewers)
 
     def _save(self, name: str, count: int) -> None:
-        began = time.monotonic()
+        began = ward.now()
         self.history.flush(sync=True)
         restart.save(self._stepper, self._panel.memory(), self._directory / name, count)
         self.saved_step, self.saved_path, self._count = self._stepper.clock.step, self._directory / name, count
-        self.save_seconds = time.monotonic() - began
+        self.save_seconds = ward.now() - began
 
     def snapshot(self) -> None:
         """Unless there is one of this time already."""

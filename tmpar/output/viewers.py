@@ -3,11 +3,11 @@
 Each is written piece by piece, so that memory does not grow with the number of snapshots.
 """
 
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from tmpar.dg.mesh import Mesh
+from tmpar.guard import ward
 from tmpar.output.vtkhdf import write_grid, write_vtkhdf
 from tmpar.output.xdmf import write_xdmf
 from tmpar.results import files
@@ -30,16 +30,16 @@ class Series:
         self._listed, self._due = 0, 0.0
 
     def update(self, now: bool = False) -> None:
-        if len(self.times) == self._listed or not (now or time.monotonic() >= self._due):
+        if len(self.times) == self._listed or not (now or ward.now() >= self._due):
             return
         if self._mesh.stretched and not (grid := self._path.with_name(files.GRID)).exists():
             with files.replacing(grid) as temporary:
                 write_grid(temporary, self._mesh)
-        began = time.monotonic()
+        began = ward.now()
         with files.replacing(self._path.with_suffix(".vtkhdf")) as temporary:
             write_vtkhdf(temporary, self._mesh, self._variables, self.times, self._dtype)
         with files.replacing(self._path.with_suffix(".xdmf")) as temporary:
             write_xdmf(temporary, self._mesh, self._variables, self._title, self.times, self._dtype)
         self._listed = len(self.times)
         if self._listed > 20:
-            self._due = began + _REST * (time.monotonic() - began)
+            self._due = began + _REST * (ward.now() - began)
