@@ -1,5 +1,6 @@
 """The viewer files, read by VTK's own readers."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -7,10 +8,12 @@ import time
 from pathlib import Path
 from xml.etree import ElementTree
 
+import h5py
 import pytest
 from support.problems import SWIRL, SWIRL_3D, WAVE
 from support.runs import solve
-from support.viewers import check
+from support.stretching import smoothly
+from support.viewers import check, times_in
 
 from tmpar.output import vtkhdf
 
@@ -31,6 +34,43 @@ def test_valid_during_the_run_and_after_a_move(source, name):
     shutil.move("out", "moved")
     check("moved", name, [0, 0.04, 0.08, 0.1])
     assert ElementTree.parse("moved/solution.xdmf").find(".//Information").get("Value") == TITLE.replace("\x07", " ")
+
+
+@pytest.mark.parametrize("source", [WAVE, SWIRL, SWIRL_3D, smoothly(SWIRL)], ids=["1d", "2d", "3d", "stretched"])
+def test_valid_after_every_change_to_the_folder(source, monkeypatch):
+    """Through a start, a resume that cuts frames back and writes none, and an overwrite."""
+    seen = set()
+
+    def then_check(change):
+        def checked(path, *arguments, **keywords):
+            result = change(path, *arguments, **keywords)
+            for stem, kind in (("solution", "snapshot"), ("frames", "frame")):
+                stored = [*map(_time_of, sorted(Path("out").glob(f"{kind}-*.h5")))]
+                for viewer in Path("out").glob(f"{stem}.*"):
+                    listed = times_in(viewer)
+                    check("out", viewer.name, stored[: max(len(listed), 1)])
+                    seen.add((viewer.name, min(len(listed), 2)))
+            return result
+
+        return checked
+
+    for name in ("replace", "rename", "unlink"):
+        monkeypatch.setattr(Path, name, then_check(getattr(Path, name)))
+    short = {"output": "out", "time__end": 0.002}
+    frames = {"output__frames": {"every": 0.001, "fields": ["rho"]}}
+    solve(source, **short, **frames)
+    os.remove("out/snapshot-00001.h5")
+    for viewer in Path("out").glob("solution.*"):
+        os.remove(viewer)
+    solve(source, **short, resume=True)
+    check("out", "frames.vtkhdf", [0])
+    solve(source, **short, **frames, overwrite=True)
+    assert {("solution.vtkhdf", 0), ("solution.xdmf", 2), ("frames.vtkhdf", 0), ("frames.vtkhdf", 2)} <= seen
+
+
+def _time_of(path):
+    with h5py.File(path) as file:
+        return file.attrs["time"]
 
 
 @pytest.mark.parametrize("source", [WAVE, SWIRL], ids=["1d", "2d"])

@@ -23,7 +23,8 @@ from vtkmodules.vtkFiltersCore import vtkCellCenters
 path, how, answer = sys.argv[1:]
 reader, found = simple.XDMFReader(FileNames=[path]) if how == "XDMF Reader" else simple.OpenDataFile(path), []
 reader.UpdatePipelineInformation()
-for time in reader.TimestepValues:
+times = reader.TimestepValues
+for time in [times] if isinstance(times, float) else list(times) or [0.0]:
     reader.UpdatePipeline(time)
     grid, centres = reader.GetClientSideObject().GetOutputDataObject(0), vtkCellCenters()
     centres.SetInputData(grid)
@@ -53,9 +54,13 @@ def least_version(suffix):
 @pytest.mark.parametrize(
     "source", [SWIRL, SWIRL_3D, smoothly(SWIRL), smoothly(SWIRL_3D)], ids=["2d", "3d", "stretched 2d", "stretched 3d"]
 )
-def test_it_opens_what_the_manual_says(source):
+@pytest.mark.parametrize("is_at_start", [False, True], ids=["finished", "with one time"])
+def test_it_opens_what_the_manual_says(source, is_at_start):
     frames = {"every": 0.005, "fields": ["rho", "u1", "u2", *["u3"] * ("z" in source["mesh"])]}
-    solve(source, output="out", mesh__x=[-0.5, 0.5], mesh__y=[1, 3], time__end=0.01, output__frames=frames)
+    settings = {"mesh__x": [-0.5, 0.5], "mesh__y": [1, 3], "time__end": 0.01, "time__max_dt": 0.002}
+    solve(source, output="out", **settings, output__frames=frames, callback=lambda block: is_at_start)
+    for checkpoint in Path("out").glob("checkpoint-*"):
+        checkpoint.unlink()
     Path("read.py").write_text(SCRIPT)
     version = tuple(map(int, re.search(r"(\d+)\.(\d+)", pvpython("--version")).groups()))
     assert version >= least_version("xdmf")

@@ -55,6 +55,13 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def remove_viewer_files(directory: Path) -> None:
+    """Before any file goes that they may point at."""
+    for name in files.VIEWER_FILES:
+        remove(directory / name)
+
+
 def clear(directory: Path) -> None:
+    remove_viewer_files(directory)
     for path in (*files.pictures(directory), *files.results(directory)):
         remove(path)

@@ -1,7 +1,7 @@
 """Writes frames: light files with the cell means of some fields."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from mpi4py import MPI
 from tmpar.analysis.local import of_means
 from tmpar.decomposition.collective import on_root, together
 from tmpar.errors import InputError, RunError
-from tmpar.job.model import Frames
+from tmpar.job.model import Frames, Job
 from tmpar.job.record import to_json
 from tmpar.monitors.monitor import Notice
 from tmpar.output import directory as output_directory
@@ -33,6 +33,7 @@ class KeptFrame(NamedTuple):
     name: str
     time: float
     fields: list[str]
+    dtype: str
 
 
 def keep_until(directory: Path, time: float) -> tuple[dict[int, KeptFrame], list[str]]:
@@ -50,8 +51,20 @@ def keep_until(directory: Path, time: float) -> tuple[dict[int, KeptFrame], list
         if frame.time > time:
             output_directory.remove(path)
         else:
-            kept[number] = KeptFrame(path.name, frame.time, frame.fields)
+            kept[number] = KeptFrame(path.name, frame.time, frame.fields, frame._dtype)
     return dict(reversed(kept.items())), warnings
+
+
+def _times_with(fields: Iterable[str], kept: Mapping[int, KeptFrame]) -> dict[str, float]:
+    return {each.name: each.time for each in kept.values() if set(fields) <= set(each.fields)}
+
+
+def list_for_viewers(directory: Path, kept: Mapping[int, KeptFrame], job: Job) -> None:
+    """For a launch that adds no frames to them."""
+    latest = kept[max(kept)]
+    series = Series(directory, "frames", job.mesh, latest.fields, job.title, latest.dtype)
+    series.times = _times_with(latest.fields, kept)
+    series.update()
 
 
 class FrameWriter:
@@ -66,8 +79,7 @@ class FrameWriter:
     def resume(self, kept: Mapping[int, KeptFrame]) -> None:
         if kept:
             self._next, self._latest = max(kept) + 1, kept[max(kept)].time
-        fields = set(self._frames.fields)
-        self.series.times = {each.name: each.time for each in kept.values() if fields <= set(each.fields)}
+        self.series.times = _times_with(self._frames.fields, kept)
 
     def _means(self, flux: np.ndarray | None) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """This rank's, and the largest size of each."""

@@ -11,7 +11,7 @@ from tmpar.monitors.monitor import Notice
 from tmpar.monitors.panel import Memory, Panel
 from tmpar.output import directory as output_directory
 from tmpar.output import provenance, restart
-from tmpar.output.frames import FrameWriter, keep_until
+from tmpar.output.frames import FrameWriter, keep_until, list_for_viewers
 from tmpar.output.history import History
 from tmpar.output.resume import Survey, require_continuation, set_aside
 from tmpar.output.summary import LaunchSummary, Summary
@@ -60,6 +60,7 @@ class Recorder:
             else:
                 self.saved_step, self.saved_path = self._stepper.clock.step, path
                 break
+        self._on_root(lambda: output_directory.remove_viewer_files(self._directory))
         for path, cause in damaged.items():
             self._warn(f"{cause} It is now {self._on_root(functools.partial(set_aside, path, 'damaged')).name}.")
         if self.saved_step >= 0:
@@ -84,6 +85,8 @@ class Recorder:
             self._warn(warning)
         if self.frames:
             self.frames.resume(kept)
+        elif kept:
+            self._on_root(lambda: list_for_viewers(self._directory, kept, self._domain.job))
 
     def begin(self) -> None:
         """Unless a restart point was restored, this removes earlier results."""

@@ -37,12 +37,12 @@ def _layout(shape: tuple[int, ...], dtype: str) -> h5py.VirtualLayout:
 
 
 def _join(file: h5py.File, name: str, sources: list[_Source], mesh: Mesh, dtype: str) -> _Source:
-    """A virtual dataset of the sources in turn. An image has an axis for time, and a grid has one for all."""
+    """A virtual dataset of the sources in turn. An image has an axis for several times, and a grid one for all."""
     count = sum(source.snapshots for source in sources)
-    each, others = (math.prod(mesh.cells), ()) if mesh.stretched else (1, mesh.cells[::-1])
-    layout, first = _layout((count * each, *others), dtype), 0
+    shape = (count * math.prod(mesh.cells),) if mesh.stretched else (count,) * (count > 1) + mesh.cells[::-1]
+    layout, first = _layout(shape, dtype), 0
     for source in sources:
-        last = first + source.snapshots * each
+        last = first + source.snapshots * shape[0] // count
         layout[first:last] = h5py.VirtualSource(source.file, source.dataset, source.shape)
         first = last
     file.create_virtual_dataset(name, layout, fillvalue=np.nan)
@@ -110,8 +110,7 @@ def write_grid(path: Path, mesh: Mesh) -> None:
             file["Types"][first:end] = np.full(len(cells), _CELL_TYPES[mesh.dimension], "u1")
 
 
-def _describe_grid(root: h5py.Group, mesh: Mesh, steps: int) -> None:
-    """Every step has the same one part."""
+def _describe_grid(root: h5py.Group, mesh: Mesh) -> None:
     root.attrs["Type"] = np.bytes_("UnstructuredGrid")
     shapes = _grid_shapes(mesh)
     for name, (shape, dtype) in shapes.items():
@@ -120,6 +119,15 @@ def _describe_grid(root: h5py.Group, mesh: Mesh, steps: int) -> None:
         root.create_virtual_dataset(name, layout)
     for count, name in (("Points", "Points"), ("Cells", "Types"), ("ConnectivityIds", "Connectivity")):
         root[f"NumberOf{count}"] = [shapes[name][0][0]]
+
+
+def _describe_steps(root: h5py.Group, mesh: Mesh, times: Sequence[float]) -> None:
+    """Every step of a grid has the same one part."""
+    steps = len(times)
+    root["Steps/Values"] = times
+    root["Steps"].attrs["NSteps"] = steps
+    if not mesh.stretched:
+        return
     root["Steps/NumberOfParts"] = np.ones(steps, np.int64)
     for name in ("PartOffsets", "PointOffsets", "CellOffsets", "ConnectivityIdOffsets"):
         root[f"Steps/{name}"] = np.zeros(steps, np.int64)
@@ -151,9 +159,9 @@ def write_vtkhdf(path: Path, mesh: Mesh, variables: Sequence[str], times: Mappin
         scalars = {variable: _scalar(file, variable, times, mesh, dtype) for variable in variables}
         for name, components in vectors_among(variables, mesh.dimension).items():
             _vector(file, name, [scalars[each] for each in components], dtype)
-        root["Steps/Values"] = [*times.values()]
-        root["Steps"].attrs["NSteps"] = len(times)
+        if len(times) > 1:  # VTK takes a series of one time for none, and then fails on its shapes
+            _describe_steps(root, mesh, [*times.values()])
         if mesh.stretched:
-            _describe_grid(root, mesh, len(times))
+            _describe_grid(root, mesh)
         else:
             _describe_image(root, mesh)

@@ -12,8 +12,8 @@ from tmpar.guard import ward
 SUMMARY, HISTORY, RESOLVED_JOB = "summary.json", "history.csv", "resolved-job.toml"
 OVERVIEW, PICTURES, ESTIMATE = "overview.png", ".pictures", "estimate.json"
 GRID = "vtkhdf-grid.h5"
-_VIEWER_FILES = GRID, "solution.vtkhdf", "solution.xdmf", "frames.vtkhdf", "frames.xdmf"
-_FIXED_NAMES = SUMMARY, HISTORY, RESOLVED_JOB, *_VIEWER_FILES, OVERVIEW, ESTIMATE
+VIEWER_FILES = "solution.vtkhdf", "solution.xdmf", "frames.vtkhdf", "frames.xdmf"
+_FIXED_NAMES = SUMMARY, HISTORY, RESOLVED_JOB, GRID, *VIEWER_FILES, OVERVIEW, ESTIMATE
 MARK = "mark"  # by which the nodes know that they share a folder
 _KINDS = "checkpoint", "snapshot", "frame"
 

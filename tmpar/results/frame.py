@@ -14,6 +14,7 @@ class Frame(Stored):
 
     def _read_header(self, file: h5py.File) -> None:
         self.degree, self.fields = 0, file["means"].attrs["fields"].split()
+        self._dtype: str = file["means"][self.fields[0]].dtype.str
         self.means = Lazy(self._mean, self.fields)
         if any(file["means"][name].shape != self.cells[::-1] for name in self.fields):
             raise ValueError("its means do not fit its mesh")
