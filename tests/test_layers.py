@@ -22,7 +22,7 @@ LAYERS = [
     {"stepping"},
     {"monitors"},
     {"output", "memory"},
-    {"simulation", "loading"},
+    {"simulation", "loading", "block"},
     {"estimation"},
     {"cli", "api"},
     {"run", "__main__", "__init__"},

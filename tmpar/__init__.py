@@ -11,7 +11,8 @@ from tmpar.errors import InputError, RunError, TmparError, TmparWarning
 from tmpar.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tmpar.api import Block, Result, estimate_error, solve
+    from tmpar.api import Result, estimate_error, solve
+    from tmpar.block import Block
     from tmpar.job.load import load_job
     from tmpar.job.model import Job
     from tmpar.plots.plotting import plot
@@ -39,9 +40,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(("Block", "Result", "estimate_error", "solve"), "api"),
+    **dict.fromkeys(("Result", "estimate_error", "solve"), "api"),
     **dict.fromkeys(("Snapshot", "open_snapshot"), "results.snapshot"),
     **dict.fromkeys(("Run", "open_run"), "results.run"),
+    "Block": "block",
     "Frame": "results.frame",
     "plot": "plots.plotting",
     "Job": "job.model",

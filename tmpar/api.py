@@ -11,9 +11,9 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, Literal
 
-import numpy as np
 from mpi4py import MPI
 
+from tmpar.block import Block, LentBlock
 from tmpar.control.progress import Progress
 from tmpar.control.stopping import Deadlines, deferred_interrupt, seconds_in
 from tmpar.decomposition.collective import raise_first, together
@@ -22,58 +22,10 @@ from tmpar.errors import InputError, TmparWarning
 from tmpar.estimation.estimator import estimate_run
 from tmpar.guard import ward
 from tmpar.job.model import Job
-from tmpar.language.quantities import Evaluated, Place
-from tmpar.output.flux import block_flux
 from tmpar.results.run import Run
 from tmpar.simulation import Simulation, Watcher, simulate
-from tmpar.stepping.stepper import Stepper
 
 Duration = float | str | timedelta
-
-
-class Block:
-    """A live view of this rank's cells; on one rank, that is the whole mesh. Each access makes a fresh copy."""
-
-    def __init__(self, stepper: Stepper) -> None:
-        self._stepper, self._domain = stepper, stepper.domain
-
-    @property
-    def time(self) -> float:
-        return self._stepper.clock.time
-
-    @property
-    def step(self) -> int:
-        return self._stepper.clock.step
-
-    @property
-    def centres(self) -> tuple[np.ndarray, ...]:
-        """The centres of these cells along each axis, x first."""
-        patch = self._domain.patch
-        return tuple(axis.centres(span) for axis, span in zip(patch.mesh.axes, patch.spans, strict=True))
-
-    @property
-    def faces(self) -> tuple[np.ndarray, ...]:
-        """Their faces along each axis, which are one more."""
-        patch = self._domain.patch
-        return tuple(axis.faces(span) for axis, span in zip(patch.mesh.axes, patch.spans, strict=True))
-
-    @property
-    def means(self) -> dict[str, np.ndarray]:
-        """The results of each cell's mean state, and any derived field that is asked for. x is the last axis."""
-        domain, state = self._domain, self._stepper.integrator.state
-        results = domain.job.model.results([np.array(domain.means(each)) for each in state])
-
-        def unknowns(axes: tuple[int, ...]) -> np.ndarray:
-            return domain.basis.slopes(domain.all_modes(state), axes, domain.patch.widths)[0]
-
-        # A3 takes all ranks, of which only some may ask for it.
-        flux = (lambda: block_flux(domain, state, self.time)[0]) if domain.patch.is_whole else None
-        return Evaluated(domain.job.quantities, Place(results, domain.patch.centres, self.time, unknowns, flux))
-
-    @property
-    def coefficients(self) -> np.ndarray:
-        """As in a snapshot: shape (unknowns, modes), followed by the shape of the means."""
-        return self._domain.all_modes(self._stepper.integrator.state).swapaxes(0, 1)
 
 
 @dataclass(frozen=True)
@@ -121,6 +73,7 @@ class _Caller(_Warner):
         self._deadlines = deadlines
         self._progress = progress
         self._stack = stack
+        self._has_written = False
         self.interrupts: list[bool] = []
 
     def notify(self, line: str) -> None:
@@ -152,7 +105,11 @@ class _Caller(_Warner):
             return False
         stop, error = False, None
         try:
-            stop = bool(self._callback(Block(simulation.stepper)))
+            block = Block(simulation.stepper) if self._has_written else LentBlock(simulation.stepper)
+            stop = bool(self._callback(block))
+            if isinstance(block, LentBlock) and block.was_written():
+                self._has_written = True
+                self.warn("the callback has written to its Block's arrays. They are copies, so the run is unchanged.")
         except KeyboardInterrupt:
             stop = True
             self.interrupts.append(True)

@@ -1,8 +1,11 @@
 """Long runs from Python: checkpoints, a time limit, progress and interrupts, also in a real notebook's kernel."""
 
 import datetime
+import multiprocessing
+import pickle
 import signal
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -103,3 +106,30 @@ def test_in_a_notebook(monkeypatch, tmp_path):
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)
+
+
+def test_a_job_a_result_and_a_snapshot_pass_through_a_process_pool():
+    job = load(WAVE, derived={"twice": "2 * rho"})
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        there = pool.submit(tmpar.solve, job, output="out").result()
+        snapshot = pool.submit(tmpar.open_snapshot, "out").result()
+    here = tmpar.solve(job)
+    for block in (there.block, pickle.loads(pickle.dumps(there)).block):
+        assert isinstance(block, tmpar.Block)
+        assert (block.time, block.step, [*block.means]) == (here.time, here.steps, [*here.block.means])
+        assert (block.coefficients == here.block.coefficients).all()
+        assert (block.faces[0] == here.block.faces[0]).all()
+        assert (block.means["twice"] == snapshot.means["twice"]).all()
+    assert there.errors == here.errors
+
+
+@pytest.mark.parametrize("array", [lambda block: block.coefficients, lambda block: block.means["rho"]])
+def test_a_callback_that_writes_to_its_block_is_warned_once(array):
+    def write(block):
+        array(block)[0] *= -1
+        array(block)
+
+    with pytest.warns(tmpar.TmparWarning, match="They are copies") as given:
+        result = tmpar.solve(load(WAVE), callback=write)
+    assert len(given) == 1
+    assert result.errors == tmpar.solve(load(WAVE), callback=lambda block: array(block).sum() < 0).errors

@@ -78,6 +78,10 @@ class Quantities:
         self._formulas: dict[str, Formula] = {}
         self._programs: dict[str, Program] = {}
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """So that a job or a snapshot can go to another process. The makers of formulas cannot."""
+        return Quantities, (self._job, self.model, self.mesh, self.body_at, self._given_scope)
+
     def _of_fluid(self, member: Member) -> built_in.Makers:
         found = built_in.of_state(member)
         if self._job["scheme"]["degree"] > 0:
