@@ -2,6 +2,8 @@
 
 import shutil
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -10,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 from PIL import Image
 from support.plasmas import SMOOTH
-from support.problems import ROOT, SWIRL, SWIRL_3D, WAVE
+from support.problems import BALANCED_SWIRL, ROOT, SWIRL, SWIRL_3D, WAVE
 from support.processes import command, started, wait_for
 from support.runs import job_file, solve
 from support.viewers import check
@@ -119,3 +121,19 @@ def test_frame_format_1_opens():
     frame = tmpar.Frame(ROOT / "tests/data/frame-format-1.h5")
     assert (frame.time, frame.fields, frame.cells) == (0, FRAMES["fields"], (11, 7))
     assert frame.means["rho"].mean() == pytest.approx(1)
+
+
+def test_the_netcdf_library_opens_snapshots_and_frames():
+    """In a process of its own, since it brings its own HDF5."""
+    solve(BALANCED_SWIRL, output="out", time__end=0.01, output__frames={"every": 0.01, "fields": ["rho"]})
+    script = """
+import xarray
+for kind in ("snapshot", "frame"):
+    print(xarray.open_dataset(f"out/{kind}-00001.h5", group="means", engine="netcdf4")["rho"].max().item())
+"""
+    seen = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    run = tmpar.open_run("out")
+    assert [*map(float, seen)] == [each[1].means["rho"].max() for each in (run.snapshots, run)]
+    with h5py.File("out/snapshot-00001.h5") as file:
+        assert file["mesh"].attrs["bounds"].shape == (2, 2)
+        assert file["coefficients"].attrs["modes"].shape == (file["coefficients"].shape[1], 2)

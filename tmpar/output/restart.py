@@ -20,7 +20,16 @@ from tmpar.monitors.monitor import Json, Notice, Saved
 from tmpar.monitors.panel import Memory
 from tmpar.output.parallel import Box, Distributed, write_together
 from tmpar.results.snapshot import stored_of_equilibrium
-from tmpar.results.stored import VERSIONS, DamagedFile, checked_text, reading, store_mesh, stored_mesh, with_checksum
+from tmpar.results.stored import (
+    VERSIONS,
+    DamagedFile,
+    checked_text,
+    reading,
+    store_mesh,
+    store_rows,
+    stored_mesh,
+    with_checksum,
+)
 from tmpar.stepping.integrators.integrator import Level
 from tmpar.stepping.step_control import Clock
 from tmpar.stepping.stepper import Stepper
@@ -181,7 +190,8 @@ def save(stepper: Stepper, memory: Memory, path: Path, snapshot_count: int) -> N
         every = range(len(model.conserved_names))
         for name, variables in (("coefficients", every), ("equilibrium", stored_of_equilibrium(model))):
             if name in file:
-                file[name].attrs.update(basis=_BASIS, modes=basis.modes)
+                file[name].attrs["basis"] = _BASIS
+                store_rows(file[name], "modes", basis.modes)
                 file[name].attrs["variables"] = " ".join(model.conserved_names[variable] for variable in variables)
         file.require_group("restart").attrs.update(
             with_checksum("record", record),

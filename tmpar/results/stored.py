@@ -97,9 +97,16 @@ def checked_text(attributes: h5py.AttributeManager, name: str) -> str:
     return text
 
 
+def store_rows(owner: h5py.Group | h5py.Dataset, name: str, rows: ArrayLike) -> None:
+    """An attribute with two axes, as a list of arrays. h5py reads it the same, and netCDF can open the file."""
+    values = np.asarray(rows)
+    owner.attrs.create(name, values, dtype=np.dtype((values.dtype, values.shape[1:])))
+
+
 def store_mesh(file: h5py.File, mesh: Mesh) -> None:
     group = file.create_group("mesh")
-    group.attrs.update(bounds=mesh.bounds, cells=mesh.cells)
+    store_rows(group, "bounds", mesh.bounds)
+    group.attrs["cells"] = mesh.cells
     for n, axis in mesh.stretched.items():
         faces = np.array(axis.all_faces, "<f8")
         group.create_dataset(AXES[n], data=faces).attrs["crc32"] = zlib.crc32(faces.tobytes())
