@@ -11,6 +11,7 @@ from support.processes import command
 from support.runs import job_file, summary
 
 from tmpar.cli.arguments import asks_for_launch, without_launch
+from tmpar.decomposition import installation
 
 
 @pytest.fixture
@@ -27,6 +28,19 @@ def test_n_finds_the_librarys_own_launcher(foreign_launcher):
     done = command("run", "-n", 3, job_file(WAVE, "a job.toml"), "--set", "title=-n 4", env=foreign_launcher)
     assert (done.returncode, done.stderr) == (0, "")
     assert [summary("out/a job")[key] for key in ("ranks", "title")] == [3, "-n 4"]
+
+
+@pytest.mark.parametrize(
+    ("version", "is_known"), [("mpiexec version 1.8.0 revision 1a2b3c", True), ("a site's own wrapper", False)]
+)
+def test_a_launcher_on_the_path_is_never_said_to_be_missing(version, is_known, monkeypatch):
+    launcher = Path("mpiexec").absolute()
+    launcher.write_text(f'#!/bin/sh\necho "{version}"\n')
+    launcher.chmod(0o755)
+    monkeypatch.setenv("PATH", str(launcher.parent))
+    monkeypatch.setattr(installation, "library_file", lambda: None)
+    found = installation.matching_launcher(), installation.unknown_launcher()
+    assert found == ((str(launcher), None) if is_known else (None, str(launcher)))
 
 
 def test_doctor_names_a_launcher_that_does_not_match(foreign_launcher):

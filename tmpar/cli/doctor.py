@@ -67,13 +67,20 @@ def _warn(*warnings: str | None) -> None:
         print(f"warning: {warning}", flush=True)
 
 
+def _launcher_in_words() -> str:
+    if matching := installation.matching_launcher():
+        return matching
+    unknown = installation.unknown_launcher()
+    return f"perhaps {unknown}, which does not name its MPI" if unknown else "none found"
+
+
 def main(options: argparse.Namespace) -> int:
     known, nodes = versions(), len(set(WORLD.allgather(MPI.Get_processor_name())))
-    launcher, clashes = on_root(WORLD, lambda: (installation.matching_launcher(), installation.clashes()))
+    launcher, clashes = on_root(WORLD, lambda: (_launcher_in_words(), installation.clashes()))
     print(f"tmpar          {known['tmpar']}, Python {known['python']}, NumPy {known['numpy']}, Numba {known['numba']}")
     print(f"MPI            {known['mpi']}, mpi4py {known['mpi4py']}; ranks: {WORLD.size}, nodes: {nodes}")
     print(f"its library    {installation.library_file() or 'unknown'}")
-    print(f"its launcher   {launcher or 'none found'}")
+    print(f"its launcher   {launcher}")
     print(f"HDF5           {known['hdf5']}, h5py {known['h5py']}; route: {known['hdf5_route']}")
     print(f"vector width   {_vector_width()}")
     print(f"kernel cache   {_cache()}", flush=True)

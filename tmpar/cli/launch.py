@@ -29,6 +29,11 @@ def _launcher(ranks: int) -> list[str]:
         return [found, *may_share_cores, "-n", str(ranks)]
     if "SLURM_JOB_ID" in os.environ and (srun := shutil.which("srun")):  # a Cray has no other
         return [srun, "--kill-on-bad-exit=0", "--wait=10", "-n", str(ranks)]
+    if unknown := installation.unknown_launcher():
+        raise InputError(
+            f"-n cannot tell whether {unknown} matches the MPI library ({launcher.library()}). If it does, put "
+            f"'{unknown} -n {ranks}' before the command, in place of -n."
+        )
     raise InputError(f"-n finds no mpiexec that matches the MPI library ({launcher.library()}). Put one on the PATH.")
 
 
