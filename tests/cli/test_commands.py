@@ -27,6 +27,22 @@ def test_the_run_script_ends_by_pointing_at_a_picture():
     assert summary("out/plasma")["ranks"] == len(os.sched_getaffinity(0))
 
 
+def test_the_run_script_names_a_python_for_which_there_are_no_wheels():
+    Path("python").write_text(
+        """#!/bin/sh
+        case "$*" in
+        *print*) echo 3.15 ;;
+        "-m venv"*) mkdir -p "$3/bin" && cp "$0" "$3/bin/python" ;;
+        *install*) exit 1 ;;
+        esac"""
+    )
+    Path("python").chmod(0o755)
+    variables = os.environ | {"PYTHON": "./python", "TMPAR_VENV": "venv"}
+    done = subprocess.run([ROOT / "run", PLASMA], env=variables, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, "for Python 3.11 to 3.14, not 3.15" in done.stderr) == (1, True)
+    assert not Path("venv/bin").exists()
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
