@@ -84,6 +84,20 @@ def test_values_that_single_precision_loses_get_a_warning():
         solve(WAVE, output="out", derived={"tiny": "1e-45 * rho"}, output__frames={"every": 1})
 
 
+@pytest.mark.parametrize("formula", ["log(-rho)", "1 / (rho - rho)"])
+@pytest.mark.parametrize(
+    ("output", "message"),
+    [
+        ({"integrals": ["bad"]}, "the integral of bad is not finite at t = 0:"),
+        ({"frames": {"every": 1, "precision": "double"}}, "bad is not finite in the frame at t = 0:"),
+    ],
+)
+def test_a_derived_field_that_is_not_finite_is_named_once(formula, output, message):
+    with pytest.warns(tmpar.TmparWarning, match=message) as given:
+        solve(WAVE | {"output": output}, output="out", derived={"bad": formula})
+    assert len(given) == 1
+
+
 @pytest.mark.parametrize(
     "settings", [{"output__frames": FRAMES}, {"output__every": 0.025}], ids=["frames", "snapshots"]
 )

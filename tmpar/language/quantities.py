@@ -21,6 +21,7 @@ from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member, Model
 
 BODY = "body"  # in a job that has any: the number of the one that holds a point, or 0
+NOT_FINITE_CAUSES = "its formula may divide by 0, or take a root or a logarithm out of range."
 _FLUX = "the flux function"  # no name that a job could use
 _MAGNETIC, _ELECTRIC = ("B1", "B2", "B3"), ("E1", "E2", "E3")
 

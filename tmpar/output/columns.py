@@ -1,6 +1,6 @@
 """The columns of history.csv, from what the ranks have summed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from tmpar.physics.state import State
 from tmpar.terms import PEAK_NAMES
 
 Columns = dict[str, np.ndarray]
+_PROBES = "probes"  # it stands for all their columns, which may be very many
 _MINIMA = {"min_rho": Peak.MINUS_RHO, "min_p11": Peak.MINUS_P11, "min_det_p": Peak.MINUS_DET}
 _COUNTS = {"limited_cells": Tally.LIMITED, "troubled_cells": Tally.TROUBLED}
 
@@ -65,17 +66,30 @@ def _of_plasma(job: Job, rows: Recorded, fluids: Sequence[Member]) -> Columns:
     return columns
 
 
-def columns(job: Job, rows: Recorded) -> Columns:
+def _columns(job: Job, rows: Recorded) -> Columns:
     (step, time, dt), fluids = rows.clock, job.model.fluids
     found = {"step": step.astype(int), "time": time, "dt": dt}
     if fluids:
         found |= _of_fluids(job, fluids[0], rows.peaks[: len(fluids)], rows.tallies[: len(fluids)])
     if job.model.is_plasma:
         found |= _of_plasma(job, rows, fluids)
-    for probe, results in zip(job.probes, rows.probed, strict=True):
-        # The prefix also keeps a spreadsheet from reading a name as a formula.
-        found |= {f"probe:{probe}:{name}": each for name, each in zip(job.model.result_names, results, strict=True)}
+    if job.probes:
+        found[_PROBES] = rows.probed.reshape(len(job.probes) * len(job.model.result_names), len(step))
     if not job.model.is_plasma:
         parts = energies(job, rows.sums)
         found |= {"energy": _energy(job, rows.tallies[0]) + sum(parts.values())} | parts
     return found | {f"integral:{name}": values for name, values in zip(job.integrals, rows.integrals, strict=True)}
+
+
+def column_names(job: Job) -> list[str]:
+    # The prefix also keeps a spreadsheet from reading a name as a formula.
+    of_probes = [f"probe:{probe}:{name}" for probe in job.probes for name in job.model.result_names]
+    return [name for key in _columns(job, Recorded.none(job)) for name in (of_probes if key == _PROBES else [key])]
+
+
+def rows_as_text(job: Job, rows: Recorded) -> Iterator[str]:
+    cells = (
+        (",".join(map(str, row.tolist())) for row in values.T) if key == _PROBES else map(str, values.tolist())
+        for key, values in _columns(job, rows).items()
+    )
+    return map(",".join, zip(*cells, strict=True))

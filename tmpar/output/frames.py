@@ -14,6 +14,7 @@ from tmpar.decomposition.collective import on_root, together
 from tmpar.errors import InputError, RunError
 from tmpar.job.model import Frames, Job
 from tmpar.job.record import to_json
+from tmpar.language.quantities import NOT_FINITE_CAUSES
 from tmpar.monitors.monitor import Notice
 from tmpar.output import directory as output_directory
 from tmpar.output.flux import block_flux, in_rows
@@ -82,7 +83,7 @@ class FrameWriter:
         self.series.times = _times_with(self._frames.fields, kept)
 
     def _means(self, flux: np.ndarray | None) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """This rank's, and the largest size of each."""
+        """This rank's, and the largest size of each, which is infinite if a value outside the bodies is not finite."""
         stepper, domain, fields = self._stepper, self._stepper.domain, self._frames.fields
         means = {name: np.empty(domain.patch.shape, self._frames.dtype) for name in fields}
         largest = np.zeros(len(fields))
@@ -94,13 +95,17 @@ class FrameWriter:
             with np.errstate(all="ignore"):
                 for n, name in enumerate(fields):
                     means[name][rows] = values[name]
-                    largest[n] = np.fmax.reduce(abs(values[name]), None, initial=largest[n])
+                    sizes = np.nan_to_num(abs(domain.outside(values[name], 0.0, rows)), nan=np.inf, posinf=np.inf)
+                    largest[n] = sizes.max(initial=largest[n])
         return means, largest
 
     def _check_range(self, largest: np.ndarray) -> None:
         self._stepper.domain.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
         for name, size in zip(self._frames.fields, largest, strict=True):
-            if size and not _SINGLE_RANGE[0] < size < _SINGLE_RANGE[1]:
+            if size == np.inf:
+                text = f"{name} is not finite in the frame at t = {self._stepper.clock.time:.6g}: {NOT_FINITE_CAUSES}"
+                self._warn(Notice(f"frames of {name}", text))
+            elif self._frames.dtype == "<f4" and size and not _SINGLE_RANGE[0] < size < _SINGLE_RANGE[1]:
                 text = (
                     f"{name} reaches a size of {size:.3g} at t = {self._stepper.clock.time:.6g}, which the frames' "
                     "single precision cannot hold well. Set output.frames.precision = 'double'."
@@ -135,8 +140,7 @@ class FrameWriter:
         write_together(domain.comm, self._directory / files.frame_name(self._next), arrays, self._describe)
         self.series.times[files.frame_name(self._next)] = self._latest = time
         self._next += 1
-        if self._frames.dtype == "<f4":
-            self._check_range(largest)
+        self._check_range(largest)
         on_root(domain.comm, self.series.update)
 
 

@@ -10,19 +10,38 @@ from mpi4py import MPI
 
 from tmpar.analysis.local import at_gauss_points
 from tmpar.decomposition.collective import on_root
+from tmpar.dg.basis import Basis
 from tmpar.errors import InputError, RunError
+from tmpar.job.model import Job
 from tmpar.kernels.block.layout import places_of
 from tmpar.kernels.budget import Sum
+from tmpar.language.quantities import NOT_FINITE_CAUSES
 from tmpar.monitors.budget import Budget
 from tmpar.monitors.monitor import Notice
-from tmpar.output.columns import Recorded, columns
+from tmpar.output.columns import Recorded, column_names, rows_as_text
 from tmpar.output.flux import block_flux, in_rows
 from tmpar.results import files
 from tmpar.stepping.step_control import Peaks
 from tmpar.stepping.stepper import Stepper
 from tmpar.terms import PEAK_NAMES
 
-_ROWS_AT_ONCE = 256
+_MOST_ROWS, _MOST_BYTES = 256, 2**24  # between two flushes
+_BYTES_OF_A_COLUMN = 350  # its name, and a value as text, in Python's objects
+
+
+def _probed_bytes(job: Job) -> int:
+    """For a row: the coefficients of the probes' cells, and two copies of their results."""
+    coefficients = len(job.model.conserved_names) * len(Basis(job.mesh.dimension, job.degree).modes)
+    return 8 * len(job.probes) * (coefficients + 2 * len(job.model.result_names))
+
+
+def _rows_at_once(job: Job) -> int:
+    return max(1, min(_MOST_ROWS, _MOST_BYTES // max(1, _probed_bytes(job))))
+
+
+def history_bytes(job: Job) -> int:
+    """Of memory, at most, on any rank."""
+    return _rows_at_once(job) * _probed_bytes(job) + _BYTES_OF_A_COLUMN * len(job.probes) * len(job.model.result_names)
 
 
 class History:
@@ -32,42 +51,44 @@ class History:
         self._warn = warn
         self._stepper, self._path, self._domain = stepper, path, stepper.domain
         job, patch = self._domain.job, self._domain.patch
-        self._columns = list(columns(job, Recorded.none(job)))
-        self._blanks: list[str] = []
+        self._columns = column_names(job)
+        self._most_rows = rows = _rows_at_once(job)
+        self._row_end = "\n"
         self._has_gap = False
         points = np.array([*job.probes.values()]).reshape(-1, job.mesh.dimension).T
         located = [job.mesh.locate(axis, along) for axis, along in enumerate(points)]
         self._owned, cells = patch.holding([cell for cell, _ in located])
         self._cells = places_of(patch, cells)
         self._places = [place[self._owned] for _, place in located]
-        self._tallies = np.empty((_ROWS_AT_ONCE, *stepper.tallies.shape))
-        self._sums = np.zeros((_ROWS_AT_ONCE, len(Sum)))
+        self._tallies = np.empty((rows, *stepper.tallies.shape))
+        self._sums = np.zeros((rows, len(Sum)))
         self._budget = budget
-        self._integrals = np.zeros((_ROWS_AT_ONCE, len(job.integrals)))
+        self._integrals = np.zeros((rows, len(job.integrals)))
         self._error: Exception | None = None
         slots = (self._domain.element(part).slots for part in job.parts)
-        self._probed = [np.empty((_ROWS_AT_ONCE, len(self._places[0]), count)) for count in slots]
+        self._probed = [np.empty((rows, len(self._places[0]), count)) for count in slots]
         self._clock: list[tuple[float, float, float]] = []
         self._peaks: list[Peaks] = []
 
     def begin(self, last_step: int) -> None:
         """Start the file with its earlier rows up to `last_step`. Columns of probes that are gone are kept."""
 
-        def rewrite() -> list[str]:
+        def rewrite() -> str:
             source = self._path if self._path.exists() and last_step >= 0 else os.devnull
             with (
                 files.replacing(self._path) as temporary,
                 open(source, newline="", encoding="utf-8-sig", errors="replace") as old,
             ):
                 reader = csv.DictReader(line for line in old if line.endswith(("\n", "\r")) and "\0" not in line)
-                gone = [name for name in reader.fieldnames or () if name not in self._columns]
+                known = set(self._columns)
+                gone = [name for name in reader.fieldnames or () if name not in known]
                 with temporary.open("w", newline="", encoding="utf-8") as new:
                     writer = csv.DictWriter(new, self._columns + gone, extrasaction="ignore", lineterminator="\n")
                     writer.writeheader()
                     writer.writerows(row for row in reader if _is_kept(row.get("step"), last_step))
-            return [""] * len(gone)
+            return "," * len(gone) + "\n"
 
-        self._blanks = on_root(self._domain.comm, rewrite)
+        self._row_end = on_root(self._domain.comm, rewrite)
 
     def record(self) -> bool:
         """Note the current state. Returns whether a flush is due, which is the same on every rank."""
@@ -83,7 +104,7 @@ class History:
                 probed[row] = field[self._cells]
         self._clock.append((stepper.clock.step, stepper.clock.time, stepper.dt))
         self._peaks.append(stepper.peaks)
-        return row + 1 == _ROWS_AT_ONCE
+        return row + 1 == self._most_rows
 
     def _integrated(self) -> np.ndarray:
         """Over this rank's cells, by Gauss quadrature."""
@@ -124,8 +145,7 @@ class History:
 
         def append() -> None:
             with files.writing(self._path), self._path.open("a", encoding="utf-8") as file:
-                for cells in zip(*(each.tolist() for each in columns(domain.job, rows).values()), strict=True):
-                    file.write(",".join(map(str, (*cells, *self._blanks))) + "\n")
+                file.writelines(row + self._row_end for row in rows_as_text(domain.job, rows))
                 if sync:
                     file.flush()
                     os.fsync(file.fileno())
@@ -137,6 +157,11 @@ class History:
         self._has_gap = False
         if self._integrals.size and (error := domain.comm.allreduce(str(self._error or ""), max)):
             self._warn(Notice("integral", f"the history has NaN for output.integrals, since {error}"))
+            return
+        for name, values in zip(domain.job.integrals, rows.integrals, strict=True):
+            if len(times := rows.clock[1, ~np.isfinite(values)]):
+                text = f"the integral of {name} is not finite at t = {times[0]:.6g}: {NOT_FINITE_CAUSES}"
+                self._warn(Notice(f"integral of {name}", text))
 
 
 def _is_kept(step: str | None, last_step: int) -> bool:
