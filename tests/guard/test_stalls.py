@@ -145,7 +145,6 @@ def test_a_guardian_works_among_many_open_files_and_is_missed_if_it_dies():
         assert not summary("out")["warnings"]
         os.kill(children(process.pid)[0], signal.SIGKILL)
         wait_for(lambda: any("watches rank 0 has ended" in each for each in summary("out")["warnings"]))
-        time.sleep(2)  # by when its clock has noticed too
         process.terminate()
         assert "Traceback" not in process.communicate(timeout=60)[1]
 

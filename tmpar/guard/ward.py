@@ -74,15 +74,19 @@ def start(kept_open: Sequence[int] = ()) -> None:
 
 
 def has_lost_guardian() -> bool:
-    return _guardian is not None and _guardian.poll() is not None
+    """If so, the rank stops relying on it."""
+    if _guardian is None or _guardian.poll() is None:
+        return False
+    clock.run_freely(_shown)
+    if _passes_on_signals:  # or Python would print an error for each
+        signal.set_wakeup_fd(-1)
+    return True
 
 
 def now() -> float:
     """Seconds on a monotonic clock that leaves out the time for which the rank was suspended."""
-    if clock.is_waiting(_shown) and has_lost_guardian():
-        clock.run_freely(_shown)
-        if _passes_on_signals:  # or Python would print an error for each
-            signal.set_wakeup_fd(-1)
+    if clock.is_waiting(_shown):
+        has_lost_guardian()
     return clock.read(_shown)
 
 
