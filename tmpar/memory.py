@@ -14,22 +14,25 @@ from tmpar.dg.mesh import Patch
 from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.kernels.block.layout import batches
+from tmpar.language.flux_function import flux_basis
 from tmpar.monitors import monitor_slots
+from tmpar.output.history import history_bytes
 from tmpar.preparation.sampling import Sampler
 from tmpar.simd.processor import WIDTH
 from tmpar.solver.operator import plain_variant
 from tmpar.stepping.integrators import method_of
 from tmpar.terms import formula_sets, terms_of
 
-PROCESS_BYTES = 200e6  # Python, NumPy, Numba and MPI, with all that follows
-_WORKING_BYTES = 40e6  # of those, what a rank takes after the check: loaded kernels, and buffers for output
+_LOADED_BYTES = 100e6  # Python, NumPy, HDF5 and MPI
+_WORKING_BYTES = 40e6  # loaded kernels, and buffers for output
 _COMPILER_BYTES = 100e6  # on rank 0
+_FLUX_TEMPORARIES = 30  # numbers for each cell, most of them for a Fourier transform
 _LARGEST_TEMPORARY = 16 * 2**20
 _SET_UP_COPIES = 3  # NumPy's temporaries, in copies of one row
 
 
 def readable(size: float) -> str:
-    power = min(int(math.log10(max(size, 1)) // 3), 6)
+    power = int(math.log10(min(max(size, 1), 1e18)) // 3)
     return f"{size / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB', 'PB', 'EB')[power]}"
 
 
@@ -54,8 +57,8 @@ def _copies(job: Job) -> int:
     return copies
 
 
-def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
-    basis, patch = Basis(job.mesh.dimension, job.degree), Patch(job.mesh, grid.spans(rank))
+def array_bytes(job: Job, grid: RankGrid) -> float:
+    basis, patch = Basis(job.mesh.dimension, job.degree), Patch(job.mesh, grid.spans(0))
     in_cells = monitor_slots(job) + sum(term.slots + term.other_slots for term in terms_of(job))
     in_cells += basis.point_count * sum(Sampler(formulas, basis).given.stored for formulas in formula_sets(job))
     in_row = on_seams = 0
@@ -74,12 +77,34 @@ def array_bytes(job: Job, grid: RankGrid, rank: int = 0) -> float:
     return 8.0 * (WIDTH * batches(patch.columns) * (patch.rows * in_cells + in_row) + surface * on_seams)
 
 
+def _output_bytes(job: Job, grid: RankGrid, is_root: bool) -> float:
+    """The history's rows, a frame's means, and A3, which rank 0 joins up for the whole mesh."""
+    cells = math.prod(map(len, grid.spans(0)))
+    found = history_bytes(job)
+    if job.frames:
+        found += cells * len(job.frames.fields) * np.dtype(job.frames.dtype).itemsize
+    if job.quantities.need_flux([*job.integrals, *(job.frames.fields if job.frames else ())]):
+        modes = len(flux_basis(job.table, job.degree).modes)
+        found += 8 * 2 * modes * cells + 8 * (2 * modes + _FLUX_TEMPORARIES) * math.prod(job.mesh.cells) * is_root
+    return found
+
+
+def _bytes_to_come(job: Job, grid: RankGrid, is_root: bool) -> float:
+    """For the largest block, once the job is loaded."""
+    return array_bytes(job, grid) + _output_bytes(job, grid, is_root) + _WORKING_BYTES
+
+
+def peak_bytes(job: Job, grid: RankGrid, is_root: bool) -> float:
+    """It does not know whether the kernels are cached, so it counts half of what compiling takes."""
+    return _LOADED_BYTES + _bytes_to_come(job, grid, is_root) + _COMPILER_BYTES / 2 * is_root
+
+
 def check_memory(job: Job, grid: RankGrid, comm: MPI.Intracomm) -> None:
     """Collective. Allocation alone would succeed, and the job would be killed later as it filled its arrays.
 
     What the processes hold already, such as Python and its modules, is missing from what is free.
     """
-    to_come = array_bytes(job, grid, comm.rank) + _WORKING_BYTES + (_COMPILER_BYTES if comm.rank == 0 else 0)
+    to_come = _bytes_to_come(job, grid, comm.rank == 0) + _COMPILER_BYTES * (comm.rank == 0)
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     on_node, ranks = node.allreduce(to_come), node.size
     node.Free()

@@ -137,6 +137,7 @@ class Simulation:
         if recorder := self.recorder:
             recorder.begin()
             recorder.summarise(self._summary("running"))
+            cleanup.enter_context(recorder.noting_failure())
             if not is_resumed:
                 recorder.history.record()
                 if recorder.frames:

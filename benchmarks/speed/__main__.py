@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.speed import accuracy, model, ranks, starts, steps
+from benchmarks.speed import accuracy, foresight, model, ranks, starts, steps
 from tmpar.simd.processor import processor
 
 SECTIONS = {
@@ -27,6 +27,7 @@ SECTIONS = {
         ranks.crowding,
         starts.compiling,
         starts.set_up,
+        foresight.foresight,
         accuracy.degrees,
     )
 }

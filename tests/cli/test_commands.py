@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 from support.problems import PLASMA, ROOT, SWIRL, SWIRL_3D, WAVE
 from support.processes import command, started
-from support.runs import job_file, solve, summary
+from support.runs import job_file, solve, summary, swept
 
 import tmpar
+from benchmarks.speed import foresight
 from tmpar.cli.arguments import parser
 from tmpar.cli.examples import bundled
 
@@ -95,6 +96,12 @@ def test_check_estimates_without_running():
     assert float(re.search(r"6 snapshots of (\S+) kB", text)[1]) == pytest.approx(size / 1e3, rel=0.03)
     assert "mesh.cells was" in command("run", PLASMA, "--check", "--resume", "--output", "out").stderr
     assert "does not balance" in command("run", PLASMA, "--check", "--set", "equilibrium.rho=1").stderr
+
+
+@swept("case", ["a small job", "1000 frames", "32 species, 1000 probes", "an HDF5 table of 290 MB"], ["a small job"])
+def test_check_is_near_the_true_memory_and_disk(case, tmp_path):
+    for ratio in foresight.foreseen_over_true(tmp_path, foresight.CASES[case](tmp_path)):
+        assert 1 / 1.5 < ratio < 1.5
 
 
 def test_doctor():

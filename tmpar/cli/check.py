@@ -4,45 +4,27 @@ import argparse
 import math
 import os
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
+from tmpar.cli.disk import Files, files_of, steps_of
 from tmpar.cli.forecast import sampled
 from tmpar.cli.jobs import outline, table_lines
 from tmpar.decomposition.collective import on_root, together
 from tmpar.decomposition.watched import WORLD
-from tmpar.dg.basis import Basis
 from tmpar.domain.domain import rank_grid
 from tmpar.errors import InputError
 from tmpar.job.model import Job
-from tmpar.memory import PROCESS_BYTES, array_bytes, check_memory, readable
+from tmpar.memory import check_memory, peak_bytes, readable
 from tmpar.output.directory import occupied, refuse_own_source
 from tmpar.output.resume import survey
 from tmpar.results import files
-from tmpar.results.snapshot import stored_of_equilibrium
 from tmpar.simd.kernel import require_compiler
-from tmpar.stepping.integrators import method_of
 
 
-def _snapshot_bytes(job: Job) -> int:
-    model, modes = job.model, len(Basis(job.mesh.dimension, job.degree).modes)
-    stored = len(model.conserved_names) * method_of(job).stored_copies
-    if any(part.equilibrium for part in job.parts):
-        stored += len(stored_of_equilibrium(model))
-    return 8 * math.prod(job.mesh.cells) * (len(model.result_names) + len(job.quantities.marks) + modes * stored)
-
-
-def _disk(job: Job) -> tuple[int, str]:
-    """The bytes of the job's files, and what they are."""
-    count, snapshot = len(job.output_times) + 1, _snapshot_bytes(job)
-    stored, words = count * snapshot, f"{count} snapshots of {readable(snapshot)}"
-    if job.frames:
-        count = len(job.frames.times) + 1
-        frame = math.prod(job.mesh.cells) * len(job.frames.fields) * np.dtype(job.frames.dtype).itemsize
-        stored += count * frame
-        words += f" and {count} frames of {readable(frame)}"
-    return stored, words
+def _in_words(kinds: Iterable[Files]) -> str:
+    *others, last = (f"{f'{each.count} ' * (each.count > 1)}{each.words} of {readable(each.each)}" for each in kinds)
+    return f"{', '.join(others)} and {last}"
 
 
 def _directory_warnings(job: Job, directory: Path, options: argparse.Namespace) -> list[str]:
@@ -68,22 +50,26 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
         check_memory(job, grid, world)
     about_directory = on_root(world, lambda: _directory_warnings(job, directory, options))
     dt, more_lines, foreseen = on_root(world, lambda: sampled(job))
-    steps = math.ceil(min((job.end - job.start) / dt, 1e300)) if dt > 0 else math.inf
-    per_rank = array_bytes(job, grid) + PROCESS_BYTES
-    stored, files_in_words = _disk(job)
+    steps = steps_of(job, dt)
+    on_root_rank, on_others = peak_bytes(job, grid, is_root=True), peak_bytes(job, grid, is_root=False)
+    kinds = list(files_of(job, steps, has_checkpoints=bool(options.checkpoint_every or options.wall_time)))
+    stored = sum(each.count * each.each for each in kinds)
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
     block = " x ".join(str(len(span)) for span in grid.spans(0))
     lines = [
         *table_lines(job),
         ("decomposition", f"{' x '.join(map(str, grid.shape))} ranks, up to {block} cells each"),
-        ("memory", f"{readable(per_rank)} per rank, {readable(per_rank * grid.size)} in all"),
+        (
+            "memory",
+            f"{readable(on_root_rank)} per rank at most, {readable(on_root_rank + on_others * (grid.size - 1))} in all",
+        ),
         ("step", f"about {dt:.3g} at first, so about {steps:.3g} steps of {math.prod(job.mesh.cells):,} cells"),
         *more_lines,
-        ("disk", f"{files_in_words}: {readable(stored)} of {readable(free)} free"),
+        ("disk", f"{_in_words(kinds)}: {readable(stored)} of {readable(free)} free"),
     ]
     warnings = [each for each in (*job.warnings, *about_directory, *foreseen) if each]
     if stored > free:
-        warnings.append("the snapshots will not fit on that disk.")
+        warnings.append("the files will not fit on that disk.")
     if job.step_rule == "provable":
         warnings.append("the provable rule will take shorter steps than this.")
     return "\n".join(

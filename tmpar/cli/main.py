@@ -69,6 +69,12 @@ def _start_guardian(arguments: Sequence[str]) -> int:
     return 0
 
 
+def _last_words(who: str, error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"tmpar: error: {who} ran out of memory: {error!r}. Use more nodes, or fewer cells, species or probes."
+    return f"{traceback.format_exc()}tmpar: error: {who} failed: {error!r}"
+
+
 def _collective(arguments: Sequence[str]) -> int:
     import mpi4py
 
@@ -96,8 +102,7 @@ def _collective(arguments: Sequence[str]) -> int:
         status = _status_of(watched_command, is_speaker())
     except Exception as error:
         if (origin := getattr(error, "origin_rank", None)) in (None, WORLD.rank):
-            cause = f"tmpar: error: rank {WORLD.rank} on {MPI.Get_processor_name()} failed: {error!r}"
-            print(traceback.format_exc() + cause, file=sys.stderr, flush=True)
+            print(_last_words(f"rank {WORLD.rank} on {MPI.Get_processor_name()}", error), file=sys.stderr, flush=True)
         if origin is None and WORLD.size > 1:  # the others are waiting for this rank
             abort(FAILED)
         status = FAILED

@@ -82,6 +82,11 @@ class Monitor:
         return True
 
     @classmethod
+    def record_bytes(cls, job: Job) -> int:
+        """What its `values` add to a snapshot, if that is much."""
+        return 0
+
+    @classmethod
     def slots(cls, job: Job) -> int:
         """The numbers that it holds for each cell."""
         return 0

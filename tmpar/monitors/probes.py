@@ -21,6 +21,7 @@ _LEAST_JUMP = 0.02  # of the widest range over the mesh, among the components of
 _FAINTEST = 1e-5  # of their greatest size
 _OFTEN = 0.25  # of the looks. A shock that passes is not met so often.
 _MOST_NAMED = 5
+_BYTES_OF_SUMS = 20  # of one variable at one probe, as text. Most are 0.
 
 
 def _families(part: Part) -> np.ndarray:
@@ -36,6 +37,10 @@ class ProbeSupport(Monitor):
     @classmethod
     def applies(cls, job: Job) -> bool:
         return bool(job.probes) and job.degree > 0
+
+    @classmethod
+    def record_bytes(cls, job: Job) -> int:
+        return _BYTES_OF_SUMS * len(job.probes) * sum(len(part.system.primitive_names) for part in job.parts)
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)

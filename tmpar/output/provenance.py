@@ -51,6 +51,17 @@ def write_summary(directory: Path, summary: Mapping[str, object]) -> None:
     files.write_whole(directory / files.SUMMARY, (json.dumps(_strict(summary), indent=2) + "\n").encode())
 
 
+def mark_failed(directory: Path, message: str) -> None:
+    """For a summary that still says "running". Any rank may do it by itself, and the first one does."""
+    path = directory / files.SUMMARY
+    with contextlib.suppress(OSError, ValueError, MemoryError):
+        summary = json.loads(path.read_bytes())
+        if summary["status"] == "running":
+            with files.partial(path).open("x", encoding="utf-8") as file:
+                file.write(json.dumps(summary | {"status": "failed", "message": message}, indent=2) + "\n")
+            files.publish(path)
+
+
 def earlier_launches(directory: Path) -> list[dict[str, Any]]:
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         launches = json.loads((directory / files.SUMMARY).read_bytes())["launches"]

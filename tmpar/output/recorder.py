@@ -1,11 +1,13 @@
 """Everything that a run writes to its directory, in an order that a kill at any moment cannot spoil."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import cast
 
-from tmpar.decomposition.collective import on_root
+from tmpar.decomposition.collective import is_shared, on_root
+from tmpar.errors import TmparError
 from tmpar.guard import ward
 from tmpar.monitors.monitor import Notice
 from tmpar.monitors.panel import Memory, Panel
@@ -19,7 +21,7 @@ from tmpar.output.viewers import Series
 from tmpar.results import files
 from tmpar.results.stored import DamagedFile
 
-_KEPT_CHECKPOINTS = 2
+KEPT_CHECKPOINTS = 2
 
 
 class Recorder:
@@ -114,7 +116,7 @@ class Recorder:
         """Unless this step is saved already."""
 
         def prune() -> None:
-            for path in list(files.numbered(self._directory, "checkpoint").values())[:-_KEPT_CHECKPOINTS]:
+            for path in list(files.numbered(self._directory, "checkpoint").values())[:-KEPT_CHECKPOINTS]:
                 output_directory.remove(path)
 
         if self.saved_step != self._stepper.clock.step:
@@ -130,6 +132,16 @@ class Recorder:
         """Bring the history and the viewer files up to date, for someone who is watching the run."""
         self.history.flush()
         self._on_root(self._update_viewers)
+
+    @contextlib.contextmanager
+    def noting_failure(self) -> Iterator[None]:
+        """Whatever ends the run on whichever rank, its summary must not go on saying that it runs."""
+        try:
+            yield
+        except Exception as error:
+            if self._domain.comm.rank == 0 or not is_shared(error):
+                provenance.mark_failed(self._directory, str(error) if isinstance(error, TmparError) else repr(error))
+            raise
 
     def summarise(self, summary: Summary) -> None:
         self._on_root(lambda: provenance.write_summary(self._directory, summary))

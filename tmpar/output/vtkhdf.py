@@ -84,6 +84,10 @@ def _grid_shapes(mesh: Mesh) -> dict[str, tuple[tuple[int, ...], str]]:
     }
 
 
+def grid_bytes(mesh: Mesh) -> int:
+    return sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in _grid_shapes(mesh).values())
+
+
 def _places(patch: Patch, shape: Sequence[int]) -> np.ndarray:
     """Of a patch's cells, in a flattened array of this shape."""
     return np.ravel_multi_index([patch.indices(axis) for axis in reversed(range(len(shape)))], shape).ravel()
