@@ -224,7 +224,7 @@ def finish_sources(
 
 @traced
 def has_moving_cells(variant: Variant, operands: Operands, row: Index, batch: Index) -> Real:
-    [numbers] = unless_marked(operands.frozen, (row, batch), [cell_numbers(batch)], [-1.0])
+    [numbers] = unless_marked(operands.frozen, (row, batch), [cell_numbers(0)], [-1.0])
     return numbers >= 0.0
 
 
