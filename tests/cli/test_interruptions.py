@@ -74,15 +74,16 @@ def test_a_second_run_is_refused_and_a_dead_rank_ends_the_first():
     assert "signal 9" in shown
 
 
-def test_an_exception_on_one_rank_ends_the_job_and_names_the_rank():
-    script = """
+@pytest.mark.parametrize(("kind", "words"), [("KeyError", "failed: KeyError"), ("MemoryError", "ran out of memory")])
+def test_an_exception_on_one_rank_ends_the_job_and_names_the_rank(kind, words):
+    script = f"""
 import sys
 from tmpar.cli.main import main
 from tmpar.stepping.stepper import Stepper
 step = Stepper.step
 def faulty(self, *arguments):
     if self.domain.comm.rank == 1 and self.clock.step == 5:
-        raise MemoryError("out of luck")
+        raise {kind}("out of luck")
     return step(self, *arguments)
 Stepper.step = faulty
 sys.exit(main(["run", "job.toml"]))
@@ -93,7 +94,8 @@ sys.exit(main(["run", "job.toml"]))
     assert done.returncode == 1
     assert "rank 1 on" in done.stderr
     assert "died" not in done.stderr
-    assert "failed: MemoryError('out of luck')" in done.stderr
+    assert (words in done.stderr, "Traceback" in done.stderr) == (True, kind != "MemoryError")
+    assert [summary("out")[key] for key in ("status", "message")] == ["failed", f"{kind}('out of luck')"]
 
 
 def test_only_the_same_command_in_the_same_requeued_job_resumes_unasked():
