@@ -20,6 +20,7 @@ from tmpar.output.history import history_bytes
 from tmpar.preparation.sampling import Sampler
 from tmpar.simd.processor import WIDTH
 from tmpar.solver.operator import plain_variant
+from tmpar.stepping import rest
 from tmpar.stepping.integrators import method_of
 from tmpar.terms import formula_sets, terms_of
 
@@ -44,7 +45,7 @@ def reuse_temporaries() -> None:
     np.empty(_LARGEST_TEMPORARY, np.uint8)
 
 
-def _copies(job: Job) -> int:
+def _copies(job: Job, grid: RankGrid) -> int:
     """Of the solution."""
     method = method_of(job)
     copies = method.copies
@@ -52,7 +53,7 @@ def _copies(job: Job) -> int:
         copies += 1
     elif any(term.is_split for term in terms_of(job)):
         copies += method.spare_copies
-    if any(part.equilibrium for part in job.parts):
+    if any(part.equilibrium for part in job.parts) and rest.is_kept(job, grid):
         copies += 1
     return copies
 
@@ -62,7 +63,7 @@ def array_bytes(job: Job, grid: RankGrid) -> float:
     in_cells = monitor_slots(job) + sum(term.slots + term.other_slots for term in terms_of(job))
     in_cells += basis.point_count * sum(Sampler(formulas, basis).given.stored for formulas in formula_sets(job))
     in_row = on_seams = 0
-    copies = _copies(job)
+    copies = _copies(job, grid)
     for part in job.parts:
         variant = plain_variant(part)
         in_cells += copies * variant.slots + basis.dimension * (variant.stretch_slots + variant.surface_slots)

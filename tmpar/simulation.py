@@ -279,9 +279,9 @@ class Simulation:
         if any(exact):
             names = list(dict.fromkeys([*model.names_from(exact), *job.measured]))
             summary["errors"] = against(norms.of_function(basis, exact_results), names)
-        if stepper.equilibrium and all(_starts_at_rest(part) for part in job.parts if part.equilibrium):
+        if all(_starts_at_rest(part) for part in job.parts if part.equilibrium) and (rest := stepper.equilibrium()):
             names = model.names_from([part.equilibrium for part in job.parts])
-            summary["drift"] = against(of_solution(stepper.equilibrium), names)
+            summary["drift"] = against(of_solution(rest), names)
 
 
 def _starts_at_rest(part: Part) -> bool:

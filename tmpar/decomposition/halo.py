@@ -42,5 +42,6 @@ class Halo:
                 MPI.Request.Waitall(self._requests)
 
     def close(self) -> None:
+        self._copies.clear()
         while self._requests:
             self._requests.pop().Free()

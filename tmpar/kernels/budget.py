@@ -49,7 +49,7 @@ class Gauss(NamedTuple):
 
 @dataclass(frozen=True)
 class InPotential(Element):
-    potential: Given
+    potential: Given | None  # or else it is steady, and the samples store its coefficients
 
 
 @traced
@@ -120,10 +120,13 @@ def check_divergences(_: None, accounts: Accounts, gauss: Gauss, cells: Systems,
 def weigh_batch(
     element: InPotential, accounts: Accounts, samples: Samples, cells: Records, row: Index, batch: Index
 ) -> None:
-    basis = element.basis
-    density = basis.at_points([mode.rho for mode in element.modes(cells[row, batch].deferred())])
-    potential = element.potential.at_points(element, samples, accounts.geometry, (row, batch))
-    [mean] = basis.project([rho * w for rho, [w] in zip(density, potential, strict=True)], degree=0)
+    basis, density = element.basis, [mode.rho for mode in element.modes(cells[row, batch].deferred())]
+    if element.potential:
+        values = element.potential.at_points(element, samples, accounts.geometry, (row, batch))
+        potential = basis.project([w for [w] in values])
+    else:
+        potential = samples.stored[row, batch].read(0, len(density))
+    mean = weighted_sum(basis.mean_squares, (rho * w for rho, w in zip(density, potential, strict=True)))
     accounts.add(Sum.RHO_W, row, batch, mean)
 
 

@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from tmpar.decomposition.collective import together
 from tmpar.dg.basis import Basis
 from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drive
 from tmpar.domain.shell import ShellExchange
-from tmpar.job.model import Job
+from tmpar.job.model import Job, Species
+from tmpar.kernels.block.given import Samples
 from tmpar.kernels.block.layout import allocate, new_field
 from tmpar.kernels.block.marks import new_marks
 from tmpar.kernels.budget import FACE_SLOTS, Accounts, Gauss, InPotential, Sum, check_divergences, survey_field, weigh
 from tmpar.physics.state import State
 from tmpar.preparation.mixture import species_constants
-from tmpar.preparation.sampling import Sampler
+from tmpar.preparation.sampling import Sampler, coefficients
 from tmpar.terms import excused_cells
 
 _GAUSS_SLOTS = 2
@@ -35,10 +37,20 @@ def divergence_errors(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
 
 def slots(job: Job) -> int:
     """The numbers that a `Budget` holds for each cell."""
-    count = Basis(job.mesh.dimension, job.degree).point_count * sum(each.has_potential for each in job.species)
+    count = len(Basis(job.mesh.dimension, job.degree).modes) * sum(each.has_potential for each in job.species)
     if job.field:
         count += FACE_SLOTS * job.mesh.dimension + _GAUSS_SLOTS
     return count
+
+
+def _potential(domain: Domain, species: Species) -> tuple[Drive | None, Samples]:
+    """Collective. Only one that moves has a drive."""
+    if "t" in species.potential.names:
+        drive = Drive(domain, Sampler(((species.potential_key, species.potential),), domain.basis), domain.job.start)
+        return drive, drive.samples
+    with together(domain.comm):
+        stored = coefficients(species.potential, domain.basis, domain.patch)
+    return None, Samples(stored, np.zeros(0))
 
 
 class Budget:
@@ -50,10 +62,9 @@ class Budget:
         self._potentials = []
         for n, species in enumerate(job.species):
             if species.has_potential:
-                sampler = Sampler(((species.potential_key, species.potential),), domain.basis)
-                element = InPotential(domain.basis, species.system, sampler.given)
-                drive = Drive(domain, sampler, job.start)
-                self._potentials.append((n, drive, domain.kernel(weigh, element, accounts, drive.samples, start[n])))
+                drive, samples = _potential(domain, species)
+                element = InPotential(domain.basis, species.system, drive.given if drive else None)
+                self._potentials.append((n, drive, samples, domain.kernel(weigh, element, accounts, samples, start[n])))
         self._has_field = job.field is not None
         if job.field:
             self._faces = ShellExchange(domain, FACE_SLOTS * job.mesh.dimension)
@@ -85,9 +96,10 @@ class Budget:
     def measure(self, cells: Solution, time: float) -> np.ndarray:
         """This rank's `Sum`s."""
         self._accounts.sums.fill(0.0)
-        for n, drive, kernel in self._potentials:
-            drive.set_time(time)  # if that fails, so does the next stage, which reports it
-            kernel(self._accounts, drive.samples, cells[n])
+        for n, drive, samples, kernel in self._potentials:
+            if drive:
+                drive.set_time(time)  # if that fails, so does the next stage, which reports it
+            kernel(self._accounts, samples, cells[n])
         if self._has_field:
             self._of_field(cells, is_start=False)
         return self._accounts.sums[0].sum(axis=1)

@@ -8,7 +8,7 @@ from tmpar.dg.basis import at_end
 from tmpar.domain.domain import Domain, Solution
 from tmpar.job.model import Species
 from tmpar.kernels.block.layout import places_of
-from tmpar.monitors.above import Above, shifted
+from tmpar.monitors.above import HighFaces, Layers, shifted
 from tmpar.physics.state import State, primitive
 from tmpar.preparation.findings import Finding, worst
 
@@ -74,22 +74,21 @@ class Fronts:
             variables = places.rho, places.m[axis], places.e[axis, axis]
             modes = domain.basis.strands(axis)[0]
             self._slots.append(np.array([[element.slot(mode, each) for each in variables] for mode in modes]))
-        self._above = Above(domain, element)
+        self._faces = HighFaces(domain)
         self._pressure = 0.0
         if species.member.charge:
             self._pressure = domain.comm.allreduce(np.max(sum(charged_pressures(domain, initial).values())), max)
 
     def find(self, field: np.ndarray) -> list[Shocks]:
         """Collective. For each axis, what this rank has found."""
-        self._above.fetch(field)
+        layers = Layers(self._domain, field)
         [density] = self._domain.slots(field[:, :, :1])
         with np.errstate(all="ignore"):
-            return [self._across(field, density, axis) for axis in self._domain.basis.axes]
+            return [self._across(field, density, layers.after(axis), axis) for axis in self._domain.basis.axes]
 
-    def _across(self, field: np.ndarray, density: np.ndarray, axis: int) -> Shocks:
+    def _across(self, field: np.ndarray, density: np.ndarray, beyond: np.ndarray, axis: int) -> Shocks:
         patch, slots, along = self._domain.patch, self._slots[axis], -1 - axis
-        beyond = self._above.layer(axis)
-        steps = self._above.across_open_faces(shifted(density, beyond[0, 0], axis) - density, axis)
+        steps = self._faces.where_open(shifted(density, beyond[0, 0], axis) - density, axis)
         cells = np.nonzero(abs(steps) > 0.9 * _LEAST_STRENGTH * density)
         if not len(cells[0]):
             return Shocks(Finding(), Finding())

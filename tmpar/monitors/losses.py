@@ -13,7 +13,7 @@ import numpy as np
 from tmpar.dg.basis import at_end, weighted_sum
 from tmpar.dg.mesh import Rows
 from tmpar.job.model import Job, Part, Species
-from tmpar.monitors.above import Above, shifted
+from tmpar.monitors.above import HighFaces, Layers, shifted
 from tmpar.monitors.sums import mesh_means, mesh_worst
 from tmpar.monitors.window import second_difference
 from tmpar.physics.system import Unknowns
@@ -56,11 +56,7 @@ class Meter:
         self._stepper, self._part, self._system = stepper, part, part.system
         self._domain = domain = stepper.domain
         self._index = domain.job.parts.index(part)
-        self._above = Above(domain, domain.element(part))
-        self._rest = stepper.equilibrium[self._index] if stepper.equilibrium and part.is_held else None
-        if self._rest is not None:
-            self._above_rest = Above(domain, domain.element(part))
-            self._above_rest.fetch(self._rest)
+        self._faces = HighFaces(domain)
         self._ways = _ways_through(domain.job, part)
         self._relaxing = []  # the variables whose change may be the collisions' doing, however sudden it is
         if isinstance(part, Species) and any(self._index in pair.places for pair in domain.job.collisions):
@@ -73,6 +69,11 @@ class Meter:
     @property
     def _field(self) -> np.ndarray:
         return self._stepper.integrator.state[self._index]
+
+    def _rest(self) -> np.ndarray | None:
+        """The equilibrium, if it is held."""
+        rest = self._stepper.equilibrium() if self._part.is_held else None
+        return rest[self._index] if rest else None
 
     def _energy(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         system = self._system
@@ -104,21 +105,21 @@ class Meter:
         losses = self._system.wave_rates(*turned, self._part.constants).loss
         return weighted_sum(self._domain.basis.face.mean_squares, losses)
 
-    def _mesh_rate(self, rows: Rows) -> np.ndarray:
+    def _mesh_rate(self, own: Layers, of_rest: Layers | None, rows: Rows) -> np.ndarray:
         domain, system = self._domain, self._system
-        modes = domain.modes(self._field, rows)
-        rest = None if self._rest is None else domain.modes(self._rest, rows)
+        modes = domain.modes(own.field, rows)
+        rest = domain.modes(of_rest.field, rows) if of_rest else modes
         rate = np.zeros(modes.shape[2:])
         for axis, width in enumerate(domain.patch.part(rows).widths):
-            following = self._above.layer(axis, rows)
+            following = own.after(axis, rows)
             lower, upper = modes[0], shifted(modes[0], following[0], axis)
             between, jumps = self._primitive(0.5 * (lower + upper)), self._jumps(modes, following, axis)
             loss = self._loss_at(jumps, between, axis)
-            if rest is not None:  # its own jumps cost nothing, as long as they are there
-                jumps -= self._jumps(rest, self._above_rest.layer(axis, rows), axis)
+            if of_rest:  # its own jumps cost nothing, as long as they are there
+                jumps -= self._jumps(rest, of_rest.after(axis, rows), axis)
                 loss = np.minimum(loss, self._loss_at(jumps, between, axis))
             loss -= system.weak_shock_loss(system.state(lower).facing(axis), system.state(upper).facing(axis))
-            rate += np.fmax(self._above.across_open_faces(loss, axis, rows), 0.0) / width  # 0 on the mesh's sides
+            rate += np.fmax(self._faces.where_open(loss, axis, rows), 0.0) / width  # 0 on the mesh's sides
         return rate
 
     def _renewal_rate(self, now: np.ndarray, calm: np.ndarray) -> np.ndarray:
@@ -131,34 +132,35 @@ class Meter:
                 rate += abs(flux) / length
         return rate
 
-    def _calm(self, mean: np.ndarray, rows: Rows) -> np.ndarray:
-        return mean if self._rest is None else self._of_means(self._rest, rows)
+    def _calm(self, mean: np.ndarray, rest: np.ndarray | None, rows: Rows) -> np.ndarray:
+        return mean if rest is None else self._of_means(rest, rows)
 
     def _uniform_part(self, mean: np.ndarray) -> float:
         """Of the free energy. A uniform oscillation strays from its start by up to twice its amplitude."""
-        return float(self._energy(mean, self._first_mean)) / 4 if self._rest is None else 0.0
+        return 0.0 if self._part.is_held else float(self._energy(mean, self._first_mean)) / 4
 
     def free(self) -> float:
         """A `Sample`'s, just now."""
-        now = self.primitives()
+        now, rest = self.primitives(), self._rest()
         mean, found = mesh_means(self._domain, now), np.empty((1, *now.shape[1:]))
         for rows, _ in self._domain.patch.strips():
-            found[:, *rows] = self._energy(now[:, *rows], self._calm(mean, rows))
+            found[:, *rows] = self._energy(now[:, *rows], self._calm(mean, rest, rows))
         return float(mesh_means(self._domain, found)[0]) + self._uniform_part(mean)
 
     def sample(self, times: Sequence[float], earlier: Sequence[np.ndarray]) -> Sample:
         """At the last of three steps. The `earlier` two had these `primitives`."""
         domain, dt = self._domain, times[2] - times[1]
         mean, found = mesh_means(domain, earlier[1]), np.empty((SLOTS, *domain.patch.shape))
-        self._above.fetch(self._field)
+        rest = self._rest()
+        layers = Layers(domain, self._field), None if rest is None else Layers(domain, rest)
         for rows, _ in domain.patch.strips():
             first, middle, now = *(each[:, *rows] for each in earlier), self._of_means(self._field, rows)
             before, after = first.copy(), now.copy()
             before[self._relaxing] = after[self._relaxing] = middle[self._relaxing]
             bend = second_difference(times, (before, middle, after))
-            calm = self._calm(mean, rows)
+            calm = self._calm(mean, rest, rows)
             found[:, *rows] = (
-                dt * self._mesh_rate(rows),
+                dt * self._mesh_rate(*layers, rows),
                 4 * self._energy(middle, middle + 0.5 * bend),
                 dt * self._renewal_rate(now, calm),
                 self._energy(now, calm),

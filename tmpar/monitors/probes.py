@@ -44,7 +44,7 @@ class ProbeSupport(Monitor):
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        job, rest = self.job, self.stepper.equilibrium
+        job, rest = self.job, self.stepper.equilibrium()
         self._schedule = Schedule(job)
         self._find_cells()
         self._names = [part.member.prefix + name for part in job.parts for name in part.system.primitive_names]

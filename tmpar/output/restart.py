@@ -169,7 +169,7 @@ class _Checksum:
 def save(stepper: Stepper, memory: Memory, path: Path, snapshot_count: int) -> None:
     """Collective. `snapshot_count` is the number of the next snapshot. Nothing here depends on the rank count."""
     domain, clock, levels = stepper.domain, stepper.clock, stepper.integrator.earlier_levels()
-    arrays = _arrays(domain, stepper.integrator.state, stepper.equilibrium, [level.state for level in levels])
+    arrays = _arrays(domain, stepper.integrator.state, stepper.equilibrium(), [level.state for level in levels])
     for monitor, state in memory.states.items():
         for name, values in state.cells.items():
             arrays[f"{_MONITORS}/{monitor}/{name}"] = _of_monitor(domain, values)
@@ -270,7 +270,7 @@ def restore(stepper: Stepper, path: Path) -> tuple[int, Memory]:
         times = zip(saved["earlier_times"].tolist(), saved["earlier_steps"].tolist(), strict=True)
         levels = [Level(domain.new_solution(), time, step) for time, step in times]
         fields = {"coefficients": state} | {f"restart/earlier_{n}": level.state for n, level in enumerate(levels)}
-        for name, array in _arrays(domain, state, stepper.equilibrium, [level.state for level in levels]).items():
+        for name, array in _arrays(domain, state, stepper.equilibrium(), [level.state for level in levels]).items():
             _read(domain, file[name], array, checksum, fields.get(name))
         record = _read_record(file["restart"], int(header["format_version"]))
         memory = _read_memory(domain, file, record, checksum)

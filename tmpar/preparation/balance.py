@@ -29,7 +29,7 @@ def _of_cells(faces: np.ndarray, axis: int, high: int) -> np.ndarray:
 class Force(NamedTuple):
     """The acceleration along one axis that holds the equilibrium, in the cells of a strip."""
 
-    inside: Sequence[np.ndarray]  # g = d(p_aa)/da / rho, at each Gauss point
+    push: Sequence[np.ndarray]  # the coefficients of d(p_aa)/da, up to one degree less. Over rho, that is g.
     jumps: Sequence[np.ndarray]  # the coefficients of J, which is the part that lies in the pressure's jumps
 
 
@@ -104,18 +104,17 @@ class Balance:
         scale = 1.0 / mass
         return [factor * scale * jump for factor, jump in zip(basis.mass_factors(axis), jumps, strict=True)]
 
-    def forces(self, rows: Rows) -> list[Force]:
-        """For each axis."""
+    def forces(self, rows: Rows) -> tuple[np.ndarray, list[Force]]:
+        """The coefficients of the density, and the force along each axis."""
         variant, basis, places = self._variant, self._basis, self._variant.system.places
         slots = self._slots(rows)
-        density = basis.at_points(slots[variant.slots_of(places.rho)])
         forces = []
         for axis, width in enumerate(self._patch.part(rows).widths):
             pressure = (2.0 / width) * slots[variant.slots_of(places.e[axis, axis])]
-            inside = list(map(np.divide, basis.at_points(basis.slope(pressure, axis)), density))
+            push = basis.slope(pressure, axis)[: basis.inner_count]
             lower, upper = self._across_faces(slots, rows, axis)
-            forces.append(Force(inside, self._jumps(upper[0, 0] - lower[0, 0], width * slots[places.rho], axis)))
-        return forces
+            forces.append(Force(push, self._jumps(upper[0, 0] - lower[0, 0], width * slots[places.rho], axis)))
+        return slots[variant.slots_of(places.rho)], forces
 
     def store_stretches(self, field: np.ndarray) -> Stretches:
         """Of each cell's low faces."""

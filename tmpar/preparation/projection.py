@@ -64,6 +64,22 @@ def sample(part: Part, basis: Basis, patch: Patch) -> tuple[Unknowns | None, Unk
     return initial, rest, resolution(part, basis, patch, rest, found)
 
 
+def project_rest(species: Species, basis: Basis, patch: Patch, projector: Projector, out: np.ndarray) -> None:
+    """Its equilibrium alone, as `project` gives it."""
+    assert species.equilibrium
+    for rows, strip in patch.strips():
+        rest = _at_gauss_points(species.equilibrium, species, basis, strip)
+        if species.well_balanced and basis.degree:
+            mix(
+                species.equilibrium,
+                basis,
+                strip,
+                sections(species.equilibrium, basis, strip, rest, species.bodies),
+                rest,
+            )
+        _store(projector, rest, strip, rows_of(out, patch, rows))
+
+
 def project(
     part: Part, basis: Basis, patch: Patch, projector: Projector, state: np.ndarray, equilibrium: np.ndarray | None
 ) -> Resolution:

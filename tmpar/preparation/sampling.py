@@ -44,6 +44,16 @@ def finite_values(named: Named, points: Sequence[np.ndarray], time: float) -> Se
     return values
 
 
+def coefficients(formula: Formula, basis: Basis, patch: Patch) -> np.ndarray:
+    """A field with the projection of a steady formula."""
+    field, program = new_field(patch, len(basis.modes)), Program.of(formula)
+    with np.errstate(all="ignore"):  # within a body it may be anything
+        for rows, strip in patch.strips():
+            [values] = _at(program, strip.gauss_points(basis), 0.0)
+            pack(rows_of(field, patch, rows), basis.project(by_point(values)))
+    return field
+
+
 class Sampler:
     def __init__(self, named: Named, basis: Basis) -> None:
         formulas = [formula for _, formula in named]

@@ -75,8 +75,7 @@ class Operator:
         self._halo = self._new_halo()
         self.guard = Positivity(domain, part, example) if part.system.is_bounded else Guard(domain, part, example)
         if equilibrium is not None:
-            self.guard.apply(equilibrium, measure=False, always=True)
-            self.limit_bodies(equilibrium)
+            self.limit_equilibrium(equilibrium)
         self._of_bodies = self.limit_bodies(example)
         self.sides = Boundaries(domain, part, self._tiling, self.operands.traces, example, equilibrium)
         self.least_peaks = np.full(len(PEAK_NAMES), -np.inf)
@@ -92,6 +91,11 @@ class Operator:
         self._shocks: ShockLimiter | None = None
         if part.shock_limiter and part.degree > 0:
             self._shocks = ShockLimiter(domain, part, self.guard, example, held)
+
+    def limit_equilibrium(self, field: np.ndarray) -> None:
+        """Just after its projection."""
+        self.guard.apply(field, measure=False, always=True)
+        self.limit_bodies(field)
 
     def limit_bodies(self, field: np.ndarray) -> np.ndarray:
         """Make a held surface's traces admissible, in a state that has just been projected. Returns their `SPEEDS`."""
@@ -145,6 +149,7 @@ class Operator:
         halo = domain.new_halo(own, ghosts, {})
         halo.start()
         halo.finish()
+        halo.close()
         with together(domain.comm):
             for side, rule in self.sides.rules.items():
                 if rule.given:

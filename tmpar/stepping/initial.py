@@ -6,7 +6,7 @@ from tmpar.checks.inspection import Findings, inspect
 from tmpar.decomposition.collective import together
 from tmpar.domain.domain import Domain, Solution
 from tmpar.kernels.block.projection import project_values
-from tmpar.preparation.projection import project
+from tmpar.preparation.projection import project, project_rest
 from tmpar.preparation.resolution import Resolution
 
 
@@ -27,6 +27,13 @@ def project_job(domain: Domain, state: Solution, equilibrium: Solution | None = 
             project(part, domain.basis, domain.patch, kernels[n], state[n], equilibrium[n] if equilibrium else None)
             for n, part in enumerate(parts)
         ]
+
+
+def project_equilibrium(domain: Domain, out: Solution) -> None:
+    """Collective. For a job without a field."""
+    for species, own in zip(domain.job.species, out, strict=True):
+        kernel = domain.kernel(project_values, domain.element(species), own, own)
+        project_rest(species, domain.basis, domain.patch, kernel, own)
 
 
 def prepare(domain: Domain) -> Initial:

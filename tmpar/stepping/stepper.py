@@ -14,7 +14,7 @@ from tmpar.domain.domain import Domain, Solution
 from tmpar.errors import InputError, RunError
 from tmpar.kernels.block.ledger import Peak, Tally, close_ledger
 from tmpar.solver.equations import Equations
-from tmpar.stepping import diagnosis
+from tmpar.stepping import diagnosis, rest
 from tmpar.stepping.integrators import INTEGRATORS, method_of
 from tmpar.stepping.integrators.integrator import Level
 from tmpar.stepping.integrators.runge_kutta import RungeKutta
@@ -50,11 +50,14 @@ class Stepper:
 
     def __init__(self, domain: Domain, state: Solution, equilibrium: Solution | None) -> None:
         self.domain = domain
-        self.equilibrium = equilibrium
+        self._rest = equilibrium  # unless the integrator has written over it
         self._pace = Pace(domain.job)
         self._method = method_of(domain.job)
         self.equations = Equations(domain, state, equilibrium, self._method.is_explicit)
         self.integrator = INTEGRATORS[domain.job.integrator](self.equations, state, equilibrium)
+        self._keeps_rest = rest.is_kept(domain.job, domain.grid)
+        if equilibrium and not self._keeps_rest:
+            self.integrator.trial, self._rest = equilibrium, None
         self.clock = Clock(domain.job.start)
         self.dt = 0.0  # of the latest step
         self.stop = Stop()  # what the latest step has met of a pulse, even if it has failed
@@ -95,6 +98,12 @@ class Stepper:
             raise InputError(diagnosis.lost_initial_cell(self.domain, self.equations.lost))
         self._settle_heat(is_accepted=True)
 
+    def equilibrium(self) -> Solution | None:
+        """The projected one, if any system has one. It holds until the next step."""
+        if not (self._keeps_rest or self._rest):
+            self._rest = rest.project_again(self.equations, self.integrator.trial)
+        return self._rest
+
     def _settle_heat(self, is_accepted: bool) -> None:
         for operator, limited in zip(self.equations.operators, self._limited.tolist(), strict=True):
             if limited or not is_accepted:
@@ -111,6 +120,8 @@ class Stepper:
 
     def _measure_sources(self) -> tuple[list[float], Peaks]:
         """Of the current state."""
+        if not self._keeps_rest:
+            self._rest = None
         self.equations.rate(self.clock.time, self.integrator.state, self.integrator.trial)
         self.equations.note_rates(self.integrator.state, self.clock.time)
         return self._agree()
@@ -207,6 +218,8 @@ class Stepper:
     def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
         """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""
         clock, equations, retries = self.clock, self.equations, 0
+        if not self._keeps_rest:
+            self._rest = None
         joined = self._joined_steps()
         all_joined = min(joined, default=math.inf)
         planned, target, in_pulse = self._plan(target, all_joined)

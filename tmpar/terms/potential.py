@@ -35,14 +35,27 @@ def acceleration(species: Species, axis: int) -> Formula:
     return -0.5 * derivative(species.potential, AXES[axis]) if axis in species.acts_along else number(0)
 
 
+def _held_forces(basis: Basis, density: Vector, pushes: Sequence[Vector]) -> list[list[Real]]:
+    """For each axis, the g that holds the equilibrium at each Gauss point: see `Force`."""
+    at_points = basis.at_points(density)
+    whole = ([*push, *[0.0] * (len(basis.modes) - len(push))] for push in pushes)
+    return [[a / b for a, b in zip(basis.at_points(push), at_points, strict=True)] for push in whole]
+
+
 class PotentialSource(Source):
-    """Its inputs are g along each axis, and then v_T W: what is stored, plus the formulas if the potential moves."""
+    """Its inputs are g along each axis, and then v_T W: what is stored, plus the formulas if the potential moves.
+
+    In 3D the equilibrium's g is stored as the coefficients of its two factors, which are a quarter as many numbers.
+    """
 
     has_mean_rate = True
 
     def __init__(self, basis: Basis, stores_force: bool, is_balanced: bool, stores_heating: bool, moves: bool) -> None:
         self.slots = 0
-        self.forces = [self._claim(basis.point_count if stores_force else 0) for _ in basis.axes]
+        has_factors = is_balanced and basis.dimension == 3 and not moves
+        self.density = self._claim(len(basis.modes) if has_factors else 0)
+        self.pushes = [self._claim(basis.inner_count) for _ in basis.axes] if has_factors else []
+        self.forces = [self._claim(basis.point_count if stores_force and not has_factors else 0) for _ in basis.axes]
         self.jumps = [self._claim(len(basis.modes)) for _ in basis.axes] if is_balanced else []
         self.heating = self._claim(basis.point_count if stores_heating else 0)
         self.moves = moves
@@ -56,6 +69,9 @@ class PotentialSource(Source):
     def inputs(self, site: Site) -> Sequence[Vector]:
         none = [0.0] * site.element.basis.point_count
         by_input = [_read(site, slots) or none for slots in (*self.forces, self.heating)]
+        if self.density:
+            pushes = [_read(site, slots) for slots in self.pushes]
+            by_input[:-1] = _held_forces(site.element.basis, _read(site, self.density), pushes)
         stored = list(zip(*by_input, strict=True))
         if not self.moves:
             return stored
@@ -144,11 +160,15 @@ class Potential(Term[Species]):
         if source.heating:
             pack(field, heating, source.heating.start)
         if balance:
-            for axis, held in enumerate(balance.forces(rows)):
+            density, held = balance.forces(rows)
+            for slots, own in zip(source.jumps, held, strict=True):
+                pack(field, own.jumps, slots.start)
+            if source.density:
+                pack(field, [*density, *(each for own in held for each in own.push)], source.density.start)
+                return
+            for axis, inside in enumerate(_held_forces(self.basis, list(density), [own.push for own in held])):
                 # A moving potential's whole force comes from the formulas, so the part that is held is taken off here.
-                inside = np.subtract(held.inside, forces[axis]) if source.moves else held.inside
-                pack(field, inside, source.forces[axis].start)
-                pack(field, held.jumps, source.jumps[axis].start)
+                pack(field, np.subtract(inside, forces[axis]) if source.moves else inside, source.forces[axis].start)
         else:
             for slots, values in zip(source.forces, forces, strict=True):
                 if slots:

@@ -75,7 +75,7 @@ class Setup(NamedTuple):
     ledger: Ledger  # of its system
     example: Solution  # for `domain.kernel`. Unless the term is stiff, it holds the projected initial state.
     balance: Balance | None  # if the system's scheme is well-balanced
-    held: np.ndarray | None  # the system's projected equilibrium, if the scheme holds it
+    held: np.ndarray | None  # the system's projected equilibrium, if the scheme holds it. It is gone after `install`.
     sides: Mapping[Side, Beyond]  # those of the mesh that this rank touches, unless they are periodic
     shared: dict[str, np.ndarray]  # the same for this kind of term in every system
     excused: np.ndarray | None  # marks the `terms.excused_cells`
