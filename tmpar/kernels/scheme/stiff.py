@@ -5,6 +5,8 @@ For each batch, and for every system:
     R = start + pending + weight transport + lag (start - unlimited)   the known terms
     out = R + change,  with change = tau sources(out)                  `physics/implicit.py`, then projected
     pending of each later stage += its weights times the transport and the change
+
+The last stage leaves a copy of `out` in place of its own pending sum, which is at hand in the cache.
 """
 
 import itertools
@@ -31,7 +33,7 @@ from tmpar.physics.tensor import Real, Symmetric, Vector
 from tmpar.simd.loops import Target, looped
 from tmpar.simd.memory import Array, Index, Record, Records
 from tmpar.simd.prefetch import Span, prefetching
-from tmpar.simd.tracing import at_least, counting, plus, traced
+from tmpar.simd.tracing import at_least, counting, equals, plus, traced, when
 
 At = tuple[Index, Index]  # a row, and a batch in it
 
@@ -150,6 +152,8 @@ class _Records(NamedTuple):
         into = Target(self.solutions.out[self.which][self.at])
         looped(lambda known, change: known + change, self.out, changes, into=into)
         self._add_to_pending(_OF_CHANGE, changes, 1.0, starts=False)
+        with when(equals(self.weights.first_later, LATER_STAGES)):
+            self.element.store(self.solutions.pending[self.which][self.weights.own, *self.at], self.out)
 
 
 class _Felt(NamedTuple):
@@ -161,19 +165,25 @@ class _Felt(NamedTuple):
     n: Vector
 
 
-class _Species:
-    """One species in one batch."""
+def _at_points(stiff: Stiff, modes: Sequence[Unknowns], has_energy: bool) -> list[State]:
+    count = stiff.system.size if has_energy else stiff.fluid.places.e[0, 0]
+    by_variable = stiff.phase(stiff.basis.at_points, list(zip(*modes, strict=True))[:count])
+    return [State.of([*each, *[0.0] * (stiff.system.size - count)]) for each in zip(*by_variable, strict=True)]
 
-    def __init__(self, stiff: Stiff, fixtures: Fixtures, records: _Records) -> None:
+
+class _Species:
+    """One species in one batch. The solve for E needs none of its energy."""
+
+    def __init__(self, stiff: Stiff, fixtures: Fixtures, records: _Records, has_energy: bool = True) -> None:
         self._stiff, self._tau = stiff, records.weights.tau
         self._constants = fixtures.constants[records.at[0]].read(0, len(Constant))
         # The known terms are not limited. A negative density would make the matrix for E singular.
-        values = stiff.by_variable(stiff.basis.at_points, records.out)
+        values = _at_points(stiff, records.out, has_energy)
         self.values = [State(np.maximum(each.rho, 0.0), each.m, each.e) for each in values]
         self.steady_values = [stiff.system.zero] * stiff.basis.point_count
         if stiff.steady:
             modes = stiff.modes(fixtures.equilibrium.fluids[records.at].deferred())
-            self.steady_values = stiff.by_variable(stiff.basis.at_points, modes)
+            self.steady_values = _at_points(stiff, modes, has_energy)
 
     def _if_steady(self, of_equilibrium: State) -> State:
         zero = self._stiff.system.zero
@@ -293,7 +303,7 @@ def _solve_field(stiff: Stiff, fixtures: Fixtures, solutions: Solutions, weights
         return felt
     sums.write(0, [each for at_point in alone for each in at_point])
     with counting(solutions.out.fluids.count) as n:
-        species = _Species(stiff, fixtures, _Records(stiff, solutions, weights, 0, (n, *at)))
+        species = _Species(stiff, fixtures, _Records(stiff, solutions, weights, 0, (n, *at)), has_energy=False)
         looped(species.add_to, _by_point(sums, count), species.values, species.steady_values, felt, into=Target(sums))
 
     def solved(own: Vector, vacant: Vector, before: Sequence[Real]) -> list[Real]:

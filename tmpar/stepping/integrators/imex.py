@@ -176,10 +176,11 @@ class Imex(Integrator):
 
     def _end(self, interval: Interval) -> None:
         """The second half. What the limiters have taken stays the difference to the unlimited state."""
-        for unlimited, own in zip(self._unlimited_trial, self.trial, strict=True):
+        pairs = list(zip(self._unlimited_trial, self.trial, strict=True)) if self._is_limited else []
+        for unlimited, own in pairs:
             unlimited -= own
         self.equations.advance_split(self.trial, self.trial, interval, is_last=True)
-        for unlimited, own in zip(self._unlimited_trial, self.trial, strict=True):
+        for unlimited, own in pairs:
             unlimited += own
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
@@ -194,12 +195,12 @@ class Imex(Integrator):
             equations.stage_rate(stage, self.trial if stage else start, self.trial)
             self._applied.set_time(time + sum(_B[stage]) * dt)
             self._solve(self._fixtures, self._solutions(start, unlimited), self._weights(stage, dt))
-            if is_last:
-                for copy, own in zip(self._unlimited_trial.systems, self.trial.systems, strict=True):
-                    copy[...] = own
             equations.set_worth(float(is_last))
             equations.limit(self.trial, measure=is_last)
         self._is_limited = equations.has_limited()
+        if self._is_limited:
+            for copy, pending in zip(self._unlimited_trial.systems, self._pending, strict=True):
+                copy[...] = pending[-1]
         if equations.splits:
             self._end(Interval(time + 0.5 * dt, 0.5 * dt))
         for n, ledger in self._charged:
@@ -216,7 +217,7 @@ class Imex(Integrator):
     def earlier_levels(self) -> list[Level]:
         """The unlimited state, if it differs anywhere."""
         if self.equations.domain.comm.allreduce(self._was_limited, MPI.LOR):
-            return [Level(self._unlimited, 0.0, 0.0)]
+            return [Level(self._unlimited if self._was_limited else self.state, 0.0, 0.0)]
         return []
 
     def restore(self, levels: list[Level]) -> None:
