@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tmpar.errors import InputError
+from tmpar.tables.fields import Rows
 from tmpar.tables.reading import Axis, Reading, Wanted, axis_named, has_ends
-from tmpar.tables.text_tables import Row, numbers
+from tmpar.tables.text_tables import numbers
 
 
 def named_columns(names: Sequence[str], wanted: Wanted) -> dict[Axis, int] | None:
@@ -43,12 +44,11 @@ def _gridded(table: np.ndarray, columns: dict[Axis, int], values: np.ndarray) ->
     return Reading(values[np.argsort(flat)].reshape(shape), positions)
 
 
-def of_named(rows: Sequence[Row], names: Sequence[str], columns: dict[Axis, int], wanted: Wanted) -> Reading:
+def of_named(rows: Rows, names: Sequence[str], columns: dict[Axis, int], wanted: Wanted) -> Reading:
     """The other columns may hold anything."""
-    used = {*columns.values(), values := _value_column(names, columns, wanted)}
-    padded = (Row(line, fields + [""] * (len(names) - len(fields))) for line, fields in rows)
-    table = numbers([Row(line, [f if n in used else "0" for n, f in enumerate(fields)]) for line, fields in padded])
-    return _gridded(table, columns, table[:, values])
+    used = sorted({*columns.values(), values := _value_column(names, columns, wanted)})
+    table = numbers(rows, used, len(names))
+    return _gridded(table, {axis: used.index(n) for axis, n in columns.items()}, table[:, used.index(values)])
 
 
 def of_unnamed(table: np.ndarray, wanted: Wanted) -> Reading | None:
@@ -57,8 +57,11 @@ def of_unnamed(table: np.ndarray, wanted: Wanted) -> Reading | None:
     if len(axes) < 2 or table.shape[1] != len(axes) + 1 or wanted.has_index is False:
         return None
     distinct = [np.unique(column) for column in table.T[:-1]]
-    sizes, points = [len(each) for each in distinct], len(np.unique(table[:, :-1], axis=0))
-    if min(sizes) < 2 or points < 0.75 * max(math.prod(sizes), len(table)) or len(table) < 4:
+    sizes = [len(each) for each in distinct]
+    if min(sizes) < 2 or len(table) < max(4, 0.75 * math.prod(sizes)):
+        return None
+    indices = [each.searchsorted(column) for each, column in zip(distinct, table.T, strict=False)]
+    if np.count_nonzero(np.bincount(np.ravel_multi_index(indices, sizes))) < 0.75 * max(math.prod(sizes), len(table)):
         return None
     x_first, x_last = ({axis: order.index(axis) for axis in axes} for order in (axes[::-1], axes))
     spans_job = [
