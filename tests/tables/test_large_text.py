@@ -1,12 +1,15 @@
 """A text table is split a piece at a time, and parsed once."""
 
+import os
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
+from support.tables import counted, table_in
 
 import tmpar
-from tmpar.tables import fields, splitting
+from tmpar.tables import fields, parsed, splitting
 from tmpar.tables.layout import read_text
 from tmpar.tables.reading import Wanted
 
@@ -59,3 +62,33 @@ def test_an_open_quote_in_a_title_does_no_harm():
 def test_one_long_line_above_many_short_ones_is_refused_without_room_for_all():
     with pytest.raises(tmpar.InputError, match="line 2 has 2 numbers, but line 1 has 100000"):
         read_text(b"1.5," * 100_000 + b"\n" + b"1.5,2\n" * 100_000, MAP)
+
+
+def test_a_file_is_parsed_again_only_if_its_content_has_changed(monkeypatch):
+    monkeypatch.setattr(parsed, "_readings", {})
+    parses, path = counted(monkeypatch, parsed, "read_text"), Path("f.csv")
+    path.write_text("1.5,2.5\n3.5,4.5\n")
+    first, status = table_in("f.csv").checked(), path.stat()
+    assert (table_in("f.csv").checked(), len(parses)) == (first, 1)
+    path.write_text("1.5,2.5\n3.5,9.5\n")
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert table_in("f.csv").in_words().startswith("2 x 2 samples from 1.5 to 9.5")
+    assert len(parses) == 2
+
+
+def test_a_sweep_over_files_keeps_only_the_latest(monkeypatch):
+    monkeypatch.setattr(parsed, "_readings", {})
+    monkeypatch.setattr(parsed, "_KEPT_VALUES", 2 * VALUES.size)
+    for n in range(4):
+        Path("f.csv").write_text(as_text(VALUES + n))
+        table_in("f.csv")
+    assert [each.samples.min() - VALUES.min() for each in parsed._readings.values()] == [2, 3]
+
+
+def test_text_beyond_the_limit_is_refused_unparsed(monkeypatch):
+    parses = counted(monkeypatch, parsed, "read_text")
+    Path("f.csv").touch()
+    os.truncate("f.csv", parsed.MAX_TEXT_BYTES + 1)
+    with pytest.raises(tmpar.InputError, match="larger than 32 MB, the limit for text"):
+        table_in("f.csv")
+    assert not parses

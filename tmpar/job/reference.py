@@ -17,7 +17,7 @@ from tmpar.job.resolve import MAX_PROBES, MAX_SNAPSHOTS
 from tmpar.job.schema import JobFile
 from tmpar.job.text import MAX_BYTES
 from tmpar.language.scope import MAX_OPERATIONS
-from tmpar.tables.samples import MAX_TEXT_BYTES
+from tmpar.tables.parsed import MAX_TEXT_BYTES
 
 
 def json_schema() -> JsonSchemaValue:

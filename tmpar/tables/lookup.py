@@ -11,7 +11,7 @@ from tmpar.errors import InputError
 from tmpar.formulas.external import External
 from tmpar.formulas.formula import Formula, call
 from tmpar.tables.reading import TABLE_AXES, Axis, Wanted, is_monotone, placed
-from tmpar.tables.samples import DataKeys, Survey, TableData
+from tmpar.tables.samples import DataKeys, Findings, Survey, TableData
 from tmpar.tables.spline import Box, Spline
 
 _SLACK = 1e-9  # of an axis' length
@@ -73,6 +73,10 @@ class Table:
             return ", ".join(f"{axis} = {positions[n]:g}" for axis, positions, n in places)
 
         return self._samples.survey(place_of)
+
+    def findings(self) -> Findings | None:
+        """For other ranks to `learn`, once it is checked."""
+        return self._samples.findings()
 
     def in_words(self) -> str:
         """Its shape and range, as they were read."""

@@ -11,12 +11,10 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from tmpar.errors import InputError
-from tmpar.tables import hdf5
-from tmpar.tables.layout import read_text
+from tmpar.tables import hdf5, parsed
 from tmpar.tables.reading import Reading, Wanted
 from tmpar.tables.spline import Box
 
-MAX_TEXT_BYTES = 32 * 2**20  # every rank holds the whole of a text table
 _TEXT, _HDF5 = (".csv", ".txt", ".tsv", ".dat"), (".h5", ".hdf5", ".nc", ".nc4", ".mat")
 _VALUES_AT_ONCE = 2**19
 WHERE_DATA_LIES = "file", "dataset", "values", "header", "index", "transpose"  # the checksum vouches for these keys
@@ -39,16 +37,6 @@ class DataKeys(TypedDict, total=False):
     checksum: str
 
 
-class _Identity(NamedTuple):
-    """Tells one state of a file from another."""
-
-    path: str
-    wanted: str
-    size: int
-    modified: int
-    status_changed: int
-
-
 class Survey(NamedTuple):
     """Of all the samples."""
 
@@ -57,7 +45,20 @@ class Survey(NamedTuple):
     greatest: float
 
 
-surveys: dict[tuple[object, ...], Survey] = {}  # by _Identity, of the files that this or another rank has checked
+class Findings(NamedTuple):
+    """What it has taken a whole file to learn, so that other ranks need not."""
+
+    identity: str
+    survey: Survey
+    reading: Reading | None  # of text
+
+
+_surveys: dict[str, Survey] = {}  # by identity, of the files that this or another rank has checked
+
+
+def learn(findings: Sequence[Findings]) -> None:
+    _surveys.update({each.identity: each.survey for each in findings})
+    parsed.keep({each.identity: each.reading for each in findings if each.reading})
 
 
 class TableData:
@@ -73,7 +74,8 @@ class TableData:
                 f"{wanted.key}.values was a Python array, which a stored job lacks. Pass it as an override."
             )
         self._kept = None if values is None else self._of_array(np.asarray(values))
-        self._identity: _Identity | None = None
+        self._identity = ""  # tells one state of a file, and one way to read it, from another
+        self._state: tuple[int, int] | None = None
         with self._opened() as reading:
             self.shape, self.positions, self.doubts = reading.samples.shape, reading.positions, reading.doubts
 
@@ -94,19 +96,15 @@ class TableData:
 
     def _from_file(self, stack: contextlib.ExitStack) -> Reading:
         assert self._path is not None
-        status, suffix, known, wanted = self._path.stat(), self._path.suffix.lower(), self._identity, self._wanted
-        if known and (status.st_size, status.st_mtime_ns) != (known.size, known.modified):
-            raise InputError("it has changed since the job was loaded.")
-        self._identity = known or _Identity(
-            self.source, repr(wanted), status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        )
+        status, suffix, known, wanted = self._path.stat(), self._path.suffix.lower(), self._state, self._wanted
         if suffix in _TEXT:
-            if status.st_size > MAX_TEXT_BYTES:
-                raise InputError(
-                    f"it is larger than {MAX_TEXT_BYTES >> 20} MB, the limit for text. Save it as .npy or .h5."
-                )
-            self._kept = read_text(self._path.read_bytes(), wanted)
+            self._identity, self._kept = parsed.parsed(self._path, wanted)
             return self._kept
+        if known is None:
+            self._state = status.st_size, status.st_mtime_ns
+            self._identity = repr((self.source, wanted, self._state, status.st_ctime_ns))
+        elif known != (status.st_size, status.st_mtime_ns):
+            raise InputError("it has changed since the job was loaded.")
         if suffix not in (".npy", *_HDF5):
             raise InputError(f"its name must end in one of {', '.join(('.npy', *_HDF5, *_TEXT))}.")
         if wanted.has_header or wanted.has_index:
@@ -126,8 +124,8 @@ class TableData:
 
     def survey(self, place_of: Callable[[list[int]], str]) -> Survey:
         """Its checksum is of the values, whatever the kind of file. Refuses any that is not finite."""
-        if self._identity in surveys:
-            return surveys[self._identity]
+        if self._identity in _surveys:
+            return _surveys[self._identity]
         digest = hashlib.sha256(repr([n for n in self.shape if n > 1]).encode())
         rows, least, greatest = max(1, _VALUES_AT_ONCE // math.prod(self.shape[1:])), math.inf, -math.inf
         for first in range(0, self.shape[0], rows):
@@ -144,5 +142,9 @@ class TableData:
             least, greatest = min(least, values.min()), max(greatest, values.max())
         found = Survey("sha256:" + digest.hexdigest()[:32], least, greatest)
         if self._identity:
-            surveys[self._identity] = found
+            _surveys[self._identity] = found
         return found
+
+    def findings(self) -> Findings | None:
+        """Of a file that has been surveyed."""
+        return Findings(self._identity, _surveys[self._identity], self._kept) if self._identity else None
