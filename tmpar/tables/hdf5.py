@@ -1,15 +1,17 @@
 """A table in an HDF5 file, with the conventions that netCDF and MATLAB add to that format."""
 
+import contextlib
 import itertools
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from tmpar.errors import InputError
+from tmpar.tables.boxes import Box
 from tmpar.tables.reading import Axis, Reading, Wanted, axis_named
-from tmpar.tables.spline import Box
 
 _OLDER_FORMATS = {
     b"CDF": "it is in the classic netCDF format. Convert it: nccopy -k nc4 OLD.nc NEW.nc",
@@ -43,9 +45,36 @@ def _refuse_older_formats(path: Path) -> None:
             raise InputError(message)
 
 
+def _stored(dataset: h5py.Dataset, box: Box) -> np.ndarray:
+    try:
+        return np.asarray(dataset[box])
+    except OSError:  # whose message is about the folder in which HDF5 has looked for a filter
+        for name in _missing_filters(dataset):
+            raise InputError(
+                f"{dataset.name} is compressed with the filter {name}, which this HDF5 lacks. Set HDF5_PLUGIN_PATH to "
+                "a folder that has it, such as hdf5plugin.PLUGIN_PATH of the package hdf5plugin, or save it with gzip."
+            ) from None
+        raise
+
+
+def _filters(dataset: h5py.Dataset) -> dict[int, str]:
+    """Their names, by their registered numbers."""
+    settings = dataset.id.get_create_plist()
+    found = map(settings.get_filter, range(settings.get_nfilters()))
+    return {number: name.decode(errors="replace").partition(";")[0] for number, _, _, name in found}
+
+
+def _missing_filters(dataset: h5py.Dataset) -> Iterator[str]:
+    for number, name in _filters(dataset).items():
+        if not h5py.h5z.filter_avail(number):
+            yield f"{number} ({name})" if name else str(number)
+    for source in _sources(dataset):
+        yield from _missing_filters(source)
+
+
 def _unpacked(dataset: h5py.Dataset, box: Box) -> np.ndarray:
     """By the CF conventions, sections 2.5.1 and 8.1. A missing sample is NaN."""
-    stored, attributes = np.asarray(dataset[box]), dataset.attrs
+    stored, attributes = _stored(dataset, box), dataset.attrs
     marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
     if "DIMENSION_LIST" in attributes and dataset.fillvalue and stored.itemsize > 1:
         marks.append(dataset.fillvalue)  # what netCDF leaves where nothing was written
@@ -56,8 +85,12 @@ def _unpacked(dataset: h5py.Dataset, box: Box) -> np.ndarray:
         stored = stored.view(stored.dtype.str.replace("i", "u"))
     limits = attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)
     low, high = attributes.get("valid_range", limits)
-    values = stored.astype(float) * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
-    return np.where(is_missing | (stored < low) | (stored > high), np.nan, values)
+    is_missing |= (stored < low) | (stored > high)
+    values = stored.astype(float, copy=False)  # a box may be large
+    values *= attributes.get("scale_factor", 1.0)
+    values += attributes.get("add_offset", 0.0)
+    values[is_missing] = np.nan
+    return values
 
 
 class _Variable:
@@ -86,27 +119,34 @@ def _chosen(file: h5py.File, wanted: Wanted) -> h5py.Dataset:
     raise InputError(f"{wanted.key}.dataset must name one of its datasets: {', '.join(names[:20]) or 'it has none'}.")
 
 
-def _has_source(dataset: h5py.Dataset, file_name: str, name: str) -> bool:
+def _source_file(dataset: h5py.Dataset, file_name: str) -> Path | None:
     """Looks where HDF5 does, as its manual says under H5Pset_virtual."""
+    own, given = Path(dataset.file.filename), Path(file_name)
     if file_name == ".":
-        return name in dataset.file
-    home, given = Path(dataset.file.filename).parent, Path(file_name)
-    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(home)).split(os.pathsep)
-    folders = [*map(Path, filter(None, prefixes)), home, Path()]
+        return own
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(own.parent)).split(os.pathsep)
+    folders = [*map(Path, filter(None, prefixes)), own.parent, Path()]
     places = [folder / (given.name if given.is_absolute() else given) for folder in folders]
-    for place in [given, *places] if given.is_absolute() else places:
-        if place.is_file():
-            with opened(place) as source:
-                return name in source
-    return False
+    return next(filter(Path.is_file, [given, *places] if given.is_absolute() else places), None)
 
 
-def _require_sources(dataset: h5py.Dataset) -> None:
-    """HDF5 would give the fill value for what it cannot find."""
-    for _, file_name, name, _ in dataset.virtual_sources():
-        is_pattern = "%b" in file_name + name  # whose files are as many as there are
-        if not is_pattern and not _has_source(dataset, file_name.replace("%%", "%"), name.replace("%%", "%")):
-            raise InputError(f"{dataset.name} is a virtual dataset, and its source {name} in {file_name} is missing.")
+def _sources(dataset: h5py.Dataset) -> Iterator[h5py.Dataset]:
+    """Of a virtual dataset. Refuses one that is missing, for which HDF5 would give the fill value."""
+    for _, *names, _ in dataset.virtual_sources() if dataset.is_virtual else ():
+        if "%b" not in "".join(names):  # a pattern's files are as many as there are
+            path = _source_file(dataset, names[0].replace("%%", "%"))
+            with opened(path) if path else contextlib.nullcontext({}) as file:
+                if not isinstance(source := file.get(names[1].replace("%%", "%")), h5py.Dataset):
+                    raise InputError(
+                        f"{dataset.name} is a virtual dataset, and its source {names[1]} in {names[0]} is missing."
+                    )
+                yield source
+
+
+def _chunk(dataset: h5py.Dataset) -> tuple[int, ...] | None:
+    """The shape of those that it is compressed in. A virtual dataset is taken for a stack of its sources."""
+    found = [each.chunks for each in itertools.chain([dataset], _sources(dataset)) if each.chunks and _filters(each)]
+    return ((1,) * dataset.ndim + found[0])[-dataset.ndim :] if found else None
 
 
 def _scale(dataset: h5py.Dataset, axis: int) -> h5py.Dataset | None:
@@ -143,11 +183,10 @@ def read_hdf5(file: h5py.File, wanted: Wanted, is_known: bool) -> Reading:
     if dataset.shape is None:
         raise InputError(f"{dataset.name} is empty.")
     order, positions = _order(dataset, wanted), {}
-    if dataset.is_virtual and not is_known:
-        _require_sources(dataset)
+    chunk = None if is_known else _chunk(dataset)
     for name, axis in zip(wanted.positions, order, strict=False):
         scale = None if is_known else _scale(dataset, axis)
         has_values = scale is not None and not np.bytes_(scale.attrs.get("NAME", b"")).startswith(_NO_VALUES)
         if scale is not None and has_values and scale.shape == (dataset.shape[axis],) and scale.dtype.kind in "fiu":
             positions[name] = _unpacked(scale, ())
-    return Reading(_Variable(dataset, order), positions)
+    return Reading(_Variable(dataset, order), positions, chunk=chunk and tuple(chunk[axis] for axis in order))

@@ -10,9 +10,10 @@ from tmpar.dg.mesh import first_place
 from tmpar.errors import InputError
 from tmpar.formulas.external import External
 from tmpar.formulas.formula import Formula, call
+from tmpar.tables.boxes import Box
 from tmpar.tables.reading import TABLE_AXES, Axis, Wanted, is_monotone, placed
 from tmpar.tables.samples import DataKeys, Findings, Survey, TableData
-from tmpar.tables.spline import Box, Spline
+from tmpar.tables.spline import Spline
 
 _SLACK = 1e-9  # of an axis' length
 
@@ -151,7 +152,8 @@ class Table:
         if not all(each.size for each in points):
             return np.empty(np.broadcast_shapes(*(each.shape for each in points)))
         inside = [sign * np.clip(at, *ends) for sign, at, ends in zip(self._signs, points, self.ends, strict=True)]
-        values = self._spline(inside[::-1], orders[::-1]) * np.prod(np.power(self._signs, orders))
+        with self._samples.many_reads():
+            values = self._spline(inside[::-1], orders[::-1]) * np.prod(np.power(self._signs, orders))
         for is_outside, order in zip(self.outside(points), orders, strict=True):
             if is_outside.any() and (order or not self.holds_edges):
                 values = np.where(is_outside, 0.0 if self.holds_edges else np.nan, values)

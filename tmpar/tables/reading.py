@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from tmpar.tables.spline import Box
+from tmpar.tables.boxes import Box
 
 Axis = Literal["x", "y", "z", "t"]
 TABLE_AXES: tuple[Axis, ...] = ("x", "y", "z", "t")
@@ -41,6 +41,7 @@ class Reading(NamedTuple):
     samples: Samples  # with x last
     positions: Mapping[Axis, np.ndarray] = {}  # those that the file itself holds
     doubts: tuple[str, ...] = ()
+    chunk: tuple[int, ...] | None = None  # the shape of those that the samples are compressed in
 
 
 def axis_named(name: object) -> Axis | None:

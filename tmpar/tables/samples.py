@@ -12,8 +12,9 @@ import numpy as np
 
 from tmpar.errors import InputError
 from tmpar.tables import hdf5, parsed
+from tmpar.tables.boxes import Box, pieces
+from tmpar.tables.chunks import kept_chunks
 from tmpar.tables.reading import Reading, Wanted
-from tmpar.tables.spline import Box
 
 _TEXT, _HDF5 = (".csv", ".txt", ".tsv", ".dat"), (".h5", ".hdf5", ".nc", ".nc4", ".mat")
 _VALUES_AT_ONCE = 2**19
@@ -76,15 +77,29 @@ class TableData:
         self._kept = None if values is None else self._of_array(np.asarray(values))
         self._identity = ""  # tells one state of a file, and one way to read it, from another
         self._state: tuple[int, int] | None = None
+        self._open_files: contextlib.ExitStack | None = None
+        self._open: Reading | None = None
         with self._opened() as reading:
             self.shape, self.positions, self.doubts = reading.samples.shape, reading.positions, reading.doubts
+        self._chunks = kept_chunks(self.shape, reading.chunk, self._read) if reading.chunk and all(self.shape) else None
+
+    @contextlib.contextmanager
+    def many_reads(self) -> Iterator[contextlib.ExitStack]:
+        """An HDF5 file stays open from the first to the last, and no longer: its owner may want to write to it."""
+        if self._open_files:
+            yield self._open_files
+            return
+        try:
+            with contextlib.ExitStack() as self._open_files:
+                yield self._open_files
+        finally:
+            self._open_files = self._open = None
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[Reading]:
-        """Closed again at once, so that the pages of a mapped file do not pile up."""
         try:
-            with contextlib.ExitStack() as stack:
-                yield self._kept or self._from_file(stack)
+            with self.many_reads() as stack:
+                yield self._kept or self._open or self._from_file(stack)
         except (OSError, ValueError, EOFError) as error:
             cause = f"{os.strerror(error.errno)}." if isinstance(error, OSError) and error.errno else error
             raise InputError(f"{self._wanted.key}: cannot use {self.source}: {cause}") from None
@@ -110,36 +125,45 @@ class TableData:
         if wanted.has_header or wanted.has_index:
             raise InputError("only a text file has a header or an index.")
         if suffix in _HDF5:
-            return hdf5.read_hdf5(stack.enter_context(hdf5.opened(self._path)), wanted, is_known=bool(known))
+            self._open = hdf5.read_hdf5(stack.enter_context(hdf5.opened(self._path)), wanted, is_known=bool(known))
+            return self._open
         if wanted.dataset is not None:
             raise InputError("only an HDF5 file has a dataset.")
         with self._path.open("rb") as file:
             if file.read(6) != b"\x93NUMPY":
                 raise InputError("it was not written by numpy.save.")
-        return self._of_array(np.load(self._path, mmap_mode="r"))
+        return self._of_array(np.load(self._path, mmap_mode="r"))  # anew for each read, so that no pages pile up
+
+    def _read(self, box: Box) -> np.ndarray:
+        with self._opened() as reading:
+            values = reading.samples[box]
+            # A view of a mapped file would crash the process if the file were cut short.
+            return np.array(values, float, copy=isinstance(values, np.memmap) or None)
 
     def read(self, box: Box) -> np.ndarray:
-        with self._opened() as reading:
-            return np.array(reading.samples[box], float)
+        """It may be a view, so it must not be changed."""
+        return self._chunks[box] if self._chunks else self._read(box)
 
     def survey(self, place_of: Callable[[list[int]], str]) -> Survey:
         """Its checksum is of the values, whatever the kind of file. Refuses any that is not finite."""
         if self._identity in _surveys:
             return _surveys[self._identity]
         digest = hashlib.sha256(repr([n for n in self.shape if n > 1]).encode())
-        rows, least, greatest = max(1, _VALUES_AT_ONCE // math.prod(self.shape[1:])), math.inf, -math.inf
-        for first in range(0, self.shape[0], rows):
-            values = self.read((slice(first, first + rows),))
-            if not np.isfinite(values).all():
-                index = np.argwhere(~np.isfinite(values))[0]
-                bad = values[*index]
-                index[0] += first
-                raise InputError(
-                    f"{self._wanted.key}: the sample {index.tolist()} of {self.source}, at {place_of(index.tolist())}, "
-                    f"is {'nan or marked as missing' if np.isnan(bad) else bad}. All must be finite: fill the gaps."
-                )
-            digest.update(np.ascontiguousarray(values + 0.0, "<f8").data)
-            least, greatest = min(least, values.min()), max(greatest, values.max())
+        least, greatest = math.inf, -math.inf
+        with self.many_reads():
+            for box in pieces(self.shape, _VALUES_AT_ONCE):
+                values = self.read(box)
+                if not np.isfinite(values).all():
+                    index = np.argwhere(~np.isfinite(values))[0]
+                    bad = values[*index]
+                    index[: len(box)] += [span.start for span in box]
+                    raise InputError(
+                        f"{self._wanted.key}: the sample {index.tolist()} of {self.source}, at "
+                        f"{place_of(index.tolist())}, is {'nan or marked as missing' if np.isnan(bad) else bad}. "
+                        "All must be finite: fill the gaps."
+                    )
+                digest.update(np.ascontiguousarray(values + 0.0, "<f8").data)
+                least, greatest = min(least, values.min()), max(greatest, values.max())
         found = Survey("sha256:" + digest.hexdigest()[:32], least, greatest)
         if self._identity:
             _surveys[self._identity] = found

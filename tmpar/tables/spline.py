@@ -5,16 +5,13 @@ coefficients of a tile follow, to rounding, from the tile and a margin. Tiles ar
 so a point gets the same bits whichever rank asks for it.
 """
 
-import functools
-import itertools
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from tmpar.dg.basis import total
-
-Box = tuple[slice, ...]
+from tmpar.tables.boxes import Box, Tiles
 
 _MARGIN = 30
 _TILE = {1: 4096, 2: 256, 3: 48, 4: 16}  # coefficients along each axis, by the number of axes
@@ -87,26 +84,16 @@ class Spline:
     def __init__(self, places: Sequence[np.ndarray], read: Callable[[Box], np.ndarray]) -> None:
         self._lines = [AxisSplines(each) for each in places]
         self._read = read
-        self._side = _TILE[len(places)]
-        size = math.prod(min(len(each), self._side) for each in places)
-        self._tile = functools.lru_cache(max(_CACHED_VALUES // size, 1))(self._solve_tile)
+        shape = [len(each) for each in places]
+        self._coefficients = Tiles(shape, [_TILE[len(shape)]] * len(shape), self._solve_tile, _CACHED_VALUES)
 
-    def _solve_tile(self, corner: tuple[int, ...]) -> np.ndarray:
-        box = tuple(slice(max(first - _MARGIN, 0), first + self._side + _MARGIN) for first in corner)
+    def _solve_tile(self, tile: Box) -> np.ndarray:
+        box = tuple(slice(max(span.start - _MARGIN, 0), span.stop + _MARGIN) for span in tile)
         values = self._read(box)
-        for line, window, first in zip(self._lines, box, corner, strict=True):
-            kept = AxisSplines(line.places[window]).solve(values)[first - window.start :][: self._side]
+        for line, window, span in zip(self._lines, box, tile, strict=True):
+            kept = AxisSplines(line.places[window]).solve(values)[span.start - window.start : span.stop - window.start]
             values = np.moveaxis(kept, 0, -1)
         return values.copy()
-
-    def _block(self, lows: Sequence[int], highs: Sequence[int]) -> np.ndarray:
-        """The coefficients from `lows` up to `highs`."""
-        block, side = np.empty(np.subtract(highs, lows)), self._side
-        for corner in itertools.product(*(range(a - a % side, b, side) for a, b in zip(lows, highs, strict=True))):
-            first, last = np.maximum(lows, corner), np.minimum(highs, np.add(corner, side))
-            inside, within = (tuple(map(slice, first - origin, last - origin)) for origin in (lows, corner))
-            block[inside] = self._tile(corner)[within]
-        return block
 
     def __call__(self, points: Sequence[np.ndarray], orders: Sequence[int]) -> np.ndarray:
         """A derivative at points within the grid, which broadcast together."""
@@ -117,7 +104,7 @@ class Spline:
         extents = np.subtract(highs, lows).tolist()
         if math.prod(extents) <= _MOST_AT_ONCE:
             in_block = [first - low for first, low in zip(firsts, lows, strict=True)]
-            return _sum(self._block(lows, highs), in_block, weights)
+            return _sum(self._coefficients[*map(slice, lows, highs)], in_block, weights)
         axis = int(np.argmax(extents))
         spread = np.broadcast_arrays(*points)
         is_low = np.broadcast_to(firsts[axis] < (lows[axis] + firsts[axis].max() + 1) // 2, spread[0].shape)
