@@ -3,8 +3,9 @@
 import contextlib
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -17,7 +18,17 @@ _OLDER_FORMATS = {
     b"CDF": "it is in the classic netCDF format. Convert it: nccopy -k nc4 OLD.nc NEW.nc",
     b"MATLAB 5": "it is in an older MATLAB format. Save it with the option -v7.3.",
 }
-_NO_VALUES = b"This is a netCDF dimension but not a netCDF variable"
+_PACKING = (
+    "_FillValue",
+    "missing_value",
+    "_Unsigned",
+    "valid_min",
+    "valid_max",
+    "valid_range",
+    "scale_factor",
+    "add_offset",
+)
+_NO_VALUES = "This is a netCDF dimension but not a netCDF variable"
 
 
 def opened(path: Path) -> h5py.File:
@@ -65,30 +76,41 @@ def _filters(dataset: h5py.Dataset) -> dict[int, str]:
 
 
 def _missing_filters(dataset: h5py.Dataset) -> Iterator[str]:
-    for number, name in _filters(dataset).items():
-        if not h5py.h5z.filter_avail(number):
-            yield f"{number} ({name})" if name else str(number)
-    for source in _sources(dataset):
-        yield from _missing_filters(source)
+    for each in _with_sources(dataset):
+        for number, name in _filters(each).items():
+            if not h5py.h5z.filter_avail(number):
+                yield f"{number} ({name})" if name else str(number)
 
 
 def _unpacked(dataset: h5py.Dataset, box: Box) -> np.ndarray:
-    """By the CF conventions, sections 2.5.1 and 8.1. A missing sample is NaN."""
-    stored, attributes = _stored(dataset, box), dataset.attrs
-    marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
-    if "DIMENSION_LIST" in attributes and dataset.fillvalue and stored.itemsize > 1:
+    stored = _stored(dataset, box)
+    packing = {name: dataset.attrs[name] for name in _PACKING if name in dataset.attrs}
+    marks = [packing[name] for name in ("_FillValue", "missing_value") if name in packing]
+    if "DIMENSION_LIST" in dataset.attrs and dataset.fillvalue and stored.itemsize > 1:
         marks.append(dataset.fillvalue)  # what netCDF leaves where nothing was written
+    try:
+        return _by_conventions(stored, packing, marks)
+    except (TypeError, ValueError):
+        shown = ", ".join(f"{name} = {np.asarray(value).tolist()!r:.40}" for name, value in packing.items())
+        raise InputError(
+            f"{dataset.name} cannot be unpacked with its attributes {shown}. A scale, an offset or a limit must be "
+            "one number, and a range two."
+        ) from None
+
+
+@np.errstate(all="ignore")  # the survey names a sample that overflows
+def _by_conventions(stored: np.ndarray, packing: Mapping[str, Any], marks: Sequence[Any]) -> np.ndarray:
+    """Those of CF, sections 2.5.1 and 8.1. A missing sample is NaN."""
     is_missing = np.zeros(stored.shape, bool)
-    for mark in marks:
-        is_missing |= np.isin(stored, np.asarray(mark).astype(stored.dtype))
-    if attributes.get("_Unsigned") in ("true", b"true") and stored.dtype.kind == "i":
+    for mark in map(np.ravel, marks):
+        is_missing |= np.isin(stored, mark[mark == mark].astype(stored.dtype))  # NaN would become some integer
+    if packing.get("_Unsigned") in ("true", b"true") and stored.dtype.kind == "i":
         stored = stored.view(stored.dtype.str.replace("i", "u"))
-    limits = attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)
-    low, high = attributes.get("valid_range", limits)
+    low, high = packing.get("valid_range", (packing.get("valid_min", -np.inf), packing.get("valid_max", np.inf)))
     is_missing |= (stored < low) | (stored > high)
     values = stored.astype(float, copy=False)  # a box may be large
-    values *= attributes.get("scale_factor", 1.0)
-    values += attributes.get("add_offset", 0.0)
+    values *= packing.get("scale_factor", 1.0)
+    values += packing.get("add_offset", 0.0)
     values[is_missing] = np.nan
     return values
 
@@ -116,7 +138,8 @@ def _chosen(file: h5py.File, wanted: Wanted) -> h5py.Dataset:
     variables = [name for name in names if file[name].ndim and not file[name].is_scale] or names
     if wanted.dataset is None and len(variables) == 1:
         return file[variables[0]]
-    raise InputError(f"{wanted.key}.dataset must name one of its datasets: {', '.join(names[:20]) or 'it has none'}.")
+    shown = ", ".join(map(str, names[:20]))  # a name that is not UTF-8 is bytes
+    raise InputError(f"{wanted.key}.dataset must name one of its datasets: {shown or 'it has none'}.")
 
 
 def _source_file(dataset: h5py.Dataset, file_name: str) -> Path | None:
@@ -130,8 +153,11 @@ def _source_file(dataset: h5py.Dataset, file_name: str) -> Path | None:
     return next(filter(Path.is_file, [given, *places] if given.is_absolute() else places), None)
 
 
-def _sources(dataset: h5py.Dataset) -> Iterator[h5py.Dataset]:
-    """Of a virtual dataset. Refuses one that is missing, for which HDF5 would give the fill value."""
+def _with_sources(dataset: h5py.Dataset, users: Sequence[h5py.Dataset] = ()) -> Iterator[h5py.Dataset]:
+    """Itself, and those of a virtual one. HDF5 would give the fill value for a missing one, and crash on a cycle."""
+    if dataset in users:
+        raise InputError(f"{dataset.name} is a virtual dataset, and is among its own sources.")
+    yield dataset
     for _, *names, _ in dataset.virtual_sources() if dataset.is_virtual else ():
         if "%b" not in "".join(names):  # a pattern's files are as many as there are
             path = _source_file(dataset, names[0].replace("%%", "%"))
@@ -140,17 +166,20 @@ def _sources(dataset: h5py.Dataset) -> Iterator[h5py.Dataset]:
                     raise InputError(
                         f"{dataset.name} is a virtual dataset, and its source {names[1]} in {names[0]} is missing."
                     )
-                yield source
+                yield from _with_sources(source, [*users, dataset])
 
 
 def _chunk(dataset: h5py.Dataset) -> tuple[int, ...] | None:
     """The shape of those that it is compressed in. A virtual dataset is taken for a stack of its sources."""
-    found = [each.chunks for each in itertools.chain([dataset], _sources(dataset)) if each.chunks and _filters(each)]
+    found = [each.chunks for each in _with_sources(dataset) if each.chunks and _filters(each)]
     return ((1,) * dataset.ndim + found[0])[-dataset.ndim :] if found else None
 
 
 def _scale(dataset: h5py.Dataset, axis: int) -> h5py.Dataset | None:
-    return dataset.dims[axis][0] if len(dataset.dims[axis]) else None
+    try:
+        return dataset.dims[axis][0] if len(dataset.dims[axis]) else None
+    except RuntimeError:
+        raise InputError(f"the positions that {dataset.name} names for its axis {axis} are not in the file.") from None
 
 
 def _axis_of(dataset: h5py.Dataset, axis: int) -> Axis | None:
@@ -186,7 +215,7 @@ def read_hdf5(file: h5py.File, wanted: Wanted, is_known: bool) -> Reading:
     chunk = None if is_known else _chunk(dataset)
     for name, axis in zip(wanted.positions, order, strict=False):
         scale = None if is_known else _scale(dataset, axis)
-        has_values = scale is not None and not np.bytes_(scale.attrs.get("NAME", b"")).startswith(_NO_VALUES)
+        has_values = scale is not None and _NO_VALUES not in str(scale.attrs.get("NAME"))
         if scale is not None and has_values and scale.shape == (dataset.shape[axis],) and scale.dtype.kind in "fiu":
             positions[name] = _unpacked(scale, ())
     return Reading(_Variable(dataset, order), positions, chunk=chunk and tuple(chunk[axis] for axis in order))

@@ -1,5 +1,6 @@
 """A job's tables of data, as functions in its formulas."""
 
+import contextvars
 import functools
 from collections.abc import Callable, Sequence
 
@@ -16,6 +17,9 @@ from tmpar.tables.samples import DataKeys, Findings, Survey, TableData
 from tmpar.tables.spline import Spline
 
 _SLACK = 1e-9  # of an axis' length
+_waiting = contextvars.ContextVar[tuple[str, ...]](
+    "waiting", default=()
+)  # the keys whose positions are being evaluated
 
 
 class Table:
@@ -30,10 +34,26 @@ class Table:
         self.holds_edges = table.get("outside") == "nearest"
         self.lookup = functools.cache(functools.partial(Lookup, self))
 
+    def _evaluated(self, axis: Axis) -> list[float]:
+        """The positions that the job gives. They may call other tables."""
+        key, waiting = f"{self._key}.{axis}", _waiting.get()
+        if key in waiting:
+            cycle = " -> ".join([*waiting[waiting.index(key) :], key])
+            raise InputError(f"{key} is defined by itself: {cycle}. Positions cannot use their own table.")
+        token = _waiting.set((*waiting, key))
+        try:
+            return [self._number(key, each) for each in self._table[axis]]
+        except RecursionError:
+            if waiting:
+                raise
+            raise InputError(f"{key} uses too many tables, each in the positions of the one before.") from None
+        finally:
+            _waiting.reset(token)
+
     @functools.cached_property
     def _wanted(self) -> Wanted:
         table, key = self._table, self._key
-        positions = {axis: [self._number(f"{key}.{axis}", each) for each in table[axis]] for axis in self._given[::-1]}
+        positions = {axis: self._evaluated(axis) for axis in self._given[::-1]}
         switches = table.get("header"), table.get("index"), table.get("transpose")
         return Wanted(key, positions, table.get("dataset"), *switches)
 
@@ -94,6 +114,7 @@ class Table:
         """All the samples of a table with one axis."""
         return self._samples.read(()).ravel() if self._given else self._samples.read(())[:, 1]
 
+    @np.errstate(all="ignore")
     def _positions(self, axis: Axis, count: int) -> np.ndarray:
         key = f"{self._key}.{axis}"
         given = self._wanted.positions[axis] if self._given else self._samples.read(())[:, 0].tolist()

@@ -51,7 +51,7 @@ def axis_named(name: object) -> Axis | None:
 
 
 def is_monotone(numbers: np.ndarray) -> bool:
-    return bool((np.diff(numbers) > 0).all() or (np.diff(numbers) < 0).all())
+    return bool((numbers[1:] > numbers[:-1]).all() or (numbers[1:] < numbers[:-1]).all())
 
 
 def has_ends(found: np.ndarray, given: Sequence[float]) -> bool:

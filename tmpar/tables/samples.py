@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import math
 import os
+import tokenize
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypedDict
@@ -62,6 +63,16 @@ def learn(findings: Sequence[Findings]) -> None:
     parsed.keep({each.identity: each.reading for each in findings if each.reading})
 
 
+def _mapped(path: Path) -> np.ndarray:
+    with path.open("rb") as file:
+        if file.read(6) != b"\x93NUMPY":
+            raise InputError("it was not written by numpy.save.")
+    try:
+        return np.load(path, mmap_mode="r")
+    except (SyntaxError, tokenize.TokenError, OverflowError, TypeError):
+        raise InputError("its header is damaged.") from None
+
+
 class TableData:
     """`table` is the job's."""
 
@@ -100,7 +111,9 @@ class TableData:
         try:
             with self.many_reads() as stack:
                 yield self._kept or self._open or self._from_file(stack)
-        except (OSError, ValueError, EOFError) as error:
+        except RecursionError:
+            raise  # which is no fault of this file's
+        except (OSError, ValueError, EOFError, RuntimeError) as error:  # the last is h5py's for a damaged file
             cause = f"{os.strerror(error.errno)}." if isinstance(error, OSError) and error.errno else error
             raise InputError(f"{self._wanted.key}: cannot use {self.source}: {cause}") from None
 
@@ -129,10 +142,7 @@ class TableData:
             return self._open
         if wanted.dataset is not None:
             raise InputError("only an HDF5 file has a dataset.")
-        with self._path.open("rb") as file:
-            if file.read(6) != b"\x93NUMPY":
-                raise InputError("it was not written by numpy.save.")
-        return self._of_array(np.load(self._path, mmap_mode="r"))  # anew for each read, so that no pages pile up
+        return self._of_array(_mapped(self._path))  # anew for each read, so that no pages pile up
 
     def _read(self, box: Box) -> np.ndarray:
         with self._opened() as reading:
