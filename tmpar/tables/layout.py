@@ -191,8 +191,10 @@ def _of_sheet(sheet: Sheet, wanted: Wanted) -> Reading:
 def read_text(content: bytes, wanted: Wanted) -> Reading:
     sheet = read_sheet(content)
     try:
-        return _of_sheet(sheet, wanted)
+        reading = _of_sheet(sheet, wanted)
     except InputError as error:
         if sheet.open_quote is None:
             raise
         raise InputError(f"line {sheet.open_quote} has a quote that is not closed. As it stands, {error}") from None
+    # Three copies of the text; each field's value, twice, and its place; and each row's line, start and width.
+    return reading._replace(parsing_bytes=3 * len(content) + 22 * len(sheet.rows.fields) + 24 * len(sheet.rows))

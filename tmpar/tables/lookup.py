@@ -2,24 +2,34 @@
 
 import contextvars
 import functools
+import resource
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from tmpar.decomposition import machine
 from tmpar.dg.axis import Numbers
 from tmpar.dg.mesh import first_place
 from tmpar.errors import InputError
 from tmpar.formulas.external import External
 from tmpar.formulas.formula import Formula, call
-from tmpar.tables.boxes import Box
+from tmpar.tables.boxes import Box, pieces
 from tmpar.tables.reading import TABLE_AXES, Axis, Wanted, is_monotone, placed
 from tmpar.tables.samples import DataKeys, Findings, Survey, TableData
-from tmpar.tables.spline import Spline
+from tmpar.tables.spline import Spline, spline_values
 
 _SLACK = 1e-9  # of an axis' length
+_POINTS_AT_ONCE = 2**16
+_OUTLINES = 2  # of a table with one axis: usually its values' and its slope's
 _waiting = contextvars.ContextVar[tuple[str, ...]](
     "waiting", default=()
 )  # the keys whose positions are being evaluated
+
+
+def _room() -> float:
+    """In bytes."""
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(machine.free_memory(), np.inf if address_space == resource.RLIM_INFINITY else address_space)
 
 
 class Table:
@@ -73,7 +83,23 @@ class Table:
                 f"axis, such as {self._key}.x and {self._key}.y for a map, or none for two columns of positions and "
                 "values. Decimal commas need ; between columns."
             )
+        if 16 * max(shape) > _room():  # the positions and the knots, which even the checks need
+            raise InputError(f"{self._key} has {max(shape):,} samples along one axis, which do not fit in memory.")
         return samples
+
+    @property
+    def memory_bytes(self) -> int:
+        """What a rank holds for it at its peak, while a run samples all of it."""
+        shape = [len(each) for each in self.positions]
+        values = self._samples.held_values + spline_values(shape) + sum(shape)
+        if len(shape) == 1:  # which is held whole, with outlines of twice its length and their positions
+            values += shape[0] * ((not self._samples.is_held) + 2 * (_OUTLINES + 1))
+        return 8 * values
+
+    @property
+    def parsing_bytes(self) -> int:
+        """What the rank that parses a text file takes for that. It is given back before the run."""
+        return self._samples.parsing_bytes
 
     def checked(self) -> str:
         """Refuses a table that cannot be used. Returns its checksum."""
@@ -117,7 +143,7 @@ class Table:
     @np.errstate(all="ignore")
     def _positions(self, axis: Axis, count: int) -> np.ndarray:
         key = f"{self._key}.{axis}"
-        given = self._wanted.positions[axis] if self._given else self._samples.read(())[:, 0].tolist()
+        given = self._wanted.positions[axis] if self._given else self._samples.read(())[:, 0]
         if count < 2:
             raise InputError(
                 f"{self._key} needs at least 2 samples along {axis}, but has the shape {self._samples.shape}."
@@ -157,7 +183,15 @@ class Table:
         def read(box: Box) -> np.ndarray:
             return self._samples.read(box) if len(self.axes) > 1 else self._column[box]
 
-        return Spline([sign * each for sign, each in zip(self._signs, self.positions, strict=True)][::-1], read)
+        return Spline([each if each[1] > each[0] else -each for each in self.positions[::-1]], read)
+
+    @functools.cached_property
+    def outline_places(self) -> np.ndarray:
+        """Rising positions that follow every wiggle of a table with one axis: the samples', and those halfway."""
+        samples = self.positions[0][:: int(self._signs[0])]
+        places = np.repeat(samples, 2)[:-1]
+        places[1::2] += np.diff(samples) / 2
+        return places
 
     def outside(self, arguments: Sequence[Numbers]) -> list[np.ndarray]:
         """For each argument, whether it lies beyond the samples."""
@@ -207,16 +241,18 @@ class Lookup(External):
         return len(self._orders) == 1
 
     @functools.cached_property
-    def _outline(self) -> tuple[np.ndarray, np.ndarray]:
-        """Rising positions that follow every wiggle, and the values there, with a spare one at the end."""
-        samples = np.sort(self.table.positions[0])
-        places = np.interp(np.arange(2 * len(samples) - 1) / 2, np.arange(len(samples)), samples)
-        return places, np.append(self(places), np.nan)
+    def _outline(self) -> np.ndarray:
+        """The values at the table's `outline_places`, with a spare one at the end."""
+        places = self.table.outline_places
+        values = np.full(len(places) + 1, np.nan)
+        for box in pieces(places.shape, _POINTS_AT_ONCE):
+            values[:-1][box] = self(places[box])
+        return values
 
     def bounds(self, *arguments: tuple[Numbers, Numbers]) -> tuple[Numbers, Numbers]:
         if not self.is_bounded:
             return super().bounds(*arguments)
-        places, values = self._outline
+        places, values = self.table.outline_places, self._outline
         low, high = np.broadcast_arrays(*arguments[0])
         firsts, lasts = places.searchsorted(low), places.searchsorted(high)
         spans = np.column_stack([np.ravel(firsts), np.ravel(lasts)]).ravel()

@@ -42,6 +42,7 @@ class Reading(NamedTuple):
     positions: Mapping[Axis, np.ndarray] = {}  # those that the file itself holds
     doubts: tuple[str, ...] = ()
     chunk: tuple[int, ...] | None = None  # the shape of those that the samples are compressed in
+    parsing_bytes: int = 0  # the memory that it took at its peak
 
 
 def axis_named(name: object) -> Axis | None:
@@ -54,13 +55,13 @@ def is_monotone(numbers: np.ndarray) -> bool:
     return bool((numbers[1:] > numbers[:-1]).all() or (numbers[1:] < numbers[:-1]).all())
 
 
-def has_ends(found: np.ndarray, given: Sequence[float]) -> bool:
+def has_ends(found: np.ndarray, given: Sequence[float] | np.ndarray) -> bool:
     """Whether these monotone positions span what the job gives, in either direction."""
     slack = _ROUNDING * np.ptp(found) / max(len(found) - 1, 1)
     return len(given) > 1 and bool(np.abs(np.sort(found[[0, -1]]) - sorted((given[0], given[-1]))).max() <= slack)
 
 
-def placed(given: Sequence[float], count: int, found: np.ndarray | None = None) -> np.ndarray:
+def placed(given: Sequence[float] | np.ndarray, count: int, found: np.ndarray | None = None) -> np.ndarray:
     """The positions of `count` samples: all that the job gives, or those between its two ends.
 
     The positions that are `found` in the file may be in other units, so they give only the spacing. If they span the

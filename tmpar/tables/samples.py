@@ -93,6 +93,18 @@ class TableData:
         with self._opened() as reading:
             self.shape, self.positions, self.doubts = reading.samples.shape, reading.positions, reading.doubts
         self._chunks = kept_chunks(self.shape, reading.chunk, self._read) if reading.chunk and all(self.shape) else None
+        self.parsing_bytes = reading.parsing_bytes
+
+    @property
+    def is_held(self) -> bool:
+        return self._kept is not None
+
+    @property
+    def held_values(self) -> int:
+        """At most. A chunk takes room for two more while it is expanded."""
+        if self._chunks:
+            return self._chunks.kept_size + 2 * self._chunks.tile_size
+        return math.prod(self.shape) if self._kept else 0
 
     @contextlib.contextmanager
     def many_reads(self) -> Iterator[contextlib.ExitStack]:
@@ -111,6 +123,8 @@ class TableData:
         try:
             with self.many_reads() as stack:
                 yield self._kept or self._open or self._from_file(stack)
+        except MemoryError:
+            raise InputError(f"{self._wanted.key}: there is not enough memory to read {self.source}.") from None
         except RecursionError:
             raise  # which is no fault of this file's
         except (OSError, ValueError, EOFError, RuntimeError) as error:  # the last is h5py's for a damaged file

@@ -13,6 +13,8 @@ import numpy as np
 from tmpar.dg.basis import total
 from tmpar.tables.boxes import Box, Tiles
 
+Index = tuple[np.ndarray, ...]
+
 _MARGIN = 30
 _TILE = {1: 4096, 2: 256, 3: 48, 4: 16}  # coefficients along each axis, by the number of axes
 _CACHED_VALUES = 2**22
@@ -59,23 +61,30 @@ class AxisSplines:
         return result
 
 
+def _weighted(
+    term: Callable[[Index], np.ndarray], axes: Sequence[tuple[np.ndarray, list[np.ndarray]]], index: Index = ()
+) -> np.ndarray:
+    """The sum over axes, each with its firsts and weights. As a closure, it would keep its arrays in a cycle."""
+    if not axes:
+        return term(index)
+    first, weights = axes[0]
+    return total(w * _weighted(term, axes[1:], (*index, first + n)) for n, w in enumerate(weights))
+
+
 def _sum(block: np.ndarray, firsts: Sequence[np.ndarray], weights: Sequence[list[np.ndarray]]) -> np.ndarray:
     """Over the last axis first. If few positions along it serve many points, as on a mesh, those sums are shared."""
-    last = firsts[-1]
+    last, axes = firsts[-1], [*zip(firsts, weights, strict=True)]
     points = math.prod(np.broadcast_shapes(*(first.shape for first in firsts)))
-    shared = None
-    if block.size // block.shape[-1] * last.size < points:
-        shared = total(w.ravel() * block[..., last.ravel() + n] for n, w in enumerate(weights[-1]))
+    if block.size // block.shape[-1] * last.size >= points:
+        return _weighted(block.__getitem__, axes)
+    shared = total(w.ravel() * block[..., last.ravel() + n] for n, w in enumerate(weights[-1]))
+    return _weighted(lambda index: shared[*index, np.arange(last.size).reshape(last.shape)], axes[:-1])
 
-    def over(index: tuple[np.ndarray, ...]) -> np.ndarray:
-        axis = len(index)
-        if shared is not None and axis == len(firsts) - 1:
-            return shared[*index, np.arange(last.size).reshape(last.shape)]
-        if axis == len(firsts):
-            return block[index]
-        return total(w * over((*index, firsts[axis] + n)) for n, w in enumerate(weights[axis]))
 
-    return over(())
+def spline_values(shape: Sequence[int]) -> int:
+    """How many numbers a `Spline` holds at its peak: knots, tiles, and a tile's samples and solution with margins."""
+    window = math.prod(min(size, _TILE[len(shape)] + 2 * _MARGIN) for size in shape)
+    return sum(shape) + min(math.prod(shape), _CACHED_VALUES + _MOST_AT_ONCE) + 2 * window
 
 
 class Spline:
