@@ -13,8 +13,8 @@ from tmpar.version import __version__ as __version__
 if TYPE_CHECKING:
     from tmpar.api import Result, estimate_error, solve
     from tmpar.block import Block
-    from tmpar.job.load import load_job
     from tmpar.job.model import Job
+    from tmpar.loading import load_job
     from tmpar.plots.plotting import plot
     from tmpar.results.frame import Frame
     from tmpar.results.run import Run, open_run
@@ -47,7 +47,7 @@ _HOMES = {
     "Frame": "results.frame",
     "plot": "plots.plotting",
     "Job": "job.model",
-    "load_job": "job.load",
+    "load_job": "loading",
 }
 
 

@@ -63,6 +63,12 @@ def test_a_fault_reaches_every_rank(parses):
     assert_only_root_has_parsed(parses)
 
 
+def test_a_script_shares_its_tables_by_giving_a_communicator(parses):
+    job = tmpar.load_job(JOB, {"mesh.cells": [4, 4]}, comm=WORLD)
+    assert job.quantities.scope.tables["f"].in_words().startswith("12 x 9 samples")
+    assert_only_root_has_parsed(parses)
+
+
 def test_one_rank_may_load_a_job_alone(parses):
     if WORLD.rank == 1:
         assert table_in("f.csv").in_words().startswith("12 x 9 samples")

@@ -56,12 +56,7 @@ def job_from_draft(given: Draft, path: Path | None = None) -> Job:
 
 
 def load_job(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Job:
-    """Read and check a job: a TOML file, or a dict of the same tables.
-
-    `overrides` maps dotted keys to values, as in {"mesh.cells": [50, 50]}; None removes a key. In a dict or an
-    override, W or an entry of [initial], [exact] or a boundary's table may be a function of NumPy arrays, and a table
-    of [data] may have an array as its `values`. Raises InputError.
-    """
+    """`tmpar.load_job`, in one process."""
     if isinstance(source, Mapping):
         return job_from_draft(draft(source, overrides or {}))
     path = Path(os.path.expanduser(source))
