@@ -6,7 +6,7 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
-from support.tables import table_in
+from support.tables import counted, table_in
 
 import tmpar
 from tmpar.tables import chunks, lookup, parsed, samples, spline, splitting
@@ -50,6 +50,16 @@ def test_the_predicted_memory_is_near_the_peak(name):
         table.at([np.linspace(0, 1, 20), y], (0, 0))
     assert 1 / 1.5 < table.memory_bytes / tracemalloc.get_traced_memory()[1] < 1.5
     assert bool(table.parsing_bytes) == (name == "f.csv")
+
+
+def test_a_table_with_one_axis_is_solved_once(monkeypatch):
+    monkeypatch.setattr(spline, "_CACHED_VALUES", 100)
+    monkeypatch.setitem(spline._TILE, 1, 64)
+    np.save("f.npy", VALUES[0])
+    table, solves = table_in("f.npy", "x"), counted(monkeypatch, spline.AxisSplines, "solve")
+    for order in (0, 1):
+        table.at([np.linspace(0, 1, 50)], [order])
+    assert len(solves) == 7
 
 
 def test_an_outline_in_pieces_bounds_a_falling_table(monkeypatch):

@@ -20,7 +20,6 @@ from tmpar.tables.spline import Spline, spline_values
 
 _SLACK = 1e-9  # of an axis' length
 _POINTS_AT_ONCE = 2**16
-_OUTLINES = 2  # of a table with one axis: usually its values' and its slope's
 _waiting = contextvars.ContextVar[tuple[str, ...]](
     "waiting", default=()
 )  # the keys whose positions are being evaluated
@@ -92,8 +91,8 @@ class Table:
         """What a rank holds for it at its peak, while a run samples all of it."""
         shape = [len(each) for each in self.positions]
         values = self._samples.held_values + spline_values(shape) + sum(shape)
-        if len(shape) == 1:  # which is held whole, with outlines of twice its length and their positions
-            values += shape[0] * ((not self._samples.is_held) + 2 * (_OUTLINES + 1))
+        if len(shape) == 1:  # which is held whole, with an outline of twice its length, and its places
+            values += shape[0] * ((not self._samples.is_held) + 4)
         return 8 * values
 
     @property

@@ -81,10 +81,15 @@ def _sum(block: np.ndarray, firsts: Sequence[np.ndarray], weights: Sequence[list
     return _weighted(lambda index: shared[*index, np.arange(last.size).reshape(last.shape)], axes[:-1])
 
 
+def _room(shape: Sequence[int]) -> int:
+    """For coefficients. With one axis they take no more than the knots, and are the slowest to solve for again."""
+    return shape[0] + _TILE[1] if len(shape) == 1 else _CACHED_VALUES
+
+
 def spline_values(shape: Sequence[int]) -> int:
     """How many numbers a `Spline` holds at its peak: knots, tiles, and a tile's samples and solution with margins."""
     window = math.prod(min(size, _TILE[len(shape)] + 2 * _MARGIN) for size in shape)
-    return sum(shape) + min(math.prod(shape), _CACHED_VALUES + _MOST_AT_ONCE) + 2 * window
+    return sum(shape) + min(math.prod(shape), _room(shape) + _MOST_AT_ONCE) + 2 * window
 
 
 class Spline:
@@ -94,7 +99,7 @@ class Spline:
         self._lines = [AxisSplines(each) for each in places]
         self._read = read
         shape = [len(each) for each in places]
-        self._coefficients = Tiles(shape, [_TILE[len(shape)]] * len(shape), self._solve_tile, _CACHED_VALUES)
+        self._coefficients = Tiles(shape, [_TILE[len(shape)]] * len(shape), self._solve_tile, _room(shape))
 
     def _solve_tile(self, tile: Box) -> np.ndarray:
         box = tuple(slice(max(span.start - _MARGIN, 0), span.stop + _MARGIN) for span in tile)
