@@ -91,13 +91,19 @@ def _output_bytes(job: Job, grid: RankGrid, is_root: bool) -> float:
 
 
 def _bytes_to_come(job: Job, grid: RankGrid, is_root: bool) -> float:
-    """For the largest block, once the job is loaded."""
+    """For the largest block, once the job is loaded. A table checks its own room as it is read."""
     return array_bytes(job, grid) + _output_bytes(job, grid, is_root) + _WORKING_BYTES
 
 
 def peak_bytes(job: Job, grid: RankGrid, is_root: bool) -> float:
     """It does not know whether the kernels are cached, so it counts half of what compiling takes."""
-    return _LOADED_BYTES + _bytes_to_come(job, grid, is_root) + _COMPILER_BYTES / 2 * is_root
+    tables = job.quantities.scope.tables.values()
+    in_run = _bytes_to_come(job, grid, is_root) + sum(table.memory_bytes for table in tables)
+    if not is_root:
+        return _LOADED_BYTES + in_run
+    return _LOADED_BYTES + max(
+        [in_run + _COMPILER_BYTES / 2, *(_WORKING_BYTES + each.parsing_bytes for each in tables)]
+    )
 
 
 def check_memory(job: Job, grid: RankGrid, comm: MPI.Intracomm) -> None:

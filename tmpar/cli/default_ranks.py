@@ -6,8 +6,8 @@ import sys
 from tmpar.cli.arguments import parser
 from tmpar.decomposition import machine
 from tmpar.errors import InputError
-from tmpar.job.load import load_job
-from tmpar.job.text import parse_setting
+from tmpar.job.load import draft, job_from_draft
+from tmpar.job.text import parse_setting, read_table
 
 
 def default_ranks(arguments: list[str]) -> int:
@@ -18,7 +18,11 @@ def default_ranks(arguments: list[str]) -> int:
         options = parser().parse_args(["run", *arguments])
         if not options.job.is_file():  # a pipe can be read only once
             return cores
-        return min(cores, math.prod(load_job(options.job, dict(map(parse_setting, options.set))).mesh.cells))
+        given = draft(read_table(options.job), dict(map(parse_setting, options.set)))
+        cells = given.table["mesh"]["cells"]
+        if not all(isinstance(count, int) for count in cells):  # only then are the job's tables of data worth reading
+            cells = job_from_draft(given, options.job).mesh.cells
+        return max(1, min(cores, math.prod(cells)))
     except InputError:
         return 1  # the run itself will say what is wrong
 
