@@ -100,7 +100,7 @@ def test_editing_any_source_changes_the_cache_key(folder, tmp_path, monkeypatch)
     keys = set()
     for text in ("a = 1", "a = 2"):
         (tmp_path / folder / "callee.py").write_text(text)
-        keys.add(kernel._environment.__wrapped__())
+        keys.add(kernel._sources.__wrapped__())
     assert len(keys) == 2
 
 

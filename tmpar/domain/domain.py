@@ -104,10 +104,10 @@ class Domain:
         kernel = Kernel(function, constant, *examples)
         if self.comm.allreduce(kernel.is_loaded, MPI.LAND):
             return kernel.entry()
-        offer = (kernel.name, self._machine_code(kernel)) if self.comm.rank == 0 else None
+        offer = (kernel.key, self._machine_code(kernel)) if self.comm.rank == 0 else None
         sleep_until_all_arrive(self.comm)
-        name, code = self.comm.bcast(offer)
-        kernel.load(code if name == kernel.name else self._machine_code(kernel))  # the latter on another kind of CPU
+        key, code = self.comm.bcast(offer)
+        kernel.load(code if key == kernel.key else self._machine_code(kernel))  # the latter on another kind of CPU
         return kernel.entry()
 
     def _machine_code(self, kernel: Kernel) -> bytes:

@@ -21,7 +21,7 @@ from tmpar.simd.graph import TraceError
 from tmpar.simd.processor import WIDTH, processor
 
 _NUMBA_SETTINGS = ("NUMBA_OPT", "NUMBA_ENABLE_AVX", "NUMBA_BOUNDSCHECK")  # those that change the machine code
-_loaded: dict[str, Callable[..., Any]] = {}
+_loaded: dict[bytes, Callable[..., Any]] = {}
 
 
 def require_compiler() -> None:
@@ -30,13 +30,18 @@ def require_compiler() -> None:
 
 
 @functools.cache
-def _environment() -> str:
+def _machine() -> str:
+    settings = [os.environ.get(name) for name in _NUMBA_SETTINGS]
+    return repr((loader.numba_version(), settings, sys.version_info[:2], processor(), WIDTH))
+
+
+@functools.cache
+def _sources() -> bytes:
     """Traced code may lie anywhere in the package, so all of it counts."""
-    package, settings = Path(__file__).parents[1], [os.environ.get(name) for name in _NUMBA_SETTINGS]
-    digest = hashlib.sha256(repr((loader.numba_version(), settings, sys.version_info[:2], processor(), WIDTH)).encode())
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
     for path in sorted(package.rglob("[!.]*.py")):  # but not an editor's hidden files
         digest.update(path.relative_to(package).as_posix().encode() + b"\0" + path.read_bytes())
-    return digest.hexdigest()
+    return digest.digest()
 
 
 def _kind(example: object) -> Hashable:
@@ -59,17 +64,22 @@ class Kernel:
 
     def __init__(self, function: Callable[..., object], constant: object, *examples: object) -> None:
         self._function, self._constant, self._examples = function, constant, examples
-        identity = repr((_environment(), function.__module__, constant, _kind(examples)))
+        identity = repr((_machine(), function.__module__, function.__name__, constant, _kind(examples)))
         if " at 0x" in identity:
             raise TraceError(
                 f"the constant of {function.__name__} is known to the cache by its repr, which holds an address and "
                 f"not a value: {constant!r}. Build it from frozen dataclasses, enums, tuples and numbers."
             )
-        self.name = f"{function.__name__}-{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
+        self.key = hashlib.sha256(identity.encode()).digest()  # within one version of the package
+
+    @property
+    def name(self) -> str:
+        """In the cache. It takes reading the whole package, which most ranks are spared."""
+        return f"{self._function.__name__}-{hashlib.sha256(_sources() + self.key).hexdigest()[:32]}"
 
     @property
     def is_loaded(self) -> bool:
-        return self.name in _loaded
+        return self.key in _loaded
 
     def compile(self) -> bytes:
         from tmpar.simd.compiler import machine_code  # Numba is slow to import, and most launches do without it
@@ -78,8 +88,8 @@ class Kernel:
 
     def load(self, code: bytes) -> None:
         if not self.is_loaded:
-            _loaded[self.name] = loader.loaded(pickle.loads(code))
+            _loaded[self.key] = loader.loaded(pickle.loads(code))
 
     def entry(self) -> Callable[..., Any]:
         """The loaded function, without its first argument. It skips Numba's dispatch, so it checks no types."""
-        return functools.partial(_loaded[self.name], None)
+        return functools.partial(_loaded[self.key], None)
