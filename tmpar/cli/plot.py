@@ -2,6 +2,8 @@
 
 import argparse
 import re
+import sys
+import warnings
 
 from tmpar.plots.canvas import save
 from tmpar.plots.plotting import plot
@@ -24,7 +26,7 @@ def _default_name(options: argparse.Namespace) -> str:
     return "-".join(["animation", *parts]) + ".gif" if options.animate else "-".join(parts)
 
 
-def main(options: argparse.Namespace) -> int:
+def _draw(options: argparse.Namespace) -> None:
     first = options.runs[0]
     folder = first if first.is_dir() else first.parent
     given = {key: value for key, value in vars(options).items() if key not in ("command", "runs")}
@@ -44,4 +46,10 @@ def main(options: argparse.Namespace) -> int:
     if not options.output:
         files.note_picture(path)
     print(f"Picture: {path}")
+
+
+def main(options: argparse.Namespace) -> int:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        _draw(options)
     return 0

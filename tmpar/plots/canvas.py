@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from tmpar.errors import InputError, option
 from tmpar.formulas.parser import suggestion
 from tmpar.language.quantities import field_names
+from tmpar.plots.letters import fit_fonts
 from tmpar.results import files
 
 Range = tuple[float, float]
@@ -72,6 +73,7 @@ class _Figure(Figure):
     """Journals refuse Type 3 fonts, so it embeds TrueType ones, whoever saves it. A notebook shows it unasked."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
+        fit_fonts(self)
         with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), _any_letters():
             self.draw_without_rendering()  # panels of a fixed shape need a second pass of the layout
             super().savefig(*arguments, **options)
@@ -134,6 +136,7 @@ def value_range(finite: np.ndarray) -> Range:
 
 @contextlib.contextmanager
 def _any_letters() -> Iterator[None]:
+    """`plot` has named the missing ones, and matplotlib would do so again for each letter and each picture."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield

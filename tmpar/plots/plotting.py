@@ -13,6 +13,7 @@ from tmpar.language.quantities import field_names
 from tmpar.plots import figures, series
 from tmpar.plots.canvas import Range, Style, save, store
 from tmpar.plots.fields import Selection
+from tmpar.plots.letters import warn_of_missing_letters
 from tmpar.plots.spectra import spectra
 from tmpar.plots.views import Plane, Transect, parse_zoom
 from tmpar.results.frame import Frame
@@ -187,13 +188,13 @@ def plot(
         selection = Selection(names or _usual(movie[-1:], planes, departure), departure, together)
         content, figure = figures.animation(movie, selection, planes, line, style)
         store(path, content)
-        return figure
     else:
         selection = Selection(names or _usual(shown, planes, departure), departure, together)
         if probes:
             figure = series.probes(labelled, selection, style)
         else:
             figure = figures.draw(labelled, selection, planes, line, style)
-    if path:
+    if path and not animate:
         save(figure, path)
+    warn_of_missing_letters(figure)
     return figure
