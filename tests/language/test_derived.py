@@ -97,9 +97,20 @@ def test_mistakes(settings, message):
         load(SWIRL, **settings)
 
 
-def test_a_define_that_hides_a_result_gets_a_warning():
-    [warning] = load(WAVE, define={"rho": 3}, derived={"T": "p11 / rho"}).warnings
-    assert "define.rho, which hides the solution's rho" in warning
+@pytest.mark.parametrize("name", ["B3", "A3", "B1_total", "body"])
+def test_a_define_that_hides_a_field_gets_a_warning(name):
+    job = {key: SWIRL[key] for key in ("mesh", "boundary", "time")} | {
+        "field": {},
+        "body": {"b": {"inside": "x < 0.2"}},
+    }
+    [warning] = load(job, define={name: 3}, derived={"twice": f"2 * {name}"}).warnings
+    assert f"derived.twice uses define.{name}, which hides the solution's {name}" in warning
+
+
+def test_a_define_that_hides_a_derived_field_gets_a_warning_unless_they_are_the_same():
+    [warning] = load(WAVE, define={"T": 3}, derived={"T": "p11 / rho / T", "twice": "2 * T"}).warnings
+    assert "derived.twice uses define.T, which hides derived.T" in warning
+    assert not load(WAVE, define={"r": "abs(x)", "speed": 2}, derived={"r": "r", "moment": "r * rho"}).warnings
 
 
 @pytest.mark.parametrize("balanced", [True, False])

@@ -184,10 +184,14 @@ class Quantities:
                 )
 
     def warnings(self) -> Iterator[str]:
-        hidden = set(self._job.get("define", {})).intersection(self.model.sources)
-        for name, text in self._job.get("derived", {}).items():
-            for word in sorted(hidden.intersection(tokens(str(text)))):
-                yield f"derived.{name} uses define.{word}, which hides the solution's {word}. Rename it in [define]."
+        words = {name: tokens(str(text)) for name, text in self._job.get("derived", {}).items()}
+        # A field that only shows the defined name, as in r = "r", means the same.
+        hidden = {name for name in self._job.get("define", {}) if words.get(name) != [name]}.intersection(self.names)
+        for name, own in words.items():
+            for word in sorted(hidden.intersection(own)):
+                if word != name or word in self._built_in:
+                    whose = f"derived.{word}" if word in self.own and word != name else f"the solution's {word}"
+                    yield f"derived.{name} uses define.{word}, which hides {whose}. Rename it in [define]."
 
     def evaluated(self, name: str, values: "Evaluated") -> Numbers:
         """A quantity that is not one of the results."""
