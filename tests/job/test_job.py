@@ -113,9 +113,18 @@ STEP = "where(x < 0.3, 0, 1)"
         (
             SWIRL,
             {"initial__p12": "2 * (x > 0.5) * (y > 1)"},
-            r"\[initial\] is not admissible at x = 0.5.*, y = 1.\d+: rho",
+            r"\[initial\] is not admissible at x = 0.5.*, y = 1.\d+ .*p12 = 2 must be smaller in size",
         ),
         (SWIRL, {"initial__u1": "log(x - 0.5)"}, "u1 = nan"),
+        (
+            SWIRL,
+            {"initial": {"rho": "max(x - 0.5, 0)", "p": "rho", "u1": "1 / rho"}},
+            r"\(cell \[0, 0\]\): rho = 0, but the density must be positive\. [^=]*small positive floor[^=]*$",
+        ),
+        (SWIRL, {"initial__p22": 0}, "p22 = 0, but the pressure must be positive.*floor"),
+        (SWIRL, {"initial": {"rho": 1, "p": 1e-200}}, "overflow or underflow, with rho = 1, p11 = 1e-200, p22 = "),
+        (SWIRL, {"initial": {"rho": 1e-300, "p": 1e10}}, "overflow or underflow, with rho = 1e-300"),
+        (SWIRL, {"initial": {"rho": 1, "p": 1, "p12": 0.9, "p13": 0.9}}, "together too large, so that det p = -0.62"),
         (SWIRL, {"initial__u1": 1e10}, "lost in rounding"),
         (SWIRL, {"potential__W": "sqrt(x - 0.5)"}, "gradient is not finite at x ="),
         (SWIRL, {"potential__W": STEP}, "W jumps at x = 0.3,"),
@@ -229,7 +238,7 @@ def test_a_defined_name_wins_over_one_that_was_built_in_later():
         (
             SWIRL_3D,  # its eigenvalues are 5, -1 and -1
             {"initial": {"p": 1, "p12": 2, "p13": 2, "p23": 2}},
-            r"not admissible at .* det p = 5 .*p positive definite: p11, p11 p22 - p12\^2 and det p must be positive",
+            r"not admissible at .*p is not positive definite: p12 = 2 must be smaller in size than sqrt\(p11 p22\) = 1",
         ),
     ],
 )

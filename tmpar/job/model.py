@@ -19,11 +19,12 @@ from tmpar.formulas.program import Program
 from tmpar.job.bodies import Bodies
 from tmpar.language.quantities import Quantities
 from tmpar.language.scope import has_noise
+from tmpar.physics.faults import fault_of
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.maxwell import Electromagnetic
 from tmpar.physics.model import Member, Model
-from tmpar.physics.state import Primitive, describe
-from tmpar.physics.system import System
+from tmpar.physics.state import Primitive
+from tmpar.physics.system import System, Unknowns
 from tmpar.results.snapshot import Snapshot
 
 Primitives = TypeVar("Primitives", Primitive, Electromagnetic)
@@ -74,8 +75,8 @@ class StateFormula(Generic[Primitives]):
             when = np.broadcast_to(time, shape)[index]
             cell = [int(self.mesh.locate(axis, position)[0]) for axis, position in enumerate(point)]
             raise InputError(
-                f"[{self.key}] is not admissible at {place_in_words(point)}{f', t = {when:.6g}' if when else ''}: "
-                f"{describe(w.of(value[index] for value in w))} (cell {cell}). {w.requirement}"
+                f"[{self.key}] is not admissible at {place_in_words(point)}{f', t = {when:.6g}' if when else ''} "
+                f"(cell {cell}): {fault_of(w.of(value[index] for value in w))}"
             )
         return w
 

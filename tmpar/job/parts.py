@@ -102,7 +102,10 @@ def _members(scope: Scope, table: Table) -> list[Member]:
     members = []
     for name, own in table.items():
         if not _NAME.fullmatch(name):
-            raise InputError(f"species: the name {name[:60]!r} must be up to 40 letters, digits, _, + and -.")
+            raise InputError(
+                f"species: the name {name[:60]!r} must start with a letter, a digit or _, and may go on with those, "
+                "+ and -, up to 40 in all."
+            )
         charge = scope.number(f"species.{name}.charge", own["charge"])
         if charge and "mass" not in own:
             raise InputError(f"species.{name}.mass is required, as the species has a charge.")

@@ -46,11 +46,6 @@ class Electromagnetic(Linear):
     def is_physical(self) -> Real:
         return np.isfinite(dot([*self], [*self]))
 
-    @property
-    def requirement(self) -> str:
-        """`is_physical` in words."""
-        return "All must be finite."
-
     def facing(self, axis: int) -> Electromagnetic:
         """The same field with `axis` as its first direction. That is a reflection, so B and psi change sign."""
         order = facing_order(3, axis)

@@ -95,13 +95,10 @@ class Primitive(Moments):
         return self.p.trace * (1.0 / self.rho) * (1 / self.p.size)
 
     def is_physical(self) -> Real:
-        return admissible(self) & np.isfinite(self.rho * self.p.det + dot(self.u, self.u))
-
-    @property
-    def requirement(self) -> str:
-        """`is_physical` in words."""
-        minors = "p11, p11 p22 - p12^2 and det p" if self.velocities == 3 else "p11 and det p"
-        return f"All must be finite, rho positive, and p positive definite: {minors} must be positive."
+        """Admissible, and with an energy, a temperature and a determinant that a float can hold."""
+        heat = self.p.trace
+        products = self.rho * self.p.det + (1 + self.rho) * dot(self.u, self.u) + heat / self.rho + self.rho / heat
+        return admissible(self) & np.isfinite(products)
 
 
 AnyMoments = TypeVar("AnyMoments", bound=Moments)
