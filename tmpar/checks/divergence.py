@@ -17,6 +17,7 @@ from tmpar.job.bodies import Bodies
 from tmpar.job.model import Job, StateFormula
 from tmpar.language.scope import at_time, has_noise
 from tmpar.preparation.findings import Finding, worst
+from tmpar.preparation.sampling import finite_values
 
 _TOLERANCE = 1e-5  # of the derivatives that must cancel. Constants are often typed to a few digits.
 
@@ -104,6 +105,10 @@ def divergences(job: Job, basis: Basis, patch: Patch) -> Divergences:
             times = times_to_check(job)[: None if job.applied.moves else 1]
             moments = ([at_time(each, time) for each in job.applied.formulas.b] for time in times)
             found = found._replace(applied_b=max(_mismatch(job, job.bodies, b, [], basis, patch) for b in moments))
+        if job.field and (background := job.field.background_charge).constant != 0:
+            for _, strip in patch.strips():
+                points = nudged_points(basis, strip, job.bodies)
+                finite_values((("field.background_charge", background),), points, job.start)
         if (field := job.field) and isinstance(field.initial, StateFormula):
             found = found._replace(b=_mismatch(job, field.bodies, field.initial.formulas.b, [], basis, patch))
             states = [(each, each.initial) for each in job.species if isinstance(each.initial, StateFormula)]

@@ -8,6 +8,7 @@ from tmpar.checks.divergence import Divergences, divergences
 from tmpar.checks.field_sides import side_warnings
 from tmpar.checks.steady import check_steady
 from tmpar.checks.tabulated import Misfit, function_warnings, misfit_warnings, misfits
+from tmpar.checks.undefined import undefined_warnings
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.job.model import Job
@@ -42,6 +43,7 @@ class Findings(NamedTuple):
         yield from self.divergences.warnings()
         yield from misfit_warnings(self.misfits)
         yield from function_warnings(job)
+        yield from undefined_warnings(job)
         if job.field:
             yield from side_warnings(job.field, Basis(job.mesh.dimension, job.degree))
 

@@ -16,11 +16,7 @@ def _fastest_wave(part: Part, side: Side) -> float:
     """Across a side, in the state to which its layer relaxes."""
     points = Patch.coarse(part.mesh).boundary_points(Basis(part.mesh.dimension, 2), *side)
     points, target = part.bodies.moved_out(points), part.beyond(side)
-    if isinstance(target, Origin):
-        stored = target.snapshot.sample(*points)
-        w = part.system.primitives(stored[part.member.prefix + name] for name in part.system.primitive_names)
-    else:
-        w = target.admissible_at(points)
+    w = target.at(points) if isinstance(target, Origin) else target.admissible_at(points)
     with np.errstate(all="ignore"):
         return float(np.fmax.reduce(part.system.fastest_wave(w, side[0], part.constants), axis=None))
 

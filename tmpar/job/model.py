@@ -86,6 +86,11 @@ class Origin(NamedTuple):
 
     snapshot: Snapshot
     unknowns: slice
+    member: Member
+
+    def at(self, points: Sequence[np.ndarray]) -> Unknowns:
+        stored, system = self.snapshot.sample(*points), self.member.system
+        return system.primitives(stored[self.member.prefix + name] for name in system.primitive_names)
 
 
 class Diffusivity(NamedTuple):

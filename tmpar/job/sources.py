@@ -71,7 +71,7 @@ def source_of(snapshot: Snapshot | None, mesh: Mesh, member: Member) -> Origin |
     model = snapshot._model
     for stored, places in zip(model.members, model.places, strict=True):
         if (stored.name, stored.system) == (member.name, member.system):
-            return Origin(snapshot, slice(places.start, places.stop))
+            return Origin(snapshot, slice(places.start, places.stop), member)
     return None
 
 
