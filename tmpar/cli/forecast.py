@@ -9,11 +9,14 @@ import numpy as np
 
 from tmpar.checks.inspection import inspect
 from tmpar.dg.basis import Basis
-from tmpar.dg.mesh import AXES, Patch, place_in_words
+from tmpar.dg.mesh import AXES, Patch, first_place, place_in_words
+from tmpar.errors import InputError
 from tmpar.job.model import Job, Origin, Part
 from tmpar.monitors import foresee
 from tmpar.monitors.monitor import Forecast
+from tmpar.physics.faults import OTHER_UNITS
 from tmpar.physics.system import Unknowns
+from tmpar.physics.tensor import Real
 from tmpar.preparation.findings import Finding, worst
 from tmpar.preparation.projection import sample
 from tmpar.preparation.remap import remapped
@@ -24,7 +27,7 @@ from tmpar.stepping.integrators import method_of
 from tmpar.stepping.pace import Pace
 from tmpar.stepping.step_control import Peaks, limits, wave_steps
 from tmpar.terms import PEAK_NAMES, slot_of, terms_of
-from tmpar.terms.term import Sample
+from tmpar.terms.term import Rate, Sample, Term
 
 _MOST_SAMPLED = {1: 2**18, 2: 512, 3: 48}  # cells along each axis, by dimension
 _LEAST_GAIN = 1.05  # that is worth a word
@@ -94,7 +97,7 @@ def _gains(job: Job, peaks: Peaks) -> Iterator[Line]:
     if (field := job.field) and field.dissipation == 1:
         offers["field.flux = 'half-upwind'"] = lambda own: replace(own, field=replace(field, dissipation=0.5))
     now = _first_step(job, peaks)
-    gains = {words: _first_step(change(job), peaks) / now for words, change in offers.items()} if now > 0 else {}
+    gains = {words: _first_step(change(job), peaks) / now for words, change in offers.items()}
     if len(gains) > 1:
         gains["both"] = (
             _first_step(functools.reduce(lambda own, change: change(own), offers.values(), job), peaks) / now
@@ -104,8 +107,23 @@ def _gains(job: Job, peaks: Peaks) -> Iterator[Line]:
         yield "longer steps", "; ".join(said)
 
 
+def _fastest_rate(term: Term, rate: Rate, rates: Real, points: Sequence[np.ndarray]) -> float:
+    rates = np.broadcast_arrays(rates, *points)[0]
+    if (overflows := ~np.isfinite(rates)).any():
+        whose = term.part.prefix[:-1] or "the fluid"
+        raise InputError(
+            f"the {rate.name.replace('_', ' ')} of {whose} overflows at "
+            f"{place_in_words(first_place(overflows, points)[1])}, so no step is short enough. {OTHER_UNITS}"
+        )
+    return rates.max()
+
+
+@np.errstate(all="ignore")
 def sampled(job: Job) -> Sampled:
-    """Make the run's own checks of the formulas, on a coarser mesh if it is large."""
+    """Make the run's own checks of the formulas, on a coarser mesh if it is large.
+
+    As in the kernels, what overflows becomes infinite without a word. It is refused if the step depends on it.
+    """
     basis, patch = Basis(job.mesh.dimension, job.degree), Patch.coarse(job.mesh, _MOST_SAMPLED[job.mesh.dimension])
     terms = terms_of(job)
     peaks, fastest = np.zeros((len(job.parts), len(PEAK_NAMES))), [Finding()] * len(job.parts)
@@ -130,14 +148,16 @@ def sampled(job: Job) -> Sampled:
             if own.points[0].size:
                 note(n, own.states[n], own.points)
         for term in (term for term in terms if seen[term.place].points[0].size):
-            rate = np.max(term.survey(seen[term.place]))
+            rates = term.survey(seen[term.place])
             if term.rate and (method_of(job).is_explicit or not term.is_stiff):
                 place = term.place, slot_of(term.rate)
-                peaks[place] = max(peaks[place], rate)
+                peaks[place] = max(peaks[place], _fastest_rate(term, term.rate, rates, seen[term.place].points))
     findings = inspect(job, basis, patch, resolutions)
     findings.refuse(job)
     listed = peaks.tolist()
     dt = _first_step(job, listed)
+    if not dt > 0:
+        raise InputError(f"the step that time.cfl and the fastest waves and sources allow is 0. {OTHER_UNITS}")
     lines = [
         *_of_widths(job, listed, fastest),
         *_gains(job, listed),

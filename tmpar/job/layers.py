@@ -8,6 +8,7 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import AXES, Patch, Side, side_name
 from tmpar.errors import InputError
 from tmpar.job.model import Field, Layer, Origin, Part, StateFormula
+from tmpar.job.scales import representable
 from tmpar.job.states import Table, choice
 from tmpar.language.scope import Scope
 
@@ -43,10 +44,11 @@ def _layers(scope: Scope, table: Table, parts: Sequence[Part]) -> Iterator[Layer
         if width := scope.not_negative(key, own["width"]):
             _refuse_moving(key, side, parts)
             speed = scope.positive(f"{key}.speed", own.get("speed"))
-            if isinstance(field := parts[-1], Field):
-                yield Layer(side, width, speed or field.light_speed)
-            else:
-                yield Layer(side, width, speed or max(_fastest_wave(part, side) for part in parts))
+            if not speed:
+                field = parts[-1]
+                speed = field.light_speed if isinstance(field, Field) else max(_fastest_wave(p, side) for p in parts)
+            representable(f"the rate that {key}.speed gives", 4 * speed / parts[0].mesh.least_widths[side[0]])
+            yield Layer(side, width, speed)
 
 
 def layers_of(scope: Scope, table: Table, parts: Sequence[Part]) -> tuple[Layer, ...]:

@@ -10,6 +10,7 @@ from tmpar.dg.grading import faces_of_widths
 from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
 from tmpar.formulas.program import Program
+from tmpar.job.scales import representable
 from tmpar.language.scope import Scope, Text, has_noise
 
 MAX_CELLS_PER_AXIS = 2**31 - 1
@@ -27,24 +28,24 @@ def _listed(scope: Scope, axis: str, given: Sequence[float | str], cells: int) -
     """The two ends, or all the faces."""
     values = [scope.number(f"mesh.{axis}", each) for each in given]
     if len(values) <= 2:
-        if len(values) != 2 or not 0 < values[1] - values[0] < math.inf:
+        if len(values) != 2 or not values[0] < values[1]:
             raise InputError(f"mesh.{axis} must be [low, high] with low < high, not {str(values)[:60]}.")
     elif len(values) != cells + 1:
         raise InputError(
             f"mesh.{axis} lists {len(values)} faces, which make {len(values) - 1} cells, but mesh.cells has {cells} "
             f"along {axis}. Give the two ends, or {cells + 1} faces."
         )
-    elif not (rises := np.diff(values) > 0).all():
+    elif not (rises := np.less(values[:-1], values[1:])).all():
         first = int(rises.argmin())
         raise InputError(
             f"the faces in mesh.{axis} must rise, but {values[first]:.9g} is followed by {values[first + 1]:.9g}."
         )
-    elif values[-1] - values[0] == math.inf:
-        raise InputError(f"mesh.{axis} is too long.")
+    length = values[-1] - values[0]
+    representable(f"the square of the length of mesh.{axis}", length * length, is_divisor=True)
     return values
 
 
-def _width(scope: Scope, axis: str, text: Text) -> Callable[[np.ndarray], np.ndarray]:
+def _width(scope: Scope, axis: str, text: Text, length: float) -> Callable[[np.ndarray], np.ndarray]:
     key = f"mesh.widths.{axis}"
     formula = scope.formula(key, text, variables=(axis,))
     if others := ["noise"] if has_noise([formula]) else sorted(formula.names - {axis}):
@@ -60,6 +61,8 @@ def _width(scope: Scope, axis: str, text: Text) -> Callable[[np.ndarray], np.nda
                 f"{key} must be positive and finite, but is {values.flat[place]:.6g} at "
                 f"{axis} = {positions.flat[place]:.6g}."
             )
+        for width in map(float, (values.min(), values.max()) if values.size else ()):
+            representable(f"the length of mesh.{axis} over {key}", length * (1 / width), is_divisor=True)
         return values
 
     return at
@@ -70,7 +73,7 @@ def _stretched(scope: Scope, axis: str, text: Text, listed: Sequence[float], cel
         raise InputError(f"mesh.{axis} lists the faces, so mesh.widths.{axis} cannot set them too. Give one of them.")
     if cells > MAX_STRETCHED_CELLS:
         raise InputError(f"mesh.cells has {cells} along {axis}, but a stretched axis takes {MAX_STRETCHED_CELLS}.")
-    faces, pole = faces_of_widths(_width(scope, axis, text), listed[0], listed[1], cells)
+    faces, pole = faces_of_widths(_width(scope, axis, text, listed[1] - listed[0]), listed[0], listed[1], cells)
     if pole is not None:
         raise InputError(f"mesh.widths.{axis} must be positive, but all but vanishes near {axis} = {pole:.6g}.")
     return faces.tolist()
@@ -95,6 +98,9 @@ def mesh_of(scope: Scope, table: Mapping[str, Any]) -> Mesh:
     for axis, own in zip(axes, mesh.axes, strict=True):
         if own.least_width <= 64 * math.ulp(max(abs(own.low), abs(own.high))):
             raise InputError(f"mesh.{axis}: the cells are too narrow for their coordinates to be told apart.")
+        representable(f"the square of a cell's width in mesh.{axis}", own.least_width**2, is_divisor=True)
+    representable("the volume of the mesh", math.prod(high - low for low, high in mesh.bounds))
+    representable("the volume of the mesh's smallest cell", math.prod(mesh.least_widths), is_divisor=True)
     return mesh
 
 

@@ -11,6 +11,7 @@ from tmpar.errors import InputError
 from tmpar.formulas.formula import Formula
 from tmpar.job.keys import FIELD_FLUXES, FIELD_SURFACES
 from tmpar.job.model import Field, Part, Setting, Species, StateFormula
+from tmpar.job.scales import representable
 from tmpar.job.sources import source_of, source_warnings
 from tmpar.job.states import (
     STATE_TABLES,
@@ -123,6 +124,9 @@ def fluids(setting: Setting, scope: Scope, table: dict[str, Any], earlier: Snaps
     members = _members(scope, table.get("species", {}))
     if any(member.charge for member in members):
         table.setdefault("field", {"evolve": True})
+    for member in members:  # it is the square of the plasma frequency, over rho
+        ratio, key = member.charge / member.mass, f"species.{member.name}"
+        representable(f"({key}.charge / {key}.mass)^2 / epsilon0", ratio * ratio / permittivity(scope, table))
     if not (members or table.get("field", {}).get("evolve")):
         raise InputError("the job has nothing to solve: no species, and no field that is evolved.")
     return tuple(
@@ -133,7 +137,9 @@ def fluids(setting: Setting, scope: Scope, table: dict[str, Any], earlier: Snaps
 
 def _constants(scope: Scope, own: dict[str, Any]) -> list[float]:
     if "units" not in own:
-        return [scope.positive(f"field.{name}", own.setdefault(name, 1)) or 1.0 for name in _SI]
+        constants = [scope.positive(f"field.{name}", own.setdefault(name, 1)) or 1.0 for name in _SI]
+        representable("field.epsilon0 * field.mu0", math.prod(constants), is_divisor=True)
+        return constants
     if given := [name for name in _SI if name in own]:
         raise InputError(f"field.units sets {given[0]}, so give only one of the two.")
     return list(_SI.values())

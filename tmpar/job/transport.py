@@ -1,12 +1,12 @@
 """From the checked tables to a species' heat flux, and to the pairs of species that collide."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job.model import Diffusivity, Pair, Species
+from tmpar.job.scales import representable
 from tmpar.language.scope import Scope
 from tmpar.physics.encounters import coulomb_coefficient
 from tmpar.physics.model import Member
@@ -27,8 +27,6 @@ def diffusivity(scope: Scope, degree: int, key: str, table: Mapping[str, Any] | 
         found = Diffusivity(0.0, 1 / k0)
     else:
         found = Diffusivity(scope.not_negative(f"{key}.diffusivity", table["diffusivity"]), 0.0)
-    if math.isinf(found.length):
-        raise InputError(f"{key}.k0 is too small: its inverse overflows.")
     if any(found) and degree == 0:
         raise InputError(f"{key} needs scheme.degree of 1 or more, since a cell of degree 0 has no gradient.")
     return found if any(found) else None
@@ -67,6 +65,8 @@ def pairs(scope: Scope, job: Mapping[str, Any], species: Sequence[Species], epsi
             first, second = (species[n].member for n in places)
             if neutral := [each.name for each in (first, second) if not each.charge]:
                 raise InputError(f"{key}.coulomb_log needs two charges, but {neutral[0]} has none. Give a coefficient.")
-            yield Pair(places, key, logarithm * coulomb_coefficient(first, second, epsilon0), is_coulomb=True)
+            what = f"{key}.coulomb_log, times the square of the two charges over epsilon0 and the reduced mass,"
+            coefficient = representable(what, logarithm * coulomb_coefficient(first, second, epsilon0))
+            yield Pair(places, key, coefficient, is_coulomb=True)
         elif coefficient := scope.not_negative(f"{key}.coefficient", table["coefficient"]):
             yield Pair(places, key, coefficient, is_coulomb=False)

@@ -233,6 +233,8 @@ class Scope:
         value = self.number(key, text)
         if value <= 0:
             raise InputError(f"{key} must be positive, not {value:g}.")
+        if math.isinf(1 / value):
+            raise InputError(f"{key} = {value:g} is too small: its inverse overflows.")
         return value
 
     def _function(self, key: str, function: Callable[..., ArrayLike], variables: tuple[str, ...]) -> Formula:

@@ -60,9 +60,9 @@ def _pieces(old: Axis, new: Axis) -> _Pieces:
     weights, averages = np.zeros((4, 4, len(low))), np.zeros((4, len(low)))
     for node, weight in zip(rule.nodes, rule.weights, strict=True):
         within = 0.5 * (1 + node) * width
-        in_old, in_new = (
-            np.broadcast_arrays(*legendre(3, 2 * s - 1)) for s in ((low - olds) + within, (offset + within) / length)
-        )
+        # A piece beyond the new mesh has no weight, and may lie so far off that its polynomials would overflow.
+        shares = (low - olds) + within, ((offset + within) / length).clip(-1, 2)
+        in_old, in_new = (np.broadcast_arrays(*legendre(3, 2 * s - 1)) for s in shares)
         averages += weight * np.array(in_old)
         weights += (
             weight * width / length * np.array([(2 * a + 1) * each * np.array(in_old) for a, each in enumerate(in_new)])

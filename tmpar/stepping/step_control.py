@@ -95,7 +95,7 @@ class Limits(NamedTuple):
 
 
 def _shortened(step: float, rate: float) -> float:
-    return 1 / (1 / step + rate)
+    return 1 / (1 / step + rate) if step else step
 
 
 def _turned(step: float, frequency: float) -> float:

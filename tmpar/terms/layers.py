@@ -56,7 +56,7 @@ def _rates(layer: Layer, mesh: Mesh, cells: np.ndarray) -> np.ndarray:
     """The means over the cells with these indices along the layer's axis."""
     axis = mesh.axes[layer.side[0]]
     faces = axis.position(np.array([cells, cells + 1]))
-    depths = 1 - abs(faces - mesh.bounds[layer.side[0]][layer.side[1]]) / layer.width
+    depths = 1 - np.minimum(abs(faces - mesh.bounds[layer.side[0]][layer.side[1]]), layer.width) / layer.width
     low, high = np.where(depths > _SLIVER, depths * depths * depths, 0.0)
     return 4 * layer.speed * abs(high - low) / axis.widths(cells)
 
