@@ -18,7 +18,7 @@ from tmpar.dg.basis import Line
 from tmpar.dg.mesh import AXES, Mesh
 from tmpar.formulas.derivative import derivative
 from tmpar.formulas.external import without_data
-from tmpar.formulas.formula import Formula, switches
+from tmpar.formulas.formula import Formula, parts, switches
 from tmpar.formulas.terms import nonlinear_parts, shape, terms
 from tmpar.job.model import Job, StateFormula
 from tmpar.preparation.subjects import Subject, of_state
@@ -29,6 +29,7 @@ _FIRST_BOXES, _BEAM = 1024, 32
 _NEAR_CORNERS = (0.0137, 0.9829)  # not round, so that no sample falls on a point where a formula is singular
 _ROUGH = 0.1  # of a formula's whole range: a box whose bounds are closer holds nothing of note
 _SHARP = 0.35  # of a nonlinear part's range. If none changes so much within a cell, the formula is smooth.
+_MOST_SCREENED = 20_000  # operations in those parts. Nested ones repeat each other, and the whole is then searched.
 _ROUNDING = 1e-12
 _STANDS_OUT = 0.5  # of the range that the Gauss points of a cell and its neighbours see
 _NET_ERROR, _GROSS_ERROR = 0.05, 0.2  # of the quadrature, as a share of the integral of |value - median|
@@ -176,13 +177,20 @@ class Features:
     def before_the_run(self) -> list[str]:
         return [warning for time in times_to_check(self._job) for warning in self.warnings(time)]
 
+    def _may_be_sharp(self, formula: Formula, fixed: Mapping[str, float]) -> bool:
+        work = 0
+        for part in filter(_is_spatial, nonlinear_parts(formula)):
+            if (key := ProfileKey.of(part, fixed)) not in self._is_sharp:
+                if (work := work + len(parts([part]))) > _MOST_SCREENED:
+                    return True
+                self._is_sharp[key] = _is_sharp(key.profile(self._job.bodies), self._job.mesh)
+            if self._is_sharp[key]:
+                return True
+        return False
+
     def _find(self, subject: Subject, time: float) -> Point | None:
         fixed = subject.fixed | {"t": time}
-        parts = [ProfileKey.of(part, fixed) for part in nonlinear_parts(subject.formula) if _is_spatial(part)]
-        for part in parts:
-            if part not in self._is_sharp:
-                self._is_sharp[part] = _is_sharp(part.profile(self._job.bodies), self._job.mesh)
-        if not any(self._is_sharp[part] for part in parts):
+        if not self._may_be_sharp(subject.formula, fixed):
             return None
         for formula, is_whole in _shapes(subject):
             if (sample := ProfileKey.of(formula, fixed)) not in self._checked:

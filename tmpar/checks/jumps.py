@@ -1,5 +1,6 @@
 """Finds jumps of the potential and of the equilibrium's pressure, which derivatives do not see."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -22,6 +23,7 @@ class _Lines:
 
     def __init__(self, patch: Patch, axis: int, time: float, bodies: Bodies) -> None:
         self._bodies = bodies
+        self._program_of = functools.cache(Program.of)  # a formula may have hundreds of switches
         self._axis, self._time, self._width = axis, np.float64(time), patch.mesh.least_widths[axis]
         low, high = patch.mesh.bounds[axis]
         self._inside = low + 1e-6 * self._width, high - 1e-6 * self._width  # a jump on the very edge is outside
@@ -49,10 +51,11 @@ class _Lines:
 
     def sides(self, formula: Formula) -> np.ndarray:
         """The values just before and just after the places found."""
-        return self._at(Program.of(formula), self._bracket)
+        return self._at(self._program_of(formula), self._bracket)
 
     def jump(self, formula: Formula) -> np.ndarray:
-        near, far = self.sides(formula), self._at(Program.of(formula), self._bracket + [[-self._width], [self._width]])
+        near = self.sides(formula)
+        far = self._at(self._program_of(formula), self._bracket + [[-self._width], [self._width]])
         least = _OF_VARIATION * abs(far - near).sum(axis=0) + _OF_VALUE * abs(near).sum(axis=0)
         around = list(self._lines)
         around[self._axis] = self._bracket
@@ -71,7 +74,8 @@ def find_jumps(vector: Sequence[Formula], patch: Patch, bodies: Bodies) -> list[
         level = switch.arguments[0] - switch.arguments[1] if len(switch.arguments) > 1 else switch.arguments[0]
         for (_, strip), axis in itertools.product(patch.strips(), axes):
             lines = _Lines(strip, axis, 0.0, bodies)
-            points = lines.find(switch)
+            if not (points := lines.find(switch))[0].size:
+                continue
             terms = np.array([lines.jump(vector[i]) * lines.sides(derivative(level, AXES[i]))[0] for i in axes])
             if (off := abs(terms.sum(axis=0)) > _OF_VARIATION * abs(terms).sum(axis=0)).any():
                 return first_place(off, points)[1]
@@ -94,7 +98,8 @@ def _check_along(species: Species, patch: Patch, axis: int, times: Sequence[floa
         for _, strip in patch.strips() if found else ():
             lines = _Lines(strip, axis, time, species.bodies)
             for switch in found:
-                points = lines.find(switch)
+                if not (points := lines.find(switch))[0].size:
+                    continue
                 rise, forces = lines.jump(pressure), -0.5 * lines.sides(rho) * lines.jump(potential)
                 # dp = -rho dW / 2, for some density between those of the two sides
                 off = abs(rise - np.clip(rise, forces.min(axis=0), forces.max(axis=0))) > _OF_VARIATION * abs(rise)

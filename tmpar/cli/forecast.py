@@ -30,6 +30,7 @@ from tmpar.terms import PEAK_NAMES, slot_of, terms_of
 from tmpar.terms.term import Rate, Sample, Term
 
 _MOST_SAMPLED = {1: 2**18, 2: 512, 3: 48}  # cells along each axis, by dimension
+_MOST_SYSTEMS = 6  # that are sampled so finely. More of them share that work.
 _LEAST_GAIN = 1.05  # that is worth a word
 
 Line = tuple[str, str]
@@ -124,7 +125,9 @@ def sampled(job: Job) -> Sampled:
 
     As in the kernels, what overflows becomes infinite without a word. It is refused if the step depends on it.
     """
-    basis, patch = Basis(job.mesh.dimension, job.degree), Patch.coarse(job.mesh, _MOST_SAMPLED[job.mesh.dimension])
+    dimension = job.mesh.dimension
+    most = round(_MOST_SAMPLED[dimension] * min(1, _MOST_SYSTEMS / len(job.parts)) ** (1 / dimension))
+    basis, patch = Basis(dimension, job.degree), Patch.coarse(job.mesh, most)
     terms = terms_of(job)
     peaks, fastest = np.zeros((len(job.parts), len(PEAK_NAMES))), [Finding()] * len(job.parts)
     resolutions = [Resolution()] * len(job.parts)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from tmpar.dg.axis import Axis
 from tmpar.dg.mesh import AXES, Mesh, Patch, by_axis, first_place
 from tmpar.errors import InputError
+from tmpar.formulas.bounds import Bounds, enclose
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.program import Program
 from tmpar.language.scope import Scope
@@ -21,6 +22,8 @@ from tmpar.language.scope import Scope
 HELD = "held"
 _CELLS_AT_ONCE = 2**18
 _OFF_CENTRE = 1.37e-3  # of a cell, since a formula may have a kink at a round place
+
+Box = Mapping[str, Bounds]
 
 
 class Body(NamedTuple):
@@ -31,6 +34,14 @@ class Body(NamedTuple):
     def holds(self, points: Sequence[np.ndarray]) -> np.ndarray:
         [values] = Program.of(self.inside).run(by_axis(points))
         return np.broadcast_to(np.abs(values) > 0, np.broadcast(*points).shape)
+
+    def misses(self, box: Box) -> bool:
+        low, high = enclose(Program.of(self.inside), box)
+        return bool(low == high == 0)
+
+    def fills(self, box: Box) -> bool:
+        low, high = enclose(Program.of(self.inside), box)
+        return bool(low > 0 or high < 0)
 
 
 @dataclass(frozen=True)
@@ -104,20 +115,34 @@ def _centres_at(axis: Axis, cells: np.ndarray, is_periodic: bool) -> np.ndarray:
     return axis.position((cells % axis.cells if is_periodic else cells.clip(0, axis.cells - 1)) + 0.5)
 
 
-def _centres(mesh: Mesh) -> Iterator[list[np.ndarray]]:
-    """Of all cells, in lattices that each span the mesh. So the first one meets all but the smallest bodies."""
+def _centres(mesh: Mesh, is_idle: Callable[[Box], bool]) -> Iterator[list[np.ndarray]]:
+    """First a lattice that spans the mesh, and so meets all but the smallest bodies. Then all cells, box by box.
+
+    Boxes that bounds show to be idle are left out, or a mistyped number of cells could take years to refuse.
+    """
+
+    def of(spans: Sequence[range]) -> list[np.ndarray]:
+        return list(np.ix_(*(axis.position(np.array(span) + 0.5) for axis, span in zip(mesh.axes, spans, strict=True))))
+
     most = round(_CELLS_AT_ONCE ** (1 / mesh.dimension))
-    strides = [-(-count // most) for count in mesh.cells]
-    for firsts in itertools.product(*map(range, strides)):
-        lines = zip(mesh.axes, firsts, strides, strict=True)
-        yield list(
-            np.ix_(*(axis.position(np.arange(first, axis.cells, stride) + 0.5) for axis, first, stride in lines))
-        )
+    yield of([range(0, count, -(-count // most)) for count in mesh.cells])
+    pending = [[range(count) for count in mesh.cells]] if max(mesh.cells) > most else []
+    while pending:
+        spans = pending.pop()
+        ends = of([range(span[0], span[-1] + 1, max(len(span) - 1, 1)) for span in spans])
+        if is_idle(by_axis([Bounds(along.min(), along.max()) for along in ends])):
+            continue
+        if math.prod(map(len, spans)) <= _CELLS_AT_ONCE:
+            yield of(spans)
+        else:
+            n = spans.index(longest := max(spans, key=len))
+            halves = longest[len(longest) // 2 :], longest[: len(longest) // 2]
+            pending += ([*spans[:n], half, *spans[n + 1 :]] for half in halves)
 
 
 def _refuge(bodies: Bodies) -> tuple[float, ...]:
     mesh = bodies.mesh
-    for centres in _centres(mesh):
+    for centres in _centres(mesh, lambda box: any(body.fills(box) for body in bodies.members)):
         if (is_free := ~bodies.covers(centres)).any():
             centre = zip(first_place(is_free, centres)[1], mesh.least_widths, strict=True)
             return tuple(along + _OFF_CENTRE * width for along, width in centre)
@@ -135,7 +160,7 @@ def bodies_of(scope: Scope, mesh: Mesh, tables: Mapping[str, Mapping[str, Any]])
         body = Body(key := f"body.{name}", scope.formula(f"{key}.inside", table["inside"]), table["surface"])
         if "t" in body.inside.names:
             raise InputError(f"{key}.inside cannot depend on t, since a body does not move.")
-        if not any(body.holds(centres).any() for centres in _centres(mesh)):
+        if not any(body.holds(centres).any() for centres in _centres(mesh, body.misses)):
             raise InputError(
                 f"{key}.inside holds at no cell's centre, so the body covers no cell. Check that it lies within the "
                 "mesh, or refine the mesh there."

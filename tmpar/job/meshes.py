@@ -15,6 +15,7 @@ from tmpar.language.scope import Scope, Text, has_noise
 
 MAX_CELLS_PER_AXIS = 2**31 - 1
 MAX_STRETCHED_CELLS = 2**20  # along one axis, since every rank and every file holds all its faces
+MAX_STRETCH_WORK = 2**26  # those cells times their formula's operations. Placing a face evaluates it 240 times.
 _STEEPEST = 3.5  # the ratio of two neighbours' widths
 
 
@@ -45,12 +46,17 @@ def _listed(scope: Scope, axis: str, given: Sequence[float | str], cells: int) -
     return values
 
 
-def _width(scope: Scope, axis: str, text: Text, length: float) -> Callable[[np.ndarray], np.ndarray]:
+def _width(scope: Scope, axis: str, text: Text, length: float, cells: int) -> Callable[[np.ndarray], np.ndarray]:
     key = f"mesh.widths.{axis}"
     formula = scope.formula(key, text, variables=(axis,))
     if others := ["noise"] if has_noise([formula]) else sorted(formula.names - {axis}):
         raise InputError(f"{key} may depend on {axis} alone, not on {', '.join(others)}.")
     program = Program.of(formula)
+    if (operations := len(program.instructions)) * cells > MAX_STRETCH_WORK:
+        raise InputError(
+            f"{key} has {operations} operations, which is too slow for {cells} cells: the limit on their product is "
+            f"{MAX_STRETCH_WORK}. Shorten it, or put the widths in a table of data."
+        )
 
     def at(positions: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -73,7 +79,7 @@ def _stretched(scope: Scope, axis: str, text: Text, listed: Sequence[float], cel
         raise InputError(f"mesh.{axis} lists the faces, so mesh.widths.{axis} cannot set them too. Give one of them.")
     if cells > MAX_STRETCHED_CELLS:
         raise InputError(f"mesh.cells has {cells} along {axis}, but a stretched axis takes {MAX_STRETCHED_CELLS}.")
-    faces, pole = faces_of_widths(_width(scope, axis, text, listed[1] - listed[0]), listed[0], listed[1], cells)
+    faces, pole = faces_of_widths(_width(scope, axis, text, listed[1] - listed[0], cells), listed[0], listed[1], cells)
     if pole is not None:
         raise InputError(f"mesh.widths.{axis} must be positive, but all but vanishes near {axis} = {pole:.6g}.")
     return faces.tolist()

@@ -11,11 +11,12 @@ from pydantic.json_schema import JsonSchemaValue
 
 from tmpar.formulas.formula import FUNCTIONS
 from tmpar.formulas.parser import MAX_LENGTH, MAX_NESTING
-from tmpar.job.meshes import MAX_STRETCHED_CELLS
+from tmpar.job.meshes import MAX_STRETCH_WORK, MAX_STRETCHED_CELLS
 from tmpar.job.parts import MAX_SPECIES
 from tmpar.job.resolve import MAX_PROBES, MAX_SNAPSHOTS
 from tmpar.job.schema import JobFile
 from tmpar.job.text import MAX_BYTES
+from tmpar.language.quantities import MAX_CHAIN, MAX_SLOPE_OPERATIONS
 from tmpar.language.scope import MAX_OPERATIONS
 from tmpar.tables.parsed import MAX_TEXT_BYTES
 
@@ -91,8 +92,11 @@ def _limits() -> str:
         f"| length of a formula | {MAX_LENGTH:,} characters |",
         f"| nesting of a formula | {MAX_NESTING} levels |",
         f"| a formula with its names expanded | {MAX_OPERATIONS:,} distinct operations, and no cycle |",
+        f"| a derivative in `[derived]`, worked out | {MAX_SLOPE_OPERATIONS:,} distinct operations |",
+        f"| derived fields that each use the next | {MAX_CHAIN} |",
         f"| a table of data as text | {MAX_TEXT_BYTES >> 20} MB |",
         f"| cells along an axis that `mesh.widths` stretches | {MAX_STRETCHED_CELLS:,} |",
+        f"| those cells times that formula's operations | {MAX_STRETCH_WORK:,} |",
         f"| species | {MAX_SPECIES} |",
         f"| snapshots, and frames | {MAX_SNAPSHOTS:,} |",
         f"| probes | {MAX_PROBES:,} |",

@@ -11,15 +11,18 @@ from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
 from tmpar.formulas import formula
 from tmpar.formulas.derivative import derivative
+from tmpar.formulas.external import externals
 from tmpar.formulas.formula import Formula
 from tmpar.formulas.parser import suggestion, tokens
 from tmpar.formulas.program import Program
 from tmpar.language import built_in
-from tmpar.language.scope import Scope, in_order_of_use
+from tmpar.language.scope import MAX_OPERATIONS, Scope, Text, in_order_of_use
 from tmpar.language.slopes import Slope, Unknown
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member, Model
 
+MAX_CHAIN = 128  # of derived fields that each use the next. They are evaluated by recursion.
+MAX_SLOPE_OPERATIONS = 20 * MAX_OPERATIONS
 BODY = "body"  # in a job that has any: the number of the one that holds a point, or 0
 NOT_FINITE_CAUSES = "its formula may divide by 0, or take a root or a logarithm out of range."
 _FLUX = "the flux function"  # no name that a job could use
@@ -65,7 +68,7 @@ class Quantities:
     ) -> None:
         self._job, self.model, self.mesh, self._given_scope = job, model, mesh, scope
         self.body_at, self.marks = body_at, [BODY] if job.get("body") else []
-        self.own: list[str] = list(job.get("derived", {}))
+        self.own: Mapping[str, Text] = job.get("derived", {})
         self._built_in: built_in.Makers = {}
         for member in model.fluids:
             self._built_in |= {member.prefix + name: make for name, make in self._of_fluid(member).items()}
@@ -75,8 +78,10 @@ class Quantities:
             self._built_in |= {f"{name}_total": functools.partial(self._total, name) for name in _MAGNETIC + _ELECTRIC}
             if mesh.dimension == 2:
                 self._built_in["A3"] = functools.partial(formula.name, _FLUX)
-        self.names = list(dict.fromkeys([*model.result_names, *self.own, *self.marks, *self._built_in]))
+        self._names = dict.fromkeys([*model.result_names, *self.own, *self.marks, *self._built_in])
+        self.names = list(self._names)
         self._formulas: dict[str, Formula] = {}
+        self._in_unknowns: dict[str, Formula] = {}
         self._programs: dict[str, Program] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -111,7 +116,7 @@ class Quantities:
 
     def _written(self, name: str) -> Formula:
         if name in self.own:
-            return self.scope.formula(f"derived.{name}", self._job["derived"][name], others=self.names)
+            return self.scope.formula(f"derived.{name}", self.own[name], others=self._names)
         return self._built_in[name]()
 
     def _has_formula(self, name: str) -> bool:
@@ -120,27 +125,40 @@ class Quantities:
     def _formula(self, name: str) -> Formula:
         """With its derivatives worked out."""
         if name not in self._formulas:
-            self._formulas[name] = self._with_slopes(self._written(name))
+            self._formulas[name] = self._with_slopes(name)
         return self._formulas[name]
 
-    def _with_slopes(self, written: Formula) -> Formula:
-        def replace(part: Formula) -> Formula | None:
-            if not isinstance(part.value, Slope):
-                return None
-            if (axis := part.value.axis) >= self.mesh.dimension:
-                return formula.number(0)
-            inner = self._of_unknowns(self._with_slopes(part.arguments[0]))
-            return derivative(inner, AXES[axis], functools.partial(self._slope_of_name, axis))
+    def _with_slopes(self, name: str) -> Formula:
+        slopes: dict[Formula, Formula] = {}
+        for part in externals([written := self._written(name)]):  # the inner ones first
+            if isinstance(part.value, Slope):
+                [inner] = formula.rebuilt([part.arguments[0]], slopes.get)
+                slopes[part] = self._slope(name, inner, part.value.axis)
+        return formula.rebuilt([written], slopes.get)[0]
 
-        return formula.rebuilt([written], replace)[0]
+    def _slope(self, name: str, inner: Formula, axis: int) -> Formula:
+        if axis >= self.mesh.dimension:
+            return formula.number(0)
+        slope = derivative(self._of_unknowns(inner), AXES[axis], functools.partial(self._slope_of_name, axis))
+        order = max((len(each.axes) for each in map(Unknown.named, slope.names) if each), default=0)
+        if order > (degree := self._job["scheme"]["degree"]):
+            raise InputError(
+                f"derived.{name} takes a derivative of order {order}, which polynomials of degree {degree} lack. "
+                "Raise scheme.degree."
+            )
+        if len(formula.parts([slope])) > MAX_SLOPE_OPERATIONS:
+            raise InputError(f"derived.{name} has a derivative of more than {MAX_SLOPE_OPERATIONS} operations.")
+        return slope
 
     @functools.cached_property
     def _results(self) -> dict[str, Formula]:
         return self.model.results([[Unknown(n).formula for n in places] for places in self.model.places])
 
     def _of_unknowns(self, given: Formula) -> Formula:
-        inner = {name: self._of_unknowns(self._formula(name)) for name in given.names if self._has_formula(name)}
-        return given.substitute(self._results | inner)
+        for name in given.names:
+            if self._has_formula(name) and name not in self._in_unknowns:
+                self._in_unknowns[name] = self._of_unknowns(self._formula(name))
+        return given.substitute(self._results | self._in_unknowns)
 
     def _slope_of_name(self, axis: int, name: str) -> Formula:
         if name == _FLUX:
@@ -174,17 +192,15 @@ class Quantities:
                 raise InputError(f"derived.{name}: '{name}' already has a meaning. Choose another name.")
             if not name.isidentifier():
                 raise InputError(f"derived: {name!r} cannot be used in a formula. Use letters, digits and _.")
-        degree = self._job["scheme"]["degree"]
-        for name in in_order_of_use({name: self._written(name).names for name in self.own}, "derived.{}".format):
-            unknowns = filter(None, map(Unknown.named, self._formula(name).names if name in self.own else ()))
-            if (order := max((len(each.axes) for each in unknowns), default=0)) > degree:
-                raise InputError(
-                    f"derived.{name} takes a derivative of order {order}, which polynomials of degree {degree} lack. "
-                    "Raise scheme.degree."
-                )
+        uses, chains = {name: self._written(name).names for name in self.own}, dict[str, int]()
+        for name in filter(uses.__contains__, in_order_of_use(uses, "derived.{}".format)):
+            chains[name] = 1 + max((chains.get(used, 0) for used in uses[name]), default=0)
+            if chains[name] > MAX_CHAIN:
+                raise InputError(f"derived.{name} starts a chain of more than {MAX_CHAIN} fields that use each other.")
+            self._formula(name)
 
     def warnings(self) -> Iterator[str]:
-        words = {name: tokens(str(text)) for name, text in self._job.get("derived", {}).items()}
+        words = {name: tokens(str(text)) for name, text in self.own.items()}
         # A field that only shows the defined name, as in r = "r", means the same.
         hidden = {name for name in self._job.get("define", {}) if words.get(name) != [name]}.intersection(self.names)
         for name, own in words.items():

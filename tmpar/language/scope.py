@@ -2,7 +2,7 @@
 
 import graphlib
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -103,12 +103,14 @@ class Scope:
                 sources[alias] = f"{prefix}equilibrium.{key or _AT_REST[alias]}", own["equilibrium"].get(key, 0)
         self._known = {*sources, *self._variables, *(f"d{axis}" for axis in AXES[:dimension])}
         densities = {name: formula.name("rho_e") if name in at_rest and name != "rho_e" else None for name in sources}
-        parsed = {name: self._parse(*source, densities[name]) for name, source in sources.items()}
+        known = parent._definitions if parent else {}  # so that many species do not each parse them again
+        parsed = {name: known.get(name) or self._parse(*source, densities[name]) for name, source in sources.items()}
+        self._definitions: dict[str, Formula] = {name: parsed[name] for name in self._defined}
         if density:
             parsed["rho_e"] *= self.mass_in(density)
 
         self._expanded: dict[str, Formula] = {}
-        uses = {name: each.names & set(parsed) for name, each in parsed.items()}
+        uses = {name: [used for used in each.names if used in parsed] for name, each in parsed.items()}
         names = in_order_of_use(uses, lambda name: sources[name][0])
         for name in names:
             self._expanded[name] = parsed[name].substitute(self._expanded)
@@ -153,7 +155,7 @@ class Scope:
             raise InputError(f"noise takes 1 argument, a seed, not {len(arguments)}.")
         return formula.call(self._noise, *arguments, *map(formula.name, self._variables[:-1]))
 
-    def _why_unknown(self, name: str, others: Sequence[str]) -> str:
+    def _why_unknown(self, name: str, others: Collection[str]) -> str:
         if name in self.tables:
             return f"'{name}' is a table, so write {name}({', '.join(self.tables[name].axes)})."
         if name in _AT_REST:
@@ -164,7 +166,7 @@ class Scope:
             return f"'{name}' can be used only in the other entries of a fluid's state table."
         return f"unknown name '{name}'.{suggestion(name, [*self._known, *others, 'pi'])}"
 
-    def _parse(self, key: str, text: Text, density: Formula | None = None, others: Sequence[str] = ()) -> Formula:
+    def _parse(self, key: str, text: Text, density: Formula | None = None, others: Collection[str] = ()) -> Formula:
         """An entry of a state table has that table's `density` as rho, and in a species as n too."""
         if callable(text):
             return self._function(key, text, self._variables)
@@ -181,7 +183,7 @@ class Scope:
                 own = (names - self._defined) & ({"rho", "n"} if self.mass else {"rho"})
                 parsed = parsed.substitute({name: density / self.mass_in(name) for name in own})
                 names -= own
-            if unknown := sorted(names - self._known - set(others)):
+            if unknown := sorted(name for name in names if name not in self._known and name not in others):
                 raise InputError(self._why_unknown(unknown[0], others))
         except InputError as error:
             raise InputError(f"{key} = {text[:80]!r}: {error}") from None
@@ -195,7 +197,7 @@ class Scope:
             raise InputError(f"{key}: the seed of noise must be a number.")
         return result
 
-    def formula(self, key: str, text: Text, variables: tuple[str, ...] = (), others: Sequence[str] = ()) -> Formula:
+    def formula(self, key: str, text: Text, variables: tuple[str, ...] = (), others: Collection[str] = ()) -> Formula:
         """A function may take `variables`, which are by default the axes and t. The names `others` stay as they are."""
         if callable(text):
             return self._function(key, text, variables or self._variables)

@@ -1,0 +1,61 @@
+"""Input at the documented limits passes --check, and input beyond them is refused before it costs much."""
+
+import numpy as np
+import pytest
+from support.problems import SWIRL, WAVE
+from support.runs import history, load, solve
+
+from tmpar import InputError
+from tmpar.checks import features
+from tmpar.cli.forecast import sampled
+from tmpar.language.quantities import MAX_CHAIN
+
+
+def chain(length, first, step):
+    return {"a1": first} | {f"a{n + 1}": step.format(f"a{n}") for n in range(1, length)}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"derived": chain(MAX_CHAIN + 1, "rho", "{} + 1")}, "derived.a129 starts a chain of more than 128"),
+        ({"derived__a": "d_dx(" * 63 + "u1" + ")" * 63}, "derived.a takes a derivative of order 3"),
+        (
+            {"mesh__cells": [2**20, 2], "mesh__widths": {"x": " + ".join(f"sin({n} * x)^2" for n in range(50))}},
+            "mesh.widths.x has .* operations, which is too slow",
+        ),
+        ({"mesh__cells": [10**9, 10**9], "body": {"b": {"inside": "hypot(x - 5, y) < 1"}}}, "covers no cell"),
+        ({"mesh__cells": [10**9, 10**9], "body": {"b": {"inside": "hypot(x, y) < 9"}}}, "every cell lies in a body"),
+    ],
+)
+def test_beyond_a_limit(settings, message):
+    with pytest.raises(InputError, match=message):
+        load(SWIRL, **settings)
+
+
+def test_a_derivative_that_grows_without_bound_is_refused(monkeypatch):
+    monkeypatch.setattr("tmpar.language.quantities.MAX_SLOPE_OPERATIONS", 1000)
+    with pytest.raises(InputError, match="derived.a has a derivative of more than 1000 operations"):
+        load(SWIRL, derived__a="d_dx(" * 60 + "tan(x * x)" + ")" * 60)
+
+
+def test_the_longest_chain_of_derived_fields_is_evaluated():
+    derived = chain(MAX_CHAIN - 1, "rho", "{} + 1") | {"slope": "d_dx(a127)", "last": "a127 + 1"}
+    solve(WAVE, output="out", derived=derived, output__integrals=["last", "slope"])
+    assert history("out")["integral:last"][0] == pytest.approx(2 + 127)
+
+
+def test_one_cell_of_a_vast_mesh_is_found():
+    one = "abs(x - 0.3000005) < 1e-7 and abs(y - 0.700001) < 1e-7"
+    point = np.array([0.3000005, 0.700001])
+    assert load(SWIRL, mesh__cells=[10**6, 10**6], body={"b": {"inside": one}}).bodies.covers(point)
+    bodies = load(SWIRL, mesh__cells=[10**6, 10**6], body={"b": {"inside": f"not ({one})"}}).bodies
+    assert bodies.refuge == pytest.approx(point, abs=1e-8)
+
+
+def test_a_narrow_feature_is_found_in_a_formula_that_is_too_deep_to_screen(monkeypatch):
+    monkeypatch.setattr(features, "_MOST_SCREENED", 100)
+    smooth = {"define": chain(30, "x", "sin({})"), "boundary__all": "outflow"}
+    assert not sampled(load(WAVE, **smooth, potential__W="a30")).warnings
+    [warning] = sampled(load(WAVE, **smooth, potential__W="a30 + exp(-((x - 0.31) / 1e-4)^2)")).warnings
+    assert warning.startswith("potential.W is not resolved")
