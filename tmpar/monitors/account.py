@@ -17,7 +17,7 @@ class Energies(NamedTuple):
 def _between(earlier: float, later: float) -> float:
     """The mean between two samples. What falls does so exponentially."""
     if later < 0.99 * earlier:
-        return (earlier - later) / math.log(earlier / max(later, 1e-16 * earlier))
+        return (earlier - later) / math.log(earlier / later if later > 1e-16 * earlier else 1e16)
     return 0.5 * (earlier + later)
 
 

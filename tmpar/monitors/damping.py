@@ -67,8 +67,7 @@ class Damping(Monitor):
 
     def _add_samples(self, times: list[float], earlier: list[np.ndarray]) -> None:
         by_system = zip(*map(self.job.model.split, earlier), strict=True)
-        with np.errstate(all="ignore"):
-            samples = [meter.sample(times, own) for meter, own in zip(self._meters, by_system, strict=True)]
+        samples = [meter.sample(times, own) for meter, own in zip(self._meters, by_system, strict=True)]
         damping, step = method_of(self.job).damping * oscillating_share(samples), self.stepper.clock.step
         if not (self._dt or method_of(self.job).is_explicit):
             first, second = np.sum([each.changes for each in samples], axis=0)

@@ -164,8 +164,8 @@ class Meter:
                 4 * self._energy(middle, middle + 0.5 * bend),
                 dt * self._renewal_rate(now, calm),
                 self._energy(now, calm),
-                self._energy(middle, before) * (0.5 * (times[2] - times[0]) / (times[1] - times[0])) ** 2,
-                self._energy(middle, after) * (0.5 * (times[2] - times[0]) / dt) ** 2,
+                self._energy(middle, before) * np.square(0.5 * (times[2] - times[0]) / (times[1] - times[0])),
+                self._energy(middle, after) * np.square(0.5 * (times[2] - times[0]) / dt),
             )
         by_mesh, of_bend, renewed, free, first_change, second_change = np.nan_to_num(mesh_means(domain, found)).tolist()
         worst = mesh_worst(domain, found[0] + method_of(domain.job).damping * found[1])

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from tmpar.monitors.monitor import CYCLE, Json, Monitor, Notice, Saved, Scene
 
 
@@ -15,8 +17,12 @@ class Memory(NamedTuple):
 
 
 class Panel:
-    """Collective throughout. `warn` takes each notice, and must add its kind to the scene's `given`."""
+    """Collective throughout. `warn` takes each notice, and must add its kind to the scene's `given`.
 
+    Monitors square what the run holds, which may overflow. The result then passes no threshold or all, without a word.
+    """
+
+    @np.errstate(all="ignore")
     def __init__(self, scene: Scene, kinds: Iterable[type[Monitor]], warn: Callable[[Notice], None]) -> None:
         self.scene = scene
         self._warn = warn
@@ -40,6 +46,7 @@ class Panel:
                 new.append(notice)
         return new
 
+    @np.errstate(all="ignore")
     def begin(self, memory: Memory) -> None:
         """Once the stepper has started, with an empty memory, or has been restored."""
         known = [each for each in self._monitors if each.NAME in memory.states]
@@ -56,16 +63,19 @@ class Panel:
         """After every step."""
         if due := self._due[self._stepper.clock.step % CYCLE]:
             new = []
-            for monitor in due:
-                if notices := monitor.look():
-                    new += self._keep(monitor, notices)
+            with np.errstate(all="ignore"):
+                for monitor in due:
+                    if notices := monitor.look():
+                        new += self._keep(monitor, notices)
             if new:
                 self._give(new)
 
+    @np.errstate(all="ignore")
     def finish(self) -> list[Notice]:
         """The last word of each monitor, which the caller is to give."""
         return [notice for each in self._monitors for notice in each.finish()]
 
+    @np.errstate(all="ignore")
     def explain(self) -> None:
         self._give(notice for each in self._monitors for notice in each.explain())
 

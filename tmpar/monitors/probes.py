@@ -92,8 +92,7 @@ class ProbeSupport(Monitor):
 
     def _on_faces(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         """All systems' values, and their jumps."""
-        with np.errstate(all="ignore"):
-            traces = np.concatenate([self._traces(*each) for each in zip(self.job.parts, solution, strict=True)])
+        traces = np.concatenate([self._traces(*each) for each in zip(self.job.parts, solution, strict=True)])
         return traces[:, 0], traces[:, 1] - traces[:, 0]
 
     def _extremes(self, part: Part, field: np.ndarray) -> np.ndarray:
@@ -128,9 +127,8 @@ class ProbeSupport(Monitor):
         jumps = abs(jumps - self._own_jumps).max(axis=(1, 2))
         change = values - self._at_start
         self._signals = np.fmax(self._signals, abs(change).max(axis=(1, 2)))
-        with np.errstate(all="ignore"):
-            ratios = np.fmin(jumps / np.fmax(self._signals, np.ptp(values, axis=(1, 2))), 1.0)
-            is_doubtful = (ratios > _MOST_JUMP) & (jumps > self._least_jumps()[:, None])
+        ratios = np.fmin(jumps / np.fmax(self._signals, np.ptp(values, axis=(1, 2))), 1.0)
+        is_doubtful = (ratios > _MOST_JUMP) & (jumps > self._least_jumps()[:, None])
         self._looks += 1
         self._doubts += is_doubtful
         self._shares += np.where(is_doubtful, ratios, 0.0)

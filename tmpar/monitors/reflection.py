@@ -82,7 +82,7 @@ class Reflection(Monitor):
             change = self._means() - earlier
             inside, size = mesh_means(self.domain, np.array([sum(change**2), sum(earlier**2)]))
             if least_energy(self.job) ** 2 * size < inside < np.inf:
-                per_square = 1 / (now - before) ** 2
+                per_square = 1 / np.square(now - before)
                 self._most_inside = max(self._most_inside, 0.5 * inside * per_square)
                 rates = np.array([self._on_side(change, side) for side in self._sides])
                 self._fluxes += (now - self._time) * per_square * rates

@@ -35,8 +35,7 @@ class RoughSlip(Monitor):
 
     def finish(self) -> Iterator[Notice]:
         cells = beside_steps(self.job.species[0], self.domain.patch, "slip")
-        with np.errstate(all="ignore"):
-            speeds = np.max(list(map(self._speeds, self.job.species, self.stepper.integrator.state)), axis=0)
+        speeds = np.max(list(map(self._speeds, self.job.species, self.stepper.integrator.state)), axis=0)
         if (found := mesh_worst(self.domain, np.where(cells, speeds, 0.0))).score > _LEAST_SPEED:
             yield Notice(
                 "staircase",

@@ -49,6 +49,7 @@ class Ghosts:
             own[...] = value
         return added
 
+    @np.errstate(all="ignore")  # an attempt that has overflowed is taken again
     def fill(self, time: float) -> None:
         np.multiply(self._layer.own, self._factors, out=self._layer.ghosts)
         if self._given is None or self.error:
