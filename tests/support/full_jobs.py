@@ -53,6 +53,7 @@ TABULATED = {
     "data": {
         "ramp": {"values": [[1, 2, 3], [2, 3, 4]], "x": [0, 1], "t": [0, 1], "outside": "nearest"},
         "line": {"file": "line.csv", "x": [0, 1], "header": False, "index": False, "transpose": False},
+        "sealed": {"values": [1, 2], "x": [0, 1], "checksum": "sha256:bc25a99df645620b58b4b508aef4af8c"},
         "list": {"file": "list.h5", "dataset": "b", "x": [0, 1]},
     },
     "mesh": {"x": [0, 0.3, 0.6, 1], "cells": 3},
@@ -63,7 +64,7 @@ TABULATED = {
     "boundary": {"x": {"rho": 1, "p": "ramp(x, t)"}},
     "scheme": {"degree": 1},
     "time": {"end": 0.1, "dt": 0.01},
-    "output": {"probes": [[0.5]]},
+    "output": {"probes": [[0.5]], "times": [0.001]},
 }
 PLASMA = {
     "mesh": _LINE,
@@ -102,6 +103,7 @@ PLASMA = {
     "boundary": {"all": "outflow"},
     "scheme": {"degree": 1},
     "time": {"end": 0.01},
+    "output": {"times": [0.001]},
 }
 STEADY = {
     "mesh": _LINE,
