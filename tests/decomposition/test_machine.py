@@ -98,7 +98,7 @@ def test_only_the_first_rank_of_a_launch_imports_the_slow_packages():
 
 @pytest.mark.parametrize(
     ("ranks", "own", "launchers", "yields"),
-    [(4, {0, 1}, {0, 1}, True), (2, {0, 1}, {0, 1}, False), (4, {2}, {0, 1, 2, 3}, False)],
+    [(4, {0, 1}, {0, 1}, True), (16, {0, 1}, {0, 1}, True), (2, {0, 1}, {0, 1}, False), (4, {2}, {0, 1, 2, 3}, False)],
 )
 def test_ranks_yield_only_where_they_outnumber_the_cores(monkeypatch, ranks, own, launchers, yields):
     monkeypatch.setattr(os, "environ", {})
@@ -106,6 +106,7 @@ def test_ranks_yield_only_where_they_outnumber_the_cores(monkeypatch, ranks, own
     monkeypatch.setattr(machine, "core_quota", lambda: 64)
     yield_if_crowded(ranks)
     assert ("MPIR_CVAR_CH4_PROGRESS_THROTTLE" in os.environ) == yields
+    assert (os.environ.get("MPIR_CVAR_ENABLE_HEAVY_YIELD") == "1") == (ranks == 16)
 
 
 def test_a_resume_on_a_processor_that_rounds_differently_says_so(monkeypatch):
