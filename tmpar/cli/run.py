@@ -1,6 +1,7 @@
 """`tmpar run`."""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -81,7 +82,8 @@ def _draw(directory: Path, console: _Console) -> None:
     from tmpar.plots.plotting import plot
 
     try:
-        with ward.writing():
+        with ward.writing(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
             plot(directory, output=directory / files.OVERVIEW)
         console.notify(f"Picture: {directory / files.OVERVIEW}")
     except TmparError as error:  # the run itself has succeeded

@@ -20,6 +20,7 @@ from tmpar.terms import excused_cells
 _GAUSS_SLOTS = 2
 
 
+@np.errstate(over="ignore")
 def energies(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
     """Those that no species' unknowns hold, from the `Sum`s of the whole mesh along the first axis."""
     found = {"energy_potential": 0.5 * sums[Sum.RHO_W]} if any(each.has_potential for each in job.species) else {}

@@ -66,6 +66,7 @@ def _of_plasma(job: Job, rows: Recorded, fluids: Sequence[Member]) -> Columns:
     return columns
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a total that no float can hold is written as inf
 def _columns(job: Job, rows: Recorded) -> Columns:
     (step, time, dt), fluids = rows.clock, job.model.fluids
     found = {"step": step.astype(int), "time": time, "dt": dt}
