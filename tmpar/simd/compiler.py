@@ -9,9 +9,10 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.base import BaseContext
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.typing import templates
-from numba.extending import NativeValue, lower_builtin, models, register_jitable, register_model, unbox
+from numba.extending import NativeValue, lower_builtin, models, register_model, unbox
 
 from tmpar.simd import tracing
 from tmpar.simd.graph import Scalar, Trace, TraceError, described, trace
@@ -37,10 +38,10 @@ def _argument(context: BaseContext, kind: types.Type, value: ir.Value) -> object
     if isinstance(kind, ConstantType):
         return kind.value
     if isinstance(kind, types.Array):
-        array = context.make_array(kind)(context, Trace.builder, value)
-        shape = cgutils.unpack_tuple(Trace.builder, array.shape)
+        # Not by `make_array`, whose copies by way of the stack would be a third of all that LLVM has to read.
+        data, shape = (context.data_model_manager[kind].get(Trace.builder, value, name) for name in ("data", "shape"))
         view = Numbers if kind.ndim == 1 else Records
-        return view(array.data, shape, str(kind.dtype), is_contiguous=kind.layout == "C")
+        return view(data, cgutils.unpack_tuple(Trace.builder, shape), str(kind.dtype), is_contiguous=kind.layout == "C")
     if isinstance(kind, types.BaseTuple):
         members = zip(kind.types, cgutils.unpack_tuple(Trace.builder, value), strict=True)
         values = [_argument(context, *member) for member in members]
@@ -96,7 +97,27 @@ def _register_traced(function: Callable[..., object]) -> None:
 
 @functools.cache
 def _register_inlined(function: Callable[..., object]) -> None:
-    register_jitable(inline="always")(function)
+    """Numba then takes it for one of `njit(inline="always")`. `register_jitable` would also compile it by itself."""
+    vars(function).update(targetoptions={"inline": "always"}, py_func=function)
+    templates.infer_global(function, types.Dummy(function.__name__))
+
+
+class _Library(JITCodeLibrary):
+    """One pass of the optimiser in place of Numba's three. Traced code gains nothing from the others."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        builder = self._codegen._pass_builder(opt=min(int(numba.config.OPT), 2))
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _Compiler(Compiler):
+    def compile_extra(self, function: Callable[..., object]) -> CompileResult:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 def compiled(function: Callable[..., object], constant: object, *examples: object) -> CompileResult:
@@ -107,7 +128,9 @@ def compiled(function: Callable[..., object], constant: object, *examples: objec
         _register_inlined(each)
     signature = (ConstantType(constant), *map(numba.typeof, examples))
     # Without Numba's runtime (_nrt) a kernel cannot allocate.
-    jit = numba.njit(signature, _nrt=False, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    jit = numba.njit(
+        signature, _nrt=False, nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_Compiler
+    )
     return jit(function).overloads[signature]
 
 
