@@ -236,7 +236,7 @@ def test_an_equilibrium_that_would_conduct_is_refused(rest):
         ({"source__heat_flux": {}}, "either k0 or diffusivity"),
         ({"source__heat_flux": 5}, "expected a table with the keys k0, diffusivity"),
         ({"source__heat_flux": {"k0": 0}}, "source.heat_flux.k0 must be positive"),
-        ({"source__heat_flux": {"k0": 1e-320}}, "k0 is too small"),
+        ({"source__heat_flux": {"k0": 1e-320}}, "k0 = .* is too small"),
         ({"define__D": -1}, "diffusivity must not be negative"),
         ({"define__D": "x"}, "diffusivity must be a number"),
     ],

@@ -42,18 +42,22 @@ def keep_until(directory: Path, time: float) -> tuple[dict[int, KeptFrame], list
 
     Returns the others by their number, and warnings.
     """
-    kept, warnings = {}, []
-    for number, path in reversed(files.numbered(directory, "frame").items()):
+    kept, later, damaged = {}, [], {}
+    for number, path in files.numbered(directory, "frame").items():
         try:
             frame = Frame(path)
         except DamagedFile as error:
-            warnings.append(f"{error} It is now {set_aside(path, 'damaged').name}.")
+            damaged[path] = error
             continue
         if frame.time > time:
-            output_directory.remove(path)
+            later.append(path)
         else:
             kept[number] = KeptFrame(path.name, frame.time, frame.fields, frame._dtype)
-    return dict(reversed(kept.items())), warnings
+    if later or damaged:
+        output_directory.remove_viewer_files(directory)
+    for path in reversed(later):
+        output_directory.remove(path)
+    return kept, [f"{error} It is now {set_aside(path, 'damaged').name}." for path, error in damaged.items()]
 
 
 def _times_with(fields: Iterable[str], kept: Mapping[int, KeptFrame]) -> dict[str, float]:

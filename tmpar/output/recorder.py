@@ -62,7 +62,8 @@ class Recorder:
             else:
                 self.saved_step, self.saved_path = self._stepper.clock.step, path
                 break
-        self._on_root(lambda: output_directory.remove_viewer_files(self._directory))
+        if damaged or self.saved_step < 0:
+            self._on_root(lambda: output_directory.remove_viewer_files(self._directory))
         for path, cause in damaged.items():
             self._warn(f"{cause} It is now {self._on_root(functools.partial(set_aside, path, 'damaged')).name}.")
         if self.saved_step >= 0:
