@@ -5,8 +5,12 @@ import time
 
 import pytest
 
+from tmpar.cli.crowding import yield_if_crowded
+
 pytest.register_assert_rewrite("support")
 gc.set_threshold(100_000)  # as the commands do: compiling makes many objects and little garbage
+if "MPI_LOCALNRANKS" in os.environ:  # and they wait as the commands' ranks do
+    yield_if_crowded(int(os.environ["MPI_LOCALNRANKS"]))
 
 
 def _rank():

@@ -134,6 +134,7 @@ except SystemExit:
     assert "no rank has made progress" in done.stderr
 
 
+@pytest.mark.sweep
 def test_a_guardian_works_among_many_open_files_and_is_missed_if_it_dies():
     Path("many").mkdir()
     Path("many/sitecustomize.py").write_text(

@@ -74,6 +74,7 @@ def dent_left(mach, cells, **settings):
     return 2 * np.mean(front * np.cos(2 * np.pi * y)) / 0.02
 
 
+@pytest.mark.sweep
 def test_a_strong_shock_keeps_its_dents_on_any_mesh():
     """Collisions, or a warm gas ahead, smooth the same dent away. So the round blast's notch is the equations'."""
     assert [dent_left(100, cells) for cells in (12, 24)] == pytest.approx([1, 1], abs=0.15)

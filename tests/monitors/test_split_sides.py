@@ -12,6 +12,7 @@ def mass(result):
     return result.block.means["rho"].mean()
 
 
+@pytest.mark.sweep
 def test_the_figure_is_that_of_the_outflow_and_the_advice_helps():
     result, right = solve(HOT_SIDE), mass(solve(HOT_SIDE, time__max_dt=4e-6))
     warning = only(result, STRAYS)

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import h5py
 import pytest
 from support.problems import SWIRL, SWIRL_3D, WAVE
-from support.runs import solve
+from support.runs import solve, swept
 from support.stretching import smoothly
 from support.viewers import check, times_in
 
@@ -36,7 +36,7 @@ def test_valid_during_the_run_and_after_a_move(source, name):
     assert ElementTree.parse("moved/solution.xdmf").find(".//Information").get("Value") == TITLE.replace("\x07", " ")
 
 
-@pytest.mark.parametrize("source", [WAVE, SWIRL, SWIRL_3D, smoothly(SWIRL)], ids=["1d", "2d", "3d", "stretched"])
+@swept("source", [WAVE, SWIRL, SWIRL_3D, smoothly(SWIRL)], quick=[SWIRL], ids=["1d", "2d", "3d", "stretched"])
 def test_valid_after_every_change_to_the_folder(source, monkeypatch):
     """Through a start, a resume that cuts frames back and writes none, and an overwrite."""
     seen = set()

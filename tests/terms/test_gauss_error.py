@@ -30,7 +30,7 @@ def strayed(result, flow):
 @swept(
     ("dimension", "degree", "integrator"),
     itertools.product([2, 3], [1, 2, 3], INTEGRATORS),
-    quick=[(2, 2, "ssp-rk3"), (2, 2, "imex")],
+    quick=[(2, 2, "ssp-rk3")],
 )
 def test_a_uniform_drift_stays_quiet(dimension, degree, integrator):
     for b in ([0, 0, 0], [0.1, -0.05, 0.3]):
@@ -86,6 +86,7 @@ def test_a_sheath_obeys_gauss_law(cells):
     assert field_over_charge(mesh__cells=cells) == (pytest.approx(1, abs=0.03), [])
 
 
+@pytest.mark.sweep
 def test_a_sheath_with_a_steady_inflow_obeys_gauss_law():
     settings = {}
     for name, p in (("e", 1e-2), ("i", 1e-3)):
