@@ -17,6 +17,7 @@ SECTIONS = {
         steps.kernels,
         steps.models,
         steps.sizes,
+        steps.small_mesh,
         steps.limit,
         steps.options,
         steps.stretching,

@@ -10,7 +10,7 @@ import numpy as np
 import tmpar
 from benchmarks.speed import model, problems
 from benchmarks.speed.limits import machine_limit
-from benchmarks.speed.timing import Rows, baseline, in_turns, ratio, served, started, timer
+from benchmarks.speed.timing import Rows, Timer, baseline, in_turns, ratio, served, started, timer
 from tmpar.simd.processor import processor
 
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
@@ -55,6 +55,25 @@ def sizes(folder: Path) -> Rows:
         with started(next(jobs)) as small, started(next(jobs)) as large:
             times = in_turns({"small": timer(small, 3, np.mean), "large": timer(large, 1)}, 3)
         yield f"{name}: cost per cell at ten times the cells", f"{ratio(times, 'large', 'small'):.2f}"
+
+
+def small_mesh(folder: Path) -> Rows:
+    """The whole loop counts, with the history and the monitors."""
+    source, settings = problems.PLASMA
+
+    def whole_loop(cells: list[int], steps: int) -> Timer:
+        job = tmpar.load_job(source, settings | {"mesh.cells": cells, "time.end": 1e3})
+
+        def measure() -> float:
+            result = tmpar.solve(
+                job, output=folder / "loop", overwrite=True, callback=lambda block: block.step == steps
+            )
+            return float(result.summary["stepping_seconds"] / (steps * np.prod(cells)))
+
+        return measure
+
+    times = in_turns({"small": whole_loop([32, 16], 2000), "large": whole_loop([128, 128], 100)}, 3)
+    yield "plasma: a cell of 32 x 16 over one of 128 x 128", f"{ratio(times, 'small', 'large'):.2f}"
 
 
 def limit(folder: Path) -> Rows:
