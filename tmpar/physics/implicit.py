@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.physics.lorentz import lorentz
+from tmpar.physics.lorentz import gyration, lorentz
 from tmpar.physics.maxwell import Electromagnetic
 from tmpar.physics.state import State
 from tmpar.physics.tensor import Real, Symmetric, Vector, cross, dot, symmetric_product
@@ -61,22 +61,19 @@ def _tensor_response(given: Symmetric, turn: Real, n: Vector) -> Symmetric:
     Of its parts, the shear between n and the plane across it turns like a vector. The anisotropy within that plane
     turns twice as fast. The rest stays.
     """
+    once, twice = Gyrotropic.response(turn), Gyrotropic.response(2.0 * turn)
     row = [dot(given.row(i), n) for i in range(3)]
     parallel = dot(row, n)
-    shear = [each - parallel * unit for each, unit in zip(row, n, strict=True)]
     across = 0.5 * (given.trace - parallel)
-
-    def anisotropy(i: int, j: int) -> Real:
-        gyrotropic = across * (i == j) + (parallel - across) * n[i] * n[j]
-        return given[i, j] - gyrotropic - 2.0 * symmetric_product(shear, n, i, j)
-
-    flat, twice = Symmetric.by_entry(3, anisotropy), Gyrotropic.response(2.0 * turn)
-    turned = [cross(flat.row(i), n) for i in range(3)]
-    change = [new - old for new, old in zip(Gyrotropic.response(turn).times(shear, n), shear, strict=True)]
+    # All of it turns twice as fast at first. Then the shear is put right by a vector times n, and the rest restored.
+    lost, slower, twist = 1.0 - twice.across, once.across - twice.across, 0.5 * twice.twist
+    of_n = 0.5 * lost * (parallel - across) - slower * parallel
+    amends = [slower * a + (once.twist - twist) * b + of_n * c for a, b, c in zip(row, cross(row, n), n, strict=True)]
+    turned = gyration(given, [twist * each for each in n])
 
     def entry(i: int, j: int) -> Real:
-        in_plane = (twice.across - 1.0) * flat[i, j] + twice.twist * turned[i][j]
-        return given[i, j] + 2.0 * symmetric_product(change, n, i, j) + in_plane
+        fast = twice.across * given[i, j] + turned[i, j]
+        return fast + 2.0 * symmetric_product(amends, n, i, j) + lost * across * (i == j)
 
     return Symmetric.by_entry(3, entry)
 

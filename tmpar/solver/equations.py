@@ -111,8 +111,9 @@ class Equations:
         for duty in self._after_step:
             duty(cells, time)
 
-    def limit(self, cells: Solution, measure: bool) -> None:
-        for operator, own in zip(self.operators, cells, strict=True):
+    def limit(self, cells: Solution, measure: bool, fluids_only: bool = False) -> None:
+        """A field is only checked for what is not finite, which a later stage would still show."""
+        for operator, own in zip(self.operators, cells.systems.fluids if fluids_only else cells, strict=False):
             operator.limit(own, measure)
 
     def advance_split(self, cells: Solution, out: Solution, interval: Interval, is_last: bool) -> None:

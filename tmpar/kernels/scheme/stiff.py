@@ -78,10 +78,10 @@ class Weights(NamedTuple):
     tau: Real
     lag: Real
     own: Index  # the stage's place in `Solutions.pending`. The first stage has none, and takes any.
-    is_first: Real  # 1 if nothing is pending yet
     transport: Real  # in this stage's own known terms. Weights of the transport are per unit of dt.
     first_later: Index  # the place in `Solutions.pending` of the next stage
     later: Array  # a record for each later stage: its weights of the transport and of the change
+    zeros: Array  # one record of a fluid
 
 
 LATER_STAGES = 3  # those after the first
@@ -105,8 +105,10 @@ class _Records(NamedTuple):
     def _modes(self, systems: Systems, *leading: Index) -> list[Unknowns]:
         return self.element.modes(systems[self.which][*leading, *self.at].deferred())
 
-    def _so_far(self, pending: Unknowns) -> Unknowns:
-        return pending.of(np.where(self.weights.is_first > 0.0, 0.0, each) for each in pending)
+    def _so_far(self, stage: Index) -> list[Unknowns]:
+        """Its pending sum. Before a step's first terms, that of the step before is still there."""
+        pending = self.solutions.pending[self.which][stage, *self.at]
+        return self.element.modes(pending.unless(equals(self.weights.first_later, 0), self.weights.zeros[0]).deferred())
 
     @property
     def out(self) -> list[Unknowns]:
@@ -121,16 +123,13 @@ class _Records(NamedTuple):
         return [(record, self.element.slots) for record in (*whole, *pending)]
 
     def _add_to_pending(self, which_weight: int, values: Sequence[Unknowns], scale: Real, starts: bool) -> None:
-        """Of each later stage. The first term that `starts` a step's sums replaces those of the step before."""
+        """Of each later stage. The transport `starts` a stage's terms."""
         solutions, weights = self.solutions, self.weights
         with counting(weights.later.count) as n:
             weight, stage = weights.later[n][which_weight] * scale, plus(weights.first_later, n)
-
-            def more(pending: Unknowns, value: Unknowns) -> Unknowns:
-                return (self._so_far(pending) if starts else pending) + weight * value
-
+            pending = self._so_far(stage) if starts else self._modes(solutions.pending, stage)
             into = Target(solutions.pending[self.which][stage, *self.at])
-            looped(more, self._modes(solutions.pending, stage), values, into=into)
+            looped(lambda old, value: old + weight * value, pending, values, into=into)
 
     def store_known(self) -> None:
         """In place of the transport, which first joins the later stages' sums."""
@@ -138,13 +137,10 @@ class _Records(NamedTuple):
         self._add_to_pending(_OF_TRANSPORT, transports, weights.dt, starts=True)
 
         def known(start: Unknowns, unlimited: Unknowns, pending: Unknowns, transport: Unknowns) -> Unknowns:
-            moved = self._so_far(pending) + (weights.transport * weights.dt) * transport
+            moved = pending + (weights.transport * weights.dt) * transport
             return start + (moved + weights.lag * (start - unlimited))
 
-        starts, pending = (
-            map(self._modes, (solutions.start, solutions.unlimited)),
-            self._modes(solutions.pending, weights.own),
-        )
+        starts, pending = map(self._modes, (solutions.start, solutions.unlimited)), self._so_far(weights.own)
         looped(known, *starts, pending, transports, into=Target(solutions.out[self.which][self.at]))
 
     def add(self, changes: Sequence[Unknowns]) -> None:
@@ -338,7 +334,8 @@ def solve_batch(
         species = _Species(stiff, fixtures, records)
         with prefetching(records.ahead()):
             changes = species.changes(felt)
-        records.add(stiff.by_variable(projected, changes))
+        moments = stiff.phase(projected, list(zip(*changes, strict=True))[1:])  # the density does not change
+        records.add([State.of([0.0, *mode]) for mode in zip(*moments, strict=True)])
 
 
 def solve_stage(stiff: Stiff, fixtures: Fixtures, solutions: Solutions, weights: Weights) -> None:

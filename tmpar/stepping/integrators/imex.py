@@ -143,6 +143,7 @@ class Imex(Integrator):
         if self._charged:
             n, ledger = self._charged[0]
             self._note_kick = domain.kernel(note_kick, domain.element(job.parts[n]), ledger, state[n], state[n], 0.0)
+        self._zeros = allocate(1, stiff.slots)
         self._later = [_later_weights(stage) for stage in range(_STAGE_COUNT)]
         self._solve = domain.kernel(
             solve_stage, stiff, self._fixtures, self._solutions(state, state), self._weights(0, 0.0)
@@ -154,10 +155,10 @@ class Imex(Integrator):
             tau=_B[stage][stage] * dt,
             lag=sum(_A[stage]) - 1,
             own=max(stage - 1, 0),
-            is_first=float(stage == 0),
             transport=_A[stage][stage],
             first_later=stage,
             later=self._later[stage],
+            zeros=self._zeros,
         )
 
     def _begin(self, interval: Interval) -> tuple[Solution, Solution]:
@@ -196,7 +197,7 @@ class Imex(Integrator):
             self._applied.set_time(time + sum(_B[stage]) * dt)
             self._solve(self._fixtures, self._solutions(start, unlimited), self._weights(stage, dt))
             equations.set_worth(float(is_last))
-            equations.limit(self.trial, measure=is_last)
+            equations.limit(self.trial, measure=is_last, fluids_only=not is_last)
         self._is_limited = equations.has_limited()
         if self._is_limited:
             for copy, pending in zip(self._unlimited_trial.systems, self._pending, strict=True):
