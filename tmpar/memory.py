@@ -15,7 +15,7 @@ from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.kernels.block.layout import batches
 from tmpar.language.flux_function import flux_basis
-from tmpar.monitors import monitor_slots
+from tmpar.monitors import monitor_slots, monitors_of
 from tmpar.output.history import history_bytes
 from tmpar.preparation.sampling import Sampler
 from tmpar.simd.processor import WIDTH
@@ -79,9 +79,9 @@ def array_bytes(job: Job, grid: RankGrid) -> float:
 
 
 def _output_bytes(job: Job, grid: RankGrid, is_root: bool) -> float:
-    """The history's rows, a frame's means, and A3, which rank 0 joins up for the whole mesh."""
+    """The history's rows, the probes' monitor, a frame's means, and A3, which rank 0 joins up for the whole mesh."""
     cells = math.prod(map(len, grid.spans(0)))
-    found = history_bytes(job)
+    found = history_bytes(job) + sum(monitor.other_bytes(job) for monitor in monitors_of(job))
     if job.frames:
         found += cells * len(job.frames.fields) * np.dtype(job.frames.dtype).itemsize
     if job.quantities.need_flux([*job.integrals, *(job.frames.fields if job.frames else ())]):

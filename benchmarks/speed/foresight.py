@@ -64,6 +64,7 @@ CASES = {
     ),
     "1000 probes": lambda _: _gas([32, 32], 500, output=_probes(1000, 2)),
     "32 species, 1000 probes": lambda _: _plasma([32], 20, 32, output=_probes(1000, 1)),
+    "the same in 3D": lambda _: _plasma([4, 4, 4], 20, 32, output=_probes(1000, 3)),
     "32 species in 2D": lambda _: _plasma([64, 64], 2, 32),
     "1000 frames": lambda _: _frames(_gas([32], 100), 1000, "rho"),
     "frames of A3": lambda _: _frames(_plasma([400, 400], 2), 2, "A3"),

@@ -98,7 +98,7 @@ def test_check_estimates_without_running():
     assert "does not balance" in command("run", PLASMA, "--check", "--set", "equilibrium.rho=1").stderr
 
 
-@swept("case", ["a small job", "1000 frames", "32 species, 1000 probes", "an HDF5 table of 290 MB"], ["a small job"])
+@swept("case", ["a small job", "1000 frames", "32 species, 1000 probes", "a text table of 31 MB"], ["a small job"])
 def test_check_is_near_the_true_memory_and_disk(case, tmp_path):
     for ratio in foresight.foreseen_over_true(tmp_path, foresight.CASES[case](tmp_path)):
         assert 1 / 1.5 < ratio < 1.5

@@ -82,6 +82,11 @@ class Monitor:
         return True
 
     @classmethod
+    def other_bytes(cls, job: Job) -> int:
+        """The memory that it takes on every rank besides its `slots`, if that is much."""
+        return 0
+
+    @classmethod
     def record_bytes(cls, job: Job) -> int:
         """What its `values` add to a snapshot, if that is much."""
         return 0

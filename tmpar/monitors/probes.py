@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from mpi4py import MPI
 
+from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import place_in_words
-from tmpar.domain.domain import Solution
 from tmpar.job.model import Job, Part
 from tmpar.kernels.block.layout import places_of
 from tmpar.monitors.monitor import Json, Monitor, Notice, Saved, Scene, least_energy
@@ -21,6 +21,8 @@ _LEAST_JUMP = 0.02  # of the widest range over the mesh, among the components of
 _FAINTEST = 1e-5  # of their greatest size
 _OFTEN = 0.25  # of the looks. A shock that passes is not met so often.
 _MOST_NAMED = 5
+_COPIES_IN_A_LOOK = 10  # of one system's traces
+_BYTES_IN_SAVING = 150  # the memory for one variable at one probe, as Python's numbers and as text
 _BYTES_OF_SUMS = 20  # of one variable at one probe, as text. Most are 0.
 
 
@@ -42,15 +44,29 @@ class ProbeSupport(Monitor):
     def record_bytes(cls, job: Job) -> int:
         return _BYTES_OF_SUMS * len(job.probes) * sum(len(part.system.primitive_names) for part in job.parts)
 
+    @classmethod
+    def other_bytes(cls, job: Job) -> int:
+        basis, sizes = (
+            Basis(job.mesh.dimension, job.degree),
+            [part.system.size * (1 + part.is_held) for part in job.parts],
+        )
+        on_faces = (
+            2 * basis.dimension * basis.face.point_count * (sum(sizes) + _COPIES_IN_A_LOOK * job.parts[0].system.size)
+        )
+        return len(job.probes) * (8 * on_faces + _BYTES_IN_SAVING * sum(sizes))
+
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
         job, rest = self.job, self.stepper.equilibrium()
         self._schedule = Schedule(job)
         self._find_cells()
         self._names = [part.member.prefix + name for part in job.parts for name in part.system.primitive_names]
-        self._at_start, _ = self._on_faces(self.stepper.integrator.state)
-        are_held = [[[[part.is_held]]] for part in job.parts for _ in part.system.primitive_names]
-        self._own_jumps = np.where(are_held, self._on_faces(rest)[1], 0.0) if rest else 0.0
+        self._at_start = [
+            self._on_faces(*each)[0].copy() for each in zip(job.parts, self.stepper.integrator.state, strict=True)
+        ]
+        self._own_jumps = [
+            self._on_faces(part, rest[n])[1] if rest and part.is_held else 0.0 for n, part in enumerate(job.parts)
+        ]
         shape = len(self._names), len(job.probes)
         self._signals, self._doubts, self._shares = np.zeros((3, *shape))  # the greatest; the count and sum of ratios
         self._looks = 0
@@ -90,10 +106,16 @@ class ProbeSupport(Monitor):
         both = np.array([inner, np.where(self._exists[1:, None, None], outer, inner)])
         return np.array([*system.primitive(system.state(np.moveaxis(both, 3, 0)))])[: len(system.primitive_names)]
 
-    def _on_faces(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-        """All systems' values, and their jumps."""
-        traces = np.concatenate([self._traces(*each) for each in zip(self.job.parts, solution, strict=True)])
+    def _on_faces(self, part: Part, field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and their jumps."""
+        traces = self._traces(part, field)
         return traces[:, 0], traces[:, 1] - traces[:, 0]
+
+    def _sizes(self, n: int) -> np.ndarray:
+        """For one system's variables at each probe: the greatest jump, change since the start, and spread."""
+        values, jumps = self._on_faces(self.job.parts[n], self.stepper.integrator.state[n])
+        differences = abs(jumps - self._own_jumps[n]), abs(values - self._at_start[n])
+        return np.array([*(each.max(axis=(1, 2)) for each in differences), np.ptp(values, axis=(1, 2))])
 
     def _extremes(self, part: Part, field: np.ndarray) -> np.ndarray:
         """The least and the greatest of each primitive, over the means."""
@@ -123,11 +145,9 @@ class ProbeSupport(Monitor):
     def look(self) -> Iterable[Notice]:
         if not self._schedule.is_due(self.stepper.clock.step):
             return ()
-        values, jumps = self._on_faces(self.stepper.integrator.state)
-        jumps = abs(jumps - self._own_jumps).max(axis=(1, 2))
-        change = values - self._at_start
-        self._signals = np.fmax(self._signals, abs(change).max(axis=(1, 2)))
-        ratios = np.fmin(jumps / np.fmax(self._signals, np.ptp(values, axis=(1, 2))), 1.0)
+        jumps, changes, spreads = np.concatenate([self._sizes(n) for n in range(len(self.job.parts))], axis=1)
+        self._signals = np.fmax(self._signals, changes)
+        ratios = np.fmin(jumps / np.fmax(self._signals, spreads), 1.0)
         is_doubtful = (ratios > _MOST_JUMP) & (jumps > self._least_jumps()[:, None])
         self._looks += 1
         self._doubts += is_doubtful

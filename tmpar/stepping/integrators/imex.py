@@ -100,7 +100,7 @@ class Imex(Integrator):
         stored_copies=2,
         wave_share=0.7,
         damping=0.07,  # between its implicit part's 0.04 and its explicit part's 0.13
-        cost=2.35,
+        cost=2.0,
         is_explicit=False,
         retries_before_explicit=4,
     )
