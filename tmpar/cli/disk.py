@@ -64,9 +64,10 @@ def _history_row(job: Job, names: list[str]) -> int:
     return sum(map(width, names))
 
 
-def _snapshot(job: Job) -> float:
+def _snapshot(job: Job, copies: float) -> float:
+    """With so many of the solution."""
     model, modes = job.model, len(Basis(job.mesh.dimension, job.degree).modes)
-    stored = len(model.conserved_names) * method_of(job).stored_copies
+    stored = len(model.conserved_names) * copies
     if any(part.equilibrium for part in job.parts):
         stored += len(stored_of_equilibrium(model))
     means = len(model.result_names) + len(job.quantities.marks)
@@ -98,8 +99,8 @@ def steps_of(job: Job, dt: float) -> float:
 
 
 def files_of(job: Job, steps: float, has_checkpoints: bool) -> Iterator[Files]:
-    count, snapshot = len(job.output_times) + 1, _snapshot(job)
-    yield Files("snapshots", count, snapshot)
+    count, snapshot = len(job.output_times) + 1, _snapshot(job, method_of(job).stored_copies)
+    yield Files("snapshots", count, (_snapshot(job, 1) + (count - 1) * snapshot) / count)
     if has_checkpoints:
         yield Files("checkpoints", KEPT_CHECKPOINTS, snapshot)
     others = _SUMMARY + len(to_json(job)) + _viewer_files(job, job.model.result_names, count)

@@ -97,7 +97,7 @@ class Imex(Integrator):
         stable_cfl=(1.071, 0.348, 0.178, 0.111),
         copies=7,
         spare_copies=0,
-        stored_copies=2,
+        stored_copies=1.4,  # one, or two if the limiters have acted
         wave_share=0.7,
         damping=0.07,  # between its implicit part's 0.04 and its explicit part's 0.13
         cost=2.0,
