@@ -100,7 +100,7 @@ class Imex(Integrator):
         stored_copies=1.4,  # one, or two if the limiters have acted
         wave_share=0.7,
         damping=0.07,  # between its implicit part's 0.04 and its explicit part's 0.13
-        cost=2.0,
+        cost=2.35,  # on the high side, so that the advice to take it promises no more than it gives
         is_explicit=False,
         retries_before_explicit=4,
     )
