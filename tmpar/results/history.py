@@ -11,6 +11,7 @@ from tmpar.errors import InputError
 from tmpar.results import files
 
 Columns = dict[str, np.ndarray]
+_MOST_VALUES = 2**25  # of a history that is thinned, since many probes make its rows long
 
 
 def read_history(directory: Path, most_rows: float = math.inf) -> Columns:
@@ -21,6 +22,8 @@ def read_history(directory: Path, most_rows: float = math.inf) -> Columns:
         with path.open(newline="", encoding="utf-8-sig") as file:
             reader = csv.reader(line for line in file if line.endswith(("\n", "\r")))
             names = next(reader)
+            if most_rows < math.inf:
+                most_rows = min(most_rows, max(_MOST_VALUES // max(len(names), 1), 2))
             for n, row in enumerate(filter(None, reader)):
                 if n % stride == 0:
                     rows.append(array.array("d", (float(value or "nan") for value in row)))
