@@ -27,6 +27,7 @@ from tmpar.terms import formula_sets, terms_of
 _LOADED_BYTES = 100e6  # Python, NumPy, HDF5 and MPI
 _WORKING_BYTES = 40e6  # loaded kernels, and buffers for output
 _COMPILER_BYTES = 100e6  # on rank 0
+PLOTTING_BYTES = 70e6  # on rank 0
 _FLUX_TEMPORARIES = 30  # numbers for each cell, most of them for a Fourier transform
 _LARGEST_TEMPORARY = 16 * 2**20
 _SET_UP_COPIES = 3  # NumPy's temporaries, in copies of one row

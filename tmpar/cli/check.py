@@ -15,7 +15,7 @@ from tmpar.decomposition.watched import WORLD
 from tmpar.domain.domain import rank_grid
 from tmpar.errors import InputError
 from tmpar.job.model import Job
-from tmpar.memory import check_memory, peak_bytes, readable
+from tmpar.memory import PLOTTING_BYTES, check_memory, peak_bytes, readable
 from tmpar.output.directory import occupied, refuse_own_source
 from tmpar.output.resume import survey
 from tmpar.results import files
@@ -52,6 +52,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     dt, more_lines, foreseen = on_root(world, lambda: sampled(job))
     steps = steps_of(job, dt)
     on_root_rank, on_others = peak_bytes(job, grid, is_root=True), peak_bytes(job, grid, is_root=False)
+    on_root_rank += PLOTTING_BYTES * options.plot
     kinds = list(files_of(job, steps, has_checkpoints=bool(options.checkpoint_every or options.wall_time)))
     stored = sum(each.count * each.each for each in kinds)
     free = shutil.disk_usage(next(folder for folder in directory.absolute().parents if os.path.exists(folder))).free
@@ -61,7 +62,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
         ("decomposition", f"{' x '.join(map(str, grid.shape))} ranks, up to {block} cells each"),
         (
             "memory",
-            f"{readable(on_root_rank)} per rank at most, {readable(on_root_rank + on_others * (grid.size - 1))} in all",
+            f"{readable(on_root_rank)} per rank, {readable(on_root_rank + on_others * (grid.size - 1))} in all",
         ),
         ("step", f"about {dt:.3g} at first, so about {steps:.3g} steps of {math.prod(job.mesh.cells):,} cells"),
         *more_lines,
