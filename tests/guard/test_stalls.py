@@ -39,6 +39,14 @@ def slowed(module, name, seconds, when="rank == 0"):
     """)
 
 
+def assert_speaks_twice_and_then_stalls(script):
+    job_file(WAVE)
+    line = ["mpirun", "-n", "2", sys.executable, "-c", script]
+    done = subprocess.run(line, env=ENVIRONMENT | STALL, capture_output=True, text=True, timeout=200)
+    assert (done.returncode != 0, done.stdout.count("twice")) == (True, 2)
+    assert "no rank has made progress" in done.stderr
+
+
 def test_a_frozen_rank_ends_every_rank_with_a_message():
     with started("run", job_file(ENDLESS), "--checkpoint-every", "0.1s", ranks=3, env=STALL) as process:
         wait_for(lambda: any(Path("out").glob("checkpoint-*")))
@@ -100,11 +108,7 @@ try:
 except SystemExit:
     time.sleep(500)
 """
-    job_file(WAVE)
-    line = ["mpirun", "-n", "2", sys.executable, "-c", script]
-    done = subprocess.run(line, env=ENVIRONMENT | STALL, capture_output=True, text=True, timeout=200)
-    assert (done.returncode != 0, done.stdout.count("twice")) == (True, 2)
-    assert "no rank has made progress" in done.stderr
+    assert_speaks_twice_and_then_stalls(script)
 
 
 @pytest.mark.sweep
@@ -127,11 +131,7 @@ try:
 except SystemExit:
     time.sleep(500)
 """
-    job_file(WAVE)
-    line = ["mpirun", "-n", "2", sys.executable, "-c", script]
-    done = subprocess.run(line, env=ENVIRONMENT | STALL, capture_output=True, text=True, timeout=200)
-    assert (done.returncode != 0, done.stdout.count("twice")) == (True, 2)
-    assert "no rank has made progress" in done.stderr
+    assert_speaks_twice_and_then_stalls(script)
 
 
 @pytest.mark.sweep
