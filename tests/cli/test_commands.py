@@ -154,7 +154,8 @@ def test_the_commands_serve_3d():
     assert "2 x 1 x 2 ranks, up to 5 x 5 x 2 cells each" in checked
     assert command("run", job, "--plot").returncode == 0
     assert Path("out/job/overview.png").exists()
-    assert f"snapshots of {8 * 180 * (10 + 10 * 17) / 1000:.3g} kB" in checked
+    size = Path("out/job/snapshot-00001.h5").stat().st_size
+    assert float(re.search(r"snapshots of (\S+) kB", checked)[1]) == pytest.approx(size / 1e3, rel=0.01)
     assert Path("out/job/snapshot-00001.h5").stat().st_size == pytest.approx(8 * 180 * 180, rel=0.1)
     info = command("info", "out/job").stdout
     assert "9 x 5 x 4 cells on [0, 1] x [0, 2] x [0, 0.5]" in info
