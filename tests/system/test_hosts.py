@@ -63,7 +63,10 @@ def test_a_plasma_has_the_bytes_of_one_rank_and_resumes_after_a_remote_rank_is_k
     wait_for(has_checkpoint)
     os.kill(ranks_among(hosts.processes("b"))[3], signal.SIGKILL)
     assert process.wait(60) not in (0, 75)
-    assert re.findall(r"rank (\d+) \(process \d+ on (\w+)\) died", log()) == [("3", "b")]
+    # MPICH itself may crash in a rank that sends to the dead one, which is then rightly named too.
+    dead = {("3", "b"), *((str(n), "aab"[n]) for n in range(3) if "Segmentation fault" in log(str(n)))}
+    named = set(re.findall(r"rank (\d+) \(process \d+ on (\w+)\) died", log()))
+    assert {("3", "b")} <= named <= dead
     for path in Path().glob("*.log"):
         path.unlink()
     assert launch(*arguments).wait(200) == 0, log()
