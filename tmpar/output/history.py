@@ -26,7 +26,7 @@ from tmpar.stepping.stepper import Stepper
 from tmpar.terms import PEAK_NAMES
 
 _MOST_ROWS, _MOST_BYTES = 256, 2**24  # between two flushes
-_BYTES_OF_A_COLUMN = 350  # its name, and a value as text, in Python's objects
+_BYTES_OF_A_COLUMN = 250  # its name, and a value as text, in Python's objects
 
 
 def _probed_bytes(job: Job) -> int:
