@@ -264,13 +264,14 @@ def restore(stepper: Stepper, path: Path) -> tuple[int, Memory]:
     Raises DamagedFile, and may then be called again.
     """
     domain, checksum, state = stepper.domain, _Checksum(), stepper.integrator.state
+    rest = stepper.equilibrium()  # which may communicate, so it cannot stand in `together`
     with together(domain.comm), reading(path) as file:
         stored_mesh(file)  # which checks the faces
         header, saved = dict(file.attrs), dict(file["restart"].attrs)
         times = zip(saved["earlier_times"].tolist(), saved["earlier_steps"].tolist(), strict=True)
         levels = [Level(domain.new_solution(), time, step) for time, step in times]
         fields = {"coefficients": state} | {f"restart/earlier_{n}": level.state for n, level in enumerate(levels)}
-        for name, array in _arrays(domain, state, stepper.equilibrium(), [level.state for level in levels]).items():
+        for name, array in _arrays(domain, state, rest, [level.state for level in levels]).items():
             _read(domain, file[name], array, checksum, fields.get(name))
         record = _read_record(file["restart"], int(header["format_version"]))
         memory = _read_memory(domain, file, record, checksum)
