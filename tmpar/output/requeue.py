@@ -17,7 +17,7 @@ def batch_job() -> BatchJob | None:
 
 def holds_own_run(directory: Path) -> bool:
     """Whether the results there come from this very command, before its job was requeued."""
-    now, launches = batch_job(), earlier_launches(directory)
-    if not (now and launches):
+    now = batch_job()
+    if not (now and now["restarts"] and (launches := earlier_launches(directory))):
         return False
     return any(launches[-1].get("slurm") == now | {"restarts": count} for count in range(now["restarts"]))
