@@ -95,7 +95,7 @@ class _Caller(_Warner):
 
     def wishes(self, simulation: Simulation) -> tuple[bool, bool]:
         recorder = simulation.recorder
-        stop, save = self._deadlines.wishes(*((recorder.saved_step, recorder.save_seconds) if recorder else (-1, 0.0)))
+        stop, save = self._deadlines.wishes(*((recorder.saved_step, recorder.stop_seconds) if recorder else (-1, 0.0)))
         return stop or bool(self.interrupts), save
 
     def stepped(self, simulation: Simulation) -> bool:

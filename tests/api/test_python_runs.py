@@ -14,6 +14,8 @@ from support.processes import wait_for
 from support.runs import history, load, summary
 
 import tmpar
+from tmpar.guard import ward
+from tmpar.output import viewers
 
 LONG = WAVE | {"time": {"end": 1e4}}
 
@@ -22,6 +24,23 @@ LONG = WAVE | {"time": {"end": 1e4}}
 def test_a_time_limit_stops_a_run_that_can_go_on(limit):
     result = tmpar.solve(load(LONG), output="out", wall_time=limit)
     assert (result.status, tmpar.open_snapshot("out").step) == ("stopped", result.steps)
+
+
+@pytest.mark.parametrize("output", [{"every": 0.01}, {"frames": {"every": 0.01}}], ids=["snapshots", "frames"])
+@pytest.mark.parametrize("limit", [70, 100, 130])
+def test_a_time_limit_leaves_room_for_the_viewer_files_of_a_long_series(limit, output, monkeypatch):
+    """On a clock of its own, by which a step takes 0.5 s and the viewer files 0.1 s for each file that they list."""
+    seconds, write = [0.0], viewers.write_xdmf
+
+    def write_slowly(*arguments):
+        seconds.append(0.1 * len(arguments[4]))
+        write(*arguments)
+
+    monkeypatch.setattr(ward, "now", lambda: sum(seconds))
+    monkeypatch.setattr(viewers, "write_xdmf", write_slowly)
+    job = load(WAVE | {"time": {"end": 10, "dt": 0.01}, "output": output}, mesh__cells=[4])
+    assert tmpar.solve(job, output="out", wall_time=limit, callback=lambda _: seconds.append(0.5)).status == "stopped"
+    assert 0.6 * limit < sum(seconds) < limit
 
 
 def test_checkpoints():

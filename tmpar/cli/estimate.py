@@ -32,7 +32,7 @@ class _Console(Watcher):
         self._deadlines.restart_clock()
 
     def wishes(self, simulation: Simulation) -> tuple[bool, bool]:
-        return self._deadlines.wishes(saved_step=-1, save_seconds=0.0)
+        return self._deadlines.wishes(saved_step=-1, stop_seconds=0.0)
 
     def stepped(self, simulation: Simulation) -> bool:
         if self._speaks:

@@ -50,7 +50,7 @@ class _Console(Watcher):
 
     def wishes(self, simulation: Simulation) -> tuple[bool, bool]:
         assert simulation.recorder is not None
-        return self.deadlines.wishes(simulation.recorder.saved_step, simulation.recorder.save_seconds)
+        return self.deadlines.wishes(simulation.recorder.saved_step, simulation.recorder.stop_seconds)
 
     def stepped(self, simulation: Simulation) -> bool:
         if self._speaks:

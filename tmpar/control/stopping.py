@@ -73,15 +73,15 @@ class Deadlines:
     def restart_clock(self) -> None:
         self._asked = ward.now()
 
-    def wishes(self, saved_step: int, save_seconds: float) -> tuple[bool, bool]:
+    def wishes(self, saved_step: int, stop_seconds: float) -> tuple[bool, bool]:
         """Whether to stop after the coming step, and whether to save a checkpoint then."""
         now = ward.now()
         step_seconds = now - self._asked
         self._asked = now
         if saved_step != self._saved_step:
             self._saved_step, self._saved = saved_step, now
-        # Room for this step, the one that going on would add, and a restart point.
-        reserve = 2 * step_seconds + 2 * save_seconds
+        # Room for this step, the one that going on would add, the output that these may write, and the stop's own.
+        reserve = 2 * step_seconds + 2 * stop_seconds
         is_late = self._wall_time is not None and now - self._launched + reserve > 0.99 * self._wall_time
         if _received or is_late:
             self.reason = _received[0] if _received else "--wall-time"

@@ -47,7 +47,12 @@ class Recorder:
         self.earlier_launches: list[LaunchSummary] = []
         self.saved_step = -1
         self.saved_path = directory
-        self.save_seconds = 0.0
+        self._save_seconds = 0.0
+
+    @property
+    def stop_seconds(self) -> float:
+        """What a stop would take now: a restart point, and the viewer files. Only rank 0 knows the latter."""
+        return self._save_seconds + self._series.seconds + (self.frames.series.seconds if self.frames else 0.0)
 
     def resume(self, survey: Survey) -> Memory | None:
         """Restore the stepper from the newest whole restart point, if any. Returns what that has of the monitors."""
@@ -104,7 +109,7 @@ class Recorder:
         self.history.flush(sync=True)
         restart.save(self._stepper, self._panel.memory(), self._directory / name, count)
         self.saved_step, self.saved_path, self._count = self._stepper.clock.step, self._directory / name, count
-        self.save_seconds = ward.now() - began
+        self._save_seconds = ward.now() - began
 
     def snapshot(self) -> None:
         """Unless there is one of this time already."""

@@ -12,6 +12,7 @@ from tmpar.output.vtkhdf import write_grid, write_vtkhdf
 from tmpar.output.xdmf import write_xdmf
 from tmpar.results import files
 
+_LONG = 20  # files in a series. The cost of a shorter one is slight, and does not go with its length.
 _REST = 20  # the files are rewritten whole, so a long series waits this many times their own cost
 
 
@@ -27,7 +28,12 @@ class Series:
         self._title = title
         self._dtype = dtype
         self.times: dict[str, float] = {}
-        self._listed, self._due = 0, 0.0
+        self._listed, self._due, self._seconds_each = 0, 0.0, 0.0
+
+    @property
+    def seconds(self) -> float:
+        """What an update would take now, by the latest one."""
+        return self._seconds_each * len(self.times)
 
     def update(self, now: bool = False) -> None:
         if len(self.times) == self._listed or not (now or ward.now() >= self._due):
@@ -41,5 +47,6 @@ class Series:
         with files.replacing(self._path.with_suffix(".xdmf")) as temporary:
             write_xdmf(temporary, self._mesh, self._variables, self._title, self.times, self._dtype)
         self._listed = len(self.times)
-        if self._listed > 20:
-            self._due = began + _REST * (ward.now() - began)
+        if self._listed > _LONG:
+            self._seconds_each = (ward.now() - began) / self._listed
+            self._due = began + _REST * self.seconds
