@@ -152,7 +152,7 @@ class Simulation:
         require_shared(self.comm, directory)
         if has_hints and (note := hints.unheeded(parallel.reported_hints(self.comm, directory))):
             self.warn(note)
-        return on_root(self.comm, lambda: survey(directory, self.job)) if resume else None
+        return survey(self.comm, directory, self.job) if resume else None
 
     def _resume_or_start(self, found: Survey | None) -> bool:
         """Returns whether it has resumed."""

@@ -1,5 +1,6 @@
 """The stored files are the same, byte for byte, on any number of ranks."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from support.runs import history, solve
 from support.stretching import roughly, smoothly
 
 from tmpar.decomposition.blocks import RankGrid
+from tmpar.stepping import rest
 
 pytestmark = pytest.mark.mpi(min_size=16)
 TRANSPORT = {  # the electrons' heat flux is advanced apart, and the ions' is not
@@ -74,6 +76,42 @@ def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypa
         assert ranks < 8 or min(summary["rank_grid"]) == 2
         assert Path(f"{ranks}/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
     assert_same_bits_in_parts(on_ranks, (12, 2, 8), table, settings)
+
+
+@pytest.mark.sweep
+def test_same_bits_where_only_the_larger_blocks_drop_their_equilibrium(on_ranks, monkeypatch):
+    """Projecting it again is collective, so all ranks must choose alike. The limiter acts on this one."""
+    table = {key: value for key, value in SWIRL_3D.items() if key != "initial"}
+    settings = {
+        "mesh__cells": [5, 3, 3],
+        "potential__W": "12 * sin(X)^2",
+        "equilibrium": {"rho": "exp(-W / 2) * (1 + (abs(y - 1) < 0.3))", "p": "exp(-W / 2)", "p11": "rho"},
+        "time": {"end": 4e-5, "dt": 1e-5},
+    }
+    drift = on_ranks(1, lambda comm: solve(table, output="1", comm=comm, **settings).summary["drift"])
+    monkeypatch.setattr(rest, "_MOST_CELLS_KEPT", 20)  # which two ranks straddle, and eight do not reach
+    on_two = on_ranks(2, lambda comm: solve(table, output="2", comm=comm, **settings).summary["drift"])
+    assert on_two["rho"] == pytest.approx(drift["rho"], rel=1e-12)
+    assert Path("2/snapshot-00001.h5").read_bytes() == Path("1/snapshot-00001.h5").read_bytes()
+    assert_same_bits_in_parts(on_ranks, (2, 8, 2), table, settings)
+
+
+def test_the_ranks_share_a_resume_among_damaged_and_later_files(on_ranks):
+    settings = {"output__every": 0.004, "output__frames__every": 0.002, "time__end": 0.02}
+
+    def spoil(comm):
+        solve(SWIRL, output="whole", comm=comm, **settings)
+        shutil.copytree("whole", "out")
+        for name in ("snapshot-00005.h5", "snapshot-00004.h5", "frame-00009.h5"):
+            Path("out", name).write_bytes(b"torn")
+
+    on_ranks(1, spoil)
+    summary = on_ranks(4, lambda comm: solve(SWIRL, output="out", resume=True, comm=comm, **settings).summary)
+    assert [text.split()[-1] for text in summary["warnings"]] == [
+        f"{name}.h5.damaged." for name in ("snapshot-00004", "snapshot-00005", "frame-00009")
+    ]
+    for path in (*Path("whole").glob("*.h5"), *Path("whole").glob("*.xdmf")):
+        assert Path("out", path.name).read_bytes() == path.read_bytes(), path.name
 
 
 @pytest.mark.sweep

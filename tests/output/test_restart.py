@@ -45,7 +45,6 @@ def test_stopping_and_resuming_changes_no_bit(table, integrator):
     assert [launch["first_step"] for launch in summary("parts")["launches"]] == [0, 1, 2, 7]
 
 
-@pytest.mark.filterwarnings("ignore::tmpar.TmparWarning")
 @swept("integrator", ["ssp-rk3", "ssp-ms3"], ["ssp-rk3"])
 def test_an_equilibrium_that_is_not_kept_in_memory_changes_no_byte(integrator, monkeypatch):
     """Its well is so steep that the limiter acts on it, and it jumps within cells."""

@@ -7,6 +7,8 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from mpi4py import MPI
+
 from tmpar.cli.disk import Files, files_of, steps_of
 from tmpar.cli.forecast import sampled
 from tmpar.cli.jobs import outline, table_lines
@@ -36,7 +38,7 @@ def _directory_warnings(job: Job, directory: Path, options: argparse.Namespace) 
     if nearest != directory or options.overwrite:
         return []
     if options.resume:
-        return list(survey(directory, job).damaged.values())
+        return list(survey(MPI.COMM_SELF, directory, job).damaged.values())
     return [occupied(directory)] if files.results(directory) else []
 
 

@@ -4,7 +4,7 @@ import array
 import contextlib
 import pickle
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from mpi4py import MPI
@@ -13,6 +13,7 @@ from tmpar.errors import TmparError
 from tmpar.guard import ward
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 
 def _sleep_through(start: Callable[..., MPI.Request], *arguments: object) -> None:
@@ -72,3 +73,11 @@ def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
         if comm.rank == 0:
             result = work()
     return comm.bcast(result)
+
+
+def shared_out(comm: MPI.Comm, work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    """Collective: each rank does the work for some of the items, and all get every result, or an error."""
+    with together(comm):
+        own = [work(item) for item in items[comm.rank :: comm.size]]
+    shares = comm.allgather(own)
+    return [shares[n % comm.size][n // comm.size] for n in range(len(items))]

@@ -20,11 +20,11 @@ from tmpar.output import directory as output_directory
 from tmpar.output.flux import block_flux, in_rows
 from tmpar.output.parallel import write_together
 from tmpar.output.restart import block_array
-from tmpar.output.resume import set_aside
+from tmpar.output.resume import read_each, set_aside
 from tmpar.output.viewers import Series
 from tmpar.results import files
 from tmpar.results.frame import Frame
-from tmpar.results.stored import VERSIONS, DamagedFile, store_mesh, with_checksum
+from tmpar.results.stored import VERSIONS, store_mesh, with_checksum
 from tmpar.stepping.stepper import Stepper
 
 _SINGLE_RANGE = 1e-31, 3.4e38  # of a field's largest value, within which single precision keeps its 7 digits
@@ -34,30 +34,29 @@ class KeptFrame(NamedTuple):
     name: str
     time: float
     fields: list[str]
-    dtype: str
 
 
-def keep_until(directory: Path, time: float) -> tuple[dict[int, KeptFrame], list[str]]:
-    """Remove the frames after a restart point, as the run will write them again.
+def _summary_of(path: Path) -> KeptFrame:
+    frame = Frame(path)
+    return KeptFrame(path.name, frame.time, frame.fields)
+
+
+def keep_until(comm: MPI.Comm, directory: Path, time: float) -> tuple[dict[int, KeptFrame], list[str]]:
+    """Collective. Remove the frames after a restart point, as the run will write them again.
 
     Returns the others by their number, and warnings.
     """
-    kept, later, damaged = {}, [], {}
-    for number, path in files.numbered(directory, "frame").items():
-        try:
-            frame = Frame(path)
-        except DamagedFile as error:
-            damaged[path] = error
-            continue
-        if frame.time > time:
-            later.append(path)
-        else:
-            kept[number] = KeptFrame(path.name, frame.time, frame.fields, frame._dtype)
-    if later or damaged:
-        output_directory.remove_viewer_files(directory)
-    for path in reversed(later):
-        output_directory.remove(path)
-    return kept, [f"{error} It is now {set_aside(path, 'damaged').name}." for path, error in damaged.items()]
+    whole, damaged = read_each(comm, directory, "frame", _summary_of)
+    later = [path for path, frame in whole.values() if frame.time > time]
+
+    def clear() -> list[str]:
+        if later or damaged:
+            output_directory.remove_viewer_files(directory)
+        for path in reversed(later):
+            output_directory.remove(path)
+        return [f"{cause} It is now {set_aside(path, 'damaged').name}." for path, cause in damaged.items()]
+
+    return {number: frame for number, (_, frame) in whole.items() if frame.time <= time}, on_root(comm, clear)
 
 
 def _times_with(fields: Iterable[str], kept: Mapping[int, KeptFrame]) -> dict[str, float]:
@@ -66,8 +65,8 @@ def _times_with(fields: Iterable[str], kept: Mapping[int, KeptFrame]) -> dict[st
 
 def list_for_viewers(directory: Path, kept: Mapping[int, KeptFrame], job: Job) -> None:
     """For a launch that adds no frames to them."""
-    latest = kept[max(kept)]
-    series = Series(directory, "frames", job.mesh, latest.fields, job.title, latest.dtype)
+    latest = Frame(directory / kept[max(kept)].name)
+    series = Series(directory, "frames", job.mesh, latest.fields, job.title, latest._dtype())
     series.times = _times_with(latest.fields, kept)
     series.update()
 

@@ -88,7 +88,7 @@ class Recorder:
 
     def _resume_frames(self) -> None:
         """Those of an earlier launch are cut back even if this one writes none."""
-        kept, warnings = self._on_root(lambda: keep_until(self._directory, self._stepper.clock.time))
+        kept, warnings = keep_until(self._domain.comm, self._directory, self._stepper.clock.time)
         for warning in warnings:
             self._warn(warning)
         if self.frames:

@@ -2,14 +2,20 @@
 
 import itertools
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from mpi4py import MPI
+
+from tmpar.decomposition.collective import on_root, shared_out
 from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.job.record import refuse_changes
 from tmpar.results import files
 from tmpar.results.stored import DamagedFile, Header, reading
+
+T = TypeVar("T")
 
 
 class Survey(NamedTuple):
@@ -18,28 +24,50 @@ class Survey(NamedTuple):
     damaged: dict[Path, str]
 
 
-def survey(directory: Path, job: Job) -> Survey:
-    """Reads only the headers. Refuses a job that does not continue what is there."""
-    steps, times, damaged = {}, {}, {}
-    for kind in ("checkpoint", "snapshot"):
-        for path in files.numbered(directory, kind).values():
-            try:
-                header = _header(path)
-            except DamagedFile as error:
-                damaged[path] = str(error)
-                continue
-            steps[path] = header.step
-            if kind == "snapshot":
-                times[path.name] = header.time
+def read_each(
+    comm: MPI.Comm, directory: Path, kind: str, read: Callable[[Path], T]
+) -> tuple[dict[int, tuple[Path, T]], dict[Path, str]]:
+    """Collective. What `read` gives for each file of a kind, by its number; and what is wrong with the damaged ones.
+
+    The ranks share the work, as there may be 100,000.
+    """
+
+    def attempt(path: Path) -> T | DamagedFile:
+        try:
+            return read(path)
+        except DamagedFile as error:
+            return error
+
+    paths = on_root(comm, lambda: files.numbered(directory, kind))
+    whole, damaged = {}, {}
+    for (number, path), found in zip(paths.items(), shared_out(comm, attempt, [*paths.values()]), strict=True):
+        if isinstance(found, DamagedFile):
+            damaged[path] = str(found)
+        else:
+            whole[number] = path, found
+    return whole, damaged
+
+
+def survey(comm: MPI.Comm, directory: Path, job: Job) -> Survey:
+    """Collective. Reads only the headers. Refuses a job that does not continue what is there."""
+    checkpoints, damaged = read_each(comm, directory, "checkpoint", _moment)
+    snapshots, also_damaged = read_each(comm, directory, "snapshot", _moment)
+    steps = {path: step for path, (step, _) in (*checkpoints.values(), *snapshots.values())}
+    times = {path.name: time for path, (_, time) in snapshots.values()}
     candidates = sorted(steps, key=steps.__getitem__)[::-1]  # at the same step, a snapshot comes first
     if candidates:
-        require_continuation(candidates[0], job)
-    return Survey(candidates, times, damaged)
+        on_root(comm, lambda: require_continuation(candidates[0], job))
+    return Survey(candidates, times, damaged | also_damaged)
 
 
 def _header(path: Path) -> Header:
     with reading(path) as file:
         return Header.of(file)
+
+
+def _moment(path: Path) -> tuple[int, float]:
+    header = _header(path)
+    return header.step, header.time
 
 
 def require_continuation(path: Path, job: Job) -> None:

@@ -14,10 +14,13 @@ class Frame(Stored):
 
     def _read_header(self, file: h5py.File) -> None:
         self.degree, self.fields = 0, file["means"].attrs["fields"].split()
-        self._dtype: str = file["means"][self.fields[0]].dtype.str
         self.means = Lazy(self._mean, self.fields)
         if any(file["means"][name].shape != self.cells[::-1] for name in self.fields):
             raise ValueError("its means do not fit its mesh")
+
+    def _dtype(self) -> str:
+        with self._reading() as file:
+            return file["means"][self.fields[0]].dtype.str
 
     def __repr__(self) -> str:
         return f"<Frame {self.path}: t = {self.time:g}, {', '.join(self.fields)}>"
