@@ -2,11 +2,12 @@
 
 For each batch, and for every system:
 
-    R = start + pending + weight transport + lag (start - unlimited)   the known terms
+    R = pending + weight transport + lag (start - unlimited)           the known terms
     out = R + change,  with change = tau sources(out)                  `physics/implicit.py`, then projected
     pending of each later stage += its weights times the transport and the change
 
-The last stage leaves a copy of `out` in place of its own pending sum, which is at hand in the cache.
+Each pending sum begins as `start`, which spares the later stages an array to read. The last stage leaves a copy of
+`out` in place of its own pending sum, which is at hand in the cache.
 """
 
 import itertools
@@ -81,7 +82,6 @@ class Weights(NamedTuple):
     transport: Real  # in this stage's own known terms. Weights of the transport are per unit of dt.
     first_later: Index  # the place in `Solutions.pending` of the next stage
     later: Array  # a record for each later stage: its weights of the transport and of the change
-    zeros: Array  # one record of a fluid
 
 
 LATER_STAGES = 3  # those after the first
@@ -106,9 +106,9 @@ class _Records(NamedTuple):
         return self.element.modes(systems[self.which][*leading, *self.at].deferred())
 
     def _so_far(self, stage: Index) -> list[Unknowns]:
-        """Its pending sum. Before a step's first terms, that of the step before is still there."""
-        pending = self.solutions.pending[self.which][stage, *self.at]
-        return self.element.modes(pending.unless(equals(self.weights.first_later, 0), self.weights.zeros[0]).deferred())
+        """Its pending sum. In the first stage that is the start, as the sum of the step before is still there."""
+        pending, start = self.solutions.pending[self.which][stage, *self.at], self.solutions.start[self.which][self.at]
+        return self.element.modes(pending.unless(equals(self.weights.first_later, 0), start).deferred())
 
     @property
     def out(self) -> list[Unknowns]:
@@ -137,8 +137,7 @@ class _Records(NamedTuple):
         self._add_to_pending(_OF_TRANSPORT, transports, weights.dt, starts=True)
 
         def known(start: Unknowns, unlimited: Unknowns, pending: Unknowns, transport: Unknowns) -> Unknowns:
-            moved = pending + (weights.transport * weights.dt) * transport
-            return start + (moved + weights.lag * (start - unlimited))
+            return pending + ((weights.transport * weights.dt) * transport + weights.lag * (start - unlimited))
 
         starts, pending = map(self._modes, (solutions.start, solutions.unlimited)), self._so_far(weights.own)
         looped(known, *starts, pending, transports, into=Target(solutions.out[self.which][self.at]))

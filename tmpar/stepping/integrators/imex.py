@@ -143,7 +143,6 @@ class Imex(Integrator):
         if self._charged:
             n, ledger = self._charged[0]
             self._note_kick = domain.kernel(note_kick, domain.element(job.parts[n]), ledger, state[n], state[n], 0.0)
-        self._zeros = allocate(1, stiff.slots)
         self._later = [_later_weights(stage) for stage in range(_STAGE_COUNT)]
         self._solve = domain.kernel(
             solve_stage, stiff, self._fixtures, self._solutions(state, state), self._weights(0, 0.0)
@@ -158,7 +157,6 @@ class Imex(Integrator):
             transport=_A[stage][stage],
             first_later=stage,
             later=self._later[stage],
-            zeros=self._zeros,
         )
 
     def _begin(self, interval: Interval) -> tuple[Solution, Solution]:
@@ -195,7 +193,9 @@ class Imex(Integrator):
             is_last = stage == _STAGE_COUNT - 1
             equations.stage_rate(stage, self.trial if stage else start, self.trial)
             self._applied.set_time(time + sum(_B[stage]) * dt)
-            self._solve(self._fixtures, self._solutions(start, unlimited), self._weights(stage, dt))
+            # A later stage needs only their difference. If that is none, any array that is in the cache will do.
+            ends = (self.trial, self.trial) if stage and unlimited is start else (start, unlimited)
+            self._solve(self._fixtures, self._solutions(*ends), self._weights(stage, dt))
             equations.set_worth(float(is_last))
             equations.limit(self.trial, measure=is_last, fluids_only=not is_last)
         self._is_limited = equations.has_limited()
