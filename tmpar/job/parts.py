@@ -12,7 +12,7 @@ from tmpar.formulas.formula import Formula
 from tmpar.job.keys import FIELD_FLUXES, FIELD_SURFACES
 from tmpar.job.model import Field, Part, Setting, Species, StateFormula
 from tmpar.job.scales import representable
-from tmpar.job.sources import source_of, source_warnings
+from tmpar.job.sources import require_common, source_of
 from tmpar.job.states import (
     STATE_TABLES,
     Table,
@@ -48,8 +48,8 @@ def _fluid(
     prefix, mesh = member.name and f"species.{member.name}.", setting.mesh
     read = functools.partial(fluid_state, scope, mesh)
     states, source = states_of(prefix, own, read), source_of(earlier, mesh, member)
-    if earlier and not (source or member.name):
-        list(source_warnings(earlier, (member,)))  # which says what the snapshot has instead
+    if earlier and not member.name:
+        require_common(earlier, [member])
     if not (states or source):
         raise InputError(
             f"{prefix[:-1] or 'the job'} needs an [{prefix}initial] table, or an [{prefix}exact] or "

@@ -18,7 +18,7 @@ from tmpar.job.layers import layers_of
 from tmpar.job.meshes import dimension_of, mesh_of, steep_widths
 from tmpar.job.model import Frames, Job, Part, Setting, Species
 from tmpar.job.parts import applied_field, check_periodic, evolved_field, fluids, light_speed, permittivity
-from tmpar.job.sources import earlier_run, source_warnings
+from tmpar.job.sources import earlier_run, require_common, source_warnings
 from tmpar.job.states import STATE_TABLES
 from tmpar.job.transport import pairs
 from tmpar.language.quantities import Quantities, field_names
@@ -53,9 +53,10 @@ def _max_step(scope: Scope, table: Mapping[str, Any]) -> Formula | None:
 
 def _times(key: str, every: float | None, listed: list[float], start: float, end: float) -> tuple[float, ...]:
     """The multiples of `every`, and the `listed` times, after the start. The end comes last."""
+    too_many = f"{key} for more than {MAX_SNAPSHOTS} {'frames' if 'frames' in key else 'snapshots'}, the limit."
     if every and (end - start) / every >= MAX_SNAPSHOTS:
-        listed = [start + (end - start) * n / MAX_SNAPSHOTS for n in range(MAX_SNAPSHOTS + 1)]
-    elif every:  # in decimal, so that three times 0.1 is the 0.3 that a user would type
+        raise InputError(too_many)
+    if every:  # in decimal, so that three times 0.1 is the 0.3 that a user would type
         multiples = range(math.floor(start / every), math.floor(end / every) + 1)
         listed = [*listed, *(float(n * Decimal(repr(every))) for n in multiples)]
     times = [end]
@@ -63,9 +64,7 @@ def _times(key: str, every: float | None, listed: list[float], start: float, end
         if start + _SAME_TIME * abs(start) < time < times[-1] - _SAME_TIME * abs(times[-1]):
             times.append(time)
     if len(times) >= MAX_SNAPSHOTS:
-        raise InputError(
-            f"{key} for more than {MAX_SNAPSHOTS} {'frames' if 'frames' in key else 'snapshots'}, the limit."
-        )
+        raise InputError(too_many)
     return tuple(reversed(times))
 
 
@@ -198,6 +197,8 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
     members = tuple(part.member for part in parts)
     quantities = Quantities(table, Model(members), setting.mesh, setting.bodies.numbers, scope)
     quantities.check()
+    if earlier:
+        require_common(earlier, members)
     about_source = source_warnings(earlier, members) if earlier else ()
     job = Job(
         **vars(setting),

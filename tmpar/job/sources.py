@@ -9,6 +9,7 @@ from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
 from tmpar.job.model import Origin
 from tmpar.physics.model import Member
+from tmpar.physics.system import System
 from tmpar.results.snapshot import Snapshot, open_snapshot
 
 _SLACK = 1e-12  # of the domain's length
@@ -75,19 +76,24 @@ def source_of(snapshot: Snapshot | None, mesh: Mesh, member: Member) -> Origin |
     return None
 
 
-def source_warnings(snapshot: Snapshot, members: tuple[Member, ...]) -> Iterator[str]:
+def _names(members: Iterable[Member]) -> str:
+    return ", ".join(each.name or _FLUIDS_BY_SIZE.get(each.system.size, "the field") for each in members)
+
+
+def _by_identity(members: Iterable[Member]) -> dict[tuple[str, System], Member]:
+    return {(each.name, each.system): each for each in members}
+
+
+def require_common(snapshot: Snapshot, members: Sequence[Member]) -> None:
     """Refuses a snapshot that has nothing for the job."""
+    stored = snapshot._model.members
+    if _by_identity(stored).keys().isdisjoint(_by_identity(members)):
+        raise InputError(f"initial.from: {snapshot.path} has {_names(stored)}, but the job has {_names(members)}.")
 
-    def names(which: Iterable[Member]) -> str:
-        return ", ".join(each.name or _FLUIDS_BY_SIZE.get(each.system.size, "the field") for each in which)
 
-    stored = {(each.name, each.system): each for each in snapshot._model.members}
-    ours = {(each.name, each.system): each for each in members}
-    if stored.keys().isdisjoint(ours):
-        raise InputError(
-            f"initial.from: {snapshot.path} has {names(stored.values())}, but the job has {names(members)}."
-        )
+def source_warnings(snapshot: Snapshot, members: Sequence[Member]) -> Iterator[str]:
+    stored, ours = _by_identity(snapshot._model.members), _by_identity(members)
     if dropped := [each for key, each in stored.items() if key not in ours]:
-        yield f"initial.from has {names(dropped)}, which the job leaves out."
+        yield f"initial.from has {_names(dropped)}, which the job leaves out."
     if changed := [each for key, each in ours.items() if stored.get(key, each) != each]:
-        yield f"initial.from has another charge or mass for {names(changed)}. Its rho is kept."
+        yield f"initial.from has another charge or mass for {_names(changed)}. Its rho is kept."
