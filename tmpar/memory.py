@@ -1,7 +1,6 @@
 """The memory that a job needs, and the refusal of one that cannot fit."""
 
 import math
-import resource
 
 import numpy as np
 from mpi4py import MPI
@@ -116,9 +115,10 @@ def check_memory(job: Job, grid: RankGrid, comm: MPI.Intracomm) -> None:
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     on_node, ranks = node.allreduce(to_come), node.size
     node.Free()
-    rooms = [(on_node, machine.free_memory(), f"on a node with {ranks} rank{'s' if ranks > 1 else ''}")]
-    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        rooms.append((to_come, max(0, address_space - machine.own_memory("VmSize")), "in one process"))
+    rooms = [
+        (on_node, machine.free_memory(), f"on a node with {ranks} rank{'s' if ranks > 1 else ''}"),
+        (to_come, machine.free_address_space(), "in one process"),
+    ]
     with together(comm):
         for needed, room, where in rooms:
             if room < needed:

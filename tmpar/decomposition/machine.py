@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import re
+import resource
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -55,6 +56,12 @@ def free_memory() -> float:
             held = (_entry(group / "memory.stat", name) for name in ("anon", "shmem", "total_rss", "total_shmem"))
             rooms.append(max(0.0, int(limit) - sum(each or 0.0 for each in held)))
     return min(rooms)
+
+
+def free_address_space() -> float:
+    """What this process may still map under `ulimit -v`."""
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else max(0.0, limit - own_memory("VmSize"))
 
 
 def own_memory(kind: str) -> float:

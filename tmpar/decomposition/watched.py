@@ -114,7 +114,7 @@ def watch(comm: Watched) -> str | None:
 
 def lost_guardian(comm: MPI.Intracomm) -> str:
     """Collective. A warning, if any rank's has ended."""
-    rank = comm.allreduce(MPI.COMM_WORLD.rank if ward.has_lost_guardian() else -1, MPI.MAX)
+    rank = comm.allreduce(MPI.COMM_WORLD.rank if ward.drop_lost_guardian() else -1, MPI.MAX)
     return f"the process that watches rank {rank} has ended, so a stall may go unnoticed." if rank >= 0 else ""
 
 

@@ -73,8 +73,8 @@ def start(kept_open: Sequence[int] = ()) -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
 
 
-def has_lost_guardian() -> bool:
-    """If so, the rank stops relying on it."""
+def drop_lost_guardian() -> bool:
+    """If the guardian has ended, stop relying on it. Returns whether it has."""
     if _guardian is None or _guardian.poll() is None:
         return False
     clock.run_freely(_shown)
@@ -86,7 +86,7 @@ def has_lost_guardian() -> bool:
 def now() -> float:
     """Seconds on a monotonic clock that leaves out the time for which the rank was suspended."""
     if clock.is_waiting(_shown):
-        has_lost_guardian()
+        drop_lost_guardian()
     return clock.read(_shown)
 
 

@@ -83,8 +83,7 @@ class Fronts:
         """Collective. For each axis, what this rank has found."""
         layers = Layers(self._domain, field)
         [density] = self._domain.slots(field[:, :, :1])
-        with np.errstate(all="ignore"):
-            return [self._across(field, density, layers.after(axis), axis) for axis in self._domain.basis.axes]
+        return [self._across(field, density, layers.after(axis), axis) for axis in self._domain.basis.axes]
 
     def _across(self, field: np.ndarray, density: np.ndarray, beyond: np.ndarray, axis: int) -> Shocks:
         patch, slots, along = self._domain.patch, self._slots[axis], -1 - axis

@@ -10,7 +10,7 @@ from tmpar.errors import InputError
 from tmpar.job.model import Field, Origin, Part, Species, StateFormula
 from tmpar.kernels.block.layout import new_field, pack, rows_of
 from tmpar.physics.system import Unknowns
-from tmpar.preparation.cut_cells import mix, sections
+from tmpar.preparation.cut_cells import Section, mix, sections
 from tmpar.preparation.remap import remapped
 from tmpar.preparation.resolution import Resolution, resolution
 from tmpar.preparation.surfaces import exposed_cells
@@ -47,16 +47,33 @@ def _short_out(field: Field, strip: Patch, out: np.ndarray) -> None:
         np.copyto(out[..., variable :: field.system.size, :], 0.0, where=inside.reshape(*out.shape[:-2], 1, -1) > 0)
 
 
+def _mixes(species: Species, basis: Basis) -> bool:
+    """Whether the cells that a jump of the equilibrium cuts take a mixture of its two sides."""
+    return species.well_balanced and basis.degree > 0
+
+
+def _equilibrium(species: Species, basis: Basis, patch: Patch) -> tuple[Unknowns, list[Section]]:
+    """At the Gauss points, and where it jumps."""
+    assert species.equilibrium
+    rest = _at_gauss_points(species.equilibrium, species, basis, patch)
+    found = sections(species.equilibrium, basis, patch, rest, species.bodies)
+    if _mixes(species, basis):
+        mix(species.equilibrium, basis, patch, found, rest)
+    return rest, found
+
+
 def sample(part: Part, basis: Basis, patch: Patch) -> tuple[Unknowns | None, Unknowns | None, Resolution]:
     """The initial state's formulas and the equilibrium at the Gauss points. Refuses a state that is not admissible."""
     formulas = part.initial if isinstance(part.initial, StateFormula) else None
-    rest = _at_gauss_points(part.equilibrium, part, basis, patch) if part.equilibrium else None
-    initial = _at_gauss_points(formulas, part, basis, patch) if formulas else None
-    if not (part.equilibrium and rest and isinstance(part, Species)):
-        return initial, rest, Resolution()
-    found = sections(part.equilibrium, basis, patch, rest, part.bodies)
-    if part.well_balanced and basis.degree:
-        mix(part.equilibrium, basis, patch, found, rest)
+
+    def values(state: StateFormula | None) -> Unknowns | None:
+        return _at_gauss_points(state, part, basis, patch) if state else None
+
+    if not (part.equilibrium and isinstance(part, Species)):
+        rest = values(part.equilibrium)
+        return values(formulas), rest, Resolution()
+    (rest, found), initial = _equilibrium(part, basis, patch), values(formulas)
+    if _mixes(part, basis):
         if formulas and initial:
             mix(formulas, basis, patch, found, initial)
     elif not part.is_hydrostatic:  # nothing mends its cut cells, so they are judged like any other
@@ -66,18 +83,8 @@ def sample(part: Part, basis: Basis, patch: Patch) -> tuple[Unknowns | None, Unk
 
 def project_rest(species: Species, basis: Basis, patch: Patch, projector: Projector, out: np.ndarray) -> None:
     """Its equilibrium alone, as `project` gives it."""
-    assert species.equilibrium
     for rows, strip in patch.strips():
-        rest = _at_gauss_points(species.equilibrium, species, basis, strip)
-        if species.well_balanced and basis.degree:
-            mix(
-                species.equilibrium,
-                basis,
-                strip,
-                sections(species.equilibrium, basis, strip, rest, species.bodies),
-                rest,
-            )
-        _store(projector, rest, strip, rows_of(out, patch, rows))
+        _store(projector, _equilibrium(species, basis, strip)[0], strip, rows_of(out, patch, rows))
 
 
 def project(

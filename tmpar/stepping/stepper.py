@@ -104,6 +104,11 @@ class Stepper:
             self._rest = rest.project_again(self.equations, self.integrator.trial)
         return self._rest
 
+    def _take_trial(self) -> None:
+        """Before anything writes to the integrator's `trial`, in which an equilibrium that is not kept may lie."""
+        if not self._keeps_rest:
+            self._rest = None
+
     def _settle_heat(self, is_accepted: bool) -> None:
         for operator, limited in zip(self.equations.operators, self._limited.tolist(), strict=True):
             if limited or not is_accepted:
@@ -120,8 +125,7 @@ class Stepper:
 
     def _measure_sources(self) -> tuple[list[float], Peaks]:
         """Of the current state."""
-        if not self._keeps_rest:
-            self._rest = None
+        self._take_trial()
         self.equations.rate(self.clock.time, self.integrator.state, self.integrator.trial)
         self.equations.note_rates(self.integrator.state, self.clock.time)
         return self._agree()
@@ -218,8 +222,7 @@ class Stepper:
     def step(self, target: float, requests: Sequence[bool] = (False,) * REQUEST_COUNT) -> list[bool]:
         """Advance by one step, not beyond `target`. Returns, for each of `requests`, whether any rank made it."""
         clock, equations, retries = self.clock, self.equations, 0
-        if not self._keeps_rest:
-            self._rest = None
+        self._take_trial()
         joined = self._joined_steps()
         all_joined = min(joined, default=math.inf)
         planned, target, in_pulse = self._plan(target, all_joined)

@@ -2,7 +2,6 @@
 
 import contextvars
 import functools
-import resource
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -23,12 +22,6 @@ _POINTS_AT_ONCE = 2**16
 _waiting = contextvars.ContextVar[tuple[str, ...]](
     "waiting", default=()
 )  # the keys whose positions are being evaluated
-
-
-def _room() -> float:
-    """In bytes."""
-    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return min(machine.free_memory(), np.inf if address_space == resource.RLIM_INFINITY else address_space)
 
 
 class Table:
@@ -82,7 +75,8 @@ class Table:
                 f"axis, such as {self._key}.x and {self._key}.y for a map, or none for two columns of positions and "
                 "values. Decimal commas need ; between columns."
             )
-        if 16 * max(shape) > _room():  # the positions and the knots, which even the checks need
+        room = min(machine.free_memory(), machine.free_address_space())
+        if 16 * max(shape) > room:  # the positions and the knots, which even the checks need
             raise InputError(f"{self._key} has {max(shape):,} samples along one axis, which do not fit in memory.")
         return samples
 
