@@ -5,10 +5,9 @@ import pytest
 from support.problems import SWIRL, WAVE
 from support.runs import history, load, solve
 
-from tmpar import InputError
+from tmpar import InputError, open_snapshot
 from tmpar.checks import features
 from tmpar.cli.forecast import sampled
-from tmpar.language.quantities import MAX_CHAIN
 
 
 def chain(length, first, step):
@@ -18,7 +17,6 @@ def chain(length, first, step):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"derived": chain(MAX_CHAIN + 1, "rho", "{} + 1")}, "derived.a129 starts a chain of more than 128"),
         ({"derived__a": "d_dx(" * 63 + "u1" + ")" * 63}, "derived.a takes a derivative of order 3"),
         (
             {"mesh__cells": [2**20, 2], "mesh__widths": {"x": " + ".join(f"sin({n} * x)^2" for n in range(50))}},
@@ -39,10 +37,12 @@ def test_a_derivative_that_grows_without_bound_is_refused(monkeypatch):
         load(SWIRL, derived__a="d_dx(" * 60 + "tan(x * x)" + ")" * 60)
 
 
-def test_the_longest_chain_of_derived_fields_is_evaluated():
-    derived = chain(MAX_CHAIN - 1, "rho", "{} + 1") | {"slope": "d_dx(a127)", "last": "a127 + 1"}
-    solve(WAVE, output="out", derived=derived, output__integrals=["last", "slope"])
-    assert history("out")["integral:last"][0] == pytest.approx(2 + 127)
+def test_a_chain_of_derived_fields_may_be_longer_than_pythons_stack():
+    derived = {"last": "a1500 + 1", "slope": "d_dx(a1500) - d_dx(rho)"} | chain(1500, "rho", "{} + 1")
+    solve(WAVE, output="out", derived=derived, output__integrals=["last", "slope"], time__end=1e-3)
+    assert history("out")["integral:last"][0] == pytest.approx(2 + 1500)
+    for name, expected in (("slope", 0), ("last", 2 + 1500)):  # each in a snapshot that has worked out nothing yet
+        assert open_snapshot("out").means[name].mean() == pytest.approx(expected, abs=1e-12)
 
 
 def test_one_cell_of_a_vast_mesh_is_found():

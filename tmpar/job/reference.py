@@ -16,7 +16,7 @@ from tmpar.job.parts import MAX_SPECIES
 from tmpar.job.resolve import MAX_PROBES, MAX_SNAPSHOTS
 from tmpar.job.schema import JobFile
 from tmpar.job.text import MAX_BYTES
-from tmpar.language.quantities import MAX_CHAIN, MAX_SLOPE_OPERATIONS
+from tmpar.language.quantities import MAX_SLOPE_OPERATIONS
 from tmpar.language.scope import MAX_OPERATIONS
 from tmpar.tables.parsed import MAX_TEXT_BYTES
 
@@ -93,7 +93,6 @@ def _limits() -> str:
         f"| nesting of a formula | {MAX_NESTING} levels |",
         f"| a formula with its names expanded | {MAX_OPERATIONS:,} distinct operations, and no cycle |",
         f"| a derivative in `[derived]`, worked out | {MAX_SLOPE_OPERATIONS:,} distinct operations |",
-        f"| derived fields that each use the next | {MAX_CHAIN} |",
         f"| a table of data as text | {MAX_TEXT_BYTES >> 20} MB |",
         f"| cells along an axis that `mesh.widths` stretches | {MAX_STRETCHED_CELLS:,} |",
         f"| those cells times that formula's operations | {MAX_STRETCH_WORK:,} |",

@@ -1,7 +1,7 @@
 """Quantities that follow from the solution: the built-in ones, and those of a job's [derived]."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +16,11 @@ from tmpar.formulas.formula import Formula
 from tmpar.formulas.parser import suggestion, tokens
 from tmpar.formulas.program import Program
 from tmpar.language import built_in
-from tmpar.language.scope import MAX_OPERATIONS, Scope, Text, in_order_of_use
+from tmpar.language.scope import MAX_OPERATIONS, Scope, Text, in_order_of_use, stored_scope
 from tmpar.language.slopes import Slope, Unknown
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member, Model
 
-MAX_CHAIN = 128  # of derived fields that each use the next. They are evaluated by recursion.
 MAX_SLOPE_OPERATIONS = 20 * MAX_OPERATIONS
 BODY = "body"  # in a job that has any: the number of the one that holds a point, or 0
 NOT_FINITE_CAUSES = "its formula may divide by 0, or take a root or a logarithm out of range."
@@ -80,8 +79,9 @@ class Quantities:
                 self._built_in["A3"] = functools.partial(formula.name, _FLUX)
         self._names = dict.fromkeys([*model.result_names, *self.own, *self.marks, *self._built_in])
         self.names = list(self._names)
+        self._as_written: dict[str, Formula] = {}
         self._formulas: dict[str, Formula] = {}
-        self._in_unknowns: dict[str, Formula] = {}
+        self._beyond_results: dict[str, set[str]] = {}  # the flux function and the derivatives that each one needs
         self._programs: dict[str, Program] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -99,12 +99,10 @@ class Quantities:
 
     @functools.cached_property
     def scope(self) -> Scope:
-        if self._given_scope:
-            return self._given_scope
         system = self.model.members[0].system
-        scope = Scope(self._job, self.mesh.dimension, system if isinstance(system, Fluid) else Fluid(3), is_stored=True)
-        scope.set_mesh(self.mesh)
-        return scope
+        return self._given_scope or stored_scope(
+            self._job, self.mesh, system if isinstance(system, Fluid) else Fluid(3)
+        )
 
     def _potential(self, member: Member | None) -> Formula:
         scope = self.scope.of_species(member, self._job) if member and member.name else self.scope
@@ -115,18 +113,47 @@ class Quantities:
         return evolved + built_in.applied(self._job, self.scope, component)
 
     def _written(self, name: str) -> Formula:
-        if name in self.own:
-            return self.scope.formula(f"derived.{name}", self.own[name], others=self._names)
-        return self._built_in[name]()
+        if name not in self._as_written:
+            self._as_written[name] = (
+                self.scope.formula(f"derived.{name}", self.own[name], others=self._names)
+                if name in self.own
+                else self._built_in[name]()
+            )
+        return self._as_written[name]
 
     def _has_formula(self, name: str) -> bool:
         return name in self.own or name in self._built_in
 
+    def _due(self, names: Iterable[str], done: Container[str], formula_of: Callable[[str], Formula]) -> list[str]:
+        """Those that have formulas and are not done, among these names and all that they use; each after its own.
+
+        With this order, a long chain of fields needs no recursion.
+        """
+
+        def open_among(some: Iterable[str]) -> list[str]:
+            return sorted(name for name in some if self._has_formula(name) and name not in done)
+
+        uses, pending = dict[str, list[str]](), open_among(names)
+        while pending:
+            if (name := pending.pop()) not in uses:
+                uses[name] = open_among(formula_of(name).names)
+                pending += uses[name]
+        return in_order_of_use(uses, "derived.{}".format) if uses else []
+
+    def _work_out(self, names: Iterable[str]) -> None:
+        for name in self._due(names, self._formulas, self._written):
+            self._formulas[name] = found = self._with_slopes(name)
+            own = {each for each in found.names if each == _FLUX or Unknown.named(each)}
+            self._beyond_results[name] = own.union(*(self._beyond_results.get(each, ()) for each in found.names))
+
     def _formula(self, name: str) -> Formula:
         """With its derivatives worked out."""
-        if name not in self._formulas:
-            self._formulas[name] = self._with_slopes(name)
+        self._work_out([name])
         return self._formulas[name]
+
+    def _needs(self, names: Iterable[str]) -> set[str]:
+        self._work_out(names := list(names))
+        return set().union(*(self._beyond_results.get(name, ()) for name in names))
 
     def _with_slopes(self, name: str) -> Formula:
         slopes: dict[Formula, Formula] = {}
@@ -151,14 +178,14 @@ class Quantities:
         return slope
 
     @functools.cached_property
-    def _results(self) -> dict[str, Formula]:
-        return self.model.results([[Unknown(n).formula for n in places] for places in self.model.places])
+    def _in_unknowns(self) -> dict[str, Formula]:
+        """The results, and those of the other quantities that a derivative has needed."""
+        return dict(self.model.results([[Unknown(n).formula for n in places] for places in self.model.places]))
 
     def _of_unknowns(self, given: Formula) -> Formula:
-        for name in given.names:
-            if self._has_formula(name) and name not in self._in_unknowns:
-                self._in_unknowns[name] = self._of_unknowns(self._formula(name))
-        return given.substitute(self._results | self._in_unknowns)
+        for name in self._due(given.names, self._in_unknowns, self._formula):
+            self._in_unknowns[name] = self._formula(name).substitute(self._in_unknowns)
+        return given.substitute(self._in_unknowns)
 
     def _slope_of_name(self, axis: int, name: str) -> Formula:
         if name == _FLUX:
@@ -166,24 +193,19 @@ class Quantities:
         unknown = Unknown.named(name)
         return Unknown(unknown.place, (*unknown.axes, axis)).formula if unknown else formula.number(0)
 
-    def _inputs(self, names: Iterable[str]) -> set[str]:
-        """These names, and all that their formulas use."""
-        found, pending = set(), list(names)
-        while pending:
-            found.add(name := pending.pop())
-            pending += self._formula(name).names - found if self._has_formula(name) else ()
-        return found
-
     def need_flux(self, names: Iterable[str]) -> bool:
         """Whether any of them takes A3, which is an integral across the whole mesh."""
-        return _FLUX in self._inputs(names)
+        return _FLUX in self._needs(names)
 
     def follows_from_results(self, name: str) -> bool:
         """Whether the results at a point are enough for it."""
-        return not any(each == _FLUX or Unknown.named(each) for each in self._inputs([name]))
+        return not self._needs([name])
 
     def is_result(self, name: str) -> bool:
         return name in self.model.sources
+
+    def is_computed(self, name: str) -> bool:
+        return name in self._names and not self.is_result(name)
 
     def check(self) -> None:
         """Refuse a [derived] that cannot be evaluated."""
@@ -192,12 +214,9 @@ class Quantities:
                 raise InputError(f"derived.{name}: '{name}' already has a meaning. Choose another name.")
             if not name.isidentifier():
                 raise InputError(f"derived: {name!r} cannot be used in a formula. Use letters, digits and _.")
-        uses, chains = {name: self._written(name).names for name in self.own}, dict[str, int]()
-        for name in filter(uses.__contains__, in_order_of_use(uses, "derived.{}".format)):
-            chains[name] = 1 + max((chains.get(used, 0) for used in uses[name]), default=0)
-            if chains[name] > MAX_CHAIN:
-                raise InputError(f"derived.{name} starts a chain of more than {MAX_CHAIN} fields that use each other.")
-            self._formula(name)
+        for name in self.own:  # so that the first mistake in the file is named first
+            self._written(name)
+        self._work_out(self.own)
 
     def warnings(self) -> Iterator[str]:
         words = {name: tokens(str(text)) for name, text in self.own.items()}
@@ -208,6 +227,10 @@ class Quantities:
                 if word != name or word in self._built_in:
                     whose = f"derived.{word}" if word in self.own and word != name else f"the solution's {word}"
                     yield f"derived.{name} uses define.{word}, which hides {whose}. Rename it in [define]."
+
+    def steps_to(self, name: str, done: Container[str]) -> list[str]:
+        """The quantities to evaluate in turn for one that is not a result."""
+        return self._due([name], done, self._formula) if self._has_formula(name) else [name]
 
     def evaluated(self, name: str, values: "Evaluated") -> Numbers:
         """A quantity that is not one of the results."""
@@ -245,12 +268,13 @@ class Evaluated(dict[str, np.ndarray]):
         return self[name]
 
     def __missing__(self, name: str) -> np.ndarray:
-        if name not in self._quantities.names or self._quantities.is_result(name):
+        if not self._quantities.is_computed(name):
             return self.place.results[name]
         if name not in self._computed:
             shape = np.broadcast_shapes(*map(np.shape, (*self.place.points, self.place.time)))
             with np.errstate(all="ignore"):
-                self._computed[name] = self._quantities.evaluated(name, self) + np.zeros(shape)
+                for each in self._quantities.steps_to(name, self._computed):
+                    self._computed[each] = self._quantities.evaluated(each, self) + np.zeros(shape)
         return self._computed[name]
 
     def __reduce__(self) -> tuple[object, ...]:

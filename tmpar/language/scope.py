@@ -244,6 +244,12 @@ class Scope:
         return formula.call(external, *map(formula.name, external.names))
 
 
+def stored_scope(job: Mapping[str, Any], mesh: Mesh, system: Fluid) -> Scope:
+    scope = Scope(job, mesh.dimension, system, is_stored=True)
+    scope.set_mesh(mesh)
+    return scope
+
+
 def at_time(moving: Formula, time: float) -> Formula:
     return moving.substitute({"t": formula.number(time)})
 

@@ -12,7 +12,7 @@ from tmpar.dg.mesh import Patch
 from tmpar.formulas.program import Program
 from tmpar.language import flux_function
 from tmpar.language.quantities import BODY
-from tmpar.language.scope import Scope
+from tmpar.language.scope import stored_scope
 from tmpar.physics.fluid import Fluid
 from tmpar.results.stored import Stored
 
@@ -21,9 +21,7 @@ if TYPE_CHECKING:
 
 
 def applied_part(stored: Stored) -> Program:
-    scope = Scope(stored.job, len(stored.cells), Fluid(3), is_stored=True)
-    scope.set_mesh(stored._mesh)
-    return flux_function.applied_part(stored.job, scope)
+    return flux_function.applied_part(stored.job, stored_scope(stored.job, stored._mesh, Fluid(3)))
 
 
 @functools.lru_cache(1)  # not in each snapshot, of which a run holds many
