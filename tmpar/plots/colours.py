@@ -63,9 +63,8 @@ class Scale(NamedTuple):
             return cls((low, high), centre=0.0 if low == -high else None)
         if is_free and values.size:
             centre = 0.0 if is_signed else float(np.median(values))
-            if (scale := cls._about(centre, values)) and possible[0] <= scale.limits[0] < scale.limits[1] <= possible[
-                1
-            ]:
+            scale = cls._about(centre, values)
+            if scale and possible[0] <= scale.limits[0] < scale.limits[1] <= possible[1]:
                 return scale
         return cls((-size, size), centre=0.0) if is_signed else cls((low, high))
 

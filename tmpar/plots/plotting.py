@@ -1,8 +1,9 @@
 """`tmpar.plot`: from runs and wishes to a figure. `tmpar plot` does the same."""
 
+import itertools
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -17,8 +18,8 @@ from tmpar.plots.letters import warn_of_missing_letters
 from tmpar.plots.spectra import spectra
 from tmpar.plots.views import Plane, Transect, parse_zoom
 from tmpar.results.frame import Frame
-from tmpar.results.run import Run, frames_in
-from tmpar.results.snapshot import Snapshot, open_snapshot, series_of
+from tmpar.results.run import Run, frames_in, series_of
+from tmpar.results.snapshot import Snapshot, open_snapshot
 from tmpar.results.stored import Stored
 
 Plottable = str | os.PathLike[str] | Stored | Run
@@ -66,10 +67,10 @@ def _labels(runs: Sequence[Plottable]) -> list[str]:
     return [os.path.relpath(path, shared) for path in paths]
 
 
-def _usable_frames(latest: Stored, names: Sequence[str] | None, needs_snapshot: bool) -> list[Stored]:
-    """Those that have these fields, or else the last one's, by the formulas that hold now."""
+def _usable_frames(latest: Stored, names: Sequence[str] | None, needs_snapshot: bool) -> Iterator[Stored]:
+    """Those that have these fields, or else the last one's, by the formulas that hold now. One at a time is open."""
     if needs_snapshot:
-        return []
+        return
     frames, derived = frames_in(latest._absolute.parent), latest.job.get("derived", {})
     wanted = set(frames[-1].fields if names is None and frames else names or ())
 
@@ -77,12 +78,17 @@ def _usable_frames(latest: Stored, names: Sequence[str] | None, needs_snapshot: 
         then = frame.job.get("derived", {})
         return wanted.isdisjoint(derived) or all(then[name] == derived[name] for name in then.keys() & derived.keys())
 
-    return [frame for frame in frames if wanted <= set(frame.fields) and is_current(frame)]
+    yield from (frame for frame in frames if wanted <= set(frame.fields) and is_current(frame))
+
+
+def _movie(latest: Stored, names: Sequence[str] | None, needs_snapshot: bool) -> Run:
+    paths = [frame.path for frame in _usable_frames(latest, names, needs_snapshot)]
+    return Run(latest._absolute.parent, paths, Frame) or series_of(latest)
 
 
 def _nearest(latest: Stored, time: float, names: Sequence[str] | None, needs_snapshot: bool) -> Stored:
     """A frame serves only where it is nearer than any snapshot."""
-    found = [*series_of(latest), latest, *_usable_frames(latest, names, needs_snapshot)]
+    found = itertools.chain(series_of(latest), [latest], _usable_frames(latest, names, needs_snapshot))
     return min(found, key=lambda each: abs(each.time - time))
 
 
@@ -184,8 +190,8 @@ def plot(
     elif spectrum:
         figure = spectra(labelled, names, _shared(shown), style)
     elif animate and path:
-        movie = _usable_frames(shown[0], names, departure) or series_of(shown[0])
-        selection = Selection(names or _usual(movie[-1:], planes, departure), departure, together)
+        movie = _movie(shown[0], names, departure)
+        selection = Selection(names or _usual([movie[-1]], planes, departure), departure, together)
         content, figure = figures.animation(movie, selection, planes, line, style)
         store(path, content)
     else:

@@ -1,6 +1,6 @@
 """Plots of history.csv: the run's course and its probes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,7 +13,8 @@ from tmpar.plots.fields import Selection, label
 from tmpar.plots.figures import set_scale
 from tmpar.plots.units import Units, with_unit
 from tmpar.results.history import Columns, read_history
-from tmpar.results.snapshot import Snapshot, open_snapshot, series_of
+from tmpar.results.run import series_of
+from tmpar.results.snapshot import Snapshot, open_snapshot
 from tmpar.results.stored import Stored
 
 _MOST_ROWS = 50_000
@@ -151,9 +152,9 @@ def _at_a_probe(latest: Snapshot, probe: str, times: np.ndarray, results: Column
         if quantities.follows_from_results(name):
             curves[text] = times, values[name]
         else:
-            series = series_of(latest) if given else []
-            found = [Selection([name]).sample(each, *map(np.array, point))[0] for each in series]
-            curves[text] = np.array([each.time for each in series]), np.array(found)
+            series: Sequence[Stored] = series_of(latest) if given else []
+            found = {each.time: Selection([name]).sample(each, *map(np.array, point))[0] for each in series}
+            curves[text] = np.array([*found]), np.array([*found.values()])
     return curves
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, overload
 
@@ -24,12 +24,12 @@ class Run(Sequence[Any]):
 
     directory: Path
 
-    def __init__(self, directory: Path, paths: Sequence[Path], kind: type[Stored]) -> None:
+    def __init__(self, directory: Path, paths: Sequence[Path], read: Callable[[Path], Stored]) -> None:
         self.directory, self._absolute = directory, directory.absolute()
-        self._paths, self._kind = [path.absolute() for path in paths], kind
+        self._paths, self._read = [path.absolute() for path in paths], read
 
     def __repr__(self) -> str:
-        return f"<Run {self.directory}: {len(self)} {self._kind.__name__.lower()}s>"
+        return f"<Run {self.directory}: {len(self)} {'frames' if self._read is Frame else 'snapshots'}>"
 
     def __len__(self) -> int:
         return len(self._paths)
@@ -42,8 +42,8 @@ class Run(Sequence[Any]):
 
     def __getitem__(self, index: int | slice) -> Any:
         if isinstance(index, slice):
-            return Run(self._absolute, self._paths[index], self._kind)
-        return self._kind(self._paths[index])
+            return Run(self._absolute, self._paths[index], self._read)
+        return self._read(self._paths[index])
 
     @functools.cached_property
     def times(self) -> np.ndarray:
@@ -75,6 +75,12 @@ class Run(Sequence[Any]):
 
 def frames_in(directory: Path) -> Run:
     return Run(directory, list(files.numbered(directory, "frame").values()), Frame)
+
+
+def series_of(latest: Stored) -> Run:
+    """The snapshots beside it, all with its derived fields."""
+    directory = latest._absolute.parent
+    return Run(directory, snapshots_in(directory), lambda path: Snapshot(path)._derived_as_in(latest))
 
 
 def open_run(directory: str | os.PathLike[str]) -> Run:

@@ -183,11 +183,6 @@ class Snapshot(Stored):
         return result.reshape(count, *points[0].shape)
 
 
-def series_of(latest: Stored) -> list[Snapshot]:
-    """The snapshots beside it, all with its derived fields."""
-    return [Snapshot(path)._derived_as_in(latest) for path in snapshots_in(latest._absolute.parent)]
-
-
 def snapshots_in(directory: Path) -> list[Path]:
     try:
         paths = list(files.numbered(directory, "snapshot").values())
