@@ -36,9 +36,16 @@ def divergence_errors(job: Job, sums: np.ndarray) -> dict[str, np.ndarray]:
     return {name: np.sqrt(sums[slot] / sums[Sum.VOLUME]) for name, slot in places.items()}
 
 
+def _moving_potential(species: Species, basis: Basis) -> Sampler | None:
+    return Sampler(((species.potential_key, species.potential),), basis) if "t" in species.potential.names else None
+
+
 def slots(job: Job) -> int:
     """The numbers that a `Budget` holds for each cell."""
-    count = len(Basis(job.mesh.dimension, job.degree).modes) * sum(each.has_potential for each in job.species)
+    basis, count = Basis(job.mesh.dimension, job.degree), 0
+    for species in (each for each in job.species if each.has_potential):
+        sampler = _moving_potential(species, basis)
+        count += basis.point_count * sampler.given.stored if sampler else len(basis.modes)
     if job.field:
         count += FACE_SLOTS * job.mesh.dimension + _GAUSS_SLOTS
     return count
@@ -46,8 +53,8 @@ def slots(job: Job) -> int:
 
 def _potential(domain: Domain, species: Species) -> tuple[Drive | None, Samples]:
     """Collective. Only one that moves has a drive."""
-    if "t" in species.potential.names:
-        drive = Drive(domain, Sampler(((species.potential_key, species.potential),), domain.basis), domain.job.start)
+    if sampler := _moving_potential(species, domain.basis):
+        drive = Drive(domain, sampler, domain.job.start)
         return drive, drive.samples
     with together(domain.comm):
         stored = coefficients(species.potential, domain.basis, domain.patch)
