@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.checks.consistency import ROUNDING, nudged_points
+from tmpar.checks.consistency import nudged_points
 from tmpar.checks.jumps import find_jumps, times_to_check
 from tmpar.dg.basis import Basis, total
 from tmpar.dg.mesh import AXES, Patch, by_axis
@@ -16,7 +16,7 @@ from tmpar.formulas.program import Program
 from tmpar.job.bodies import Bodies
 from tmpar.job.model import Job, StateFormula
 from tmpar.language.scope import at_time, has_noise
-from tmpar.preparation.findings import Finding, worst
+from tmpar.preparation.findings import ROUNDING, Finding, worst
 from tmpar.preparation.sampling import finite_values
 
 _TOLERANCE = 1e-5  # of the derivatives that must cancel. Constants are often typed to a few digits.

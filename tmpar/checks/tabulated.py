@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmpar.checks.features import Subject, drivers, starting_states
+from tmpar.checks.features import drivers, starting_states
 from tmpar.checks.jumps import times_to_check
 from tmpar.dg.basis import Basis, weighted_sum
 from tmpar.dg.mesh import AXES, Patch, by_axis, by_point
@@ -18,6 +18,7 @@ from tmpar.job.bodies import Bodies
 from tmpar.job.model import Job
 from tmpar.language.functions import Function
 from tmpar.preparation.findings import Finding, worst
+from tmpar.preparation.subjects import Subject
 from tmpar.tables.lookup import Lookup
 
 _MOST_MISS = 0.25  # of a formula's range

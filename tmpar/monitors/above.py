@@ -11,7 +11,7 @@ from tmpar.kernels.block.layout import layer_of
 _TAG = 9  # above those of halos and of the step's maximum
 
 
-class Layers:
+class Onward:
     """What follows a field's cells. Beyond a side of the mesh, all is NaN. Construction is collective.
 
     It is made for one look and then dropped, since a block's sides hold much in 3D.

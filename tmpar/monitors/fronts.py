@@ -8,7 +8,7 @@ from tmpar.dg.basis import at_end
 from tmpar.domain.domain import Domain, Solution
 from tmpar.job.model import Species
 from tmpar.kernels.block.layout import places_of
-from tmpar.monitors.above import HighFaces, Layers, shifted
+from tmpar.monitors.above import HighFaces, Onward, shifted
 from tmpar.physics.state import State, primitive
 from tmpar.preparation.findings import Finding, worst
 
@@ -81,7 +81,7 @@ class Fronts:
 
     def find(self, field: np.ndarray) -> list[Shocks]:
         """Collective. For each axis, what this rank has found."""
-        layers = Layers(self._domain, field)
+        layers = Onward(self._domain, field)
         [density] = self._domain.slots(field[:, :, :1])
         return [self._across(field, density, layers.after(axis), axis) for axis in self._domain.basis.axes]
 

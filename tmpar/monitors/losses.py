@@ -13,7 +13,7 @@ import numpy as np
 from tmpar.dg.basis import at_end, weighted_sum
 from tmpar.dg.mesh import Rows
 from tmpar.job.model import Job, Part, Species
-from tmpar.monitors.above import HighFaces, Layers, shifted
+from tmpar.monitors.above import HighFaces, Onward, shifted
 from tmpar.monitors.sums import mesh_means, mesh_worst
 from tmpar.monitors.window import second_difference
 from tmpar.physics.system import Unknowns
@@ -105,7 +105,7 @@ class Meter:
         losses = self._system.wave_rates(*turned, self._part.constants).loss
         return weighted_sum(self._domain.basis.face.mean_squares, losses)
 
-    def _mesh_rate(self, own: Layers, of_rest: Layers | None, rows: Rows) -> np.ndarray:
+    def _mesh_rate(self, own: Onward, of_rest: Onward | None, rows: Rows) -> np.ndarray:
         domain, system = self._domain, self._system
         modes = domain.modes(own.field, rows)
         rest = domain.modes(of_rest.field, rows) if of_rest else modes
@@ -152,7 +152,7 @@ class Meter:
         domain, dt = self._domain, times[2] - times[1]
         mean, found = mesh_means(domain, earlier[1]), np.empty((SLOTS, *domain.patch.shape))
         rest = self._rest()
-        layers = Layers(domain, self._field), None if rest is None else Layers(domain, rest)
+        layers = Onward(domain, self._field), None if rest is None else Onward(domain, rest)
         for rows, _ in domain.patch.strips():
             first, middle, now = *(each[:, *rows] for each in earlier), self._of_means(self._field, rows)
             before, after = first.copy(), now.copy()
