@@ -56,6 +56,20 @@ def _with_table(folder: Path, name: str, side: int) -> Table:
     return _gas([64, 64], 3, data={"map": table}, potential={"W": "map(x, y)"})
 
 
+def _with_method(job: Table, integrator: str) -> Table:
+    return job | {"time": job["time"] | {"integrator": integrator}, "output": {"every": job["time"]["end"] / 4}}
+
+
+def _with_transport(job: Table) -> Table:
+    collisions = {"drag": {"between": ["s0", "s1"], "coefficient": 0.1}}
+    return job | {"source": {"heat_flux": {"diffusivity": 1e-2}}, "collisions": collisions}
+
+
+def _with_obstacles(job: Table) -> Table:
+    body = {"ball": {"inside": "hypot(x - 0.5, y - 0.5) < 0.2", "surface": "no_slip"}}
+    return job | {"mesh": job["mesh"] | {"widths": {"y": "1 + y * (1 - y)"}}, "body": body, "layers": {"x": 0.1}}
+
+
 CASES = {
     "a small job": lambda _: _gas([32], 100),
     "a large mesh": lambda _: _gas([700, 700], 2),
@@ -66,6 +80,10 @@ CASES = {
     "32 species, 1000 probes": lambda _: _plasma([32], 20, 32, output=_probes(1000, 1)),
     "the same in 3D": lambda _: _plasma([4, 4, 4], 20, 32, output=_probes(1000, 3)),
     "32 species in 2D": lambda _: _plasma([64, 64], 2, 32),
+    "ssp-ms3": lambda _: _with_method(_gas([300, 300], 16), "ssp-ms3"),
+    "imex": lambda _: _with_method(_plasma([200, 200], 4), "imex"),
+    "a heat flux and collisions": lambda _: _with_transport(_plasma([200, 200], 2)),
+    "a body and layers, stretched": lambda _: _with_obstacles(_plasma([200, 200], 2)),
     "1000 frames": lambda _: _frames(_gas([32], 100), 1000, "rho"),
     "frames of A3": lambda _: _frames(_plasma([400, 400], 2), 2, "A3"),
     "a text table of 31 MB": lambda folder: _with_table(folder, "map.csv", 1800),
@@ -91,9 +109,8 @@ def foreseen_over_true(folder: Path, job: Table | Path, *options: str) -> tuple[
     status = subprocess.run([line[0], "-c", script, *line[3:]], capture_output=True, text=True, check=True).stdout
     memory = 1.024 * _bytes_in(status, r"VmHWM:\s*(\d+) (kB)")
     disk = sum(map(os.path.getsize, (folder / "out").iterdir()))
-    return _bytes_in(text, r"memory +(\S+) (\w+) per rank") / memory, _bytes_in(
-        text, r": (\S+) (\w+) of .* free"
-    ) / disk
+    foreseen = _bytes_in(text, r"memory +(\S+) (\w+) per rank"), _bytes_in(text, r": (\S+) (\w+) of .* free")
+    return foreseen[0] / memory, foreseen[1] / disk
 
 
 def foresight(folder: Path) -> Iterator[tuple[str, str]]:
