@@ -80,8 +80,9 @@ class Deadlines:
         self._asked = now
         if saved_step != self._saved_step:
             self._saved_step, self._saved = saved_step, now
-        # Room for this step, the one that going on would add, the output that these may write, and the stop's own.
-        reserve = 2 * step_seconds + 2 * stop_seconds
+        # Room for this step and the one that going on would add. They may write as much as the stop itself, and the
+        # disk may be busier than before.
+        reserve = 2 * step_seconds + 3 * stop_seconds
         is_late = self._wall_time is not None and now - self._launched + reserve > 0.99 * self._wall_time
         if _received or is_late:
             self.reason = _received[0] if _received else "--wall-time"
