@@ -12,6 +12,7 @@ from mpi4py import MPI
 from tmpar.cli.disk import Files, files_of, steps_of
 from tmpar.cli.forecast import sampled
 from tmpar.cli.jobs import outline, table_lines
+from tmpar.cli.text import aligned
 from tmpar.decomposition.collective import on_root, together
 from tmpar.decomposition.watched import WORLD
 from tmpar.domain.domain import rank_grid
@@ -78,7 +79,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     return "\n".join(
         [
             f"The job is valid: {outline(job)}.",
-            *(f"  {label:<14} {text}" for label, text in lines),
+            *(f"  {line}" for line in aligned(lines, least=14)),
             *(f"warning: {each}" for each in warnings),
         ]
     )

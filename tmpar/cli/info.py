@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tmpar.cli.text import cells_in_words, counted, norm_lines, printable, stretch_in_words
+from tmpar.cli.text import aligned, cells_in_words, counted, norm_lines, printable, stretch_in_words
 from tmpar.cli.verdict import estimate_lines
 from tmpar.errors import InputError
 from tmpar.results import files
@@ -81,5 +81,5 @@ def _of_estimate(snapshot: Snapshot, is_latest: bool) -> Iterator[tuple[str, str
 def main(options: argparse.Namespace) -> int:
     snapshot, is_run = open_snapshot(options.path), options.path.is_dir()
     lines = [*_of_snapshot(snapshot), *(_of_run(options.path) if is_run else ()), *_of_estimate(snapshot, is_run)]
-    print("\n".join(printable(f"{name:<10} {text}") for name, text in lines))
+    print("\n".join(map(printable, aligned(lines))))
     return 0

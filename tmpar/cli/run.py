@@ -7,7 +7,7 @@ from typing import Any
 
 from tmpar.cli.estimate import print_estimate
 from tmpar.cli.jobs import JobSource, outline, table_lines
-from tmpar.cli.text import counted, norm_lines, printable
+from tmpar.cli.text import aligned, counted, norm_lines, printable
 from tmpar.control.progress import Progress
 from tmpar.control.stopping import LAUNCHED, Deadlines
 from tmpar.decomposition.collective import is_shared, on_root
@@ -73,7 +73,7 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
         ]
     return [
         f"Finished at t = {summary['time']:.9g}: {work}.",
-        *(f"  {a:<10} {b}" for a, b in norm_lines(summary)),
+        *(f"  {line}" for line in aligned(norm_lines(summary))),
         f"Results: {directory}",
     ]
 

@@ -1,7 +1,7 @@
 """Lines that several commands print."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from tmpar.dg.mesh import AXES, Mesh
@@ -10,6 +10,13 @@ from tmpar.dg.mesh import AXES, Mesh
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
     return "".join(" " if ord(letter) < 32 or 127 <= ord(letter) < 160 else letter for letter in text)
+
+
+def aligned(rows: Iterable[tuple[str, str]], least: int = 10) -> list[str]:
+    """Labels and texts in two columns. The first is at least so wide."""
+    rows = list(rows)
+    width = max([least, *(len(label) for label, _ in rows)])
+    return [f"{label:<{width}} {text}" for label, text in rows]
 
 
 def counted(count: int, noun: str) -> str:
