@@ -27,6 +27,7 @@ _LOADED_BYTES = 100e6  # Python, NumPy, HDF5 and MPI
 _WORKING_BYTES = 40e6  # loaded kernels, and buffers for output
 _COMPILER_BYTES = 100e6  # on rank 0
 PLOTTING_BYTES = 70e6  # on rank 0
+_BYTES_PER_FILE = 800  # the name and time of a snapshot or frame, in the viewer files' lists and on a resume
 _FLUX_TEMPORARIES = 30  # numbers for each cell, most of them for a Fourier transform
 _LARGEST_TEMPORARY = 16 * 2**20
 _SET_UP_COPIES = 3  # NumPy's temporaries, in copies of one row
@@ -79,10 +80,12 @@ def array_bytes(job: Job, grid: RankGrid) -> float:
 
 
 def _output_bytes(job: Job, grid: RankGrid, is_root: bool) -> float:
-    """The history's rows, the probes' monitor, a frame's means, and A3, which rank 0 joins up for the whole mesh."""
+    """The history's rows, the probes' monitor, the lists of files, a frame's means, and A3, which rank 0 joins up."""
     cells = math.prod(map(len, grid.spans(0)))
     found = history_bytes(job) + sum(monitor.other_bytes(job) for monitor in monitors_of(job))
+    found += _BYTES_PER_FILE * len(job.output_times)
     if job.frames:
+        found += _BYTES_PER_FILE * len(job.frames.times)
         found += cells * len(job.frames.fields) * np.dtype(job.frames.dtype).itemsize
     if job.quantities.need_flux([*job.integrals, *(job.frames.fields if job.frames else ())]):
         modes = len(flux_basis(job.table, job.degree).modes)
