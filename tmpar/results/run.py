@@ -24,12 +24,12 @@ class Run(Sequence[Any]):
 
     directory: Path
 
-    def __init__(self, directory: Path, paths: Sequence[Path], read: Callable[[Path], Stored]) -> None:
+    def __init__(self, directory: Path, paths: Sequence[Path], kind: Callable[[Path], Stored]) -> None:
         self.directory, self._absolute = directory, directory.absolute()
-        self._paths, self._read = [path.absolute() for path in paths], read
+        self._paths, self._kind = [path.absolute() for path in paths], kind
 
     def __repr__(self) -> str:
-        return f"<Run {self.directory}: {len(self)} {'frames' if self._read is Frame else 'snapshots'}>"
+        return f"<Run {self.directory}: {len(self)} {'frames' if self._kind is Frame else 'snapshots'}>"
 
     def __len__(self) -> int:
         return len(self._paths)
@@ -42,8 +42,8 @@ class Run(Sequence[Any]):
 
     def __getitem__(self, index: int | slice) -> Any:
         if isinstance(index, slice):
-            return Run(self._absolute, self._paths[index], self._read)
-        return self._read(self._paths[index])
+            return Run(self._absolute, self._paths[index], self._kind)
+        return self._kind(self._paths[index])
 
     @functools.cached_property
     def times(self) -> np.ndarray:
