@@ -138,7 +138,7 @@ class Quantities:
             if (name := pending.pop()) not in uses:
                 uses[name] = open_among(formula_of(name).names)
                 pending += uses[name]
-        return in_order_of_use(uses, "derived.{}".format) if uses else []
+        return in_order_of_use(uses, "derived.{}".format) if any(uses.values()) else list(uses)
 
     def _work_out(self, names: Iterable[str]) -> None:
         for name in self._due(names, self._formulas, self._written):
@@ -148,7 +148,8 @@ class Quantities:
 
     def _formula(self, name: str) -> Formula:
         """With its derivatives worked out."""
-        self._work_out([name])
+        if name not in self._formulas:
+            self._work_out([name])
         return self._formulas[name]
 
     def _needs(self, names: Iterable[str]) -> set[str]:
@@ -180,7 +181,7 @@ class Quantities:
     @functools.cached_property
     def _in_unknowns(self) -> dict[str, Formula]:
         """The results, and those of the other quantities that a derivative has needed."""
-        return dict(self.model.results([[Unknown(n).formula for n in places] for places in self.model.places]))
+        return self.model.results([[Unknown(n).formula for n in places] for places in self.model.places])
 
     def _of_unknowns(self, given: Formula) -> Formula:
         for name in self._due(given.names, self._in_unknowns, self._formula):
