@@ -81,9 +81,9 @@ class Fronts:
 
     def find(self, field: np.ndarray) -> list[Shocks]:
         """Collective. For each axis, what this rank has found."""
-        layers = Onward(self._domain, field)
+        onward = Onward(self._domain, field)
         [density] = self._domain.slots(field[:, :, :1])
-        return [self._across(field, density, layers.after(axis), axis) for axis in self._domain.basis.axes]
+        return [self._across(field, density, onward.after(axis), axis) for axis in self._domain.basis.axes]
 
     def _across(self, field: np.ndarray, density: np.ndarray, beyond: np.ndarray, axis: int) -> Shocks:
         patch, slots, along = self._domain.patch, self._slots[axis], -1 - axis

@@ -152,7 +152,7 @@ class Meter:
         domain, dt = self._domain, times[2] - times[1]
         mean, found = mesh_means(domain, earlier[1]), np.empty((SLOTS, *domain.patch.shape))
         rest = self._rest()
-        layers = Onward(domain, self._field), None if rest is None else Onward(domain, rest)
+        onward = Onward(domain, self._field), None if rest is None else Onward(domain, rest)
         for rows, _ in domain.patch.strips():
             first, middle, now = *(each[:, *rows] for each in earlier), self._of_means(self._field, rows)
             before, after = first.copy(), now.copy()
@@ -160,7 +160,7 @@ class Meter:
             bend = second_difference(times, (before, middle, after))
             calm = self._calm(mean, rest, rows)
             found[:, *rows] = (
-                dt * self._mesh_rate(*layers, rows),
+                dt * self._mesh_rate(*onward, rows),
                 4 * self._energy(middle, middle + 0.5 * bend),
                 dt * self._renewal_rate(now, calm),
                 self._energy(now, calm),
