@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.obstacles import COURSE, MOONS_3D
 from support.plasmas import HARRIS, SMOOTH, STORM_3D
-from support.problems import BALANCED_SWIRL, RIFT, RIFT_3D, SWIRL, SWIRL_3D
+from support.problems import BALANCED_SWIRL, RIFT, RIFT_3D, STEEP_WELL_3D, SWIRL, SWIRL_3D
 from support.runs import history, solve
 from support.stretching import roughly, smoothly
 
@@ -79,15 +79,9 @@ def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypa
 
 
 @pytest.mark.sweep
-def test_same_bits_where_only_the_larger_blocks_drop_their_equilibrium(on_ranks, monkeypatch):
-    """Projecting it again is collective, so all ranks must choose alike. The limiter acts on this one."""
-    table = {key: value for key, value in SWIRL_3D.items() if key != "initial"}
-    settings = {
-        "mesh__cells": [5, 3, 3],
-        "potential__W": "12 * sin(X)^2",
-        "equilibrium": {"rho": "exp(-W / 2) * (1 + (abs(y - 1) < 0.3))", "p": "exp(-W / 2)", "p11": "rho"},
-        "time": {"end": 4e-5, "dt": 1e-5},
-    }
+def test_same_bits_whether_or_not_the_ranks_keep_their_equilibrium(on_ranks, monkeypatch):
+    """Projecting it again is collective, so all ranks must choose alike."""
+    table, settings = STEEP_WELL_3D, {"mesh__cells": [5, 3, 3], "time": {"end": 4e-5, "dt": 1e-5}}
     drift = on_ranks(1, lambda comm: solve(table, output="1", comm=comm, **settings).summary["drift"])
     monkeypatch.setattr(rest, "_MOST_CELLS_KEPT", 20)  # which two ranks straddle, and eight do not reach
     on_two = on_ranks(2, lambda comm: solve(table, output="2", comm=comm, **settings).summary["drift"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.exact import travelling_well
-from support.problems import BALANCED_SWIRL, RIFT, ROOT, SWIRL_3D, WAVE
+from support.problems import BALANCED_SWIRL, RIFT, ROOT, STEEP_WELL_3D, WAVE
 from support.runs import history, solve, solve_in_parts, summary, swept
 
 import tmpar
@@ -47,16 +47,10 @@ def test_stopping_and_resuming_changes_no_bit(table, integrator):
 
 @swept("integrator", ["ssp-rk3", "ssp-ms3"], ["ssp-rk3"])
 def test_an_equilibrium_that_is_not_kept_in_memory_changes_no_byte(integrator, monkeypatch):
-    """Its well is so steep that the limiter acts on it, and it jumps within cells."""
-    steep = {
-        "potential__W": "12 * sin(X)^2",
-        "equilibrium": {"rho": "exp(-W / 2) * (1 + (abs(y - 1) < 0.3))", "p": "exp(-W / 2)", "p11": "rho"},
-    }
     settings = {"time__end": 2e-4, "time__dt": 1e-5, "output__every": 1e-4, "time__integrator": integrator}
-    table = {key: value for key, value in SWIRL_3D.items() if key != "initial"}
-    kept = solve(table, "kept", **settings, **steep)
+    kept = solve(STEEP_WELL_3D, "kept", **settings)
     monkeypatch.setattr(rest, "_MOST_CELLS_KEPT", 0)
-    *_, dropped = solve_in_parts(table, "dropped", 9, **settings, **steep)
+    *_, dropped = solve_in_parts(STEEP_WELL_3D, "dropped", 9, **settings)
     assert not dropped.block._stepper._keeps_rest
     assert [dropped.summary[key] for key in ("drift", "warnings")] == [
         kept.summary[key] for key in ("drift", "warnings")

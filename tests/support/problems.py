@@ -124,3 +124,9 @@ HOT_SIDE = {
     "boundary": {"x_low": {"rho": 0.01, "p": 1}, "x_high": "slip"},
     "time": {"end": 0.2},
 }
+
+# Its well is so steep that the limiter acts on its equilibrium, which also jumps within cells.
+STEEP_WELL_3D = {key: value for key, value in SWIRL_3D.items() if key != "initial"} | {
+    "potential": SWIRL_3D["potential"] | {"W": "12 * sin(X)^2"},
+    "equilibrium": {"rho": "exp(-W / 2) * (1 + (abs(y - 1) < 0.3))", "p": "exp(-W / 2)", "p11": "rho"},
+}
