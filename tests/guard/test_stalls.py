@@ -154,16 +154,19 @@ def test_a_guardian_works_among_many_open_files_and_is_missed_if_it_dies():
 @pytest.mark.parametrize("with_guardian", [False, True], ids=["the rank alone", "as Slurm does"])
 def test_a_pause_is_not_counted_against_the_wall_time(with_guardian):
     command("run", job_file(ENDLESS), "--output", "compiled", "--set", "time.end=0.01")
-    with started("run", "job.toml", "--wall-time", "20s") as process:
+    limit = 30
+    with started("run", "job.toml", "--wall-time", f"{limit}s") as process:
         wait_for(is_stepping)
         paused = [process.pid, *children(process.pid) * with_guardian]
-        for number, pause in ((signal.SIGSTOP, 20), (signal.SIGCONT, 3)):
-            for each in paused:
-                os.kill(each, number)
-            time.sleep(pause)
+        for each in paused:
+            os.kill(each, signal.SIGSTOP)
+        time.sleep(limit)
+        for each in paused:  # the rank reads its clock before the guardian has counted the pause
+            os.kill(each, signal.SIGCONT)
+            time.sleep(1.5)
         assert process.poll() is None
-        assert "Stopped by --wall-time" in process.communicate(timeout=60)[0]
-    assert summary("out")["stepping_seconds"] < 20
+        assert "Stopped by --wall-time" in process.communicate(timeout=100)[0]
+    assert summary("out")["stepping_seconds"] < limit
 
 
 def test_a_second_signal_ends_a_rank_that_python_cannot_interrupt():

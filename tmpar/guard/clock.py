@@ -12,7 +12,8 @@ _LONGEST_GAP = 2 * 10**9  # between two looks of a guardian that has not been st
 
 def read(shown: memoryview) -> float:
     """The horizon covers the moment after a pause, in which the guardian has not yet counted it."""
-    return 1e-9 * min(time.monotonic_ns() - shown[board.PAUSED], shown[board.HORIZON])
+    horizon, paused = shown[board.HORIZON], shown[board.PAUSED]  # before the time, since a pause may come between
+    return 1e-9 * min(time.monotonic_ns() - paused, horizon)
 
 
 def is_waiting(shown: memoryview) -> bool:
@@ -30,6 +31,7 @@ class Keeper:
 
     def __init__(self, shown: memoryview) -> None:
         self._shown, self._looked = shown, time.monotonic_ns()
+        self.look(is_frozen=False)  # which sets the first horizon: a run can be under way within a second
 
     def look(self, is_frozen: bool) -> float:
         now = time.monotonic_ns()
