@@ -1,9 +1,11 @@
 """The clock that pauses, on a simulated time."""
 
 import random
+import re
 import types
 
 import pytest
+from support.problems import ROOT
 
 from tmpar.guard import board, clock
 
@@ -72,3 +74,9 @@ def test_the_clock_is_right_to_two_seconds_a_pause(watch, seed):
             for _ in range(chance.randrange(100)):
                 watch.wait(1, is_frozen=True)
         assert abs(clock.read(watch.shown) - awake) <= 2 * pauses + 1e-6
+
+
+def test_a_rank_measures_every_time_on_this_clock():
+    """On the machine's, a pause would use up its waits, as for a network file system or for the other guardians."""
+    for path in {*(ROOT / "tmpar").rglob("*.py")} - {*(ROOT / "tmpar/guard").glob("*.py")}:
+        assert not re.search(r"time\.(monotonic|perf_counter|time)(_ns)?\(", path.read_text(encoding="utf-8")), path

@@ -6,7 +6,6 @@ import math
 import secrets
 import select
 import socket
-import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -65,14 +64,14 @@ def _meet(channel: beats.Channel, rank: int, others: Mapping[int, list[beats.Add
     """Greet the others at every address that they may have. Returns where each has answered from."""
     heard: dict[int, beats.Address] = {}
     everywhere = [address for each in others.values() for address in each]
-    deadline = time.monotonic() + _MEETING_SECONDS
+    deadline = ward.now() + _MEETING_SECONDS
     poll = select.poll()
     poll.register(channel.port, select.POLLIN)
-    while len(heard) < len(others) and time.monotonic() < deadline:
+    while len(heard) < len(others) and ward.now() < deadline:
         channel.send(beats.Beat(rank, 0.0, math.inf), {*everywhere, *heard.values()})
         while len(heard) < len(others) and poll.poll(1000 * _GREETING_SECONDS):
             heard |= {beat.rank: sender for beat, sender in channel.received()}
-            if time.monotonic() > deadline:
+            if ward.now() > deadline:
                 break
     return heard
 

@@ -10,15 +10,16 @@ from mpi4py import MPI
 
 from tmpar.decomposition.collective import on_root, together
 from tmpar.errors import InputError
+from tmpar.guard import ward
 from tmpar.results import files
 
 _LAG_SECONDS = 10.0  # of a network file system
 
 
 def _appears(path: Path) -> bool:
-    deadline = time.monotonic() + _LAG_SECONDS
+    deadline = ward.now() + _LAG_SECONDS
     while not os.path.exists(path):
-        if time.monotonic() > deadline:
+        if ward.now() > deadline:
             return False
         time.sleep(0.2)
         for folder in reversed(path.absolute().parents):  # opening a folder makes NFS look at the server
