@@ -18,6 +18,7 @@ from support.runs import job_file, solve
 from support.viewers import check
 
 import tmpar
+from tmpar.plots import moments
 from tmpar.results.stored import Stored
 
 FRAMES = {"every": 0.025, "fields": ["rho", "u1", "u2", "temperature"]}
@@ -128,6 +129,38 @@ def test_plots_use_the_frames():
     assert len(tmpar.plot("out/frame-00001.h5").axes) == 4
     tmpar.plot("out", animate=True, fields="rho", output="movie.gif")
     assert Image.open("movie.gif").n_frames == 5
+
+
+def test_a_long_run_is_read_by_few_of_its_files(monkeypatch):
+    solve(WAVE, output="out", time__end=0.2, output__frames={"every": 0.001, "fields": ["rho"]})
+    run = tmpar.open_run("out")
+    for part in (run, run[::-1], run[5:90:7], run[3:4]):
+        for time in (-1, 0, 0.2, 1, *np.random.default_rng(0).uniform(0, 0.2, 3)):
+            assert part.at(time).time == part.times[np.argmin(abs(part.times - time))]
+    with pytest.raises(tmpar.InputError, match="empty"):
+        run[:0].at(0)
+
+    opened, open_frame = set(), tmpar.Frame.__init__
+    monkeypatch.setattr(tmpar.Frame, "__init__", lambda self, path: opened.add(path) or open_frame(self, path))
+    assert "t = 0.123" in tmpar.plot("out", time=0.1232, fields="rho").get_suptitle()
+    assert len(opened) <= 12
+    opened.clear()
+    picked = moments.movie(tmpar.open_snapshot("out"), ["rho"], needs_snapshot=False)
+    assert (len(run), len(picked), len(opened)) == (201, 120, 120)
+    assert_allclose([each.time for each in picked], np.linspace(0, 0.2, 120), atol=0.0005)
+
+
+def test_plots_pass_over_the_frames_that_lack_a_field():
+    for end, fields in ((0.03, ["rho", "u1"]), (0.07, ["rho"]), (0.1, ["rho", "u1"])):
+        solve(WAVE, output="out", resume=True, time__end=end, output__frames={"every": 0.01, "fields": fields})
+    for path in sorted(Path("out").glob("snapshot-*"))[1:-1]:
+        path.unlink()
+    latest = tmpar.open_snapshot("out")
+    assert [moments.nearest(latest, time, ["u1"], False).time for time in (0.05, 0.06)] == pytest.approx([0.03, 0.08])
+    assert [each.time for each in moments.movie(latest, ["u1"], False)] == pytest.approx(
+        [0, 0.01, 0.02, 0.03, 0.08, 0.09, 0.1]
+    )
+    assert [each.time for each in moments.movie(latest, ["p11"], False)] == [0, 0.1]
 
 
 def test_frame_format_1_opens():

@@ -24,7 +24,6 @@ from tmpar.results.stored import Stored
 _ON_SEVERAL_PLANES = ("rho", "trace", "anisotropy")
 _PROFILE_POINTS, _CUT_POINTS = 40_000, 2_000
 _MOST_SPECIES, _MOST_PANELS = 4, 12
-_MOST_FRAMES = 120
 _BODY_COLOUR = "0.65"
 LINE_STYLES = ("-", "--", "-.", ":")
 
@@ -247,10 +246,9 @@ def _digest(values: np.ndarray) -> np.ndarray:
 
 
 def animation(
-    series: Sequence[Stored], selection: Selection, planes: Sequence[Plane], cut: Transect | None, style: Style
+    picked: Sequence[Stored], selection: Selection, planes: Sequence[Plane], cut: Transect | None, style: Style
 ) -> tuple[bytes, Figure]:
     """A GIF with fixed scales, of maps if there are planes, and its last figure. One file is in memory at a time."""
-    picked = [series[pick] for pick in np.unique(np.linspace(0, len(series) - 1, _MOST_FRAMES).round().astype(int))]
     views = [plane.points(picked[0], style.zoom) for plane in planes] or [_track(picked[0], cut, style).points]
     digests = [list(map(_digest, selection.sample(stored, *points))) for stored in picked for points in views]
     scales = _scales(list(zip(*digests, strict=True)), selection, style, is_map=bool(planes))

@@ -1,9 +1,8 @@
 """`tmpar.plot`: from runs and wishes to a figure. `tmpar plot` does the same."""
 
-import itertools
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -11,14 +10,14 @@ from matplotlib.figure import Figure
 from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError, option
 from tmpar.language.quantities import field_names
-from tmpar.plots import figures, series
+from tmpar.plots import figures, moments, series
 from tmpar.plots.canvas import Range, Style, save, store
 from tmpar.plots.fields import Selection
 from tmpar.plots.letters import warn_of_missing_letters
 from tmpar.plots.spectra import spectra
 from tmpar.plots.views import Plane, Transect, parse_zoom
 from tmpar.results.frame import Frame
-from tmpar.results.run import Run, frames_in, series_of
+from tmpar.results.run import Run
 from tmpar.results.snapshot import Snapshot, open_snapshot
 from tmpar.results.stored import Stored
 
@@ -65,31 +64,6 @@ def _labels(runs: Sequence[Plottable]) -> list[str]:
         return paths
     shared = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths])
     return [os.path.relpath(path, shared) for path in paths]
-
-
-def _usable_frames(latest: Stored, names: Sequence[str] | None, needs_snapshot: bool) -> Iterator[Stored]:
-    """Those that have these fields, or else the last one's, by the formulas that hold now. One at a time is open."""
-    if needs_snapshot:
-        return
-    frames, derived = frames_in(latest._absolute.parent), latest.job.get("derived", {})
-    wanted = set(frames[-1].fields if names is None and frames else names or ())
-
-    def is_current(frame: Stored) -> bool:
-        then = frame.job.get("derived", {})
-        return wanted.isdisjoint(derived) or all(then[name] == derived[name] for name in then.keys() & derived.keys())
-
-    yield from (frame for frame in frames if wanted <= set(frame.fields) and is_current(frame))
-
-
-def _movie(latest: Stored, names: Sequence[str] | None, needs_snapshot: bool) -> Run:
-    paths = [frame.path for frame in _usable_frames(latest, names, needs_snapshot)]
-    return Run(latest._absolute.parent, paths, Frame) or series_of(latest)
-
-
-def _nearest(latest: Stored, time: float, names: Sequence[str] | None, needs_snapshot: bool) -> Stored:
-    """A frame serves only where it is nearer than any snapshot."""
-    found = itertools.chain(series_of(latest), [latest], _usable_frames(latest, names, needs_snapshot))
-    return min(found, key=lambda each: abs(each.time - time))
 
 
 def _shared(runs: Sequence[Stored]) -> list[str]:
@@ -176,7 +150,7 @@ def plot(
     style.check()
     if time is not None:
         shown = [
-            _nearest(own, time, names, departure or spectrum) if _is_run(run) else own
+            moments.nearest(own, time, names, departure or spectrum) if _is_run(run) else own
             for run, own in zip(runs, shown, strict=True)
         ]
     labelled = dict(zip(_labels(runs), shown, strict=True))
@@ -190,7 +164,7 @@ def plot(
     elif spectrum:
         figure = spectra(labelled, names, _shared(shown), style)
     elif animate and path:
-        movie = _movie(shown[0], names, departure)
+        movie = moments.movie(shown[0], names, departure)
         selection = Selection(names or _usual([movie[-1]], planes, departure), departure, together)
         content, figure = figures.animation(movie, selection, planes, line, style)
         store(path, content)

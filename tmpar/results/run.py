@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
+import heapq
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, overload
 
@@ -63,7 +65,16 @@ class Run(Sequence[Any]):
         """The frame or snapshot nearest this time."""
         if not math.isfinite(time):
             raise InputError(f"the time must be a finite number, not {time}.")
-        return self[int(np.argmin(abs(self.times - time)))]
+        if not self:
+            raise InputError("an empty slice of a run has nothing near any time.")
+        return next(self._nearest_first(time))
+
+    def _nearest_first(self, time: float) -> Iterator[Any]:
+        """All of them, outwards from this time. It is found by bisection, so that few files are opened."""
+        sign = -1 if self and self[0].time > self[-1].time else 1  # a slice may run backwards
+        split = bisect.bisect(self, sign * time, key=lambda each: sign * each.time)
+        sides = range(split - 1, -1, -1), range(split, len(self))
+        return heapq.merge(*(map(self.__getitem__, side) for side in sides), key=lambda each: abs(each.time - time))
 
     def to_xarray(self) -> Any:
         """The cell means as an `xarray.Dataset` with a time axis. It reads only the parts that are used."""
