@@ -145,6 +145,8 @@ def test_a_long_run_is_read_by_few_of_its_files(monkeypatch):
     assert "t = 0.123" in tmpar.plot("out", time=0.1232, fields="rho").get_suptitle()
     assert len(opened) <= 12
     opened.clear()
+    assert {run.at(0.05).path} == opened  # its times have been read
+    opened.clear()
     picked = moments.movie(tmpar.open_snapshot("out"), ["rho"], needs_snapshot=False)
     assert (len(run), len(picked), len(opened)) == (201, 120, 120)
     assert_allclose([each.time for each in picked], np.linspace(0, 0.2, 120), atol=0.0005)

@@ -29,6 +29,7 @@ class Run(Sequence[Any]):
     def __init__(self, directory: Path, paths: Sequence[Path], kind: Callable[[Path], Stored]) -> None:
         self.directory, self._absolute = directory, directory.absolute()
         self._paths, self._kind = [path.absolute() for path in paths], kind
+        self._times_read: dict[int, float] = {}
 
     def __repr__(self) -> str:
         return f"<Run {self.directory}: {len(self)} {'frames' if self._kind is Frame else 'snapshots'}>"
@@ -47,9 +48,14 @@ class Run(Sequence[Any]):
             return Run(self._absolute, self._paths[index], self._kind)
         return self._kind(self._paths[index])
 
+    def _time_of(self, index: int) -> float:
+        if index not in self._times_read:
+            self._times_read[index] = self[index].time
+        return self._times_read[index]
+
     @functools.cached_property
     def times(self) -> np.ndarray:
-        return np.array([each.time for each in self])
+        return np.array([self._time_of(index) for index in range(len(self))])
 
     @functools.cached_property
     def history(self) -> dict[str, np.ndarray]:
@@ -71,10 +77,11 @@ class Run(Sequence[Any]):
 
     def _nearest_first(self, time: float) -> Iterator[Any]:
         """All of them, outwards from this time. It is found by bisection, so that few files are opened."""
-        sign = -1 if self and self[0].time > self[-1].time else 1  # a slice may run backwards
-        split = bisect.bisect(self, sign * time, key=lambda each: sign * each.time)
-        sides = range(split - 1, -1, -1), range(split, len(self))
-        return heapq.merge(*(map(self.__getitem__, side) for side in sides), key=lambda each: abs(each.time - time))
+        count, time_of = len(self), self._time_of
+        sign = -1 if count and time_of(0) > time_of(count - 1) else 1  # a slice may run backwards
+        split = bisect.bisect(range(count), sign * time, key=lambda index: sign * time_of(index))
+        sides = range(split - 1, -1, -1), range(split, count)
+        return (self[index] for index in heapq.merge(*sides, key=lambda index: abs(time_of(index) - time)))
 
     def to_xarray(self) -> Any:
         """The cell means as an `xarray.Dataset` with a time axis. It reads only the parts that are used."""
