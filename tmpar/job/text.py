@@ -1,5 +1,6 @@
 """From a job file's bytes, as editors and word processors save them, to a table."""
 
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -7,7 +8,6 @@ from typing import Any
 
 from tmpar.errors import InputError
 from tmpar.formulas.parser import MINUS_SIGNS
-from tmpar.tables.encoding import decode
 
 MAX_BYTES = 256 * 1024
 _MAX_KEY_PARTS = 16  # tomllib's cost grows with their square
@@ -73,8 +73,9 @@ def read_table(path: Path) -> dict[str, Any]:
     try:
         if len(content) > MAX_BYTES:
             raise InputError(f"it is larger than {MAX_BYTES // 1024} kB, the limit for a job file.")
-        return parse_toml(decode(content))
-    except InputError as error:
+        # Bytes that are not UTF-8 come through as surrogates, which matter only outside comments.
+        return parse_toml(content.decode(json.detect_encoding(content), "surrogateescape"))
+    except (InputError, UnicodeError) as error:
         raise InputError(f"{path}: {error}") from None
 
 
