@@ -13,7 +13,7 @@ from support.tables import counted, table_in
 import tmpar
 from tmpar.job.load import draft
 from tmpar.loading import job_on_all
-from tmpar.tables import parsed
+from tmpar.tables import labels, samples
 
 pytestmark = pytest.mark.mpi(min_size=2)
 WORLD = MPI.COMM_WORLD
@@ -26,8 +26,8 @@ def parses(monkeypatch):
     if WORLD.rank == 0:
         np.savetxt("f.csv", VALUES, delimiter=",")
     WORLD.Barrier()
-    monkeypatch.setattr(parsed, "_readings", {})
-    return counted(monkeypatch, parsed, "read_text")
+    monkeypatch.setattr(samples, "_readings", {})
+    return counted(monkeypatch, labels, "read_text")
 
 
 def assert_only_root_has_parsed(parses):
@@ -42,7 +42,7 @@ def test_the_others_get_the_samples_for_every_mesh(parses):
 
 
 def test_tables_that_are_too_large_to_be_kept_are_shared_too(parses, monkeypatch):
-    monkeypatch.setattr(parsed, "_KEPT_VALUES", 1)
+    monkeypatch.setattr(samples, "_KEPT_VALUES", 1)
     job_on_all(WORLD, draft(JOB, {"data.g": JOB["data"]["f"] | {"transpose": True}}))
     assert WORLD.allgather(len(parses)) == [2] + [0] * (WORLD.size - 1)
 
@@ -50,7 +50,7 @@ def test_tables_that_are_too_large_to_be_kept_are_shared_too(parses, monkeypatch
 def test_an_estimate_parses_once(parses, on_ranks):
     on_ranks(2, lambda comm: solve(JOB, "out", comm=comm, mesh__cells=[5, 3], derived={"weight": "rho * W"}).status)
     parses.clear()
-    parsed._readings.clear()
+    samples._readings.clear()
     assert tmpar.estimate_error("out")["weight"] > 0
     assert_only_root_has_parsed(parses)
 

@@ -54,7 +54,7 @@ TABULATED = {
         "ramp": {"values": [[1, 2, 3], [2, 3, 4]], "x": [0, 1], "t": [0, 1], "outside": "nearest"},
         "line": {"file": "line.csv", "x": [0, 1], "header": False, "index": False, "transpose": False},
         "sealed": {"values": [1, 2], "x": [0, 1], "checksum": "sha256:bc25a99df645620b58b4b508aef4af8c"},
-        "list": {"file": "list.h5", "dataset": "b", "x": [0, 1]},
+        "list": {"file": "list.h5", "dataset": "b", "positions": ["c"], "x": [0, 1]},
     },
     "mesh": {"x": [0, 0.3, 0.6, 1], "cells": 3},
     "source": {"heat_flux": {"diffusivity": 0.01}, "inject": {"rho": 0.1, "p": 0.1}},
@@ -182,4 +182,4 @@ def write_tables():
     """Into the working directory."""
     Path("line.csv").write_text("1\n1.1\n1.2\n1.3\n")
     with h5py.File("list.h5", "w") as file:
-        file["a"], file["b"] = [1.0, 1.0, 1.0], [2.0, 2.1, 2.2]
+        file["a"], file["b"], file["c"] = [1.0, 1.0, 1.0], [2.0, 2.1, 2.2], [0.0, 4.0, 9.0]

@@ -1,6 +1,9 @@
 """Loads tables of data, and counts the work that takes."""
 
 from support.runs import load
+from tmpar.tables.files import as_lines
+from tmpar.tables.labels import read_text
+from tmpar.tables.reading import Wanted
 
 GAS = {
     "mesh": {"x": [0, 1], "y": [0, 1], "cells": [4, 4]},
@@ -13,6 +16,11 @@ GAS = {
 def table_in(file, axes="xy"):
     data = {"f": {"file": file} | {axis: [0, 1] for axis in axes}}
     return load(GAS, data=data).quantities.scope.tables["f"]
+
+
+def parsed(text, axes="yx"):
+    content = text if isinstance(text, bytes) else text.encode()
+    return read_text(as_lines(content), Wanted(ends=dict.fromkeys(axes, (0, 1)))).samples
 
 
 def counted(monkeypatch, home, name):

@@ -78,10 +78,10 @@ def test_pieces_of_a_row_change_neither_the_checksum_nor_the_place_of_a_gap(monk
 @pytest.mark.parametrize("name", ["f.h5", "virtual.h5"])
 def test_a_missing_filter_is_named(name):
     with h5py.File("f.h5", "w") as file, h5py.File("virtual.h5", "w") as virtual:
-        dataset = file.create_dataset("v", (4, 4), float, chunks=(4, 4), compression=32015, allow_unknown_filter=True)
+        dataset = file.create_dataset("v", (4, 4), float, chunks=(4, 4), compression=33333, allow_unknown_filter=True)
         dataset.id.write_direct_chunk((0, 0), b"compressed")
         layout = h5py.VirtualLayout((4, 4), float)
         layout[:] = h5py.VirtualSource(dataset)
         virtual.create_virtual_dataset("v", layout)
-    with pytest.raises(tmpar.InputError, match="/v is compressed with the filter 32015.*HDF5_PLUGIN_PATH"):
+    with pytest.raises(tmpar.InputError, match="/v is compressed with the filter 33333.*HDF5_PLUGIN_PATH"):
         table_in(name)

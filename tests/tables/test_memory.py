@@ -9,7 +9,7 @@ import pytest
 from support.tables import counted, table_in
 
 import tmpar
-from tmpar.tables import chunks, lookup, parsed, samples, spline, splitting
+from tmpar.tables import chunks, lookup, samples, spline
 
 VALUES = np.random.default_rng(0).uniform(size=(300, 400))
 
@@ -23,11 +23,10 @@ def _scaled_down(monkeypatch):
         (samples, "_VALUES_AT_ONCE", 2**13),
         (chunks, "_LEAST_TILE", 2**10),
         (chunks, "_LEAST_ROOM", 2**17),
-        (splitting, "_PIECE", 2**13),
     ):
         monkeypatch.setattr(home, name, size)
     monkeypatch.setitem(spline._TILE, 2, 128)
-    monkeypatch.setattr(parsed, "_readings", {})
+    monkeypatch.setattr(samples, "_readings", {})
     np.save("small.npy", VALUES[:4, :4])
     table_in("small.npy")  # which imports what it needs
     gc.disable()

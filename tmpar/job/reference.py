@@ -18,7 +18,7 @@ from tmpar.job.schema import JobFile
 from tmpar.job.text import MAX_BYTES
 from tmpar.language.quantities import MAX_SLOPE_OPERATIONS
 from tmpar.language.scope import MAX_OPERATIONS
-from tmpar.tables.parsed import MAX_TEXT_BYTES
+from tmpar.tables.files import MAX_NPZ_BYTES, MAX_TEXT_BYTES
 
 
 def json_schema() -> JsonSchemaValue:
@@ -93,7 +93,8 @@ def _limits() -> str:
         f"| nesting of a formula | {MAX_NESTING} levels |",
         f"| a formula with its names expanded | {MAX_OPERATIONS:,} distinct operations, and no cycle |",
         f"| a derivative in `[derived]`, worked out | {MAX_SLOPE_OPERATIONS:,} distinct operations |",
-        f"| a table of data as text | {MAX_TEXT_BYTES >> 20} MB |",
+        f"| a table of data as text or a workbook, once expanded | {MAX_TEXT_BYTES >> 20} MB |",
+        f"| the same as `.npz` | {MAX_NPZ_BYTES >> 20} MB |",
         f"| cells along an axis that `mesh.widths` stretches | {MAX_STRETCHED_CELLS:,} |",
         f"| those cells times that formula's operations | {MAX_STRETCH_WORK:,} |",
         f"| species | {MAX_SPECIES} |",

@@ -161,8 +161,6 @@ def _warnings(scope: Scope, table: Mapping[str, Any], setting: Setting, parts: S
     species = [each for each in parts if isinstance(each, Species)]
     if late := [t for t in _listed(scope, table) if t > setting.end + _SAME_TIME * abs(setting.end)]:
         yield f"output.times from {min(late):g} on lie after time.end, so they are not reached."
-    for data in scope.tables.values():
-        yield from data.doubts()
     yield from steep_widths(setting.mesh, parts[0].is_periodic)
     if setting.mesh.dimension == 3 and "z" in table.get("define", {}):
         yield "define.z hides the coordinate z from every formula. Rename it if the job should vary along z."

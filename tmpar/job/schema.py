@@ -20,7 +20,7 @@ from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
 from tmpar.job.keys import BOUNDARY_KINDS, DEFAULT_CFL, FIELD_FLUXES, FIELD_SURFACES, INTEGRATORS, STEP_RULES, SURFACES
-from tmpar.tables.labelled import is_labelled, of_labelled
+from tmpar.tables.objects import is_labelled
 
 _DIAGONAL = "`p`, or else the equilibrium's"
 _AS_AT_REST = "the equilibrium's, or 0"
@@ -277,8 +277,12 @@ class FramesTable(Table):
 
 
 class DataTable(Table):
-    file: kind.Text = _key("A .npy, .h5, .nc, .mat, .csv or .txt file, relative to the job file. Its last axis is x.")
-    dataset: kind.Text = _key("Its name in an HDF5 file, or its column in a list of points.", otherwise="the only one")
+    file: kind.Text = _key("Text, a workbook, or a file of NumPy, HDF5, netCDF or MATLAB, relative to the job file.")
+    dataset: kind.Text = _key("The array, the column or the sheet that holds the values.", otherwise="the only one")
+    positions: kind.Names = _key(
+        "The columns or dimensions that hold the positions, in the arguments' order; [] for none.",
+        otherwise=_AS_FILE_SHOWS,
+    )
     values: kind.Array = _key("The samples themselves, in place of a file.")
     x: kind.Numbers = _key("The first and the last sample's position along x, or all of them.")
     y: kind.Numbers = _key("The same along y.")
@@ -293,12 +297,12 @@ class DataTable(Table):
     @model_validator(mode="before")
     @classmethod
     def _from_python(cls, given: Any) -> object:
-        """An array may stand in the place of the file, and an xarray DataArray in that of the whole table."""
+        """An array may stand in the place of the file, and one of xarray or pandas in that of the whole table."""
         if is_labelled(given):
-            return of_labelled({"values": given})
+            return {"values": given}
         if isinstance(given, Mapping) and hasattr(given.get("file"), "shape"):
-            given = {**given, "file": None, "values": given["file"]}
-        return of_labelled(given) if isinstance(given, Mapping) and is_labelled(given.get("values")) else given
+            return {**given, "file": None, "values": given["file"]}
+        return given
 
 
 class OutputTable(Table):

@@ -11,6 +11,7 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from tmpar.dg.mesh import AXES
 from tmpar.formulas.parser import suggestion
+from tmpar.tables.objects import is_labelled
 
 _NUMBER_OR_TEXT = {"type": ["number", "string"]}
 
@@ -94,9 +95,9 @@ def _names(value: object) -> list[str]:
     return [_text(item) for item in value] if _is_list(value) else _text(value).split(",")
 
 
-def _array(value: object) -> np.ndarray | list | str:
+def _array(value: object) -> object:
     """A stored job has text in an array's place."""
-    if isinstance(value, str) and value.startswith("<array"):
+    if is_labelled(value) or (isinstance(value, str) and value.startswith("<array")):
         return value
     try:
         array = np.ma.filled(np.ma.asarray(value, float), np.nan) if np.ma.is_masked(value) else np.asarray(value)

@@ -129,7 +129,7 @@ class Scope:
                 raise InputError(
                     f"data: {name!r} cannot name a table. Use letters, digits and _, and no function's name."
                 )
-        return {name: Table(name, own, self.number) for name, own in data.items()}
+        return {name: Table(name, own, self.number, self._is_stored) for name, own in data.items()}
 
     def of_species(self, species: Member, table: Mapping[str, Any]) -> "Scope":
         """It shares this scope's mesh and tables, and its record of the names in use."""

@@ -1,8 +1,12 @@
 """A job's tables of data, as functions in its formulas."""
 
+import contextlib
 import contextvars
 import functools
+import itertools
+import zlib
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +16,10 @@ from tmpar.dg.mesh import first_place
 from tmpar.errors import InputError
 from tmpar.formulas.external import External
 from tmpar.formulas.formula import Formula, call
-from tmpar.tables.boxes import Box, pieces
-from tmpar.tables.reading import TABLE_AXES, Axis, Wanted, is_monotone, placed
-from tmpar.tables.samples import DataKeys, Findings, Survey, TableData
+from tmpar.tables.boxes import pieces
+from tmpar.tables.objects import is_labelled, plain_keys
+from tmpar.tables.reading import TABLE_AXES, Axis, Dimension, Wanted, has_ends, is_monotone, placed
+from tmpar.tables.samples import DataKeys, Findings, Survey, TableData, naming
 from tmpar.tables.spline import Spline, spline_values
 
 _SLACK = 1e-9  # of an axis' length
@@ -27,14 +32,24 @@ _waiting = contextvars.ContextVar[tuple[str, ...]](
 class Table:
     """Its file is opened on first use. `number(key, text)` evaluates a position."""
 
-    def __init__(self, name: str, table: DataKeys, number: Callable[[str, float | str], float]) -> None:
+    def __init__(
+        self, name: str, table: DataKeys, number: Callable[[str, float | str], float], is_stored: bool = False
+    ) -> None:
         self.name, self._key, self._table, self._number = name, f"data.{name}", table, number
         if ("file" in table) == ("values" in table):
             raise InputError(f"{self._key} needs either a file or, from Python, values.")
-        self._given = [axis for axis in TABLE_AXES if axis in table]
-        self.axes = self._given or ["x"]  # of the arguments. The array has them in reverse.
+        self._is_stored = is_stored
+        # Of the arguments. The array has them in reverse. A file may turn out to name more.
+        self.axes: list[Axis] = [axis for axis in TABLE_AXES if axis in table] or ["x"]
+        self._argument_counts: set[int] | None = set()  # of the calls that come before the file is read
         self.holds_edges = table.get("outside") == "nearest"
         self.lookup = functools.cache(functools.partial(Lookup, self))
+
+    def _require_arguments(self, count: int) -> None:
+        if self._argument_counts is not None:
+            self._argument_counts.add(count)
+        elif count != len(self.axes):
+            raise InputError(f"{self.name} takes {', '.join(self.axes)}, not {count} arguments.")
 
     def _evaluated(self, axis: Axis) -> list[float]:
         """The positions that the job gives. They may call other tables."""
@@ -52,32 +67,48 @@ class Table:
         finally:
             _waiting.reset(token)
 
+    def _as_keys_say(self) -> Wanted:
+        table = self._table
+        ends = {axis: self._evaluated(axis) for axis in TABLE_AXES[::-1] if axis in table}
+        names = tuple(table["positions"]) if "positions" in table else None
+        switches = table.get("header"), table.get("index"), table.get("transpose")
+        return Wanted(self._key, ends, table.get("dataset"), names, *switches)
+
+    def _as_stored(self, wanted: Wanted) -> Wanted:
+        """A stored run may have taken one of two readings with no key. Its checksum tells which."""
+        choices: dict[str, tuple[Any, ...]] = {"keeps_totals": (False, True), "has_header": (None, False, True)}
+        choices |= {"has_index": (None, False), "positions": (None, ()), "transpose": (None, False)}
+        open_keys = [key for key in choices if key.removeprefix("has_") not in self._table]
+        for values in itertools.product(*map(choices.__getitem__, open_keys)):
+            trial = Table(self.name, self._table, self._number)
+            trial._wanted = wanted._replace(**dict(zip(open_keys, values, strict=True)))
+            with contextlib.suppress(InputError):
+                trial.checked()
+                return trial._wanted
+        return wanted
+
     @functools.cached_property
     def _wanted(self) -> Wanted:
-        table, key = self._table, self._key
-        positions = {axis: self._evaluated(axis) for axis in self._given[::-1]}
-        switches = table.get("header"), table.get("index"), table.get("transpose")
-        return Wanted(key, positions, table.get("dataset"), *switches)
+        if is_labelled(values := self._table.get("values")):  # the job keeps its positions, as it cannot its labels
+            with naming(self._key, "the array"):
+                keys = plain_keys(values, self._as_keys_say())
+            self._table.pop("dataset", None)
+            self._table.pop("positions", None)
+            self._table.pop("transpose", None)
+            self._table.update(keys)
+        return self._as_stored(self._as_keys_say()) if self._is_stored else self._as_keys_say()
 
     @functools.cached_property
     def _samples(self) -> TableData:
-        samples = TableData(self._table, self._wanted)
-        shape, count = samples.shape, len(self._given)
-        if count:
-            fits = len(shape) == count or (count == 1 and len(shape) == 2 and 1 in shape)
-            wanted = f"({', '.join(f'n{axis}' for axis in reversed(self._given))})"
-        else:
-            fits = len(shape) == 2 and shape[1] == 2
-            wanted = "(n, 2)"
-        if not fits or not all(shape):
-            raise InputError(
-                f"{self._key} has samples of shape {shape}, but needs {wanted}. Give one key of x, y, z and t for each "
-                f"axis, such as {self._key}.x and {self._key}.y for a map, or none for two columns of positions and "
-                "values. Decimal commas need ; between columns."
-            )
-        room = min(machine.free_memory(), machine.free_address_space())
-        if 16 * max(shape) > room:  # the positions and the knots, which even the checks need
-            raise InputError(f"{self._key} has {max(shape):,} samples along one axis, which do not fit in memory.")
+        wanted = self._wanted
+        samples = TableData(self._table, wanted)
+        room, longest = min(machine.free_memory(), machine.free_address_space()), max(samples.shape)
+        if 16 * longest > room:  # the positions and the knots, which even the checks need
+            raise InputError(f"{self._key} has {longest:,} samples along one axis, which do not fit in memory.")
+        self.axes = [*samples.reading.dimensions][::-1]
+        counts, self._argument_counts = self._argument_counts or (), None
+        for count in counts:
+            self._require_arguments(count)
         return samples
 
     @property
@@ -92,24 +123,43 @@ class Table:
     @property
     def parsing_bytes(self) -> int:
         """What the rank that parses a text file takes for that. It is given back before the run."""
-        return self._samples.parsing_bytes
+        return self._samples.reading.parsing_bytes
+
+    def _dimension(self, axis: Axis) -> Dimension:
+        return self._samples.reading.dimensions[axis]
+
+    def _is_moved(self, axis: Axis, positions: np.ndarray) -> bool:
+        """Whether the file places the samples otherwise than the job's keys alone. A curve's survey covers that."""
+        if self._dimension(axis).positions is None or axis not in self._wanted.ends:
+            return axis not in self._wanted.ends and len(self.axes) > 1
+        return not np.array_equal(positions, placed("", self._wanted.ends[axis], len(positions), None))
+
+    def _was_placed_alike(self, axis: Axis) -> bool:
+        """Checksums up to snapshot format 6 leave the positions out. Those runs heeded only some."""
+        own, given = self._dimension(axis), self._wanted.ends.get(axis)
+        if not (given and own.is_attached and own.positions is not None):
+            return False
+        return self.positions[self.axes.index(axis)][0] == given[0] or has_ends(own.positions, given)
 
     def checked(self) -> str:
-        """Refuses a table that cannot be used. Returns its checksum."""
-        _ = self.positions
-        found = self._survey.checksum
-        if self._table.get("checksum", found) != found:
+        """Refuses a table that cannot be used. Returns the checksum of its samples, and of the file's positions."""
+        moved = [
+            axis for positions, axis in zip(self.positions, self.axes, strict=True) if self._is_moved(axis, positions)
+        ]
+        crc = zlib.crc32(b"".join(np.asarray(self._dimension(axis).positions, "<f8").tobytes() for axis in moved))
+        found = self._survey.checksum + (f":{crc:08x}" if moved else "")
+        stored = self._table.get("checksum", found)
+        if stored != found and not (stored == self._survey.checksum and all(map(self._was_placed_alike, moved))):
             raise InputError(
                 f"{self._key} has changed since its checksum was recorded. Restore it; or for a new run, remove "
                 f"{self._key}.checksum."
             )
-        return found
+        return stored
 
     @functools.cached_property
     def _survey(self) -> Survey:
         def place_of(index: list[int]) -> str:
-            along = index[::-1] if len(self.axes) > 1 else [max(index) if self._given else index[0]]
-            places = zip(self.axes, self.positions, along, strict=True)
+            places = zip(self.axes, self.positions, index[::-1], strict=True)
             return ", ".join(f"{axis} = {positions[n]:g}" for axis, positions, n in places)
 
         return self._samples.survey(place_of)
@@ -122,43 +172,30 @@ class Table:
         """Its shape and range, as they were read."""
         counts = " x ".join(str(len(each)) for each in self.positions)
         spans = (f"{axis} from {at[0]:g} to {at[-1]:g}" for axis, at in zip(self.axes, self.positions, strict=True))
-        least, greatest = self._survey[1:] if len(self.axes) > 1 else (self._column.min(), self._column.max())
-        return f"{counts} samples from {least:g} to {greatest:g}, on {' and '.join(spans)}"
-
-    def doubts(self) -> list[str]:
-        return [f"{self._key}: in {self._samples.source}, {doubt}" for doubt in self._samples.doubts]
-
-    @functools.cached_property
-    def _column(self) -> np.ndarray:
-        """All the samples of a table with one axis."""
-        return self._samples.read(()).ravel() if self._given else self._samples.read(())[:, 1]
+        return f"{counts} samples from {self._survey.least:g} to {self._survey.greatest:g}, on {' and '.join(spans)}"
 
     @np.errstate(all="ignore")
     def _positions(self, axis: Axis, count: int) -> np.ndarray:
-        key = f"{self._key}.{axis}"
-        given = self._wanted.positions[axis] if self._given else self._samples.read(())[:, 0]
+        key, given = f"{self._key}.{axis}", self._wanted.ends.get(axis, ())
         if count < 2:
             raise InputError(
                 f"{self._key} needs at least 2 samples along {axis}, but has the shape {self._samples.shape}."
             )
-        if len(given) not in (2, count):
+        if axis in self._wanted.ends and len(given) not in (2, count):
             raise InputError(
                 f"{key} has {len(given)} positions, but the samples, of shape {self._samples.shape}, have {count} "
                 f"along {axis}. Give the first and the last, or all. The array's last axis is the first argument, "
                 f"unless {self._key}.transpose is true."
             )
-        positions = placed(given, count, self._samples.positions.get(axis))
+        positions = placed(key, given, count, self._dimension(axis).positions)
         if not (np.isfinite(positions).all() and is_monotone(positions)):
-            raise InputError(
-                f"{key if self._given else self._key}: the positions must be finite, and must all rise, or all fall."
-            )
+            raise InputError(f"{key}: the positions must be finite, and must all rise, or all fall.")
         return positions
 
     @functools.cached_property
     def positions(self) -> list[np.ndarray]:
         """Of the samples, for each argument."""
-        counts = self._samples.shape[::-1] if len(self.axes) > 1 else [len(self._column)]
-        return [self._positions(axis, count) for axis, count in zip(self.axes, counts, strict=True)]
+        return [self._positions(axis, n) for n, axis in zip(self._samples.shape[::-1], self.axes, strict=True)]
 
     @functools.cached_property
     def ends(self) -> list[tuple[float, float]]:
@@ -172,10 +209,7 @@ class Table:
     @functools.cached_property
     def _spline(self) -> Spline:
         self.checked()
-
-        def read(box: Box) -> np.ndarray:
-            return self._samples.read(box) if len(self.axes) > 1 else self._column[box]
-
+        read = self._samples.read if len(self.axes) > 1 else self._samples.read(()).__getitem__
         return Spline([each if each[1] > each[0] else -each for each in self.positions[::-1]], read)
 
     @functools.cached_property
@@ -208,9 +242,8 @@ class Table:
         return values
 
     def __call__(self, *arguments: Formula) -> Formula:
-        if len(arguments) != len(self.axes):
-            raise InputError(f"{self.name} takes {', '.join(self.axes)}, not {len(arguments)} arguments.")
-        return call(self.lookup((0,) * len(self.axes)), *arguments)
+        self._require_arguments(len(arguments))
+        return call(self.lookup((0,) * len(arguments)), *arguments)
 
 
 class Lookup(External):

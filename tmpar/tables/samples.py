@@ -4,22 +4,28 @@ import contextlib
 import hashlib
 import math
 import os
-import tokenize
-from collections.abc import Callable, Iterator, Sequence
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
 from tmpar.errors import InputError
-from tmpar.tables import hdf5, parsed
+from tmpar.tables import files
+from tmpar.tables.axes import in_order
 from tmpar.tables.boxes import Box, pieces
 from tmpar.tables.chunks import kept_chunks
+from tmpar.tables.packing import Plain, Variable, unpacked
 from tmpar.tables.reading import Reading, Wanted
+from tmpar.tables.variables import read_variables
 
-_TEXT, _HDF5 = (".csv", ".txt", ".tsv", ".dat"), (".h5", ".hdf5", ".nc", ".nc4", ".mat")
 _VALUES_AT_ONCE = 2**19
-WHERE_DATA_LIES = "file", "dataset", "values", "header", "index", "transpose"  # the checksum vouches for these keys
+_KEPT_VALUES = 2**24
+# The checksum vouches for these keys.
+WHERE_DATA_LIES = "file", "dataset", "values", "positions", "header", "index", "transpose"
+_DAMAGE = OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error  # h5py raises RuntimeError
 
 
 class DataKeys(TypedDict, total=False):
@@ -27,11 +33,12 @@ class DataKeys(TypedDict, total=False):
 
     file: str
     dataset: str
-    values: np.ndarray | list | str  # a stored job has text in an array's place
+    values: Any  # a stored job has text in an array's place
     x: Sequence[float | str]
     y: Sequence[float | str]
     z: Sequence[float | str]
     t: Sequence[float | str]
+    positions: Sequence[str]
     header: bool
     index: bool
     transpose: bool
@@ -52,25 +59,41 @@ class Findings(NamedTuple):
 
     identity: str
     survey: Survey
-    reading: Reading | None  # of text
+    reading: Reading
 
 
-_surveys: dict[str, Survey] = {}  # by identity, of the files that this or another rank has checked
+# By identity, of the files that this or another rank has read. So loading a job again costs no second parse.
+_surveys: dict[str, Survey] = {}
+_readings: dict[str, Reading] = {}  # the latest last
+
+
+def _keep(readings: Mapping[str, Reading]) -> None:
+    """All of these, and as many of the earlier ones as fit."""
+    for key, reading in readings.items():
+        _readings[key] = _readings.pop(key, reading)
+    for key in [key for key in _readings if key not in readings]:
+        if sum(math.prod(each.shape) for each in _readings.values() if each.samples is not None) > _KEPT_VALUES:
+            del _readings[key]
 
 
 def learn(findings: Sequence[Findings]) -> None:
     _surveys.update({each.identity: each.survey for each in findings})
-    parsed.keep({each.identity: each.reading for each in findings if each.reading})
+    _keep({each.identity: each.reading for each in findings})
 
 
-def _mapped(path: Path) -> np.ndarray:
-    with path.open("rb") as file:
-        if file.read(6) != b"\x93NUMPY":
-            raise InputError("it was not written by numpy.save.")
+@contextlib.contextmanager
+def naming(key: str, source: object) -> Iterator[None]:
+    """Any fault within is one of this table's."""
     try:
-        return np.load(path, mmap_mode="r")
-    except (SyntaxError, tokenize.TokenError, OverflowError, TypeError):
-        raise InputError("its header is damaged.") from None
+        yield
+    except MemoryError:
+        raise InputError(f"{key}: there is not enough memory to read {source}.") from None
+    except RecursionError:
+        raise  # which is no fault of the file's
+    except _DAMAGE as error:
+        number = getattr(error, "errno", None) or 0  # netCDF's own are negative
+        cause = f"{os.strerror(number)}." if number > 0 else error
+        raise InputError(f"{key}: cannot use {source}: {cause}") from None
 
 
 class TableData:
@@ -80,31 +103,43 @@ class TableData:
         self._wanted = wanted
         self._path = Path(table["file"]) if "file" in table else None
         self.source = str(self._path or "the array")
-        values = table.get("values")
-        if isinstance(values, str):
+        if isinstance(table.get("values"), str):
             raise InputError(
                 f"{wanted.key}.values was a Python array, which a stored job lacks. Pass it as an override."
             )
-        self._kept = None if values is None else self._of_array(np.asarray(values))
         self._identity = ""  # tells one state of a file, and one way to read it, from another
-        self._state: tuple[int, int] | None = None
         self._open_files: contextlib.ExitStack | None = None
-        self._open: Reading | None = None
-        with self._opened() as reading:
-            self.shape, self.positions, self.doubts = reading.samples.shape, reading.positions, reading.doubts
-        self._chunks = kept_chunks(self.shape, reading.chunk, self._read) if reading.chunk and all(self.shape) else None
-        self.parsing_bytes = reading.parsing_bytes
+        self._open: Variable | None = None
+        with naming(wanted.key, self.source):
+            if self._path:
+                self.reading = self._of_file(self._path)
+            else:
+                self.reading = read_variables({"": Plain(np.asarray(table["values"]))}, wanted, is_held=True)
+        self.shape, chunk = self.reading.shape, self.reading.chunk
+        self._chunks = kept_chunks(self.shape, chunk, self._read) if chunk else None
+
+    def _of_file(self, path: Path) -> Reading:
+        status, wanted = path.stat(), self._wanted
+        self._state = status.st_size, status.st_mtime_ns
+        # A sheet is known by its content, since a file's times may not show a quick change.
+        content = files.content(path) if files.is_sheet(path) else None
+        state = (self.source, self._state, status.st_ctime_ns) if content is None else hashlib.sha256(content).digest()
+        self._identity = repr((state, wanted))
+        if self._identity not in _readings:
+            reading = files.read_arrays(path, wanted) if content is None else files.read_sheet(path, content, wanted)
+            _keep({self._identity: reading})
+        return _readings[self._identity]
 
     @property
     def is_held(self) -> bool:
-        return self._kept is not None
+        return self.reading.samples is not None
 
     @property
     def held_values(self) -> int:
         """At most. A chunk takes room for two more while it is expanded."""
         if self._chunks:
             return self._chunks.kept_size + 2 * self._chunks.tile_size
-        return math.prod(self.shape) if self._kept else 0
+        return math.prod(self.shape) if self.is_held else 0
 
     @contextlib.contextmanager
     def many_reads(self) -> Iterator[contextlib.ExitStack]:
@@ -118,61 +153,31 @@ class TableData:
         finally:
             self._open_files = self._open = None
 
-    @contextlib.contextmanager
-    def _opened(self) -> Iterator[Reading]:
-        try:
-            with self.many_reads() as stack:
-                yield self._kept or self._open or self._from_file(stack)
-        except MemoryError:
-            raise InputError(f"{self._wanted.key}: there is not enough memory to read {self.source}.") from None
-        except RecursionError:
-            raise  # which is no fault of this file's
-        except (OSError, ValueError, EOFError, RuntimeError) as error:  # the last is h5py's for a damaged file
-            cause = f"{os.strerror(error.errno)}." if isinstance(error, OSError) and error.errno else error
-            raise InputError(f"{self._wanted.key}: cannot use {self.source}: {cause}") from None
-
-    def _of_array(self, array: np.ndarray) -> Reading:
-        if array.dtype.kind not in "fiub":
-            raise InputError(f"it must hold real numbers, not {array.dtype}.")
-        return Reading(array.T if self._wanted.transpose else array)
-
-    def _from_file(self, stack: contextlib.ExitStack) -> Reading:
-        assert self._path is not None
-        status, suffix, known, wanted = self._path.stat(), self._path.suffix.lower(), self._state, self._wanted
-        if suffix in _TEXT:
-            self._identity, self._kept = parsed.parsed(self._path, wanted)
-            return self._kept
-        if known is None:
-            self._state = status.st_size, status.st_mtime_ns
-            self._identity = repr((self.source, wanted, self._state, status.st_ctime_ns))
-        elif known != (status.st_size, status.st_mtime_ns):
-            raise InputError("it has changed since the job was loaded.")
-        if suffix not in (".npy", *_HDF5):
-            raise InputError(f"its name must end in one of {', '.join(('.npy', *_HDF5, *_TEXT))}.")
-        if wanted.has_header or wanted.has_index:
-            raise InputError("only a text file has a header or an index.")
-        if suffix in _HDF5:
-            self._open = hdf5.read_hdf5(stack.enter_context(hdf5.opened(self._path)), wanted, is_known=bool(known))
-            return self._open
-        if wanted.dataset is not None:
-            raise InputError("only an HDF5 file has a dataset.")
-        return self._of_array(_mapped(self._path))  # anew for each read, so that no pages pile up
-
     def _read(self, box: Box) -> np.ndarray:
-        with self._opened() as reading:
-            values = reading.samples[box]
-            # A view of a mapped file would crash the process if the file were cut short.
-            return np.array(values, float, copy=isinstance(values, np.memmap) or None)
+        if self.reading.samples is not None:
+            return self.reading.samples[box]
+        assert self._path is not None
+        with naming(self._wanted.key, self.source), self.many_reads() as stack:
+            variable = self._open
+            if variable is None:
+                if self._state != ((status := self._path.stat()).st_size, status.st_mtime_ns):
+                    raise InputError("it has changed since the job was loaded.")
+                variable = stack.enter_context(files.variables(self._path))[self.reading.variable]
+                self._open = None if isinstance(variable, Plain) else variable  # mapped anew, so that no pages pile up
+            spans = dict(zip(self.reading.order, box, strict=False))
+            stored = tuple(spans.get(axis, slice(None)) for axis in range(len(variable.shape)))
+            return in_order(unpacked(variable, stored), self.reading.order)
 
     def read(self, box: Box) -> np.ndarray:
         """It may be a view, so it must not be changed."""
         return self._chunks[box] if self._chunks else self._read(box)
 
     def survey(self, place_of: Callable[[list[int]], str]) -> Survey:
-        """Its checksum is of the values, whatever the kind of file. Refuses any that is not finite."""
+        """Refuses a value that is not finite. The checksum is of them all, and of a curve's two columns."""
         if self._identity in _surveys:
             return _surveys[self._identity]
-        digest = hashlib.sha256(repr([n for n in self.shape if n > 1]).encode())
+        [first, *_], is_curve = self.reading.dimensions.values(), len(self.shape) == 1 and not self._wanted.ends
+        digest = hashlib.sha256(repr([*self.shape, 2] if is_curve else [*self.shape]).encode())
         least, greatest = math.inf, -math.inf
         with self.many_reads():
             for box in pieces(self.shape, _VALUES_AT_ONCE):
@@ -186,7 +191,8 @@ class TableData:
                         f"{place_of(index.tolist())}, is {'nan or marked as missing' if np.isnan(bad) else bad}. "
                         "All must be finite: fill the gaps."
                     )
-                digest.update(np.ascontiguousarray(values + 0.0, "<f8").data)
+                whole = np.c_[first.positions[box], values] if is_curve and first.positions is not None else values
+                digest.update(np.ascontiguousarray(whole + 0.0, "<f8").data)
                 least, greatest = min(least, values.min()), max(greatest, values.max())
         found = Survey("sha256:" + digest.hexdigest()[:32], least, greatest)
         if self._identity:
@@ -195,4 +201,4 @@ class TableData:
 
     def findings(self) -> Findings | None:
         """Of a file that has been surveyed."""
-        return Findings(self._identity, _surveys[self._identity], self._kept) if self._identity else None
+        return Findings(self._identity, _surveys[self._identity], self.reading) if self._identity else None
