@@ -202,17 +202,6 @@ def test_p_fills_the_diagonal_and_entries_may_use_their_density():
     ).p.diagonal == [5, 5, 5]
 
 
-def test_a_defined_name_wins_over_one_that_was_built_in_later():
-    define = {"z": 2, "dz": 3, "rho": 4, "p33_e": 5, "p": 6, "r2": 0}
-    job = load(PLASMA, define=define, initial={"rho": "rho + z", "p11": "rho * dz + p33_e + p"})
-    assert (job.species[0].initial.at([0.0, 0.0]).rho, job.species[0].initial.at([0.0, 0.0]).p[0, 0], job.warnings) == (
-        6,
-        23,
-        (),
-    )
-    assert "define.z hides the coordinate" in load(SWIRL_3D, define__z=1).warnings[0]
-
-
 @pytest.mark.parametrize(
     ("source", "settings", "message"),
     [

@@ -24,7 +24,7 @@ def test_a_resolved_job_resolves_to_itself(source):
     assert tmpar.load_job(job.resolved).resolved == job.resolved
 
 
-def test_a_state_may_use_either_density_and_a_define_wins():
+def test_a_state_may_use_either_density():
     def state(initial, **settings):
         return load(ELECTRONS, species__electron=ION | {"initial": initial}, **settings).species[0].initial.at([0.0])
 

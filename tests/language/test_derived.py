@@ -66,7 +66,7 @@ def test_a_derived_field_serves_wherever_a_field_is_named():
     [line] = tmpar.plot("out", probes=True, fields="excess").axes[0].lines
     assert line.get_ydata()[-1] == pytest.approx(snapshot.sample(0.3, 0.4)["excess"])
     assert "integral of excess" in [axes.get_ylabel() for axes in tmpar.plot("out", history=True).axes]
-    solve(job, output="out", resume=True, derived__T="p11", derived__new="T", time__end=0.11)
+    solve(job, output="out", resume=True, derived__T="p11", derived__new="p22", time__end=0.11)
 
 
 def test_converge_takes_derived_fields():
@@ -95,22 +95,6 @@ def test_converge_takes_derived_fields():
 def test_mistakes(settings, message):
     with pytest.raises(tmpar.InputError, match=message):
         load(SWIRL, **settings)
-
-
-@pytest.mark.parametrize("name", ["B3", "A3", "B1_total", "body"])
-def test_a_define_that_hides_a_field_gets_a_warning(name):
-    job = {key: SWIRL[key] for key in ("mesh", "boundary", "time")} | {
-        "field": {},
-        "body": {"b": {"inside": "x < 0.2"}},
-    }
-    [warning] = load(job, define={name: 3}, derived={"twice": f"2 * {name}"}).warnings
-    assert f"derived.twice uses define.{name}, which hides the solution's {name}" in warning
-
-
-def test_a_define_that_hides_a_derived_field_gets_a_warning_unless_they_are_the_same():
-    [warning] = load(WAVE, define={"T": 3}, derived={"T": "p11 / rho / T", "twice": "2 * T"}).warnings
-    assert "derived.twice uses define.T, which hides derived.T" in warning
-    assert not load(WAVE, define={"r": "abs(x)", "speed": 2}, derived={"r": "r", "moment": "r * rho"}).warnings
 
 
 @pytest.mark.parametrize("balanced", [True, False])

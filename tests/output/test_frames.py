@@ -82,7 +82,7 @@ def test_frames_survive_a_kill():
 
 def test_values_that_single_precision_loses_get_a_warning():
     with pytest.warns(tmpar.TmparWarning, match="tiny reaches a size of .*precision = 'double'"):
-        solve(WAVE, output="out", derived={"tiny": "1e-45 * rho"}, output__frames={"every": 1})
+        solve(WAVE, output="out", derived={"tiny": "1e-45 * rho"}, output__frames={"every": 1, "precision": "single"})
 
 
 @pytest.mark.parametrize("formula", ["log(-rho)", "1 / (rho - rho)"])
@@ -186,3 +186,13 @@ for kind in ("snapshot", "frame"):
     with h5py.File("out/snapshot-00001.h5") as file:
         assert file["mesh"].attrs["bounds"].shape == (2, 2)
         assert file["coefficients"].attrs["modes"].shape == (file["coefficients"].shape[1], 2)
+
+
+def test_single_frames_go_on_as_double_ones():
+    for end, precision in ((0.01, "single"), (0.02, "double")):
+        solve(WAVE, "out", resume=True, time__end=end, output__frames={"every": 0.01, "precision": precision})
+    run = tmpar.open_run("out")
+    assert [each.means["rho"].itemsize for each in run] == [4, 4, 8]
+    assert np.array_equal(run.to_xarray()["rho"], [each.means["rho"] for each in run])
+    for name in ("frames.xdmf", "frames.vtkhdf"):
+        check("out", name, [0, 0.01, 0.02])

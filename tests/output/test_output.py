@@ -24,7 +24,7 @@ from tmpar.results import snapshot
 def test_the_file_layout_is_enough_to_evaluate_the_solution():
     solve(BALANCED_SWIRL, output="out", initial__rho="2 + x * y - y^2 / 4")
     with h5py.File("out/snapshot-00000.h5") as file:
-        assert [file.attrs[name] for name in ("format_version", "time", "step", "degree")] == [6, 0, 0, 2]
+        assert [file.attrs[name] for name in ("format_version", "time", "step", "degree")] == [7, 0, 0, 2]
         assert json.loads(file.attrs["job"])["mesh"]["cells"] == [11, 7]
         assert (file["coefficients"].shape, file["equilibrium"].shape) == ((6, 6, 7, 11), (4, 6, 7, 11))
         assert [file["means"][name].shape for name in NAMES] == [(7, 11)] * 6

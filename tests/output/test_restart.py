@@ -150,9 +150,9 @@ def test_with_every_file_damaged_the_run_starts_afresh():
 def test_a_later_format_is_refused_and_left_alone():
     solve(WAVE, output="out")
     with h5py.File("out/snapshot-00001.h5", "r+") as file:
-        file.attrs["format_version"] = 7
+        file.attrs["format_version"] = 8
     for action in (lambda: tmpar.open_snapshot("out"), lambda: solve(WAVE, output="out", resume=True)):
-        with pytest.raises(tmpar.InputError, match="format 7, but this tmpar reads up to 6"):
+        with pytest.raises(tmpar.InputError, match="format 8, but this tmpar reads up to 7"):
             action()
     assert Path("out/snapshot-00001.h5").exists()
 

@@ -12,14 +12,16 @@ from tmpar.decomposition.watched import Watched
 from tmpar.errors import InputError, RunError, TmparError
 from tmpar.estimation.comparison import Comparison
 from tmpar.estimation.judgement import Runs, judged
-from tmpar.estimation.repeat import Tables, coarsened, from_snapshot, repeat_of, with_steps_up_to
+from tmpar.estimation.repeat import coarsened, from_snapshot, repeat_of, with_steps_up_to
 from tmpar.estimation.roughness import starts_with_noise
 from tmpar.job.load import draft
 from tmpar.job.model import Job
+from tmpar.language.texts import Tables
 from tmpar.loading import job_on_all
 from tmpar.monitors.split_sides import is_split_at_a_side
 from tmpar.results import files
 from tmpar.results.estimate import Estimate, fingerprint, write_estimate
+from tmpar.results.paths import without_folders
 from tmpar.results.snapshot import Snapshot, open_snapshot
 from tmpar.simulation import Simulation, Watcher, simulate
 
@@ -166,7 +168,7 @@ class _Estimator:
             results=found.results,
             cells_needed=found.cells_needed,
             step_needed=found.step_needed,
-            notes=notes + found.notes,
+            notes=[without_folders(note, tables, self._last.path.parent) for note in notes + found.notes],
         )
 
 

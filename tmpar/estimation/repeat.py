@@ -1,29 +1,25 @@
 """From a stored run to the tables of a job that poses the same problem again, on any mesh."""
 
 import copy
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.dg.mesh import AXES, Mesh
 from tmpar.errors import InputError
-from tmpar.formulas.parser import tokens
 from tmpar.job.meshes import resized
 from tmpar.job.model import Job
 from tmpar.job.record import described
+from tmpar.language.texts import Key, Tables, entries, is_placeholder, meanings, names_in, renamed, replaced
 from tmpar.results.history import read_history
 from tmpar.results.snapshot import Snapshot, snapshots_in
 from tmpar.tables.samples import WHERE_DATA_LIES
 
-Tables = dict[str, Any]
 TIME_ORDER = 3  # of every integrator
 
 _STEP_KEYS = "cfl", "dt", "max_dt", "step_rule"
-_NO_FORMULAS = "title", "file", "dataset", "from", "directory", "fields", "integrals"
-_PLACEHOLDERS = "<function", "<array"  # what a stored job has in the place of Python's objects
 
 
 class Repeat(NamedTuple):
@@ -48,18 +44,8 @@ def with_steps_up_to(tables: Tables, longest: float) -> Tables:
     return tables | {"time": tables["time"] | {"max_dt": capped}}
 
 
-def _entries(table: Tables, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Tables]]:
-    """The key of each value that may be a formula, and the table that holds it."""
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _entries(value, (*path, key))
-        elif key not in _NO_FORMULAS or path in (("define",), ("derived",)):
-            yield (*path, key), table
-
-
-def _lacking(tables: Tables) -> list[tuple[tuple[str, ...], Tables]]:
-    texts = ((path, home) for path, home in _entries(tables) if isinstance(home[path[-1]], str))
-    return [(path, home) for path, home in texts if home[path[-1]].startswith(_PLACEHOLDERS)]
+def _lacking(tables: Tables) -> list[tuple[Key, Tables]]:
+    return [(path, home) for path, home in entries(tables) if is_placeholder(home[path[-1]])]
 
 
 def _take_objects(tables: Tables, job: Job) -> None:
@@ -69,7 +55,7 @@ def _take_objects(tables: Tables, job: Job) -> None:
             for key in WHERE_DATA_LIES:
                 table.pop(key, None)
             table |= {key: given[key] for key in WHERE_DATA_LIES if key in given}
-    values = {path: home[path[-1]] for path, home in _entries(job.resolved)}
+    values = {path: home[path[-1]] for path, home in entries(job.resolved)}
     for path, home in _lacking(tables):
         stored, value = home[path[-1]], values.get(path)
         if not callable(value) or described(value) != stored:
@@ -90,24 +76,16 @@ def _drop_starting_functions(tables: Tables) -> bool:
     return is_start_lost
 
 
-def _fix_widths(tables: Tables, spacing: Sequence[float]) -> set[str]:
-    """Give dx, dy and dz the run's values. Returns the keys that depend on them, but for definitions."""
-    widths = {f"d{axis}": width for axis, width in zip(AXES, spacing, strict=False)}
-    widths = {name: width for name, width in widths.items() if name not in tables.get("define", {})}
-    words = {path: set(tokens(str(home[path[-1]]))) for path, home in _entries(tables) if path[0] != "data"}
+def _with_widths(tables: Tables, spacing: Sequence[float]) -> tuple[Tables, list[str]]:
+    """With the run's values for dx, dy and dz; and the keys that depend on them, but for definitions."""
+    widths = {f"d{axis}": f"({width!r})" for axis, width in zip(AXES, spacing, strict=False)}
+    tables = renamed(tables, widths)  # a define that equals this mesh's dz would differ from a coarser one's
+    words = {path: names_in(home[path[-1]]) for path, home in entries(tables) if path[0] != "data"}
     names = set(widths)
     while more := {path[1] for path, own in words.items() if path[0] == "define" and own & names} - names:
         names |= more
-    pattern = re.compile(rf"(?<![A-Za-z_0-9.])({'|'.join(widths)})(?![A-Za-z_0-9]|\s*\()")
-
-    def fixed(value: Any) -> Any:
-        if isinstance(value, list):
-            return [fixed(each) for each in value]
-        return pattern.sub(lambda found: f"({widths[found[0]]!r})", value) if isinstance(value, str) else value
-
-    for path, home in _entries(tables):
-        home[path[-1]] = fixed(home[path[-1]])
-    return {".".join(path) for path, own in words.items() if path[0] != "define" and own & names}
+    keys = sorted(".".join(path) for path, own in words.items() if path[0] != "define" and own & names)
+    return replaced(tables, widths), keys
 
 
 def _typical_step(directory: Path, last: Snapshot, start: float) -> float:
@@ -122,9 +100,8 @@ def _typical_step(directory: Path, last: Snapshot, start: float) -> float:
     return float(np.average(steps**TIME_ORDER, weights=steps) ** (1 / TIME_ORDER))
 
 
-def _step_settings(job: Mapping[str, Any]) -> list[Any]:
-    texts = [job["time"].get(key) for key in _STEP_KEYS]
-    return [*texts, *(job.get("define", {}).get(word) for text in texts for word in tokens(str(text)))]
+def _step_settings(job: Tables) -> list[object]:
+    return list(map(meanings(job)["time"].get, _STEP_KEYS))
 
 
 def _with_typical_step(tables: Tables, step: float) -> Tables:
@@ -151,7 +128,7 @@ def repeat_of(directory: Path, last: Snapshot, job: Job | None) -> Repeat:
     tables["mesh"] |= {AXES[n]: list(axis.all_faces) for n, axis in last._mesh.stretched.items()}
     tables["time"] |= {"start": start, "end": last.time}
 
-    with_widths = sorted(_fix_widths(tables, last._mesh.least_widths))
+    tables, with_widths = _with_widths(tables, last._mesh.least_widths)
     if posing := [key for key in with_widths if not key.startswith(("time.", "output."))]:
         notes.append(
             f"{posing[0]} depends on the cells' width. The coarser runs keep this run's width in it, but a finer "

@@ -1,18 +1,20 @@
 """A resolved job as stored text, and what may differ between it and a job that continues it."""
 
 import json
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 
 import numpy as np
 
 from tmpar.errors import InputError, option
-from tmpar.formulas.parser import parse, tokens
 from tmpar.job.model import Job
+from tmpar.language.texts import Tables, meanings, names_in
+from tmpar.results.paths import file_keys, stored_path
 from tmpar.tables.samples import WHERE_DATA_LIES
 
 _FREE_ON_RESUME = (
     "title",
+    "define.",  # which count by the formulas that use them
     "output.",
     "derived.",
     "initial.from",
@@ -29,8 +31,14 @@ def described(value: Callable[..., object] | np.ndarray) -> str:
     return f"<function {getattr(value, '__name__', '')}>" if callable(value) else f"<array {value.shape}>"
 
 
-def to_json(job: Job) -> str:
-    return json.dumps(job.resolved, default=described)
+def to_json(job: Job, directory: Path | None = None) -> str:
+    """As the files in this `directory` store it: with paths that start there."""
+    table = json.loads(json.dumps(job.resolved, default=described))
+    table["output"].pop("directory", None)  # a repeat must not aim at the original's results
+    if directory:
+        for _, home, key in file_keys(table):
+            home[key] = stored_path(home[key], directory)
+    return json.dumps(table)
 
 
 def _flattened(table: Mapping[str, object], prefix: str = "") -> dict[str, object]:
@@ -42,42 +50,34 @@ def _flattened(table: Mapping[str, object], prefix: str = "") -> dict[str, objec
     return flat
 
 
-def _meaning(value: object) -> object:
-    """Equal for two spellings of one formula or number."""
-    if isinstance(value, list):
-        return [_meaning(item) for item in value]
-    try:
-        return parse(str(value))[0]
-    except InputError:
-        return value
+def _is_fixed(key: str) -> bool:
+    """Whether it decides the problem."""
+    is_of_file = key.startswith("data.") and key.rpartition(".")[2] in WHERE_DATA_LIES
+    return not (is_of_file or key.startswith(_FREE_ON_RESUME))
 
 
-def _text(value: object) -> str:
-    return " ".join(map(str, value)) if isinstance(value, list) else str(value)
-
-
-def _fixed(flat: Mapping[str, object]) -> set[str]:
-    """The keys that decide the problem, with the defined names that they use."""
-    keys = {key for key in flat if not key.startswith((*_FREE_ON_RESUME, "define."))}
-    keys -= {key for key in keys if key.startswith("data.") and key.rpartition(".")[2] in WHERE_DATA_LIES}
-    pending = list(keys)
+def _with_defines(keys: Iterable[str], flat: Mapping[str, object]) -> set[str]:
+    """These keys, and those of the defined names that they use."""
+    found, pending = set(), list(keys)
     while pending:
-        used = {f"define.{word}" for word in tokens(_text(flat[pending.pop()]))}
-        new = used.intersection(flat) - keys
-        pending += new
-        keys |= new
-    return keys
+        if (key := pending.pop()) in flat and key not in found:
+            found.add(key)
+            pending += (f"define.{name}" for name in names_in(flat[key]))
+    return found
 
 
-def refuse_changes(stored: Mapping[str, Any], job: Job, source: str) -> None:
+def refuse_changes(stored: Tables, job: Job, source: str) -> None:
     """Raise an InputError that names each key of the mesh, physics or scheme that differs."""
-    old, new = _flattened(stored), _flattened(json.loads(to_json(job)))
+    given = json.loads(to_json(job))
+    old, new, meant, means = map(_flattened, (stored, given, meanings(stored), meanings(given)))
     # A probe that moved would put two places into one column of the history.
-    fixed = _fixed(old) | _fixed(new) | {key for key in old if key in new and key.startswith("output.probes.")}
+    fixed = {*filter(_is_fixed, old | new), *(key for key in old if key in new and key.startswith("output.probes."))}
+    changed = [key for key in fixed if meant.get(key) != means.get(key)]
+    causes = _with_defines(changed, old) | _with_defines(changed, new)
     changes = [
         f"  {key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}"
         for key in old | new
-        if key in fixed and _meaning(old.get(key)) != _meaning(new.get(key))
+        if key in causes and old.get(key) != new.get(key)
     ]
     for key, words in (("body", "bodies"), ("species", "species")):  # their order matters
         before, now = (", ".join(each.get(key, {})) or "none" for each in (stored, job.resolved))

@@ -162,8 +162,6 @@ def _warnings(scope: Scope, table: Mapping[str, Any], setting: Setting, parts: S
     if late := [t for t in _listed(scope, table) if t > setting.end + _SAME_TIME * abs(setting.end)]:
         yield f"output.times from {min(late):g} on lie after time.end, so they are not reached."
     yield from steep_widths(setting.mesh, parts[0].is_periodic)
-    if setting.mesh.dimension == 3 and "z" in table.get("define", {}):
-        yield "define.z hides the coordinate z from every formula. Rename it if the job should vary along z."
     if setting.step_rule == "provable" and any(each.steady for each in species):
         yield (
             "the positivity theorems do not cover a steady state that is held with a field, so 'provable' proves "
@@ -195,6 +193,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
     members = tuple(part.member for part in parts)
     quantities = Quantities(table, Model(members), setting.mesh, setting.bodies.numbers, scope)
     quantities.check()
+    scope.formula("potential.W", "W")  # a field even if each species has its own, so it must have one meaning too
     if earlier:
         require_common(earlier, members)
     about_source = source_warnings(earlier, members) if earlier else ()
@@ -213,7 +212,7 @@ def resolve(table: dict[str, Any], default_directory: Path | None) -> tuple[Job,
         quantities=quantities,
         frames=_frames(scope, setting, output.get("frames"), quantities),
         integrals=_fields("output.integrals", output.get("integrals", []), quantities),
-        warnings=(*_warnings(scope, table, setting, parts), *about_source, *quantities.warnings()),
+        warnings=(*_warnings(scope, table, setting, parts), *about_source),
     )
     check_periodic(job.parts)
     return job, scope.used

@@ -10,29 +10,20 @@ from tmpar.errors import InputError
 from tmpar.job.model import Origin
 from tmpar.physics.model import Member
 from tmpar.physics.system import System
+from tmpar.results.paths import file_keys, located
 from tmpar.results.snapshot import Snapshot, open_snapshot
 
 _SLACK = 1e-12  # of the domain's length
 _FLUIDS_BY_SIZE = {6: "a fluid with two velocities", 10: "a fluid with three velocities"}
 
 
-def _absolute(name: str, folder: Path) -> str:
-    return os.path.abspath(folder / os.path.expanduser(name))
-
-
 def anchor_paths(table: dict[str, Any], folder: Path, overrides: Sequence[str]) -> None:
     """Make paths absolute. Those in the job's file start at its `folder`, and overrides at the working directory."""
-
-    def folder_of(key: str) -> Path:
-        return Path() if any(key == each or key.startswith(each + ".") for each in overrides) else folder
-
-    for name, own in table.get("data", {}).items():
-        if "file" in own:
-            own["file"] = _absolute(own["file"], folder_of(f"data.{name}.file"))
-    if given := table.get("initial", {}).get("from"):
+    for dotted, home, key in file_keys(table):
+        is_set = any(dotted == each or dotted.startswith(each + ".") for each in overrides)
+        path = located(home, key, Path() if is_set else folder)
         # Results go below the working directory, so that is where a run is looked for if it is not beside the job.
-        beside = _absolute(given, folder_of("initial.from"))
-        table["initial"]["from"] = beside if os.path.exists(beside) else _absolute(given, Path())
+        home[key] = located(home, key, Path()) if key == "from" and not os.path.exists(path) else path
 
 
 def earlier_run(table: dict[str, Any]) -> Snapshot | None:

@@ -16,8 +16,9 @@ from tmpar.formulas.formula import Formula
 from tmpar.formulas.parser import suggestion, tokens
 from tmpar.formulas.program import Program
 from tmpar.language import built_in
-from tmpar.language.scope import MAX_OPERATIONS, Scope, Text, in_order_of_use, stored_scope
+from tmpar.language.scope import MAX_OPERATIONS, Scope, Text, in_order_of_use, stored_scope, two_meanings
 from tmpar.language.slopes import Slope, Unknown
+from tmpar.language.texts import names_in
 from tmpar.physics.fluid import Fluid
 from tmpar.physics.model import Member, Model
 
@@ -217,17 +218,20 @@ class Quantities:
                 raise InputError(f"derived: {name!r} cannot be used in a formula. Use letters, digits and _.")
         for name in self.own:  # so that the first mistake in the file is named first
             self._written(name)
+        for name, word in self.defined_too():
+            if not self._has_formula(word) or self._written(word) is not self.scope.formula(f"derived.{name}", word):
+                other = f"derived.{word}" if word in self.own and word != name else f"the solution's {word}"
+                raise two_meanings(f"derived.{name}", word, other)
         self._work_out(self.own)
 
-    def warnings(self) -> Iterator[str]:
-        words = {name: tokens(str(text)) for name, text in self.own.items()}
-        # A field that only shows the defined name, as in r = "r", means the same.
-        hidden = {name for name in self._job.get("define", {}) if words.get(name) != [name]}.intersection(self.names)
-        for name, own in words.items():
-            for word in sorted(hidden.intersection(own)):
-                if word != name or word in self._built_in:
-                    whose = f"derived.{word}" if word in self.own and word != name else f"the solution's {word}"
-                    yield f"derived.{name} uses define.{word}, which hides {whose}. Rename it in [define]."
+    def defined_too(self) -> Iterator[tuple[str, str]]:
+        """Each key of [derived], with each name in its formula that stands for a field as well as for a define."""
+        both = self._names.keys() & self._job.get("define", {})
+        both -= {name for name, text in self.own.items() if tokens(str(text)) == [name]}  # as in r = "r"
+        for name, text in self.own.items():
+            yield from (
+                (name, word) for word in sorted(both & names_in(text)) if word != name or word in self._built_in
+            )
 
     def steps_to(self, name: str, done: Container[str]) -> list[str]:
         """The quantities to evaluate in turn for one that is not a result."""

@@ -23,9 +23,10 @@ from tmpar.tables.samples import DataKeys
 
 MAX_OPERATIONS = 5_000
 Text = float | str | Callable[..., ArrayLike]  # what a job gives for a formula
-# A job cannot define these. It can define the names that were built in later, such as z, and its own meaning then wins.
+# A job cannot define these. Other built-in names, such as z, it can define and use wherever they have one meaning.
 _TAKEN = frozenset({"x", "y", "t", "dx", "dy", "W", "rho_e", "p11_e", "p12_e", "p22_e"}) | RESERVED
 _DENSITY = "the density"  # no name that a job could use
+_Z = "the coordinate"  # z as an argument of noise or a function, until the defined names have been expanded
 _AT_REST = {f"{name}_e": name for name in Fluid(3).primitive_names if not name.startswith("u")}
 
 
@@ -59,6 +60,23 @@ def in_order_of_use(uses: Mapping[str, Iterable[str]], key_of: Callable[[str], s
         raise InputError(f"{key_of(cycle[0])} is defined by itself: {' -> '.join(cycle[:20])}.") from None
 
 
+def two_meanings(key: str, name: str, other: str) -> InputError:
+    return InputError(
+        f"{key}: '{name}' has two meanings here, define.{name} and {other}. Rename it in [define], and wherever "
+        "that one is meant."
+    )
+
+
+def _arguments(variables: Iterable[str]) -> list[Formula]:
+    return [formula.name(_Z if each == "z" else each) for each in variables]
+
+
+def _agree(one: Formula, other: Formula) -> bool:
+    if one.constant is not None and other.constant is not None:
+        return math.isclose(one.constant, other.constant, rel_tol=1e-14)
+    return one is other or (one.operation == other.operation == "*" and one.arguments == other.arguments[::-1])
+
+
 class Scope:
     """Holds `[define]`, `[data]`, and one fluid's W and equilibrium, each expanded once and after those that it uses.
 
@@ -77,6 +95,7 @@ class Scope:
     ) -> None:
         self._variables, self._is_stored = (*AXES[:dimension], "t"), is_stored
         self.system, self.mass = system, species.mass if species else None
+        self._densities = {"rho", "n"} if species else {"rho"}
         self._mesh: Mesh | None = parent._mesh if parent else None
         self.tables: dict[str, Table] = parent.tables if parent else self._tables(table.get("data", {}))
         self._noise: Noise = parent._noise if parent else Noise(self.mesh)
@@ -95,12 +114,13 @@ class Scope:
             sources["W"] = f"{prefix}potential.W", own["potential"]["W"]
         else:
             sources["W"] = "potential.W", table["potential"]["W"]
-        at_rest = [alias for alias, name in _AT_REST.items() if name in system.primitive_names and alias not in sources]
+        aliases = [each for each, name in _AT_REST.items() if self._has_equilibrium and name in system.primitive_names]
+        # One that the job defines too goes by a name that no formula can use.
+        at_rest = {f"the equilibrium's {_AT_REST[each]}" if each in sources else each: each for each in aliases}
         density = density_key(f"{prefix}equilibrium", own.get("equilibrium", {}))
-        if self._has_equilibrium:
-            for alias in at_rest:
-                key = density if alias == "rho_e" else entry_of(own["equilibrium"], _AT_REST[alias])
-                sources[alias] = f"{prefix}equilibrium.{key or _AT_REST[alias]}", own["equilibrium"].get(key, 0)
+        for name, alias in at_rest.items():
+            key = density if alias == "rho_e" else entry_of(own["equilibrium"], _AT_REST[alias])
+            sources[name] = f"{prefix}equilibrium.{key or _AT_REST[alias]}", own["equilibrium"].get(key, 0)
         self._known = {*sources, *self._variables, *(f"d{axis}" for axis in AXES[:dimension])}
         densities = {name: formula.name("rho_e") if name in at_rest and name != "rho_e" else None for name in sources}
         known = parent._definitions if parent else {}  # so that many species do not each parse them again
@@ -111,7 +131,10 @@ class Scope:
 
         self._expanded: dict[str, Formula] = {}
         uses = {name: [used for used in each.names if used in parsed] for name, each in parsed.items()}
-        names = in_order_of_use(uses, lambda name: sources[name][0])
+        self._uses, self._keys = uses, {name: key for name, (key, _) in sources.items()}
+        built_in = {alias: name for name, alias in at_rest.items()} | ({"z": _Z, "dz": "dz"} if dimension == 3 else {})
+        self._rivals = {name: own for name, own in built_in.items() if name in self._defined}  # their other meanings
+        names = in_order_of_use(uses, self._keys.__getitem__)
         for name in names:
             self._expanded[name] = parsed[name].substitute(self._expanded)
         # The times may use defined numbers, and the equilibrium is then expanded again at its own.
@@ -153,7 +176,7 @@ class Scope:
     def _noise_of(self, *arguments: Formula) -> Formula:
         if len(arguments) != 1:
             raise InputError(f"noise takes 1 argument, a seed, not {len(arguments)}.")
-        return formula.call(self._noise, *arguments, *map(formula.name, self._variables[:-1]))
+        return formula.call(self._noise, *arguments, *_arguments(self._variables[:-1]))
 
     def _why_unknown(self, name: str, others: Collection[str]) -> str:
         if name in self.tables:
@@ -162,7 +185,7 @@ class Scope:
             return f"'{name}' needs {'three velocities' if self._has_equilibrium else 'an [equilibrium]'}."
         if name.removeprefix("d") in tuple(AXES):
             return f"'{name}' needs a {AXES.index(name[-1]) + 1}D mesh."
-        if not others and (name == "rho" or (name == "n" and self.mass)):
+        if not others and name in self._densities:
             return f"'{name}' can be used only in the other entries of a fluid's state table."
         return f"unknown name '{name}'.{suggestion(name, [*self._known, *others, 'pi'])}"
 
@@ -175,12 +198,12 @@ class Scope:
         if text.startswith("<function"):
             lack = f"{key} was the Python {text[1:-1]}, which a stored job lacks."
             if self._is_stored:
-                return formula.call(Missing(lack), *map(formula.name, self._variables))
+                return formula.call(Missing(lack), *_arguments(self._variables))
             raise InputError(f"{lack} Pass it as an override.")
         try:
             parsed, names = parse(text, {"noise": self._noise_of, **slope_functions(bool(others)), **self.tables})
             if density:
-                own = (names - self._defined) & ({"rho", "n"} if self.mass else {"rho"})
+                own = names & self._densities - self._defined  # `entry` holds a defined one to the same meaning
                 parsed = parsed.substitute({name: density / self.mass_in(name) for name in own})
                 names -= own
             if unknown := sorted(name for name in names if name not in self._known and name not in others):
@@ -192,24 +215,54 @@ class Scope:
 
     def _finished(self, key: str, expanded: Formula) -> Formula:
         widths = zip(AXES, self._mesh.least_widths if self._mesh else (), strict=False)
-        result = _bounded(key, expanded).substitute({f"d{axis}": formula.number(width) for axis, width in widths})
+        last = {f"d{axis}": formula.number(width) for axis, width in widths} | {_Z: formula.name("z")}
+        result = _bounded(key, expanded).substitute(last)
         if any(part.value is self._noise and part.arguments[0].constant is None for part in externals([result])):
             raise InputError(f"{key}: the seed of noise must be a number.")
         return result
 
+    def _reached(self, names: Iterable[str], through: Callable[[str], bool]) -> set[str]:
+        """These names, and all that they use by way of those that it goes `through`."""
+        found, pending = set(), list(names)
+        while pending:
+            if (name := pending.pop()) not in found:
+                found.add(name)
+                pending += self._uses.get(name, ()) if through(name) else ()
+        return found
+
+    def _refuse_rivals(self, key: str, parsed: Formula, variables: Collection[str]) -> None:
+        """A built-in name applies unless it varies with more than these `variables`, or follows from this very key."""
+        used = self._reached(parsed.names, lambda name: name in self._defined or self._keys.get(name) == key)
+        for name in sorted(used & self._rivals.keys()):
+            built_in, sources = formula.name(own := self._rivals[name]), set[str]()
+            if name in _AT_REST:
+                built_in, sources = self._expanded[own], self._reached([own], lambda _: True)
+            built_in = self._finished(key, built_in)
+            applies = built_in.names <= set(variables) and key not in map(self._keys.get, sources)
+            if applies and not _agree(self._finished(key, self._expanded[name]), built_in):
+                raise two_meanings(key, name, "the cells' width" if name == "dz" else own)
+
+    def _expand(self, key: str, parsed: Formula, variables: Collection[str], **more: Formula) -> Formula:
+        if self._rivals and not self._is_stored:
+            self._refuse_rivals(key, parsed, variables)
+        return self._finished(key, parsed.substitute(self._expanded | more if more else self._expanded))
+
     def formula(self, key: str, text: Text, variables: tuple[str, ...] = (), others: Collection[str] = ()) -> Formula:
-        """A function may take `variables`, which are by default the axes and t. The names `others` stay as they are."""
+        """It may take `variables`, which are by default the axes and t. The names `others` stay as they are."""
         if callable(text):
-            return self._function(key, text, variables or self._variables)
-        return self._finished(key, self._parse(key, text, others=others).substitute(self._expanded))
+            return self._finished(key, self._function(key, text, variables or self._variables))
+        return self._expand(key, self._parse(key, text, others=others), variables or self._variables)
 
     def entry(self, key: str, text: Text, density: Formula) -> Formula:
         """A formula of a state table, which may use the table's `density`."""
         parsed = self._parse(key, text, formula.name(_DENSITY))
-        return self._finished(key, parsed.substitute(self._expanded | {_DENSITY: density}))
+        for name in sorted(parsed.names & self._densities):
+            if not _agree(self._finished(key, self._expanded[name]) * self.mass_in(name), density):
+                raise two_meanings(key, name, "this state's density")
+        return self._expand(key, parsed, self._variables, **{_DENSITY: density})
 
     def number(self, key: str, text: float | str) -> float:
-        result = self.formula(key, text) if isinstance(text, str) else formula.number(text)
+        result = self._expand(key, self._parse(key, text), ()) if isinstance(text, str) else formula.number(text)
         if result.names:
             raise InputError(f"{key} must be a number, but {text!r} depends on {', '.join(sorted(result.names))}.")
         value = float(Program.of(result).run({})[0]) if result.constant is None else result.constant
@@ -241,7 +294,7 @@ class Scope:
 
     def _function(self, key: str, function: Callable[..., ArrayLike], variables: tuple[str, ...]) -> Formula:
         external = Function(key, function, variables, self.mesh)
-        return formula.call(external, *map(formula.name, external.names))
+        return formula.call(external, *_arguments(external.names))
 
 
 def stored_scope(job: Mapping[str, Any], mesh: Mesh, system: Fluid) -> Scope:

@@ -79,6 +79,7 @@ class FrameWriter:
         self._stepper, self._directory, self._frames, job = stepper, directory, frames, stepper.domain.job
         self.series = Series(directory, "frames", job.mesh, frames.fields, job.title, frames.dtype)
         self._next, self._latest = 0, -np.inf
+        self._job = on_root(stepper.domain.comm, lambda: to_json(job, directory))
 
     def resume(self, kept: Mapping[int, KeptFrame]) -> None:
         if kept:
@@ -118,7 +119,7 @@ class FrameWriter:
     def _describe(self, file: h5py.File) -> None:
         job, clock, (attribute, version) = self._stepper.domain.job, self._stepper.clock, VERSIONS["frame"]
         file.attrs.update({attribute: version}, time=clock.time, step=clock.step)
-        file.attrs.update(with_checksum("job", to_json(job)))
+        file.attrs.update(with_checksum("job", self._job))
         store_mesh(file, job.mesh)
         file["means"].attrs["fields"] = " ".join(self._frames.fields)
 

@@ -34,8 +34,7 @@ def versions() -> dict[str, str]:
 
 
 def write_resolved_job(directory: Path, job: Job) -> None:
-    table = json.loads(to_json(job))
-    table["output"].pop("directory", None)  # a repeat must not aim at the original's results
+    table = json.loads(to_json(job, directory))
     header = "# The job as it was run, with overrides applied and defaults filled in.\n"
     files.write_whole(directory / files.RESOLVED_JOB, (header + tomli_w.dumps(table)).encode())
 

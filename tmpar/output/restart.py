@@ -10,7 +10,7 @@ from typing import TypedDict
 import h5py
 import numpy as np
 
-from tmpar.decomposition.collective import together
+from tmpar.decomposition.collective import on_root, together
 from tmpar.dg.mesh import Patch
 from tmpar.domain.domain import Domain, Solution
 from tmpar.job.record import to_json
@@ -174,12 +174,13 @@ def save(stepper: Stepper, memory: Memory, path: Path, snapshot_count: int) -> N
         for name, values in state.cells.items():
             arrays[f"{_MONITORS}/{monitor}/{name}"] = _of_monitor(domain, values)
     record = json.dumps(_record(stepper, memory), sort_keys=True)
+    job = on_root(domain.comm, lambda: to_json(domain.job, path.parent))  # other nodes may have other links
 
     def describe(file: h5py.File) -> None:
         basis, mesh, model = domain.basis, domain.job.mesh, domain.job.model
         attribute, version = VERSIONS["snapshot"]
         file.attrs.update({attribute: version}, time=clock.time, step=clock.step, degree=basis.degree)
-        file.attrs.update(with_checksum("job", to_json(domain.job)))
+        file.attrs.update(with_checksum("job", job))
         store_mesh(file, mesh)
         if model.is_plasma:
             file.create_group("systems").attrs.update(

@@ -1,7 +1,6 @@
 """Finds the newest whole restart point in an output directory."""
 
 import itertools
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -73,7 +72,7 @@ def _moment(path: Path) -> tuple[int, float]:
 def require_continuation(path: Path, job: Job) -> None:
     """A whole file of another problem does not fit the solver, but that is no damage."""
     header = _header(path)
-    refuse_changes(json.loads(header.job), job, str(path))
+    refuse_changes(header.job(path), job, str(path))
     if header.time > job.end:
         raise InputError(f"time.end = {job.end:g} is before t = {header.time:g}, which {path} has reached.")
 

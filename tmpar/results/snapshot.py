@@ -63,8 +63,8 @@ class Snapshot(Stored):
         self.means = Lazy(self._mean, listed, self.fields)
 
     def _derived_as_in(self, later: Stored) -> Snapshot:
-        """A resume may have added to [derived], or corrected it."""
-        self.job = self.job | {key: later.job.get(key, {}) for key in ("define", "derived")}
+        """A resume may have added to [derived], corrected it, or renamed a define. The problem is the same."""
+        self.job = later.job
         self._name_fields()
         return self
 

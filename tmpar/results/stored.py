@@ -19,8 +19,9 @@ from tmpar.dg.mesh import AXES, Mesh, by_axis
 from tmpar.errors import InputError
 from tmpar.language.quantities import BODY
 from tmpar.physics.maxwell import COMPONENTS
+from tmpar.results.migration import migrated
 
-VERSIONS = {"snapshot": ("format_version", 6), "frame": ("frame_format_version", 2)}  # its attribute, and the latest
+VERSIONS = {"snapshot": ("format_version", 7), "frame": ("frame_format_version", 3)}  # its attribute, and the latest
 _CELLS_AT_ONCE = 2**22
 _OUT_OF_MEMORY = re.compile("memory allocation failed|(unable to|can't|couldn't) allocate|out of memory", re.IGNORECASE)
 
@@ -124,12 +125,18 @@ def stored_mesh(file: h5py.File) -> Mesh:
 class Header(NamedTuple):
     time: float
     step: int
-    job: str  # as JSON
+    text: str  # of the job, as JSON
+    kind: str
+    version: int
 
     @staticmethod
-    def of(file: h5py.File) -> Header:
-        job = checked_text(file.attrs, "job")
-        return Header(float(file.attrs["time"]), int(file.attrs["step"]), job)
+    def of(file: h5py.File, kind: str = "snapshot") -> Header:
+        text, version = checked_text(file.attrs, "job"), int(file.attrs[VERSIONS[kind][0]])
+        return Header(float(file.attrs["time"]), int(file.attrs["step"]), text, kind, version)
+
+    def job(self, path: Path) -> dict[str, Any]:
+        """`path` is its file's."""
+        return migrated(json.loads(self.text), self.kind, self.version, path.parent)
 
 
 def import_xarray() -> Any:
@@ -181,7 +188,7 @@ class Stored:
     time: float
     step: int
     job: dict[str, Any]
-    """The job as resolved. `load_job` accepts it."""
+    """The job as resolved, with absolute paths. `load_job` accepts it."""
     bounds: tuple[tuple[float, float], ...]
     """The low and high end of the domain along each axis."""
     cells: tuple[int, ...]
@@ -197,8 +204,8 @@ class Stored:
     def __init__(self, path: Path) -> None:
         self.path, self._absolute = path, path.absolute()
         with reading(path, self._KIND) as file:
-            header = Header.of(file)
-            self.time, self.step, self.job = header.time, header.step, json.loads(header.job)
+            header = Header.of(file, self._KIND)
+            self.time, self.step, self.job = header.time, header.step, header.job(path)
             self._mesh = stored_mesh(file)
             self.bounds, self.cells = self._mesh.bounds, self._mesh.cells
             self._identity = [file.attrs[name] for name in self._IDENTITY]
