@@ -19,7 +19,7 @@ from support.true_errors import (
 )
 
 import tmpar
-from tmpar.estimation import estimator
+from tmpar.estimation import estimator, repeat
 from tmpar.results import files
 
 EXACT = exact_of(SOUND)
@@ -251,3 +251,11 @@ def test_a_failure_on_a_quarter_gives_a_cautious_estimate():
     assert "may be too high, since with mesh.cells = [4] the job fails" in estimate.notes[0]
     assert estimate.results["u1"].error > errors_of(PULSE)["u1"]
     assert worst_share(estimate) < 0.1
+
+
+def test_a_define_that_equals_dz_keeps_its_value_on_a_coarser_mesh():
+    mesh = {"x": [0, 1], "y": [0, 1], "z": [0, 1], "cells": [4, 4, "1 / dz"]}
+    job = load(PULSE, define={"dz": 0.25}, mesh=mesh, initial={"rho": "dz", "p": "dx"}, boundary={"all": "periodic"})
+    tables, keys = repeat._with_widths(job.resolved, job.mesh.least_widths)
+    state = load(tables, mesh__cells=[2, 2, 2]).species[0].initial.at([0.5] * 3)
+    assert (state.rho, state.p[0, 0], keys) == (0.25, 0.25, ["initial.p"])
