@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 from tmpar.decomposition.collective import on_root, together
 from tmpar.guard import beats, ward
@@ -35,6 +36,10 @@ class Watched(MPI.Intracomm):
     """A communicator that shows the guardian when it waits, as do those split from it.
 
     Every call that can wait for another rank must be listed here, or else stand in `with ward.waiting`.
+
+    Before MPI 4, a plain pickled message cannot pass 2 GiB, nor can the sum of those that a rank gathers. So what grows
+    with the mesh or a table goes by the calls from `pkl5`, which send rank by rank, and in pieces. Its allgather would
+    have every rank write to every other, so that and the reductions stay plain, and are for small things.
     """
 
     Abort = _shown_as_a_wait(MPI.Intracomm.Abort)
@@ -43,10 +48,12 @@ class Watched(MPI.Intracomm):
     Split_type = _shown_as_a_wait(MPI.Intracomm.Split_type)
     allgather = _shown_as_a_wait(MPI.Intracomm.allgather)
     allreduce = _shown_as_a_wait(MPI.Intracomm.allreduce)
-    bcast = _shown_as_a_wait(MPI.Intracomm.bcast)
-    gather = _shown_as_a_wait(MPI.Intracomm.gather)
     reduce = _shown_as_a_wait(MPI.Intracomm.reduce)
-    scatter = _shown_as_a_wait(MPI.Intracomm.scatter)
+
+    alltoall = _shown_as_a_wait(pkl5.Intracomm.alltoall)
+    bcast = _shown_as_a_wait(pkl5.Intracomm.bcast)
+    gather = _shown_as_a_wait(pkl5.Intracomm.gather)
+    scatter = _shown_as_a_wait(pkl5.Intracomm.scatter)
 
 
 WORLD = Watched(MPI.COMM_WORLD)

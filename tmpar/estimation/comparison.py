@@ -15,7 +15,6 @@ from tmpar.decomposition.collective import together
 from tmpar.decomposition.watched import Watched
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Mesh, Patch
-from tmpar.guard import ward
 from tmpar.language.quantities import BODY, Quantities
 from tmpar.results.snapshot import Snapshot
 from tmpar.stepping.stepper import Stepper
@@ -90,8 +89,7 @@ class Comparison:
             own, modes = stepper.domain.patch.spans, stepper.domain.all_modes(stepper.integrator.state)
             overlaps = (_overlap(own, wish) for wish in wishes)
             parcels = [(spans, modes[:, :, *_within(spans, own)]) if spans else None for spans in overlaps]
-        with ward.waiting:
-            parcels = self._comm.alltoall(parcels)
+        parcels = self._comm.alltoall(parcels)
         if wanted:
             modes = np.empty((len(self._basis.modes), len(quantities.model.conserved_names), *map(len, wanted[::-1])))
             for spans, values in filter(None, parcels):

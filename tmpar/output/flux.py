@@ -4,6 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from tmpar.decomposition.collective import together
+from tmpar.decomposition.watched import Watched
 from tmpar.dg.mesh import Rows
 from tmpar.domain.domain import Domain, Solution
 from tmpar.language import flux_function
@@ -12,7 +13,7 @@ from tmpar.language import flux_function
 def block_flux(domain: Domain, state: Solution, time: float) -> np.ndarray:
     """Its modes in this rank's cells. Collective: rank 0 joins the cells up, so any rank count gives the same bits."""
     job, patch = domain.job, domain.patch
-    comm = MPI.COMM_SELF if domain.patch.is_whole else domain.comm  # a finished run has freed its own
+    comm = Watched(MPI.COMM_SELF) if domain.patch.is_whole else domain.comm  # a finished run has freed its own
 
     def evolved(rows: Rows) -> np.ndarray | None:
         if job.field is None:
