@@ -79,6 +79,14 @@ def test_and_his_exchange_of_heat():
     assert gained == pytest.approx(2 * ELECTRON / PROTON, rel=0.005)
 
 
+def test_and_landaus_decay_of_anisotropy():
+    """Scattering off ions is 6/5 as fast as their friction. Among electrons it is 1 / sqrt(2) of that."""
+    sheared = HYDROGEN["species"]["e"] | {"initial": _WARM | {"p12": 0.01 * _WARM["p"]}}
+    for other, rate in ((HYDROGEN["species"]["p"], 1.2), (sheared, 1.2 / np.sqrt(2))):
+        means = solve(HYDROGEN, species={"e": sheared, "p": other}).block.means
+        assert np.log(0.01 * _WARM["p"] / means["e.p12"][0]) == pytest.approx(rate, rel=0.003)
+
+
 @swept("integrator", ["imex", "ssp-rk3"], quick=["imex"])
 def test_a_current_sheet_spreads_at_that_resistivity(integrator):
     mu0, width, end = 1.25663706127e-6, 2e-4, 100 * TAU

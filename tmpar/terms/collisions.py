@@ -16,7 +16,7 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.layout import allocate, batches
 from tmpar.kernels.block.ledger import raise_peak
 from tmpar.kernels.scheme.source import Site, StoredRates
-from tmpar.physics.encounters import Exchange, coulomb_factor, exchange
+from tmpar.physics.encounters import COULOMB_DEFLECTION, ISOTROPIC_DEFLECTION, Exchange, coulomb_factor, exchange
 from tmpar.physics.state import Primitive, State, conserved, primitive
 from tmpar.physics.tensor import Real, Symmetric, Vector, largest
 from tmpar.simd.loops import Target
@@ -29,7 +29,7 @@ _COLDEST = 0.1  # of the means' temperature. A limited polynomial may touch 0, w
 
 
 class _Plan(NamedTuple):
-    """A species' pairs with later ones. The first six have an entry for each."""
+    """A species' pairs with later ones. The first seven have an entry for each."""
 
     partners: Array
     is_first: Array  # of the partner's pairs, so what was left for it is out of date
@@ -37,6 +37,7 @@ class _Plan(NamedTuple):
     coefficients: Array  # over the sum of the masses
     own_shares: Array  # of that sum
     other_shares: Array
+    deflections: Array
     count: Array  # of the pairs that are in force
     source: Array  # its own place if anything is left for it, and else -1
     left: Array  # a field of `StoredRates` for each species
@@ -94,9 +95,10 @@ class CollisionsSource(StoredRates):
     def _add_pair(self, site: Site, pair: Index, coefficients: Vector, values: Sequence[list[State]]) -> None:
         element, plan, rate_slot = site.element, _plan(site), self.rate_slot(site.element)
         shares = plan.own_shares[pair], plan.other_shares[pair]
+        deflection = plan.deflections[pair]
 
         def at_point(first: State, second: State, coefficient: Real) -> list[Vector]:
-            friction, *energies = exchange(first, second, coefficient, shares)
+            friction, *energies = exchange(first, second, coefficient, shares, deflection)
             return [friction, *map(list, energies)]
 
         def added(old: Vector, values: Vector) -> Vector:
@@ -117,10 +119,11 @@ def _plan(site: Site) -> _Plan:
     return _Plan._make(site.stores.own)
 
 
-def _constants(job: Job, pair: Pair) -> tuple[float, list[float]]:
+def _constants(job: Job, pair: Pair) -> tuple[float, list[float], float]:
     """Those of `exchange`."""
     masses = [job.species[n].member.mass for n in pair.places]
-    return pair.coefficient / sum(masses), [each / sum(masses) for each in masses]
+    deflection = COULOMB_DEFLECTION if pair.is_coulomb else ISOTROPIC_DEFLECTION
+    return pair.coefficient / sum(masses), [each / sum(masses) for each in masses], deflection
 
 
 def _coefficient(job: Job, pair: Pair, states: Sequence[Primitive]) -> Real:
@@ -129,7 +132,7 @@ def _coefficient(job: Job, pair: Pair, states: Sequence[Primitive]) -> Real:
 
 
 class Collisions(Term[Species]):
-    rate = Rate("collision_rate", Effect.DECAY, "collisions between species set")
+    rate = Rate("collision_rate", Effect.DECAY, "collisions between species set", inputs="[collisions] and rho")
     source: CollisionsSource = CollisionsSource(first_variable=1)
     keeps_energy = True
 
@@ -147,7 +150,7 @@ class Collisions(Term[Species]):
         job, patch = self.job, setup.domain.patch
         if "left" not in setup.shared:  # it takes memory only where it is written
             setup.shared["left"] = allocate(len(job.species), patch.rows, batches(patch.columns), self._slots)
-        integers, numbers = np.zeros((3, len(job.collisions)), np.int64), np.zeros((3, len(job.collisions)))
+        integers, numbers = np.zeros((3, len(job.collisions)), np.int64), np.zeros((4, len(job.collisions)))
         plan = _Plan._make(
             [*integers, *numbers, *np.zeros((2, 1), np.int64), setup.shared["left"], allocate(2, self._slots)]
         )
@@ -166,8 +169,15 @@ class Collisions(Term[Species]):
         served, count = set[int](), 0
         for pair in pairs:
             if pair.places[0] == self.place:
-                coefficient, shares = _constants(self.job, pair)
-                entries = pair.places[1], pair.places[1] not in served, pair.is_coulomb, coefficient, *shares
+                coefficient, shares, deflection = _constants(self.job, pair)
+                entries = (
+                    pair.places[1],
+                    pair.places[1] not in served,
+                    pair.is_coulomb,
+                    coefficient,
+                    *shares,
+                    deflection,
+                )
                 for column, entry in zip(plan, entries, strict=False):
                     column[count] = entry
                 count += 1
@@ -185,7 +195,7 @@ class Collisions(Term[Species]):
         sources, noise = [], self.part.system.zero
         for pair, n, states in self._meetings(sample):
             coefficient, (first, second) = _coefficient(self.job, pair, states), map(conserved, states)
-            sources.append(exchange(first, second, coefficient, _constants(self.job, pair)[1]).states()[n])
+            sources.append(exchange(first, second, coefficient, *_constants(self.job, pair)[1:]).states()[n])
             energy = coefficient * (first.rho * second.e.trace + second.rho * first.e.trace)
             momentum = coefficient * sum(abs(first.rho * each) for each in second.m)
             noise += State.of([0.0, *[momentum] * 3, *[energy] * 6])

@@ -36,6 +36,7 @@ class Rate(NamedTuple):
     name: str  # in restart points, so it must never change
     effect: Effect
     cause: str = ""  # the words before "the step", if a run and --check are to say when it sets that
+    inputs: str = ""  # the keys that it comes from, for a message
 
 
 class Sample(NamedTuple):
