@@ -1,13 +1,18 @@
 """Input at the documented limits passes --check, and input beyond them is refused before it costs much."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from support.problems import SWIRL, WAVE
 from support.runs import history, load, solve
 
-from tmpar import InputError, open_snapshot
+from tmpar import InputError, open_snapshot, plot
 from tmpar.checks import features
 from tmpar.cli.forecast import sampled
+from tmpar.dg.basis import Basis
+from tmpar.dg.mesh import Patch
+from tmpar.job import bodies
 
 
 def chain(length, first, step):
@@ -24,6 +29,7 @@ def chain(length, first, step):
         ),
         ({"mesh__cells": [10**9, 10**9], "body": {"b": {"inside": "hypot(x - 5, y) < 1"}}}, "covers no cell"),
         ({"mesh__cells": [10**9, 10**9], "body": {"b": {"inside": "hypot(x, y) < 9"}}}, "every cell lies in a body"),
+        ({"body": {f"b{n}": {"inside": "unread"} for n in range(1001)}}, "1001 bodies, and the limit is 1000"),
     ],
 )
 def test_beyond_a_limit(settings, message):
@@ -49,8 +55,32 @@ def test_one_cell_of_a_vast_mesh_is_found():
     one = "abs(x - 0.3000005) < 1e-7 and abs(y - 0.700001) < 1e-7"
     point = np.array([0.3000005, 0.700001])
     assert load(SWIRL, mesh__cells=[10**6, 10**6], body={"b": {"inside": one}}).bodies.covers(point)
-    bodies = load(SWIRL, mesh__cells=[10**6, 10**6], body={"b": {"inside": f"not ({one})"}}).bodies
-    assert bodies.refuge == pytest.approx(point, abs=1e-8)
+    refuge = load(SWIRL, mesh__cells=[10**6, 10**6], body={"b": {"inside": f"not ({one})"}}).bodies.refuge
+    assert refuge == pytest.approx(point, abs=1e-8)
+
+
+def test_a_body_is_asked_once_for_each_cell_however_many_points_it_has():
+    sizes = []
+
+    def disc(x, y):
+        sizes.append(np.broadcast(x, y).size)
+        return np.hypot(x - 0.5, y - 1) < 0.3
+
+    job = load(SWIRL, body={"b": {"inside": "hypot(x - 0.5, y - 1) < 0.3"}})
+    patch = Patch.coarse(job.mesh)
+    points, expected = patch.gauss_points(Basis(2, 2)), disc(*patch.centres)
+    with mock.patch.object(bodies.Body, "holds", lambda _, centres: disc(*centres)):
+        assert (job.bodies.covers(points) == expected).all()
+    assert sizes == [expected.size] * 2
+    scattered = [each.ravel()[::7] for each in np.broadcast_arrays(*points, expected)]
+    assert (job.bodies.covers(scattered[:2]) == scattered[2]).all()
+
+
+def test_a_stored_run_with_more_bodies_than_the_limit_opens(monkeypatch):
+    solve(WAVE, output="out", body={"a": {"inside": "x < 0.1"}, "b": {"inside": "x > 0.9"}}, time__end=1e-3)
+    monkeypatch.setattr(bodies, "MAX_BODIES", 1)
+    assert set(open_snapshot("out").means["body"]) == {0, 1, 2}
+    plot("out", fields="rho", output="rho.png")
 
 
 def test_a_narrow_feature_is_found_in_a_formula_that_is_too_deep_to_screen(monkeypatch):

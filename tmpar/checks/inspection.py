@@ -8,7 +8,7 @@ from tmpar.checks.divergence import Divergences, divergences
 from tmpar.checks.field_sides import side_warnings
 from tmpar.checks.steady import check_steady
 from tmpar.checks.tabulated import Misfit, function_warnings, misfit_warnings, misfits
-from tmpar.checks.undefined import undefined_warnings
+from tmpar.checks.undefined import refuse_undefined, undefined_warnings
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.job.model import Job
@@ -50,13 +50,14 @@ class Findings(NamedTuple):
 
 def inspect(job: Job, basis: Basis, patch: Patch, resolutions: Sequence[Resolution]) -> Findings:
     """Raises an InputError for what one patch shows by itself. `resolutions` come from its projection."""
+    refuse_undefined(job, patch)
     for species in job.species:
         check_consistency(species, basis, patch)
+    for term in terms_of(job):  # first, since a term can say more of its own formulas
+        term.check(patch)
     for formulas, bodies in dict.fromkeys((term.formulas, term.part.bodies) for term in terms_of(job)):
         if any(formula.constant != 0 for _, formula in formulas):
             for _, strip in patch.strips():
                 finite_values(formulas, bodies.moved_out(strip.gauss_points(basis)), job.start)
-    for term in terms_of(job):
-        term.check(patch)
     check_steady(job, basis, patch)
     return Findings(resolutions, divergences(job, basis, patch), misfits(job, basis, patch))

@@ -1,6 +1,7 @@
-"""Names the formulas that are not finite somewhere, among those that a run can do without.
+"""Formulas that are not finite somewhere, though the equations do not hold them.
 
-Those that enter the equations are refused where they are sampled.
+Those that steer a run are refused, and those that it can do without are named. The equations' own are refused where
+they are sampled.
 """
 
 import contextlib
@@ -44,10 +45,6 @@ def _uses(job: Job) -> Iterator[_Use]:
         yield _Use(key, {"": potential}, job.start, job.bodies, _IN_OUTPUT)
     if job.applied:
         yield _Use(job.applied.key, _entries(job.applied.formulas.by_name()), job.start, job.bodies, _IN_OUTPUT)
-    for body in job.bodies.members:
-        yield _Use(body.key, {".inside": body.inside}, job.start, Bodies(job.mesh), "NaN counts as outside the body.")
-    if job.max_step:
-        yield _Use("time.max_dt", {"": job.max_step}, job.start, job.bodies, "It sets no limit then.")
 
 
 def _points(job: Job, bodies: Bodies) -> list[np.ndarray]:
@@ -80,6 +77,18 @@ def _of_derived(job: Job) -> Iterator[str]:
     for name in filter(quantities.follows_from_results, (name for name in quantities.own if name not in written)):
         with contextlib.suppress(InputError):  # a table's, which is raised if the field is ever used
             yield from _named(f"derived.{name}", values[name], points, job.start, _IN_OUTPUT)
+
+
+def refuse_undefined(job: Job, patch: Patch) -> None:
+    for _, strip in patch.strips() if job.bodies.members else ():  # loading saw only some cells of a large mesh
+        job.bodies.require_finite(strip.centres)
+    if job.max_step and not (program := Program.of(job.max_step)).calls_python:
+        [step] = program.run({"t": np.float64(job.start)})
+        if not np.isfinite(step):
+            raise InputError(
+                f"time.max_dt is not finite: it is {step} at t = {job.start:.6g}. Where it should set no limit, give "
+                "the run's length."
+            )
 
 
 def undefined_warnings(job: Job) -> list[str]:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from tmpar.dg.axis import Axis
-from tmpar.dg.mesh import AXES, Mesh, Patch, by_axis, first_place
+from tmpar.dg.mesh import AXES, Mesh, Patch, by_axis, first_place, place_in_words
 from tmpar.errors import InputError
 from tmpar.formulas.bounds import Bounds, enclose
 from tmpar.formulas.formula import Formula
@@ -20,27 +21,41 @@ from tmpar.formulas.program import Program
 from tmpar.language.scope import Scope
 
 HELD = "held"
+MAX_BODIES = 1_000
 _CELLS_AT_ONCE = 2**18
 _OFF_CENTRE = 1.37e-3  # of a cell, since a formula may have a kink at a round place
 
 Box = Mapping[str, Bounds]
 
 
-class Body(NamedTuple):
+@dataclass(frozen=True)
+class Body:
     key: str
     inside: Formula
     rule: str | None  # of its surface: a word of a side, or HELD. None if the system passes through it.
 
-    def holds(self, points: Sequence[np.ndarray]) -> np.ndarray:
-        [values] = Program.of(self.inside).run(by_axis(points))
-        return np.broadcast_to(np.abs(values) > 0, np.broadcast(*points).shape)
+    @functools.cached_property
+    def _program(self) -> Program:
+        return Program.of(self.inside)
+
+    def holds(self, points: Sequence[np.ndarray], strict: bool = False) -> np.ndarray:
+        """If `strict`, a value that is not finite raises an InputError."""
+        [values] = self._program.run(by_axis(points))
+        values = np.broadcast_to(values, np.broadcast(*points).shape)
+        if strict and (undefined := ~np.isfinite(values)).any():
+            index, point = first_place(undefined, points)
+            raise InputError(
+                f"{self.key}.inside is not finite: it is {values[index]} at {place_in_words(point)}. Give a condition "
+                "that holds or fails at every cell's centre."
+            )
+        return np.abs(values) > 0
 
     def misses(self, box: Box) -> bool:
-        low, high = enclose(Program.of(self.inside), box)
+        low, high = enclose(self._program, box)
         return bool(low == high == 0)
 
     def fills(self, box: Box) -> bool:
-        low, high = enclose(Program.of(self.inside), box)
+        low, high = enclose(self._program, box)
         return bool(low > 0 or high < 0)
 
 
@@ -61,19 +76,27 @@ class Bodies:
         return sorted({body.rule for body in self.members if body.rule})
 
     def with_rules(self, rules: Sequence[str | None]) -> Bodies:
-        members = (body._replace(rule=rule) for body, rule in zip(self.members, rules, strict=True))
+        members = (replace(body, rule=rule) for body, rule in zip(self.members, rules, strict=True))
         return replace(self, members=tuple(members))
+
+    def _cells(self, points: Sequence[np.ndarray]) -> list[np.ndarray]:
+        return [axis.locate(along)[0] for axis, along in zip(self.mesh.axes, points, strict=True)]
 
     def _numbers_at(self, centres: Sequence[np.ndarray]) -> np.ndarray:
         numbers = np.zeros(np.broadcast(*centres).shape, int)
         for number, body in enumerate(self.members, 1):
-            numbers = np.where(body.holds(centres), number if body.rule else 0, numbers)
+            numbers[body.holds(centres)] = number if body.rule else 0
         return numbers
 
     def numbers(self, points: Sequence[np.ndarray]) -> np.ndarray:
         """Of the bodies whose cells hold these points, or 0."""
-        axes = zip(self.mesh.axes, points, strict=True)
-        return self._numbers_at([axis.position(axis.locate(along)[0] + 0.5) for axis, along in axes])
+        cells = self._cells(points)
+        distinct = [np.unique(each) for each in cells]
+        if math.prod(map(len, distinct)) >= np.broadcast(*cells).size:
+            return self._numbers_at(_centres_of(self.mesh, cells))
+        # The points share cells, so each body is asked only once for each.
+        found = self._numbers_at(_centres_of(self.mesh, np.ix_(*distinct)))
+        return found[*map(np.searchsorted, distinct, cells)]
 
     def covers(self, points: Sequence[np.ndarray]) -> np.ndarray:
         return self.numbers(points) > 0 if self else np.zeros(np.broadcast(*points).shape, bool)
@@ -93,6 +116,12 @@ class Bodies:
             found = sliding_window_view(found, 2 * reach + 1, axis).max(axis=-1)
         return found
 
+    def require_finite(self, points: Sequence[np.ndarray]) -> None:
+        """Of every formula, at the centres of these points' cells."""
+        centres = _centres_of(self.mesh, self._cells(points))
+        for body in self.members:
+            body.holds(centres, strict=True)
+
     def having(self, *rules: str) -> np.ndarray:
         """By a cell's number: whether its body has one of these rules."""
         return np.array([False, *(body.rule in rules for body in self.members)])
@@ -111,6 +140,10 @@ class Bodies:
         return [np.broadcast_to(each, is_free.shape)[is_free] for each in values]
 
 
+def _centres_of(mesh: Mesh, cells: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [axis.position(each + 0.5) for axis, each in zip(mesh.axes, cells, strict=True)]
+
+
 def _centres_at(axis: Axis, cells: np.ndarray, is_periodic: bool) -> np.ndarray:
     return axis.position((cells % axis.cells if is_periodic else cells.clip(0, axis.cells - 1)) + 0.5)
 
@@ -122,7 +155,7 @@ def _centres(mesh: Mesh, is_idle: Callable[[Box], bool]) -> Iterator[list[np.nda
     """
 
     def of(spans: Sequence[range]) -> list[np.ndarray]:
-        return list(np.ix_(*(axis.position(np.array(span) + 0.5) for axis, span in zip(mesh.axes, spans, strict=True))))
+        return _centres_of(mesh, np.ix_(*spans))
 
     most = round(_CELLS_AT_ONCE ** (1 / mesh.dimension))
     yield of([range(0, count, -(-count // most)) for count in mesh.cells])
@@ -155,12 +188,17 @@ def _refuge(bodies: Bodies) -> tuple[float, ...]:
 
 def bodies_of(scope: Scope, mesh: Mesh, tables: Mapping[str, Mapping[str, Any]]) -> Bodies:
     """As the fluids meet them."""
+    if len(tables) > MAX_BODIES:
+        raise InputError(
+            f"[body] has {len(tables)} bodies, and the limit is {MAX_BODIES}. One body may have many parts: join their "
+            "conditions with 'or', or repeat a shape with a periodic formula."
+        )
     members = []
     for name, table in tables.items():
         body = Body(key := f"body.{name}", scope.formula(f"{key}.inside", table["inside"]), table["surface"])
         if "t" in body.inside.names:
             raise InputError(f"{key}.inside cannot depend on t, since a body does not move.")
-        if not any(body.holds(centres).any() for centres in _centres(mesh, body.misses)):
+        if not any(body.holds(centres, strict=True).any() for centres in _centres(mesh, body.misses)):
             raise InputError(
                 f"{key}.inside holds at no cell's centre, so the body covers no cell. Check that it lies within the "
                 "mesh, or refine the mesh there."

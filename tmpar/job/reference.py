@@ -11,6 +11,7 @@ from pydantic.json_schema import JsonSchemaValue
 
 from tmpar.formulas.formula import FUNCTIONS
 from tmpar.formulas.parser import MAX_LENGTH, MAX_NESTING
+from tmpar.job.bodies import MAX_BODIES
 from tmpar.job.meshes import MAX_STRETCH_WORK, MAX_STRETCHED_CELLS
 from tmpar.job.parts import MAX_SPECIES
 from tmpar.job.resolve import MAX_PROBES, MAX_SNAPSHOTS
@@ -98,6 +99,7 @@ def _limits() -> str:
         f"| cells along an axis that `mesh.widths` stretches | {MAX_STRETCHED_CELLS:,} |",
         f"| those cells times that formula's operations | {MAX_STRETCH_WORK:,} |",
         f"| species | {MAX_SPECIES} |",
+        f"| bodies | {MAX_BODIES:,} |",
         f"| snapshots, and frames | {MAX_SNAPSHOTS:,} |",
         f"| probes | {MAX_PROBES:,} |",
     ])  # fmt: skip
