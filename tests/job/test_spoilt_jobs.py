@@ -4,12 +4,15 @@ import contextlib
 import itertools
 import os
 import random
+import re
 import typing
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support.full_jobs import JOBS, write_tables
+from support.runs import summary
 from support.spoiling import EXTREMES, NOWHERE_FINITE, VALUES, places, spoilt
 
 import tmpar
@@ -19,6 +22,29 @@ from tmpar.job import schema
 
 _CHECK = parser().parse_args(["run", "job.toml", "--check", "--overwrite"])
 _SIDES = set(schema.LayersTable.keys_in_file())
+# Keys that must fit each other. Which of them is wrong cannot be known, so a refusal may name the other.
+_CLASHES = {
+    r"mesh\.[xyz]$": r"mesh\.cells needs",
+    r"mesh\.|layers\.": r"the layers along . are",
+    r"mesh\.": r"lies outside data\.|body\.wall\.inside|lies outside the mesh|rate of \S+ overflows",
+    r"time\.start": r"time\.(end|max_dt) must be",
+    r"time\.(start|end)": r"output\.every",
+    r"boundary\.": r"has no boundary",
+    r"initial\.from": r"initial\.rho is required",
+    r"derived": r"unknown field 'heat'",
+    r"species\.\w+$": r"unknown species",
+    r"species\.\w+\.(charge|mass)|field\.epsilon0": r"collisions\.drag\.coulomb_log",
+    r"species\.|field\.equilibrium|potential\.": r"equilibrium\] (is not steady|does not balance)",
+    r"mesh\.[xyz]$|potential\.W|species\.\w+\.mass": r"\] is not admissible at",  # a state's formulas use them
+    # One entry stands for others.
+    r".*\.p$": r"\.p11 jumps",
+    r".*\.rho$": r"\.n or \.rho is required",
+    # A rate grows with several keys, and the message lists them.
+    r"species\.|field\.|source\.": r"rate of .* overflows .* It comes from",
+    # These are met where they are used.
+    r"(define|data)\b": r"unknown (name|function)|is not admissible|lies outside data\.",
+    r"define\.|potential\.W": r"equilibrium cannot have noise",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -64,6 +90,16 @@ def naming(path, value):
         raise
 
 
+def names_the_cause(message, path):
+    """The spoilt key, or its table as a whole, since a state's entries are judged together."""
+    *table, last = (each for each in path if isinstance(each, str))
+    key = ".".join([*table, last])
+    before = r"(?<![\w.])" if len(table) > 1 else r"(^|\[)"  # a single word may be mere prose
+    whole = table and re.search(rf"{before}{re.escape('.'.join(table))}(?!\.?\w)", message)
+    is_clash = any(re.match(keys, key) and re.search(words, message) for keys, words in _CLASHES.items())
+    return bool(re.search(rf"(?<![\w.]){re.escape(key)}\b", message) or whole or is_clash)
+
+
 def checked(job, path, value):
     """What --check prints, or None if the job is refused."""
     with naming(path, value):
@@ -71,8 +107,13 @@ def checked(job, path, value):
             loaded = tmpar.load_job(spoilt(job, path, value))
             return check(loaded, loaded.directory or Path("out"), _CHECK)
         except tmpar.InputError as error:
-            assert str(error)
+            assert names_the_cause(str(error), path)
             return None
+
+
+@pytest.mark.parametrize("message", ["invalid input.", "time.end must be positive.", "time.cfl_2 is odd.", "no time."])
+def test_a_message_about_something_else_will_not_do(message):
+    assert not names_the_cause(message, ("time", "cfl"))
 
 
 def test_the_jobs_are_valid_and_set_every_key():
@@ -120,12 +161,19 @@ def test_no_formula_is_undefined_in_silence(name):
 @pytest.mark.parametrize("name", ["tabulated", "si"])
 def test_a_spoilt_job_that_passes_the_check_runs_or_says_why_not(name):
     """Numbers are not compiled in, so these share their kernels."""
-    job, statuses = JOBS[name], []
+    job, ran = JOBS[name], 0
     cases = [(path, value) for path in places(job) for value in EXTREMES]
     random.Random(name).shuffle(cases)
     for path, value in itertools.islice((case for case in cases if checked(job, *case)), 12):
-        with naming(path, value), contextlib.suppress(tmpar.InputError, tmpar.RunError):
+        with naming(path, value):  # an InputError would be one that --check has missed
             loaded = tmpar.load_job(spoilt(job, path, value))
-            statuses.append(tmpar.solve(loaded, output="out", overwrite=True, callback=lambda at: at.step >= 3).status)
-    assert statuses
-    assert set(statuses) <= {"finished", "stopped"}
+            try:
+                result = tmpar.solve(loaded, output="out", overwrite=True, callback=lambda at: at.step >= 3)
+            except tmpar.RunError as error:
+                assert re.search(r"\bt = \S", str(error))
+                assert summary("out")["status"] == "failed"
+                continue
+            assert result.steps >= 3 or result.time == loaded.end
+            assert np.isfinite(result.block.coefficients).all()
+            ran += 1
+    assert ran >= 6

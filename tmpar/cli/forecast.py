@@ -112,9 +112,10 @@ def _fastest_rate(term: Term, rate: Rate, rates: Real, points: Sequence[np.ndarr
     rates = np.broadcast_arrays(rates, *points)[0]
     if (overflows := ~np.isfinite(rates)).any():
         whose = term.part.prefix[:-1] or "the fluid"
+        inputs = f" It comes from {rate.inputs}." if rate.inputs else ""
         raise InputError(
             f"the {rate.name.replace('_', ' ')} of {whose} overflows at "
-            f"{place_in_words(first_place(overflows, points)[1])}, so no step is short enough. {OTHER_UNITS}"
+            f"{place_in_words(first_place(overflows, points)[1])}, so no step is short enough.{inputs} {OTHER_UNITS}"
         )
     return rates.max()
 

@@ -53,7 +53,8 @@ class Injection(LocalTerm[Species]):
                 index, point = first_place(fails, points)
                 raise InputError(
                     f"[{self._state.key}] is no gas at {place_in_words(point)}, t = {time:.6g}: "
-                    f"{describe(w.of(each[index] for each in w))}. Neither rho nor p may be negative."
+                    f"{describe(w.of(each[index] for each in w))}. All must be finite, and neither rho nor p "
+                    "may be negative."
                 )
 
     def _is_neutral(self) -> bool:
