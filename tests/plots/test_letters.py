@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from matplotlib.figure import Figure
@@ -23,6 +25,17 @@ def test_another_font_draws_them():
         figure = tmpar.plot("out", fields=HIRAGANA)
         Figure.savefig(figure, io.BytesIO())  # which warns of each box that it draws
     assert figure.get_suptitle().startswith(f"a {HIRAGANA}")
+
+
+def test_what_xml_forbids_leaves_its_files_valid():
+    folder = "a\x1b\udcff"  # as Python reads a name that is not UTF-8
+    solve(WAVE, output="out", title="a\x01b\x1b\uffff <&--> c", output__probes={"p\x02": [0.5]})
+    [series] = Path("out").glob("*.xdmf")
+    assert ElementTree.parse(series).find("*/Information").get("Value") == "a b   <&--> c"
+    Path(folder).symlink_to("out")
+    for runs, options in ((["out", folder], {}), (["out"], {"probes": True}), (["out"], {"history": True})):
+        tmpar.plot(*runs, output="picture.svg", **options)
+        assert ElementTree.parse("picture.svg").getroot().tag.endswith("svg")
 
 
 def test_those_that_no_font_has_are_named_once(capsys):

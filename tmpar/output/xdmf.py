@@ -1,14 +1,13 @@
 """A time series as XDMF."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
 from tmpar.dg.mesh import Mesh
 from tmpar.output.vectors import vectors_among
+from tmpar.plots.xml_text import for_xml
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _GEOMETRY_PLACE = "element(/1/1/2)"  # in the XDMF file: the second child of Domain, which every time shares
 
 
@@ -54,7 +53,7 @@ def _grid(mesh: Mesh, variables: Sequence[str], name: str, time: float, dtype: s
 def write_xdmf(
     path: Path, mesh: Mesh, variables: Sequence[str], title: str, times: Mapping[str, float], dtype: str
 ) -> None:
-    information = ElementTree.Element("Information", Name="title", Value=_NOT_XML.sub(" ", title))
+    information = ElementTree.Element("Information", Name="title", Value=for_xml(title))
     with path.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="utf-8"?>\n')
         file.write('<Xdmf Version="2.0" xmlns:xi="http://www.w3.org/2001/XInclude">\n  <Domain>\n')

@@ -11,6 +11,7 @@ from matplotlib.font_manager import FontEntry, fontManager
 from matplotlib.text import Text
 
 from tmpar.errors import TmparWarning
+from tmpar.plots.xml_text import for_xml
 
 _BOXES = "Last Resort"  # a font that has a box for every letter
 _MOST_NAMED = 20
@@ -53,9 +54,10 @@ def _fallbacks(letters: str, own: str) -> tuple[list[str], str]:
 
 
 def fit_fonts(figure: Figure) -> str:
-    """Give each text the fonts that it needs. Returns the letters that no installed font has."""
+    """Blank what is no letter, and give each text the fonts that it needs. Returns the letters that no font has."""
     missing = ""
     for text in figure.findobj(Text):
+        text.set_text(for_xml(text.get_text()))
         if letters := "".join(dict.fromkeys(letter for letter in text.get_text() if not letter.isascii())):
             families, left = _fallbacks(letters, fontManager.findfont(text.get_fontproperties()))
             text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
