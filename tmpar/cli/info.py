@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tmpar.cli.text import aligned, cells_in_words, counted, norm_lines, printable, stretch_in_words
+from tmpar.cli.text import aligned, cells_in_words, counted, norm_lines, printable, quoted, stretch_in_words
 from tmpar.cli.verdict import estimate_lines
 from tmpar.errors import InputError
 from tmpar.results import files
@@ -60,7 +60,7 @@ def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
     except (OSError, ValueError, KeyError, TypeError):
         yield "status", f"unknown: {files.SUMMARY} is missing or damaged"
     if (directory / files.RESOLVED_JOB).exists():
-        yield "to repeat", f"tmpar run {directory / files.RESOLVED_JOB} --output NEW_DIRECTORY"
+        yield "to repeat", f"tmpar run {quoted(directory / files.RESOLVED_JOB)} --output NEW_DIRECTORY"
 
 
 def _of_estimate(snapshot: Snapshot, is_latest: bool) -> Iterator[tuple[str, str]]:
@@ -75,7 +75,8 @@ def _of_estimate(snapshot: Snapshot, is_latest: bool) -> Iterator[tuple[str, str
         yield "estimate", heading
         yield from (("", line) for line in lines)
     elif estimate and is_latest:
-        yield "estimate", f"out of date, from t = {estimate.time:.9g}. To renew it: tmpar estimate {directory}"
+        renewal = f"tmpar estimate {quoted(directory)}"
+        yield "estimate", f"out of date, from t = {estimate.time:.9g}. To renew it: {renewal}"
 
 
 def main(options: argparse.Namespace) -> int:

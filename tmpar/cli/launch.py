@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import shutil
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from typing import NoReturn
 import mpi4py
 
 from tmpar.cli.arguments import without_launch
+from tmpar.cli.streams import relay_pipes
 from tmpar.errors import InputError
 
 
@@ -32,7 +34,7 @@ def _launcher(ranks: int) -> list[str]:
     if unknown := installation.unknown_launcher():
         raise InputError(
             f"-n cannot tell whether {unknown} matches the MPI library ({launcher.library()}). If it does, put "
-            f"'{unknown} -n {ranks}' before the command, in place of -n."
+            f"{shlex.quote(unknown)} -n {ranks} before the command, in place of -n."
         )
     raise InputError(f"-n finds no mpiexec that matches the MPI library ({launcher.library()}). Put one on the PATH.")
 
@@ -40,4 +42,5 @@ def _launcher(ranks: int) -> list[str]:
 def launch(options: argparse.Namespace, arguments: Sequence[str]) -> NoReturn:
     """The launcher takes this process's place, so signals and the exit status are its own."""
     line = [*_launcher(options.launch), sys.executable, "-m", "tmpar", *without_launch(arguments)]
+    relay_pipes()
     os.execv(line[0], line)

@@ -11,6 +11,7 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 
+from tmpar.cli import streams
 from tmpar.cli.arguments import COLLECTIVE, asks_for_launch, parser
 from tmpar.cli.crowding import yield_if_crowded
 from tmpar.control import stopping
@@ -119,9 +120,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"  # a rank has one core
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    streams.make_tolerant()
     faulthandler.enable()
     gc.set_threshold(100_000)  # imports make many objects and little garbage
     if not arguments or arguments[0] not in COLLECTIVE:

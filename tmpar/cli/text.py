@@ -1,7 +1,9 @@
 """Lines that several commands print."""
 
 import math
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from tmpar.dg.mesh import AXES, Mesh
@@ -10,6 +12,11 @@ from tmpar.dg.mesh import AXES, Mesh
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
     return "".join(" " if ord(letter) < 32 or 127 <= ord(letter) < 160 else letter for letter in text)
+
+
+def quoted(path: Path) -> str:
+    """As one argument of a printed command, which neither a shell nor the options' parser will misread."""
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
 
 
 def aligned(rows: Iterable[tuple[str, str]], least: int = 10) -> list[str]:
