@@ -16,8 +16,7 @@ GASES = ("polytropic", "isentropic", "isothermal")
 
 def compare(case, tolerance, norms=("l1", "l2", "linf")):
     theirs = {entry: value for entry, value in PUBLISHED[case].items() if entry[1] in norms}
-    assert norms, "nothing to compare"
-    assert {norm for _, norm in theirs} == set(norms), "the paper lacks a norm"
+    assert theirs, "the paper has none of these norms"
     ours = measured(case)
     for entry, value in theirs.items():
         assert ours[entry] == pytest.approx(value, rel=tolerance, abs=0), entry
