@@ -119,17 +119,17 @@ class _Caller(_Warner):
         return simulation.comm.allreduce(stop, MPI.LOR)
 
 
-def _seconds(name: str, given: Duration | None) -> float | None:
+def _seconds(name: str, given: Duration | None, may_be_zero: bool = False) -> float | None:
     if given is None:
         return None
     if isinstance(given, str):
         try:
-            return seconds_in(given)
+            return seconds_in(given, may_be_zero)
         except InputError as error:
             raise InputError(f"{name}: {error}.") from None
     value = given.total_seconds() if isinstance(given, timedelta) else given
-    if not value > 0:
-        raise InputError(f"{name} must be a positive number of seconds, not {given!r}.")
+    if not (value > 0 or (may_be_zero and value == 0)):
+        raise InputError(f"{name} must be {'0 or ' * may_be_zero}a positive number of seconds, not {given!r}.")
     return value
 
 
@@ -153,6 +153,7 @@ def solve(
 
     Raises InputError or RunError on every rank, and gives a TmparWarning where the answer may be wrong. It prints
     nothing else, unless asked for `progress`. `checkpoint_every` and `wall_time` are seconds, or text such as "90m".
+    A run with a directory saves a checkpoint every 15 minutes by default, and none with `checkpoint_every=0`.
     A KeyboardInterrupt waits for the step to end and be saved; a second one does not wait.
     """
     if not isinstance(job, Job):
@@ -162,9 +163,10 @@ def solve(
     directory = job.directory if output is None else None if output is False else Path(os.path.expanduser(output))
     if resume and (overwrite or directory is None):
         raise InputError("resume needs an output directory, and cannot go with overwrite.")
-    if checkpoint_every is not None and directory is None:
+    interval = _seconds("checkpoint_every", checkpoint_every, may_be_zero=True)
+    if interval and directory is None:
         raise InputError("checkpoint_every needs an output directory.")
-    deadlines = Deadlines(_seconds("wall_time", wall_time), _seconds("checkpoint_every", checkpoint_every), ward.now())
+    deadlines = Deadlines(_seconds("wall_time", wall_time), interval, ward.now())
     comm = WORLD if comm is None else Watched(comm)
     bar = Progress(job.start, job.end) if progress and comm.rank == 0 else None
     with contextlib.ExitStack() as stack:

@@ -21,7 +21,7 @@ fi
 most_requeues=50
 
 # If a rank dies, --wait ends the others. Killing them on any bad exit would also hide the status 75 of a clean stop.
-srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run --resume --checkpoint-every 00:30:00 "$@"
+srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run --resume "$@"
 status=$?
 
 # 75 means stopped and resumable. A job that is being cancelled also stops that way, but is no longer RUNNING.

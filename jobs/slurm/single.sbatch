@@ -21,4 +21,4 @@ if python -c 'import importlib.metadata as m; m.version("mpich")' 2>/dev/null ||
 fi
 
 # If a rank dies, --wait ends the others. Killing them on any bad exit would also hide the status 75 of a clean stop.
-srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run --checkpoint-every 00:30:00 "$@"
+srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run "$@"

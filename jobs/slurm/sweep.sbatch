@@ -28,5 +28,5 @@ fi
 setting=$key=${values[SLURM_ARRAY_TASK_ID]}
 
 # If a rank dies, --wait ends the others. Killing them on any bad exit would also hide the status 75 of a clean stop.
-srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run "$job" --resume --checkpoint-every 00:30:00 \
+srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run "$job" --resume \
     --set "$setting" --output "out/$(basename "$job" .toml)/${setting//\//_}"

@@ -16,6 +16,7 @@ from support.runs import history, load, summary
 import tmpar
 from tmpar.guard import ward
 from tmpar.output import viewers
+from tmpar.results import files
 
 LONG = WAVE | {"time": {"end": 1e4}}
 
@@ -53,11 +54,25 @@ def test_checkpoints():
     assert tmpar.solve(load(LONG), output="out", checkpoint_every=0.02, callback=look).status == "stopped"
 
 
+@pytest.mark.parametrize(("every", "steps"), [(None, [8, 16]), (0, []), ("0", []), (datetime.timedelta(0), [])])
+def test_a_checkpoint_is_saved_every_quarter_of_an_hour_unless_that_is_turned_off(every, steps, monkeypatch):
+    """A step takes 130 s, so 15 minutes are over after the seventh, and the eighth is saved."""
+    seconds = [0.0]
+    monkeypatch.setattr(ward, "now", lambda: sum(seconds))
+    job = load(WAVE, time__dt=0.005, mesh__cells=4)
+    tmpar.solve(job, output="out", checkpoint_every=every, callback=lambda _: seconds.append(130))
+    assert list(files.numbered(Path("out"), "checkpoint")) == steps
+    assert tmpar.solve(job, checkpoint_every=every, callback=lambda _: seconds.append(130)).status == "finished"
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"wall_time": "10:00"}, "wall_time: '10:00' is not"),
         ({"wall_time": -1}, "positive"),
+        ({"wall_time": 0}, "positive"),
+        ({"wall_time": "0"}, "positive"),
+        ({"checkpoint_every": -1}, "0 or a positive"),
         ({"checkpoint_every": 5}, "needs an output"),
     ],
 )

@@ -16,6 +16,11 @@ from support.processes import ENVIRONMENT, command, started, wait_for
 from support.runs import job_file, summary
 
 import tmpar
+from tmpar.cli import run
+from tmpar.cli.arguments import parser
+from tmpar.control.progress import Progress
+from tmpar.guard import ward
+from tmpar.results import files
 
 
 @pytest.mark.parametrize(
@@ -44,6 +49,25 @@ def test_wall_time_stops_the_run():
     done = command("run", job_file(ENDLESS), "--wall-time", "00:00:02")
     assert (done.returncode, "Stopped by --wall-time" in done.stdout) == (75, True)
     assert_continues_to_the_uninterrupted_result()
+
+
+@pytest.mark.parametrize(("options", "steps"), [((), [8, 16]), (("--checkpoint-every", "0"), [])])
+def test_checkpoints_are_saved_unless_they_are_turned_off(options, steps, monkeypatch):
+    """A step takes 130 s, so 15 minutes are over after the seventh, and the eighth is saved."""
+    seconds = [0.0]
+    monkeypatch.setattr(ward, "now", lambda: sum(seconds))
+    monkeypatch.setattr(Progress, "update", lambda *_: seconds.append(130))
+    line = ["run", job_file(WAVE), "--set", "time.dt=0.005", "--set", "mesh.cells=4", *options]
+    assert run.main(parser().parse_args(line)) == 0
+    assert list(files.numbered(Path("out/job"), "checkpoint")) == steps
+
+
+@pytest.mark.parametrize(
+    ("options", "is_counted"), [((), False), (("--set", "time.end=1e5"), True), (("--checkpoint-every", "1s"), True)]
+)
+def test_check_counts_checkpoints_for_a_run_that_may_have_them(options, is_counted, capsys):
+    assert run.main(parser().parse_args(["run", job_file(WAVE), "--check", *options])) == 0
+    assert ("2 checkpoints of" in capsys.readouterr().out) == is_counted
 
 
 def test_a_kill_at_any_moment_leaves_whole_files_and_no_lock_that_blocks():

@@ -20,9 +20,9 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message.rstrip('.')}. See '{self.prog} --help'.")
 
 
-def duration(text: str) -> float:
+def duration(text: str, may_be_zero: bool = False) -> float:
     try:
-        return seconds_in(text)
+        return seconds_in(text, may_be_zero)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 
@@ -78,7 +78,12 @@ def _run(run: argparse.ArgumentParser) -> None:
     earlier.add_argument("--overwrite", action="store_true", help="replace earlier results")
     earlier.add_argument("--resume", action="store_true", help="continue earlier results, if there are any")
     run.add_argument("--wall-time", type=duration, metavar="HH:MM:SS", help="stop, resumably, within this time")
-    run.add_argument("--checkpoint-every", type=duration, metavar="HH:MM:SS", help="save restart points this often")
+    run.add_argument(
+        "--checkpoint-every",
+        type=lambda text: duration(text, may_be_zero=True),
+        metavar="HH:MM:SS",
+        help="save restart points this often (default: 15m; 0: never)",
+    )
     run.add_argument("--plot", action="store_true", help="draw overview.png at the end")
     run.add_argument("--estimate", action="store_true", help="estimate the error at the end, as 'tmpar estimate' does")
     run.add_argument("--check", action="store_true", help="validate and estimate the cost, without running")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tmpar.control.stopping import CHECKPOINT_SECONDS
 from tmpar.dg.basis import Basis
 from tmpar.job.model import Job
 from tmpar.job.record import to_json
@@ -27,6 +28,7 @@ _VIEWER_TIME, _VIEWER_SCALAR, _VIEWER_VECTOR = 250, 330, 640  # for each stored 
 _VIEWER_FIELD = 1000  # once in the series
 _SUMMARY = 2000
 _NUMBER, _COUNT, _ZERO = 20, 3, 4  # in history.csv, with the comma
+_STEP_SECONDS, _COEFFICIENT_SECONDS = 1e-3, 1e-6  # far more than a step takes: as such, and for each coefficient
 _COMPONENT = re.compile(r"(?:.*[:._])?([umpEBJ])([123]+)")
 
 
@@ -98,10 +100,17 @@ def steps_of(job: Job, dt: float) -> float:
         return float(np.ceil(np.diff(times) / dt * (1 - 1e-12)).sum())
 
 
+def _may_reach_a_checkpoint(job: Job, steps: float) -> bool:
+    modes = len(Basis(job.mesh.dimension, job.degree).modes)
+    coefficients = math.prod(job.mesh.cells) * len(job.model.conserved_names) * modes
+    return steps * (_STEP_SECONDS + _COEFFICIENT_SECONDS * coefficients) > CHECKPOINT_SECONDS
+
+
 def files_of(job: Job, steps: float, has_checkpoints: bool) -> Iterator[Files]:
+    """`has_checkpoints` is whether an option asks for them. A long run has them anyway."""
     count, snapshot = len(job.output_times) + 1, _snapshot(job, method_of(job).stored_copies)
     yield Files("snapshots", count, (_snapshot(job, 1) + (count - 1) * snapshot) / count)
-    if has_checkpoints:
+    if has_checkpoints or _may_reach_a_checkpoint(job, steps):
         yield Files("checkpoints", KEPT_CHECKPOINTS, snapshot)
     others = _SUMMARY + len(to_json(job)) + _viewer_files(job, job.model.result_names, count)
     if job.frames:

@@ -1,6 +1,7 @@
 """The reasons to stop early or to save a checkpoint: signals and the wall clock."""
 
 import contextlib
+import math
 import re
 import signal
 import threading
@@ -10,6 +11,7 @@ from types import FrameType
 from tmpar.errors import InputError
 from tmpar.guard import ward
 
+CHECKPOINT_SECONDS = 15 * 60.0  # by default
 LAUNCHED = ward.now()
 _received: list[str] = []
 
@@ -49,23 +51,27 @@ def deferred_interrupt() -> Iterator[list[bool]]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def seconds_in(text: str) -> float:
+def seconds_in(text: str, may_be_zero: bool = False) -> float:
     """Two fields are refused, because Slurm reads 10:00 as minutes and people read it as hours."""
     if clock := re.fullmatch(r"(?:([0-9]{1,6})-)?([0-9]{1,9}):([0-5]?[0-9]):([0-5]?[0-9](?:\.[0-9]*)?)", text.strip()):
         seconds = sum(float(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
     elif amount := re.fullmatch(r"([0-9]*\.?[0-9]+) *([smh])", text.strip()):
         seconds = float(amount[1]) * {"s": 1, "m": 60, "h": 3600}[amount[2]]
     else:
-        seconds = 0
-    if not seconds:
-        raise InputError(f"{text!r} is not a positive time such as 01:30:00, 2-00:00:00, 90m or 45s")
+        seconds = 0 if text.strip() == "0" else -1
+    if not (seconds > 0 or (may_be_zero and seconds == 0)):
+        raise InputError(
+            f"{text!r} is not {'0 or ' * may_be_zero}a positive time such as 01:30:00, 2-00:00:00, 90m or 45s"
+        )
     return seconds
 
 
 class Deadlines:
     def __init__(self, wall_time: float | None, checkpoint_every: float | None, launched: float) -> None:
+        """A `checkpoint_every` of None is the default, and with 0 no checkpoint is ever due."""
         self._launched = launched
-        self._wall_time, self._checkpoint_every = wall_time, checkpoint_every
+        self._wall_time = wall_time
+        self._checkpoint_every = CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every or math.inf
         self._asked = self._saved = ward.now()
         self._saved_step = -1
         self.reason = ""  # this rank's own
@@ -86,5 +92,4 @@ class Deadlines:
         is_late = self._wall_time is not None and now - self._launched + reserve > 0.99 * self._wall_time
         if _received or is_late:
             self.reason = _received[0] if _received else "--wall-time"
-        is_due = self._checkpoint_every is not None and now - self._saved >= self._checkpoint_every
-        return bool(_received) or is_late, is_due
+        return bool(_received) or is_late, now - self._saved >= self._checkpoint_every
