@@ -4,26 +4,31 @@ import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 from types import FrameType
 from typing import Any, Literal
 
+import numpy as np
 from mpi4py import MPI
 
 from tmpar.block import Block, LentBlock
 from tmpar.control.progress import Progress
 from tmpar.control.stopping import Deadlines, deferred_interrupt, seconds_in
-from tmpar.decomposition.collective import raise_first, together
+from tmpar.decomposition.collective import on_root, raise_first, together
 from tmpar.decomposition.watched import WORLD, Watched, watching
-from tmpar.errors import InputError, TmparWarning
+from tmpar.errors import InputError, RunError, TmparWarning
 from tmpar.estimation.estimator import estimate_run
 from tmpar.guard import ward
 from tmpar.job.model import Job
+from tmpar.job.record import described
+from tmpar.output.requeue import Record, Step, digest
 from tmpar.results.run import Run
-from tmpar.simulation import Simulation, Watcher, simulate
+from tmpar.results.stored import DamagedFile
+from tmpar.simulation import Simulation, Watcher, restored, run_step
+from tmpar.stepping.stepper import Stepper
 
 Duration = float | str | timedelta
 
@@ -42,7 +47,7 @@ class Result:
     summary: dict[str, Any] = field(repr=False)
     """The content of summary.json."""
     block: Block | None = field(repr=False)
-    """This rank's part of the final state; None on a rank that had no cells."""
+    """This rank's part of the final state; None on a rank that had no cells, or if a requeue has lost it."""
 
 
 class _Warner(Watcher):
@@ -133,6 +138,32 @@ def _seconds(name: str, given: Duration | None, may_be_zero: bool = False) -> fl
     return value
 
 
+def _without(table: object, *keys: str) -> object:
+    if isinstance(table, Mapping):
+        return {key: _without(value, *keys) for key, value in table.items() if key not in keys}
+    return described(table) if callable(table) or isinstance(table, np.ndarray) else table
+
+
+def _step(job: Job, directory: Path, overwrite: bool, resume: bool) -> Step:
+    """A call is known by its job. But the times that it takes from an earlier run change if that run goes on."""
+    content = _without(job.table, "file", "from", "directory")
+    command = _without(content, "start", "equilibrium_at") if "from" in job.table.get("initial", {}) else content
+    return Step(directory, overwrite, resume, digest(command, overwrite, resume), digest(content, overwrite, resume))
+
+
+def _passed(
+    job: Job, comm: MPI.Intracomm, step: Step, done: Record, watcher: _Caller
+) -> tuple[dict[str, Any], Stepper | None]:
+    """What a call gave before a requeue. Its final state is read, or computed again if its file has gone."""
+    if done.summary is None:
+        raise RunError(f"this run failed before Slurm requeued the job, and a later one has used {step.directory}.")
+    if done.restart_point and on_root(comm, (path := step.directory / done.restart_point).exists):
+        with contextlib.suppress(DamagedFile):
+            return done.summary, restored(job, comm, path, watcher)
+    can_repeat = done.status == "finished" and done.content == step.content
+    return done.summary, run_step(job, comm, None, Watcher())[1] if can_repeat else None
+
+
 def solve(
     job: Job,
     *,
@@ -154,7 +185,8 @@ def solve(
     Raises InputError or RunError on every rank, and gives a TmparWarning where the answer may be wrong. It prints
     nothing else, unless asked for `progress`. `checkpoint_every` and `wall_time` are seconds, or text such as "90m".
     A run with a directory saves a checkpoint every 15 minutes by default, and none with `checkpoint_every=0`.
-    A KeyboardInterrupt waits for the step to end and be saved; a second one does not wait.
+    A KeyboardInterrupt waits for the step to end and be saved; a second one does not wait. In a script that Slurm has
+    requeued, a call that was done returns its result and writes nothing, and the one that was cut off resumes.
     """
     if not isinstance(job, Job):
         raise TypeError(f"solve needs a Job from tmpar.load_job, not a {type(job).__name__}")
@@ -174,7 +206,15 @@ def solve(
         if warning := stack.enter_context(watching(comm, is_timed=wall_time is not None)):
             with together(comm):
                 watcher.warn(warning)
-        summary, stepper = simulate(job, comm, directory, overwrite, resume, watcher)
+        if step := _step(job, directory, overwrite, resume) if directory else None:
+            step.recall(comm)
+            if callback and (step.done or (step.resume and not resume)):
+                with together(comm):
+                    watcher.warn("Slurm has requeued this job, and the callback does not see the steps from before.")
+        if step and step.done:
+            summary, stepper = _passed(job, comm, step, step.done, watcher)
+        else:
+            summary, stepper = run_step(job, comm, step, watcher)
         is_interrupted = comm.allreduce(bool(watcher.interrupts), MPI.LOR)
     watcher.notify("{} at t = {time:.9g}: {steps} steps.".format(summary["status"].capitalize(), **summary))
     if is_interrupted:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,10 @@ from tmpar.memory import check_memory, reuse_temporaries
 from tmpar.monitors import judge, monitors_of
 from tmpar.monitors.monitor import Notice, Scene
 from tmpar.monitors.panel import Memory, Panel
-from tmpar.output import hints, parallel, processors, provenance, requeue
+from tmpar.output import hints, parallel, processors, provenance, restart
 from tmpar.output.directory import claimed, refuse_own_source
 from tmpar.output.recorder import Recorder
+from tmpar.output.requeue import Step
 from tmpar.output.resume import Survey, survey
 from tmpar.output.sharing import require_shared
 from tmpar.output.summary import LaunchSummary, Summary
@@ -57,10 +59,10 @@ class Watcher:
 
 
 class Simulation:
-    """Collective throughout. With no directory, nothing is written."""
+    """Collective throughout. With no `step`, which has the directory, nothing is written."""
 
-    def __init__(self, job: Job, comm: MPI.Intracomm, grid: RankGrid, watcher: Watcher) -> None:
-        self.job, self.comm, self.grid, self._watcher = job, comm, grid, watcher
+    def __init__(self, job: Job, comm: MPI.Intracomm, grid: RankGrid, step: Step | None, watcher: Watcher) -> None:
+        self.job, self.comm, self.grid, self._step, self._watcher = job, comm, grid, step, watcher
         self.recorder: Recorder | None = None
         self._warnings: list[str] = []
         self._kinds: dict[str, int] = {}  # of the notices among them, with their places
@@ -94,14 +96,14 @@ class Simulation:
         self._lasting.setdefault(notice.kind, notice.text)
         self._warn_once(notice)
 
-    def run(self, directory: Path | None, overwrite: bool, resume: bool) -> Summary:
+    def run(self) -> Summary:
         """Returns the summary, whose status is "finished" or "stopped"."""
         with together(self.comm):
             require_compiler()
         check_memory(self.job, self.grid, self.comm)
         reuse_temporaries()
         with contextlib.ExitStack() as cleanup:
-            self._set_up(cleanup, directory, overwrite, resume)
+            self._set_up(cleanup)
             try:
                 status = self._advance()
                 for notice in self.monitors.finish():
@@ -116,25 +118,28 @@ class Simulation:
                 raise
             summary = self._summary(status)
             self._add_norms(summary)
-            if self.recorder:
+            if self.recorder and self._step:
                 self.recorder.summarise(summary)
+                self._step.end(self.comm, self.recorder.saved_path)
             return summary
 
-    def _set_up(self, cleanup: contextlib.ExitStack, directory: Path | None, overwrite: bool, resume: bool) -> None:
+    def _set_up(self, cleanup: contextlib.ExitStack) -> None:
         """Earlier results are touched only once the job has passed every check."""
         for each in self.job.warnings:
             self.warn(each)
-        found = self._claim(cleanup, directory, overwrite, resume) if directory else None
+        step = self._step
+        found = self._claim(cleanup, step.directory, step.overwrite, step.resume) if step else None
         domain = cleanup.enter_context(contextlib.closing(Domain(self.job, self.comm, self.grid, self._watcher.notify)))
         state, equilibrium, findings = prepare(domain)
         for notice in on_root(self.comm, lambda: judge(self.job)):
             self._warn_once(notice)
         self.stepper = Stepper(domain, state, equilibrium)
         self.monitors = Panel(Scene(self.stepper, findings, self._kinds), monitors_of(self.job), self._warn_once)
-        if directory:
-            self.recorder = Recorder(self.monitors, directory, self.warn, self._warn_lastingly)
+        if step:
+            self.recorder = Recorder(self.monitors, step.directory, self.warn, self._warn_lastingly)
         is_resumed = self._resume_or_start(found)
-        if recorder := self.recorder:
+        if step and (recorder := self.recorder):
+            step.begin(self.comm, is_afresh=not is_resumed)
             recorder.begin()
             recorder.summarise(self._summary("running"))
             cleanup.enter_context(recorder.noting_failure())
@@ -143,6 +148,7 @@ class Simulation:
                 if recorder.frames:
                     recorder.frames.write()
                 recorder.snapshot()
+                step.has_saved(self.comm)
 
     def _claim(self, cleanup: contextlib.ExitStack, directory: Path, overwrite: bool, resume: bool) -> Survey | None:
         """Returns the restart points, if they are wanted."""
@@ -237,8 +243,8 @@ class Simulation:
             "stepping_seconds": self.comm.allreduce(self._stepping_seconds, MPI.MAX),
             "lasting_warnings": self._lasting,
         }
-        if batch_job := requeue.batch_job():
-            launch["slurm"] = batch_job
+        if attempt := self._step and self._step.attempt:
+            launch["slurm"] = {"id": attempt.job, "restarts": attempt.restarts}
         launches = [*(self.recorder.earlier_launches if self.recorder else ()), launch]
         return {
             "status": status,
@@ -292,28 +298,54 @@ def _starts_at_rest(part: Part) -> bool:
     )
 
 
+@contextlib.contextmanager
+def _ranks_with_cells(comm: MPI.Intracomm, grid: RankGrid) -> Iterator[Watched | None]:
+    """A communicator of their own, so that no message of the caller's can be taken for a halo. All get their error."""
+    own = comm.Split(0 if comm.rank < grid.size else MPI.UNDEFINED, comm.rank)
+    failure = None
+    try:
+        yield Watched(own) if own else None
+    except Exception as error:
+        if not is_shared(error):
+            raise
+        failure = error
+    if own:
+        own.Free()
+    raise_first(comm, failure)
+
+
 def simulate(
     job: Job, comm: MPI.Intracomm, directory: Path | None, overwrite: bool, resume: bool, watcher: Watcher
 ) -> tuple[dict[str, Any], Stepper | None]:
+    """`run_step`, for a run that a requeued script makes anew."""
+    return run_step(job, comm, Step(directory, overwrite, resume) if directory else None, watcher)
+
+
+def run_step(
+    job: Job, comm: MPI.Intracomm, step: Step | None, watcher: Watcher
+) -> tuple[dict[str, Any], Stepper | None]:
     """Collective. Returns the summary, and the solver on the ranks that have cells."""
     grid = rank_grid(job, comm.size)
-    # A communicator of its own, so that no message of the caller's can be taken for a halo.
-    own = comm.Split(0 if comm.rank < grid.size else MPI.UNDEFINED, comm.rank)
-    summary, stepper, failure = None, None, None
-    if own:
-        simulation = Simulation(job, Watched(own), grid, watcher)
-        try:
+    summary, stepper = None, None
+    with _ranks_with_cells(comm, grid) as own:
+        if own:
+            simulation = Simulation(job, own, grid, step, watcher)
             if grid.size < comm.size:
                 simulation.warn(f"no grid of {comm.size} ranks fits this mesh, so only {grid.size} have work.")
-            summary, stepper = simulation.run(directory, overwrite, resume), simulation.stepper
-        except Exception as error:
-            if not is_shared(error):
-                raise
-            failure = error
-        own.Free()
-    raise_first(comm, failure)
+            summary, stepper = simulation.run(), simulation.stepper
     shared = comm.bcast(summary)
     with together(comm):
         for warning in shared["warnings"] if summary is None else ():  # a rank without cells hears of them now
             watcher.warn(warning)
     return shared, stepper
+
+
+def restored(job: Job, comm: MPI.Intracomm, path: Path, watcher: Watcher) -> Stepper | None:
+    """Collective. The solver as a restart point has it, on the ranks that have cells. Nothing is written."""
+    grid, stepper = rank_grid(job, comm.size), None
+    with _ranks_with_cells(comm, grid) as own:
+        if own:
+            with contextlib.closing(Domain(job, own, grid, watcher.notify)) as domain:
+                stepper = Stepper(domain, *prepare(domain)[:2])
+                restart.restore(stepper, path)
+    return stepper

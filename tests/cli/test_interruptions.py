@@ -120,15 +120,3 @@ sys.exit(main(["run", "job.toml"]))
     assert "died" not in done.stderr
     assert (words in done.stderr, "Traceback" in done.stderr) == (True, kind != "MemoryError")
     assert [summary("out")[key] for key in ("status", "message")] == ["failed", f"{kind}('out of luck')"]
-
-
-def test_only_the_same_command_in_the_same_requeued_job_resumes_unasked():
-    def launch(job, restarts, *options):
-        variables = {"SLURM_JOB_ID": job, "SLURM_RESTART_COUNT": restarts}
-        return command("run", job_file(WAVE), *options, env=variables).returncode, len(summary("out/job")["launches"])
-
-    assert launch("7", "", "--overwrite") == (0, 1)
-    assert launch("7", "1", "--overwrite") == (0, 2)
-    assert launch("7", "1", "--overwrite") == (0, 1)  # a script that repeats the command
-    assert launch("7", "2") == (2, 1)
-    assert launch("8", "2", "--overwrite") == (0, 1)  # it was requeued before it had written anything

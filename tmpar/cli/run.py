@@ -1,6 +1,8 @@
 """`tmpar run`."""
 
 import argparse
+import os
+import shlex
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,21 +14,21 @@ from tmpar.control.progress import Progress
 from tmpar.control.stopping import LAUNCHED, Deadlines
 from tmpar.decomposition.collective import is_shared, on_root
 from tmpar.decomposition.watched import WORLD
-from tmpar.errors import InputError, TmparError
+from tmpar.errors import InputError, RunError, TmparError
 from tmpar.estimation.estimator import Interrupted
 from tmpar.guard import ward
-from tmpar.job.model import Job
-from tmpar.output.requeue import holds_own_run
+from tmpar.job.load import draft
+from tmpar.output.requeue import Record, Step, digest
 from tmpar.results import files
-from tmpar.simulation import Simulation, Watcher, simulate
+from tmpar.simulation import Simulation, Watcher, run_step
 
 STOPPED = 75  # EX_TEMPFAIL
 
 
 class _Console(Watcher):
-    def __init__(self, job: Job, options: argparse.Namespace) -> None:
+    def __init__(self, options: argparse.Namespace) -> None:
         self._speaks = WORLD.rank == 0
-        self.progress = Progress(job.start, job.end)
+        self.progress = Progress(0, 1)
         self.deadlines = Deadlines(options.wall_time, options.checkpoint_every, LAUNCHED)
 
     def notify(self, line: str) -> None:
@@ -45,6 +47,7 @@ class _Console(Watcher):
         self.notify(f"{outline(job)}, on {counted(grid.size, 'rank')}{shape}")
         for key, words in table_lines(job):
             self.notify(f"{key}: {words}")
+        self.progress = Progress(job.start, job.end)
         self.progress.begin(simulation.stepper.clock.time)
         self.deadlines.restart_clock()
 
@@ -78,6 +81,10 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
     ]
 
 
+def _as_argument(path: Path) -> str:
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
+
+
 def _draw(directory: Path, console: _Console) -> None:
     from tmpar.plots.plotting import plot
 
@@ -90,48 +97,76 @@ def _draw(directory: Path, console: _Console) -> None:
         console.warn(f"no picture: {error}")
 
 
-def _estimate(directory: Path, console: _Console) -> None:
-    """The run itself has succeeded, so a failure is only a warning."""
+def _estimate(directory: Path, console: _Console) -> bool:
+    """The run itself has succeeded, so a failure is only a warning. Returns False if it was stopped."""
     try:
         print_estimate(directory, console.deadlines)
     except Interrupted:
         console.warn(
             f"{console.stop_reason()} has stopped the estimate. The run itself is whole. To try again: "
-            f"tmpar estimate {directory}"
+            f"tmpar estimate {_as_argument(directory)}"
         )
+        return False
     except Exception as error:
         if WORLD.size > 1 and not is_shared(error):  # only an abort can release the other ranks
             raise
         cause = error if isinstance(error, TmparError) else f"the estimate failed: {error!r}."
         console.warn(f"{cause} The run itself is whole.")
+    return True
+
+
+def _step(source: JobSource, options: argparse.Namespace) -> Step:
+    """From the job's text alone. A step that is done must pass even if the run that it started from has changed."""
+    named = on_root(WORLD, lambda: draft(source._table, source._settings).table.get("output", {}).get("directory"))
+    directory = options.output or (Path(os.path.expanduser(named)) if named else Path("out", options.job.stem))
+    flags = options.overwrite, options.resume, options.set
+    command, content = digest(os.path.relpath(options.job, directory), flags), digest(source._table, flags)
+    return Step(directory, options.overwrite, options.resume, command, content, options.plot or options.estimate)
+
+
+def _finish(step: Step, options: argparse.Namespace, console: _Console) -> None:
+    if options.plot:
+        on_root(WORLD, lambda: _draw(step.directory, console))
+    if not options.estimate or _estimate(step.directory, console):
+        step.close(WORLD)
+
+
+def _pass(step: Step, done: Record, options: argparse.Namespace, console: _Console) -> int:
+    """It ends as it did before, so that the script takes the same way."""
+    if done.status not in ("finished", "stopped"):
+        raise RunError(f"this step failed before Slurm requeued the job, and a later one has used {step.directory}.")
+    console.notify(f"This step {done.status} before Slurm requeued the job, so it is not run again.")
+    if done.content != step.content:
+        console.warn(f"{options.job} has changed since. If this step is to run as it is now, submit the script anew.")
+    if done.has_work_left and step.is_latest:
+        _finish(step, options, console)
+    return STOPPED if done.status == "stopped" else 0
 
 
 def main(options: argparse.Namespace) -> int:
-    job = JobSource(options).job()
-    directory = options.output or job.directory
-    assert directory is not None  # a job from a file has one
+    source = JobSource(options)
+    step = _step(source, options)
     if options.check:
         from tmpar.cli.check import check
 
-        print(check(job, directory, options))
+        print(check(source.job(), step.directory, options))
         return 0
     if options.ranks:
         raise InputError("--ranks goes with --check. To run on N ranks, use -n N.")
-    console = _Console(job, options)
-    overwrite, resume = options.overwrite, options.resume
-    if on_root(WORLD, lambda: holds_own_run(directory)):
+    console = _Console(options)
+    step.recall(WORLD)
+    if step.done:
+        return _pass(step, step.done, options, console)
+    if step.resume and not options.resume:
         console.notify("Slurm has requeued this job, so the run goes on from what it has saved.")
-        overwrite, resume = False, True
     try:
-        summary = simulate(job, WORLD, directory, overwrite, resume, console)[0]
+        summary = run_step(source.job(), WORLD, step, console)[0]
     finally:
         console.progress.clear()
-    for line in _closing_lines(summary, directory, console.stop_reason()):
+    for line in _closing_lines(summary, step.directory, console.stop_reason()):
         console.notify(line)
     if summary["status"] == "stopped":
         return STOPPED
-    if options.plot:
-        on_root(WORLD, lambda: _draw(directory, console))
-    if options.estimate:
-        _estimate(directory, console)
+    if step.has_work_after:
+        _finish(step, options, console)
     return 0

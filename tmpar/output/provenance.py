@@ -43,11 +43,17 @@ def _strict(value: object) -> object:
     """JSON has no NaN or infinity."""
     if isinstance(value, Mapping):
         return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def strict_json(table: Mapping[str, object]) -> bytes:
+    return (json.dumps(_strict(table), indent=2) + "\n").encode()
+
+
 def write_summary(directory: Path, summary: Mapping[str, object]) -> None:
-    files.write_whole(directory / files.SUMMARY, (json.dumps(_strict(summary), indent=2) + "\n").encode())
+    files.write_whole(directory / files.SUMMARY, strict_json(summary))
 
 
 def mark_failed(directory: Path, message: str) -> None:
@@ -61,8 +67,17 @@ def mark_failed(directory: Path, message: str) -> None:
             files.publish(path)
 
 
-def earlier_launches(directory: Path) -> list[dict[str, Any]]:
+def stored_launches(directory: Path) -> list[dict[str, Any]]:
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         launches = json.loads((directory / files.SUMMARY).read_bytes())["launches"]
         return [launch | {"stepping_seconds": float(launch["stepping_seconds"])} for launch in launches]
     return []
+
+
+def earlier_launches(directory: Path) -> list[dict[str, Any]]:
+    """To be stored again, so without the commands that an earlier release kept, which may name the user's folders."""
+    launches = stored_launches(directory)
+    for launch in launches:
+        if isinstance(launch.get("slurm"), dict):
+            launch["slurm"].pop("arguments", None)
+    return launches

@@ -9,7 +9,6 @@ from tmpar.output.processors import Processor
 class BatchJob(TypedDict):
     id: str
     restarts: int
-    arguments: list[str]
 
 
 class LaunchSummary(TypedDict):

@@ -11,6 +11,7 @@ from tmpar.guard import ward
 
 SUMMARY, HISTORY, RESOLVED_JOB = "summary.json", "history.csv", "resolved-job.toml"
 OVERVIEW, PICTURES, ESTIMATE = "overview.png", ".pictures", "estimate.json"
+STEPS = "slurm-steps.json"  # no result, as it outlives them
 GRID = "vtkhdf-grid.h5"
 VIEWER_FILES = "solution.vtkhdf", "solution.xdmf", "frames.vtkhdf", "frames.xdmf"
 _FIXED_NAMES = SUMMARY, HISTORY, RESOLVED_JOB, GRID, *VIEWER_FILES, OVERVIEW, ESTIMATE
@@ -66,7 +67,7 @@ def partial(path: Path) -> Path:
 
 def leftovers(directory: Path) -> list[Path]:
     """The partial files of a run that was killed."""
-    patterns = (*_FIXED_NAMES, f"{MARK}-*", *(f"{kind}-*.h5" for kind in _KINDS))
+    patterns = (*_FIXED_NAMES, STEPS, f"{MARK}-*", *(f"{kind}-*.h5" for kind in _KINDS))
     return [path for pattern in patterns for path in directory.glob(partial(Path(pattern)).name)]
 
 
