@@ -6,7 +6,6 @@
 #     sbatch --ntasks=64 --time=12:00:00 jobs/slurm/chain.sbatch JOB [options of tmpar run]
 #
 #SBATCH --job-name=tmpar-chain
-#SBATCH --ntasks=16
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@120
 #SBATCH --requeue
@@ -25,8 +24,10 @@ srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run --resume "$@"
 status=$?
 
 # 75 means stopped and resumable. A job that is being cancelled also stops that way, but is no longer RUNNING.
-if ((status == 75)) && [[ $(squeue --noheader --jobs "$SLURM_JOB_ID" --format %T) == RUNNING ]]; then
-    if ((${SLURM_RESTART_COUNT:-0} < most_requeues)); then
+# SLURM_RESTART_COUNT is no guide, as it may be inherited from the job that submitted this one.
+read -r _ state requeues < <(squeue --noheader --jobs "$SLURM_JOB_ID" --Format JobID,State,RestartCnt | grep "^$SLURM_JOB_ID ")
+if ((status == 75)) && [[ $state == RUNNING ]]; then
+    if ((requeues < most_requeues)); then
         scontrol requeue "$SLURM_JOB_ID"
     else
         echo "Requeued $most_requeues times. Submit again to go on."

@@ -8,7 +8,6 @@
 #     sbatch --ntasks=1024 --exclusive jobs/slurm/scaling.sbatch
 #
 #SBATCH --job-name=tmpar-scaling
-#SBATCH --ntasks=16
 #SBATCH --time=00:30:00
 #SBATCH --requeue
 #SBATCH --open-mode=append
@@ -42,12 +41,22 @@ if MPI.COMM_WORLD.rank == 0:
 '
 table=scaling-$SLURM_JOB_ID.csv
 [[ ${SLURM_RESTART_COUNT:-0} != 0 && -s $table ]] || echo study,ranks,nx,ny,seconds_per_step,core_ns_per_cell_stage >"$table"
-for ((ranks = first; ranks <= SLURM_NTASKS; ranks *= 2)); do
+
+# held[n] is how many ranks the first n nodes hold. Slurm writes 32, 32 and 16 as 32(x2),16.
+held=(0)
+for group in ${SLURM_TASKS_PER_NODE//,/ }; do
+    [[ $group =~ ^([0-9]+)(\(x([0-9]+)\))?$ ]]
+    for ((n = 0; n < ${BASH_REMATCH[3]:-1}; n++)); do held+=($((held[-1] + BASH_REMATCH[1]))); done
+done
+unset SLURM_NTASKS_PER_NODE  # which a smaller step would contradict
+
+for ((ranks = first; ranks <= held[-1]; ranks *= 2)); do
+    for ((nodes = 1; held[nodes] < ranks; nodes++)); do :; done  # by itself, srun spreads a step over all nodes
     for ((across = 1; across * across * 4 <= ranks; across *= 2)); do :; done
     for mesh in "strong $strong $strong" "weak $((weak * across)) $((weak * ranks / across))"; do
         grep -q "^${mesh%% *},$ranks," "$table" && continue
         # shellcheck disable=SC2086
-        srun --ntasks "$ranks" python -m mpi4py -c "$timing" $mesh "$steps" "$ranks" >>"$table"
+        srun --nodes "$nodes" --ntasks "$ranks" python -m mpi4py -c "$timing" $mesh "$steps" "$ranks" >>"$table"
     done
 done
 cat "$table"

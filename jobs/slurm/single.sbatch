@@ -7,7 +7,6 @@
 #     sbatch --ntasks=64 --time=02:00:00 jobs/slurm/single.sbatch JOB [options of tmpar run]
 #
 #SBATCH --job-name=tmpar
-#SBATCH --ntasks=16
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@120
 #SBATCH --requeue

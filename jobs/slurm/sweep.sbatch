@@ -4,10 +4,9 @@
 # Activate tmpar's environment, then submit with one array index for each value. The results go to out/JOB/KEY=VALUE.
 # Submitting again continues the runs that were stopped and leaves the finished ones alone.
 #
-#     sbatch --array=0-2 jobs/slurm/sweep.sbatch jobs/paper/12-absorption.toml define.v_T 0 0.5 1
+#     sbatch --ntasks=4 --array=0-2 jobs/slurm/sweep.sbatch jobs/paper/12-absorption.toml define.v_T 0 0.5 1
 #
 #SBATCH --job-name=tmpar-sweep
-#SBATCH --ntasks=4
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@120
 #SBATCH --requeue
