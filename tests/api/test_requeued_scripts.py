@@ -2,10 +2,13 @@
 
 import random
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from support.problems import WAVE
+from support.processes import ENVIRONMENT
 from support.requeues import Batch, Killed, results_in, stamps
 from support.runs import solve, summary
 
@@ -41,6 +44,27 @@ def test_a_requeued_script_gets_the_results_and_leaves_the_files_of_an_unbroken_
         assert (batch.play(script), results_in("out")) == (results, expected), kills
     before = stamps("out")
     assert (batch.play(script), stamps("out")) == (results, before)
+
+
+def test_every_rank_gets_its_block_again():
+    """The first call's state is computed again, and the second's is read."""
+    text = f"""
+import tmpar
+from mpi4py import MPI
+for cells in (5, 4):
+    result = tmpar.solve(tmpar.load_job({SMALL}, {{"mesh.cells": cells}}), output="out", overwrite=True)
+    if found := MPI.COMM_WORLD.gather((result.summary, result.block.coefficients.tolist())):
+        print(found)
+"""
+
+    def play(restarts):
+        variables = {"SLURM_JOB_ID": "7", "SLURM_RESTART_COUNT": restarts, "SLURM_JOB_START_TIME": restarts}
+        line = ["mpirun", "-launcher", "fork", "-n", "2", sys.executable, "-m", "mpi4py", "-c", text]
+        return subprocess.check_output(line, env=ENVIRONMENT | variables, text=True, timeout=200), stamps("out")
+
+    first = play("0")
+    assert first[0].count("finished") == 4
+    assert play("1") == first
 
 
 def test_a_run_that_is_done_takes_no_step(monkeypatch):

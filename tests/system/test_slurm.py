@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from support.problems import ROOT, WAVE
 from support.processes import wait_for
+from support.requeues import results_in
 from support.runs import history, job_file, summary
 
 import tmpar
@@ -192,6 +193,63 @@ def test_requeued_jobs_go_on_from_their_checkpoints_and_keep_their_logs(slurm):
         assert (np.diff(history(directory)["step"]) == 1).all()
         log = next(Path().glob(f"slurm-{job}*.out")).read_text()
         assert log.index("REQUEUE") < log.index("Resuming from")
+
+
+STEPS = """#!/bin/bash
+set -e
+export SLURM_MPI_TYPE=pmi2
+run() { srun --kill-on-bad-exit=0 --wait=10 python -m tmpar.run job.toml "$@"; }
+run --output a
+run --output a --overwrite --set mesh.cells=12
+run --output b --set initial.from=a --set time.end=0.2
+run --output a --resume --set mesh.cells=12 --set time.end=0.3 --set output.every=0.05
+run --output a --resume --set mesh.cells=12 --set time.end=0.4
+"""
+# Rank 0 requeues its own job once, in the midst of the fourth step, and waits for Slurm's signal.
+REQUEUE = """
+import os, subprocess, sys, time
+def hook(event, arguments):
+    if event == "os.rename" and str(arguments[1]) == "a/snapshot-00003.h5" and not os.path.exists("../requeued"):
+        open("../requeued", "w").close()
+        subprocess.run(["scontrol", "requeue", os.environ["SLURM_JOB_ID"]], check=True)
+        while not sys.modules["tmpar.control.stopping"]._received:
+            time.sleep(0.01)
+if os.path.exists("broken"):
+    sys.addaudithook(hook)
+"""
+
+
+def test_a_requeued_script_of_several_steps_ends_with_the_files_of_an_unbroken_one(slurm, tmp_path):
+    """It inherits a restart count of 1, which is also what Slurm sets after the requeue."""
+    Path("steps.sh").write_text(STEPS)
+    Path("sitecustomize.py").write_text(REQUEUE)
+    work, path = Path("work"), os.pathsep.join([str(tmp_path), str(ROOT)])
+    jobs = {}
+    for name in ("whole", "broken"):  # in turn under one name, so that any path in the files is the same
+        work.mkdir()
+        job_file(WAVE, work / "job.toml")
+        (work / name).touch()
+        options = "--parsable", "--ntasks=2", "--requeue", "--open-mode=append", f"--chdir={tmp_path / work}"
+        jobs[name] = job = slurm("sbatch", *options, "steps.sh", SLURM_RESTART_COUNT="1", PYTHONPATH=path)
+        if name == "broken":
+            wait_for(Path("requeued").exists)
+            before = {file: file.stat().st_mtime_ns for file in work.glob("[ab]/snapshot-0000[01].h5")}
+            slurm.hasten(job)
+        wait_for(lambda job=job: slurm.state(job) in ("COMPLETED", "FAILED"))
+        assert slurm.state(job) == "COMPLETED", (work / f"slurm-{job}.out").read_text()
+        work.rename(name)
+    log = Path(f"broken/slurm-{jobs['broken']}.out").read_text()
+    assert log.count("This step finished before") == 3
+    assert [Path("broken", *file.parts[1:]).stat().st_mtime_ns for file in before] == [*before.values()]
+    assert [each["slurm"]["restarts"] for each in summary("broken/a")["launches"]] == [0, 0, 1, 1]
+    for folder in "ab":
+        assert results_in(Path("broken", folder)) == results_in(Path("whole", folder))
+
+
+def test_nodes_and_tasks_per_node_decide_the_ranks(slurm):
+    script = ROOT / "jobs/slurm/single.sbatch"
+    slurm("sbatch", "--wait", "--nodes=1", "--ntasks-per-node=3", script, job_file(WAVE))
+    assert summary("out/job")["ranks"] == 3
 
 
 def test_a_chain_is_signalled_before_its_limit_and_requeues_itself_but_not_when_cancelled(slurm):
