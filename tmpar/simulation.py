@@ -23,7 +23,7 @@ from tmpar.monitors import judge, monitors_of
 from tmpar.monitors.monitor import Notice, Scene
 from tmpar.monitors.panel import Memory, Panel
 from tmpar.output import hints, parallel, processors, provenance, restart
-from tmpar.output.directory import claimed, refuse_own_source
+from tmpar.output.directory import claimed, refuse_own_source, sources
 from tmpar.output.recorder import Recorder
 from tmpar.output.requeue import Step
 from tmpar.output.resume import Survey, survey
@@ -139,7 +139,7 @@ class Simulation:
             self.recorder = Recorder(self.monitors, step.directory, self.warn, self._warn_lastingly)
         is_resumed = self._resume_or_start(found)
         if step and (recorder := self.recorder):
-            step.begin(self.comm, is_afresh=not is_resumed)
+            step.begin(self.comm, is_afresh=not is_resumed, sources=sources(self.job))
             recorder.begin()
             recorder.summarise(self._summary("running"))
             cleanup.enter_context(recorder.noting_failure())

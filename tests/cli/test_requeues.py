@@ -188,6 +188,19 @@ def test_a_script_that_skips_what_it_has_done_is_not_given_that_again(monkeypatc
     ]
 
 
+def test_a_stopped_step_stays_so_once_another_has_started_from_it(monkeypatch):
+    def script():
+        stopped = tmpar("--overwrite --set time.end=0.09 --wall-time 0.001s")
+        return stopped, tmpar("--output out/b --set initial.from=out/job --set time.end=0.05 --set output.times=[0.03]")
+
+    edit()
+    batch = Batch(monkeypatch)
+    assert batch.play(killed_after_step(2, monkeypatch, script)) is None
+    before = stamps("out/job")
+    assert (batch.play(script), stamps("out/job")) == ((75, 0), before)
+    assert [each["first_step"] for each in summary("out/b")["launches"]] == [0, 2]
+
+
 def test_a_step_that_the_script_went_on_from_ends_as_it_did(monkeypatch):
     def script():
         stopped = tmpar("--overwrite --wall-time 0.001s")

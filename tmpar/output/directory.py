@@ -36,13 +36,17 @@ def claimed(directory: Path, may_hold_results: bool) -> Iterator[None]:
         yield
 
 
+def sources(job: Job) -> set[Path]:
+    """The directory of `initial.from`, if there is one."""
+    return {part.initial.snapshot.path.resolve().parent for part in job.parts if isinstance(part.initial, Origin)}
+
+
 def refuse_own_source(job: Job, directory: Path) -> None:
-    for source in (part.initial for part in job.parts if isinstance(part.initial, Origin)):
-        if source.snapshot.path.resolve().parent == directory.resolve():
-            raise InputError(
-                f"initial.from lies in {directory}, whose results this run would replace. Use {option('output')} for "
-                "another directory."
-            )
+    if any(source == directory.resolve() for source in sources(job)):
+        raise InputError(
+            f"initial.from lies in {directory}, whose results this run would replace. Use {option('output')} for "
+            "another directory."
+        )
 
 
 def _remove_if_empty(folder: Path) -> None:

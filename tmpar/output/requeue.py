@@ -7,14 +7,14 @@ import contextlib
 import hashlib
 import json
 import sys
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from mpi4py import MPI
 
 from tmpar.decomposition.collective import on_root
-from tmpar.errors import InputError
+from tmpar.errors import InputError, TmparError
 from tmpar.output import slurm
 from tmpar.output.directory import claimed, remove
 from tmpar.output.provenance import stored_launches, strict_json
@@ -32,6 +32,7 @@ class Record:
     # "starting" lasts until the first snapshot. A failure or a kill leaves that, or "running".
     status: Literal["starting", "running", "stopped", "finished"]
     has_work_left: bool = False  # after the run itself
+    is_built_on: bool = False  # by a step in another directory, though it had not finished
     restart_point: str | None = None  # of its end, until the results are replaced
     summary: dict[str, Any] | None = None
 
@@ -84,7 +85,7 @@ class Step:
     has_work_after: bool = False  # which ends with `close`
     attempt: slurm.Attempt | None = field(default=None, init=False)
     earlier: Record | None = field(default=None, init=False)  # of this very step, before a requeue
-    is_latest: bool = field(default=True, init=False)  # no later step has begun in its directory
+    is_latest: bool = field(default=True, init=False)  # no later step has used its directory
     _place: int | None = field(default=None, init=False)  # in the list
 
     @property
@@ -121,12 +122,12 @@ class Step:
         if not later and any(n > waiting[0] and n not in waiting for n in alike):
             return
         self._place = place = later[0] if later else waiting[0]
-        self.earlier, self.is_latest = records[place], place == own[-1]
+        self.earlier, self.is_latest = records[place], place == own[-1] and not records[place].is_built_on
         records[place if place in waiting else waiting[0]].attempt = now.label
         _write(self.directory, records)
 
-    def begin(self, comm: MPI.Comm, is_afresh: bool) -> None:
-        """Before the run changes anything, in a directory that it has claimed."""
+    def begin(self, comm: MPI.Comm, is_afresh: bool, sources: set[Path]) -> None:
+        """Before the run changes anything, in a directory that it has claimed. It starts from those of `sources`."""
 
         def enter() -> int | None:
             now, records = self.attempt, _read(self.directory, is_needed=False)
@@ -139,6 +140,8 @@ class Step:
                 for each in records:
                     each.restart_point = None
             if now:
+                for source in sources:
+                    _build_on(source, now)
                 records.append(
                     Record(now.job, now.label, self.command, self.content, "starting" if is_afresh else "running")
                 )
@@ -170,6 +173,16 @@ class Step:
 
     def close(self, comm: MPI.Comm) -> None:
         self._note(comm, has_work_left=False)
+
+
+def _build_on(directory: Path, now: slurm.Attempt) -> None:
+    """A run there that the script has left unfinished must stay so, or this step's start would change."""
+    for last in _read(directory, is_needed=False)[-1:]:
+        if (last.job, last.attempt) == (now.job, now.label) and last.status != "finished":
+            with contextlib.suppress(TmparError), claimed(directory, may_hold_results=True):  # it may still be running
+                records = _read(directory, is_needed=False)
+                if records[-1:] == [last]:
+                    _write(directory, [*records[:-1], replace(last, is_built_on=True)])
 
 
 def _was_begun_without_list(directory: Path, now: slurm.Attempt) -> bool:
