@@ -196,3 +196,9 @@ def test_single_frames_go_on_as_double_ones():
     assert np.array_equal(run.to_xarray()["rho"], [each.means["rho"] for each in run])
     for name in ("frames.xdmf", "frames.vtkhdf"):
         check("out", name, [0, 0.01, 0.02])
+
+
+def test_a_frame_keeps_a_faint_pulse():
+    faint = {"rho": 1, "p": "1 + 1e-8 * exp(-50 * (x - 0.5)^2)"}
+    result = solve(WAVE, output="out", exact=None, potential=None, initial=faint, output__frames={"every": 0.05})
+    assert np.ptp(tmpar.open_run("out")[-1].means["p11"]) == np.ptp(result.block.means["p11"]) > 1e-9

@@ -190,7 +190,7 @@ class SpeciesTable(Table):
 class CollisionsTable(Table):
     between: kind.Names = _key("The two species.", ...)
     coefficient: kind.Number = _key("K: a particle of either meets one of the other at the rate K n.")
-    coulomb_log: kind.Number = _key("ln Lambda, in place of K. The rates are then Braginskii's.")
+    coulomb_log: kind.Number = _key("ln Lambda, in place of K, which then gives Braginskii's collision time.")
 
 
 class CurrentTable(Table):
@@ -273,7 +273,7 @@ class TimeTable(Table):
 class FramesTable(Table):
     every: kind.Number = _key("The time between frames. The first and the last are always written.", ...)
     fields: kind.Names = _key("What they hold.", otherwise="the results and [derived]")
-    precision: Precision = _key("Of their numbers.", "single")
+    precision: Precision = _key("Of their numbers.", "double")
 
 
 class DataTable(Table):
