@@ -132,6 +132,7 @@ def test_a_damaged_file_is_reported_and_kept_and_the_one_before_is_used(damage):
         file.write("1")  # a row that a kill cut short
     result = solve(WAVE, output="out", resume=True, **EVERY)
     assert "snapshot-00005.h5 is damaged" in result.summary["warnings"][0]
+    assert summary("out")["warnings"][0].startswith("snapshot-00005.h5 is damaged")  # with no folder
     assert Path("out/snapshot-00005.h5.damaged").exists()
     assert result.summary["launches"][-1]["first_step"] == tmpar.open_snapshot("whole/snapshot-00004.h5").step
     assert_same_results("whole", "out")

@@ -19,6 +19,7 @@ from tmpar.output.resume import Survey, require_continuation, set_aside
 from tmpar.output.summary import LaunchSummary, Summary
 from tmpar.output.viewers import Series
 from tmpar.results import files
+from tmpar.results.paths import without_folders
 from tmpar.results.stored import DamagedFile
 
 KEPT_CHECKPOINTS = 2
@@ -146,9 +147,16 @@ class Recorder:
             yield
         except Exception as error:
             if self._domain.comm.rank == 0 or not is_shared(error):
-                provenance.mark_failed(self._directory, str(error) if isinstance(error, TmparError) else repr(error))
+                message = str(error) if isinstance(error, TmparError) else repr(error)
+                provenance.mark_failed(self._directory, self._as_stored(message))
             raise
 
+    def _as_stored(self, message: str) -> str:
+        return without_folders(message, self._domain.job.table, self._directory)
+
     def summarise(self, summary: Summary) -> None:
-        self._on_root(lambda: provenance.write_summary(self._directory, summary))
+        stored = {**summary, "warnings": [self._as_stored(each) for each in summary["warnings"]]}
+        if "message" in summary:
+            stored["message"] = self._as_stored(summary["message"])
+        self._on_root(lambda: provenance.write_summary(self._directory, stored))
         self._on_root(lambda: self._update_viewers(now=True))
