@@ -18,7 +18,7 @@ from tmpar.results import files
 from tmpar.results.frame import Frame
 from tmpar.results.history import read_history
 from tmpar.results.snapshot import Snapshot, snapshots_in
-from tmpar.results.stored import Stored, import_xarray
+from tmpar.results.stored import Stored
 
 
 class Run(Sequence[Any]):
@@ -85,7 +85,6 @@ class Run(Sequence[Any]):
 
     def to_xarray(self) -> Any:
         """The cell means as an `xarray.Dataset` with a time axis. It reads only the parts that are used."""
-        import_xarray()
         from tmpar.results.dataset import lazy_dataset
 
         return lazy_dataset(self, self.times)

@@ -139,14 +139,6 @@ class Header(NamedTuple):
         return migrated(json.loads(self.text), self.kind, self.version, path.parent)
 
 
-def import_xarray() -> Any:
-    try:
-        import xarray
-    except ImportError as error:
-        raise ImportError("to_xarray needs xarray: pip install xarray") from error
-    return xarray
-
-
 class Lazy(Mapping[str, np.ndarray]):
     """It lists `names`, and also gives any of the `others`."""
 
@@ -258,8 +250,10 @@ class Stored:
         return {name: each for name, each in found.items() if name not in self.fields}
 
     def to_xarray(self) -> Any:
-        """The cell means as an `xarray.Dataset`. Needs the extra `tmpar[xarray]`."""
-        xarray, coordinates = import_xarray(), by_axis(self.centres)
+        """The cell means as an `xarray.Dataset`."""
+        import xarray
+
+        coordinates = by_axis(self.centres)
         variables = {name: (list(coordinates)[::-1], values) for name, values in self.means.items()}
         attributes = {"title": self.job["title"], "step": self.step, "degree": self.degree}
         return xarray.Dataset(variables, {**coordinates, **self._widths(), "time": self.time}, attributes)
