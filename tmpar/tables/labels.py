@@ -245,6 +245,8 @@ class _Layout:
         if np.isnan(labels).all():
             words = [sheet.fields(row)[0] for row in self.rows]
             return Dimension(positions=positions_in(words), is_attached=False)
+        if self._wanted.keeps_totals:
+            return Dimension()
         if np.isnan(labels).any():
             sheet.refuse_word(self.rows[np.isnan(labels).argmax()], 0)
         is_counted = counts(labels) and self._is_whole[self.rows.start : self.rows.stop, 0].all()
