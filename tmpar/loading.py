@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 def _root_first(comm: "MPI.Intracomm", make: Callable[[], Job], may_have_tables: bool = True) -> Job:
     """Collective. Only rank 0 parses a text table, or reads all of a binary one to check it."""
     from tmpar.decomposition.collective import together
+    from tmpar.decomposition.watched import Watched
 
     job, findings = None, []
     if comm.size > 1 and may_have_tables:
@@ -23,7 +24,7 @@ def _root_first(comm: "MPI.Intracomm", make: Callable[[], Job], may_have_tables:
             if comm.rank == 0:
                 job = make()
                 findings = [found for table in job.quantities.scope.tables.values() if (found := table.findings())]
-        samples.learn(comm.bcast(findings))
+        samples.learn(Watched(comm).bcast(findings))
     with together(comm):  # the job's files might not be there on every node
         job = job or make()
     return job

@@ -2,14 +2,13 @@
 
 import argparse
 import os
-import shlex
 import warnings
 from pathlib import Path
 from typing import Any
 
 from tmpar.cli.estimate import print_estimate
 from tmpar.cli.jobs import JobSource, outline, table_lines
-from tmpar.cli.text import aligned, counted, norm_lines, printable
+from tmpar.cli.text import aligned, counted, norm_lines, printable, quoted
 from tmpar.control.progress import Progress
 from tmpar.control.stopping import LAUNCHED, Deadlines
 from tmpar.decomposition.collective import is_shared, on_root
@@ -81,10 +80,6 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
     ]
 
 
-def _as_argument(path: Path) -> str:
-    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
-
-
 def _draw(directory: Path, console: _Console) -> None:
     from tmpar.plots.plotting import plot
 
@@ -104,7 +99,7 @@ def _estimate(directory: Path, console: _Console) -> bool:
     except Interrupted:
         console.warn(
             f"{console.stop_reason()} has stopped the estimate. The run itself is whole. To try again: "
-            f"tmpar estimate {_as_argument(directory)}"
+            f"tmpar estimate {quoted(directory)}"
         )
         return False
     except Exception as error:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from tmpar.language.texts import meanings
 from tmpar.results.frame import Frame
 from tmpar.results.run import Run, frames_in, series_of
 from tmpar.results.stored import Stored
@@ -14,13 +15,13 @@ _MOST_PICTURES = 120  # in a movie
 
 def _frames(latest: Stored, names: Sequence[str] | None, needs_snapshot: bool) -> tuple[Run, Callable[[Stored], bool]]:
     """Those beside it, and whether one has these fields, or else the last one's, by the formulas that hold now."""
-    frames, derived = frames_in(latest._absolute.parent), latest.job.get("derived", {})
+    frames, derived = frames_in(latest._absolute.parent), meanings(latest.job).get("derived", {})
     if needs_snapshot:
         frames = frames[:0]
     wanted = set(frames[-1].fields if names is None and frames else names or ())
 
     def is_usable(frame: Stored) -> bool:
-        then = frame.job.get("derived", {})
+        then = meanings(frame.job).get("derived", {})
         is_current = all(then[name] == derived[name] for name in then.keys() & derived.keys())
         return wanted <= set(frame.fields) and (is_current or wanted.isdisjoint(derived))
 
