@@ -26,7 +26,7 @@ from tmpar.output import hints, parallel, processors, provenance, restart
 from tmpar.output.directory import claimed, refuse_own_source, sources
 from tmpar.output.recorder import Recorder
 from tmpar.output.requeue import Step
-from tmpar.output.resume import Survey, survey
+from tmpar.output.resume import Survey, survey, with_stored_settings
 from tmpar.output.sharing import require_shared
 from tmpar.output.summary import LaunchSummary, Summary
 from tmpar.simd.kernel import require_compiler
@@ -325,6 +325,10 @@ def run_step(
     job: Job, comm: MPI.Intracomm, step: Step | None, watcher: Watcher
 ) -> tuple[dict[str, Any], Stepper | None]:
     """Collective. Returns the summary, and the solver on the ranks that have cells."""
+    if step and step.resume:
+        job, taken = with_stored_settings(comm, step.directory, job)
+        if settings := [f"{key} = {value!r}" for key, value in taken.items() if not key.startswith("data.")]:
+            watcher.notify(f"The job leaves these to the stored run: {', '.join(settings)}.")
     grid = rank_grid(job, comm.size)
     summary, stepper = None, None
     with _ranks_with_cells(comm, grid) as own:
@@ -342,6 +346,7 @@ def run_step(
 
 def restored(job: Job, comm: MPI.Intracomm, path: Path, watcher: Watcher) -> Stepper | None:
     """Collective. The solver as a restart point has it, on the ranks that have cells. Nothing is written."""
+    job, _ = with_stored_settings(comm, path.parent, job)
     grid, stepper = rank_grid(job, comm.size), None
     with _ranks_with_cells(comm, grid) as own:
         if own:

@@ -20,7 +20,7 @@ from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.memory import PLOTTING_BYTES, check_memory, peak_bytes, readable
 from tmpar.output.directory import occupied, refuse_own_source
-from tmpar.output.resume import survey
+from tmpar.output.resume import survey, with_stored_settings
 from tmpar.results import files
 from tmpar.simd.kernel import require_compiler
 
@@ -48,6 +48,8 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     world, ranks = WORLD, options.ranks
     with together(world):
         require_compiler()
+    if options.resume:
+        job, _ = with_stored_settings(world, directory, job)
     grid = rank_grid(job, ranks or world.size)
     if ranks is None and grid.size == world.size:
         check_memory(job, grid, world)

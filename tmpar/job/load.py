@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tmpar.errors import InputError
 from tmpar.job.model import Job
 from tmpar.job.resolve import resolve
+from tmpar.job.settings import named_in
 from tmpar.job.sources import anchor_paths
 from tmpar.job.text import read_table
 
@@ -32,6 +34,7 @@ class Draft(NamedTuple):
     table: dict[str, Any]
     overridden: list[str]
     defined: list[str]  # the names in the original [define]
+    named: frozenset[str]  # the settings that are not left to their defaults
 
 
 def draft(table: Mapping[str, Any], overrides: Mapping[str, object]) -> Draft:
@@ -40,7 +43,8 @@ def draft(table: Mapping[str, Any], overrides: Mapping[str, object]) -> Draft:
     original = table.get("define")
     for key, value in overrides.items():
         table = _overridden(table, key, value)
-    return Draft(checked(table), list(overrides), list(original) if isinstance(original, Mapping) else [])
+    defined = list(original) if isinstance(original, Mapping) else []
+    return Draft(checked(table), list(overrides), defined, named_in(table, overrides))
 
 
 def job_from_draft(given: Draft, path: Path | None = None) -> Job:
@@ -52,7 +56,7 @@ def job_from_draft(given: Draft, path: Path | None = None) -> Job:
         if name not in (*known, *used):
             defined = ", ".join(known[:30]) or "nothing"
             raise InputError(f"define.{name} is set, but nothing in the job uses it. It defines: {defined}.")
-    return job
+    return replace(job, named=given.named)
 
 
 def load_job(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Job:

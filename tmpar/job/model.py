@@ -276,6 +276,7 @@ class Job(Setting):
     integrals: tuple[str, ...]
     warnings: tuple[str, ...]
     measured: tuple[str, ...] = ()  # derived quantities that get error norms too
+    named: frozenset[str] = frozenset()  # the settings that a resume does not take from the stored run
 
     def __repr__(self) -> str:
         return f"<Job {self.title!r}: {' x '.join(map(str, self.mesh.cells))} cells, P{self.degree}>"

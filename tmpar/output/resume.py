@@ -1,16 +1,21 @@
 """Finds the newest whole restart point in an output directory."""
 
+import contextlib
 import itertools
+import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from mpi4py import MPI
 
-from tmpar.decomposition.collective import on_root, shared_out
+from tmpar.decomposition.collective import on_root, shared_out, together
 from tmpar.errors import InputError
+from tmpar.job.load import draft, job_from_draft
 from tmpar.job.model import Job
 from tmpar.job.record import refuse_changes
+from tmpar.job.settings import left_to
 from tmpar.results import files
 from tmpar.results.stored import DamagedFile, Header, reading
 
@@ -75,6 +80,30 @@ def require_continuation(path: Path, job: Job) -> None:
     refuse_changes(header.job(path), job, str(path))
     if header.time > job.end:
         raise InputError(f"time.end = {job.end:g} is before t = {header.time:g}, which {path} has reached.")
+
+
+def _latest_job(directory: Path) -> dict[str, Any] | None:
+    newest = []
+    for kind in ("snapshot", "checkpoint") if os.access(directory, os.R_OK) and directory.is_dir() else ():
+        for path in reversed(files.numbered(directory, kind).values()):
+            with contextlib.suppress(DamagedFile):
+                newest.append((_header(path), path))
+                break
+    header, path = max(newest, key=lambda each: each[0].step, default=(None, directory))
+    return header.job(path) if header else None
+
+
+def with_stored_settings(comm: MPI.Comm, directory: Path, job: Job) -> tuple[Job, dict[str, Any]]:
+    """Collective. The job that goes on as the run there was made, and the settings that it has taken for that."""
+    stored = on_root(comm, lambda: _latest_job(directory))
+    if not (taken := left_to(stored, job.table, job.named) if stored else {}):
+        return job, taken
+    with together(comm):
+        try:
+            found = job_from_draft(draft(job.table, taken))
+        except InputError as error:
+            raise InputError(f"cannot resume {directory} with its {', '.join(taken)}: {error}") from None
+    return replace(found, directory=job.directory), taken
 
 
 def set_aside(path: Path, label: str) -> Path:

@@ -43,6 +43,8 @@ def migrated(job: Tables, kind: str, version: int, folder: Path) -> Tables:
     """`job` is as a snapshot or frame of this format holds it, which lies in `folder`. It may be changed."""
     if version <= _DEFINES_WON_UNTIL[kind] and "define" in job:
         job = renamed(job, _hiding(job))
+    if job.get("field", {}).get("evolve"):  # the one setting whose default was not stored
+        job["field"].setdefault("flux", "upwind")
     for _, table, key in file_keys(job):
         table[key] = located(table, key, folder)
     return job
