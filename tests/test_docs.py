@@ -22,7 +22,7 @@ from tmpar.cli.arguments import parser
 from tmpar.job.reference import generated
 from tmpar.job.text import parse_setting
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 JOBS = sorted((ROOT / "jobs").rglob("*.toml"))
 
 
