@@ -19,7 +19,7 @@ def loaded(content):
 
 
 def meaning(job):
-    skipped = "table", "resolved", "species", "parts", "quantities"
+    skipped = "table", "resolved", "species", "parts", "quantities", "named"
     return {name: value for name, value in vars(job).items() if name not in skipped} | vars(job.species[0])
 
 

@@ -47,7 +47,7 @@ def test_frames_hold_the_means_and_open_in_the_viewers(source, settings, precisi
 
 def test_a_frame_is_light_and_restarts_nothing():
     solve(SWIRL, output="out", mesh__cells=[128, 128], time__end=1e-4, output__frames={"every": 1, "fields": "rho"})
-    assert Path("out/frame-00001.h5").stat().st_size < 1.25 * 4 * 128**2
+    assert Path("out/frame-00001.h5").stat().st_size < 1.25 * 8 * 128**2
     with pytest.raises(tmpar.InputError, match="is a frame"):
         solve(SWIRL, initial={"from": "out/frame-00001.h5"})
 

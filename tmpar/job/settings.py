@@ -25,7 +25,8 @@ def _settings(job: Mapping[str, Any]) -> Iterator[tuple[str, str, Mapping[str, A
 def named_in(given: Mapping[str, Any], overridden: Iterable[str]) -> frozenset[str]:
     """Of a job without its defaults. An override that removes a setting names it too."""
     named = {dotted for dotted, key, home in _settings(given) if home.get(key) is not None}.union(overridden)
-    # A fixed step stands in the place of these two.
+    if "time.dt" in named:  # a fixed step takes the place of the other keys of the step, and they take its place
+        return frozenset(named | {"time.max_dt"})
     return frozenset(named | {"time.dt"} if named & {"time.cfl", "time.step_rule"} else named)
 
 

@@ -102,7 +102,7 @@ def with_stored_settings(comm: MPI.Comm, directory: Path, job: Job) -> tuple[Job
         try:
             found = job_from_draft(draft(job.table, taken))
         except InputError as error:
-            raise InputError(f"cannot resume {directory} with its {', '.join(taken)}: {error}") from None
+            raise InputError(f"the job leaves {', '.join(taken)} to the run in {directory}, but {error}") from None
     return replace(found, directory=job.directory), taken
 
 
