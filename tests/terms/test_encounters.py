@@ -148,6 +148,33 @@ def test_the_smooth_flow_keeps_third_order(integrator):
     assert orders([abs(a - b).mean() for a, b in zip(means, halved, strict=False)]) > 2.8
 
 
+DUSTY = {
+    "species": {
+        "light": {"mass": 1, "initial": {"n": 1, "p": 1}},
+        "heavy": {"mass": 1e6, "initial": {"rho": 1, "p": "n", "u1": 0.01}},
+    },
+    "collisions__drag__coefficient": 1e6,
+    "mesh": box(1, 8),
+}
+
+
+def test_a_heavy_partner_leaves_the_step_to_the_waves():
+    """Each grain is hit a million times in the time that slows it."""
+    result = solve(MIXTURE, time={"end": 0.02}, **DUSTY)
+    slip = result.block.means["heavy.u1"] - result.block.means["light.u1"]
+    assert (result.steps, result.summary["warnings"]) == (2, [])
+    assert_allclose(slip, 0.01 * np.exp(-2 * 0.02), rtol=1e-5)
+
+
+@pytest.mark.parametrize("rule", ["points", "provable"])
+def test_cold_dust_that_rushes_through_a_gas_needs_no_retry(rule):
+    rough = {"n": "1 + 0.9 * noise(1)", "u2": "3 * noise(2)", "p": "1 + 0.9 * noise(3)"}
+    settings = {"species__light__initial": rough, "species__heavy__initial__u1": "5 * noise(4)"}
+    result = solve(MIXTURE, time={"end": 0.05, "step_rule": rule}, **DUSTY, **settings)
+    assert result.retries == 0
+    assert result.steps < 5000  # one collision a step would take 50,000
+
+
 def test_a_run_says_when_they_set_the_step_and_its_advice_helps():
     fast = {"collisions__drag__coefficient": 300, "time": {"end": 0.01}}
     warning = only(solve(MIXTURE, **fast), "collisions between species set the step")

@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.physics.model import Member
-from tmpar.physics.state import State
+from tmpar.physics.sources import emptying_rate
+from tmpar.physics.state import Primitive, State
 from tmpar.physics.tensor import Real, Symmetric, Vector, symmetric_product
 
 ISOTROPIC_DEFLECTION = 1.0
@@ -33,6 +34,15 @@ def coulomb_coefficient(first: Member, second: Member, epsilon0: float) -> float
 
 def coulomb_factor(summed_temperature: Real) -> Real:
     return 1.0 / (summed_temperature * np.sqrt(summed_temperature))
+
+
+def limiting_rate(friction: Real, partners_share: Real, w: Primitive, source: State) -> Real:
+    """1 over the longest Euler step of a species that is slowed at the rate `friction`.
+
+    One collision for each particle is always safe. But a heavy particle takes many to change, and then the step need
+    only follow the decays, which are at most twice the friction, and leave some pressure.
+    """
+    return np.fmin(friction / partners_share, np.maximum(2.0 * friction, emptying_rate(w, source)))
 
 
 class Exchange(NamedTuple):

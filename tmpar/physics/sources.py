@@ -3,7 +3,7 @@
 import numpy as np
 
 from tmpar.physics.state import Primitive, State, primitive
-from tmpar.physics.tensor import Real, Symmetric, Vector, symmetric_product
+from tmpar.physics.tensor import Real, Symmetric, Vector, dot, symmetric_product
 
 
 def force(state: State, g: Vector) -> State:
@@ -29,6 +29,21 @@ def drain_rate(w: Primitive, g: Vector, heating: Real) -> Real:
     deltas = [inverse_thermal_speed(w, axis) for axis in range(len(g))]
     cooling = 2.0 * np.maximum(-heating, 0.0) * deltas[0] * deltas[0]
     return sum(abs(each) * delta for each, delta in zip(g, deltas, strict=True)) + cooling
+
+
+def emptying_rate(w: Primitive, source: State) -> Real:
+    """An Euler step of any source that adds no mass keeps `w` admissible while dt times this is below 1.
+
+    The step changes p by dt p' - dt^2 m' m' / rho. The greatest eigenvalue of -p^-1 p' is bounded by the mean and
+    the spread of them all (Wolkowicz and Styan, 1980).
+    """
+    size = w.velocities
+    loss = Symmetric.by_entry(size, lambda i, j: 2.0 * (symmetric_product(w.u, source.m, i, j) - source.e[i, j]))
+    shares = [w.p.solve(loss.row(i)) for i in range(size)]
+    mean = sum(shares[i][i] for i in range(size)) * (1 / size)
+    spread = sum(shares[i][j] * shares[j][i] for i in range(size) for j in range(size)) - size * mean * mean
+    greatest = mean + np.sqrt(np.maximum(spread, 0.0) * (1 - 1 / size))
+    return np.maximum(greatest, 0.0) + np.sqrt(abs(dot(source.m, w.p.solve(source.m))) / w.rho)
 
 
 def relaxation_rate(w: Primitive, k0: Real, collision_rate: Real) -> Real:

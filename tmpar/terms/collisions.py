@@ -16,7 +16,14 @@ from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.layout import allocate, batches
 from tmpar.kernels.block.ledger import raise_peak
 from tmpar.kernels.scheme.source import Site, StoredRates
-from tmpar.physics.encounters import COULOMB_DEFLECTION, ISOTROPIC_DEFLECTION, Exchange, coulomb_factor, exchange
+from tmpar.physics.encounters import (
+    COULOMB_DEFLECTION,
+    ISOTROPIC_DEFLECTION,
+    Exchange,
+    coulomb_factor,
+    exchange,
+    limiting_rate,
+)
 from tmpar.physics.state import Primitive, State, conserved, primitive
 from tmpar.physics.tensor import Real, Symmetric, Vector, largest
 from tmpar.simd.loops import Target
@@ -77,7 +84,7 @@ class CollisionsSource(StoredRates):
                 values = [_at_points(element, cell) for cell in both]
             coefficients = self._coefficients(element, plan, pair, both, values)
             with prefetching([(fluids[ahead], element.slots)]):
-                self._add_pair(site, pair, coefficients, values)
+                self._add_pair(site, pair, coefficients, both, values)
         raise_peak(site.stores.peak, site.geometry.counts(row, batch), self.record(site)[self.rate_slot(element)])
 
     def _coefficients(
@@ -92,7 +99,9 @@ class CollisionsSource(StoredRates):
             element.phase(lambda each: plan.coefficients[pair] * coulomb_factor(each), temperatures, into=Target(found))
         return found.streamed().read(0, count)
 
-    def _add_pair(self, site: Site, pair: Index, coefficients: Vector, values: Sequence[list[State]]) -> None:
+    def _add_pair(
+        self, site: Site, pair: Index, coefficients: Vector, cells: Sequence[Record], values: Sequence[list[State]]
+    ) -> None:
         element, plan, rate_slot = site.element, _plan(site), self.rate_slot(site.element)
         shares = plan.own_shares[pair], plan.other_shares[pair]
         deflection = plan.deflections[pair]
@@ -111,7 +120,9 @@ class CollisionsSource(StoredRates):
             by_variable = list(zip(*(each[n] for each in rates), strict=True))[self.first_variable :]
             element.phase(added, self.coefficients(element, before.streamed()), by_variable, into=Target(out))
             densest = largest(k * other.rho for k, other in zip(coefficients, values[1 - n], strict=True))
-            out[rate_slot] = before[rate_slot] + densest / shares[1 - n]
+            source = State.of([0.0, *(element.basis.project(each, 0)[0] for each in by_variable)])
+            rate = limiting_rate(densest, shares[1 - n], primitive(element.mean(cells[n])), source)
+            out[rate_slot] = before[rate_slot] + rate
 
 
 def _plan(site: Site) -> _Plan:
@@ -204,9 +215,11 @@ class Collisions(Term[Species]):
     def survey(self, sample: Sample) -> Real:
         rate = 0.0
         for pair, n, states in self._meetings(sample):
-            friction = _coefficient(self.job, pair, states) * states[1 - n].rho
+            coefficient, (_, shares, deflection) = _coefficient(self.job, pair, states), _constants(self.job, pair)
+            friction = coefficient * states[1 - n].rho
             self._frictions[pair] = max(self._frictions[pair], np.max(friction))
-            rate = rate + friction / _constants(self.job, pair)[1][1 - n]
+            source = exchange(conserved(states[0]), conserved(states[1]), coefficient, shares, deflection).states()[n]
+            rate = rate + limiting_rate(friction, shares[1 - n], states[n], source)
         return rate
 
     def lines(self, dt: float) -> Iterator[tuple[str, str]]:
