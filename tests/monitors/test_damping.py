@@ -32,7 +32,7 @@ WHISTLER = {
 
 @pytest.mark.parametrize(
     ("integrator", "length"),
-    [("ssp-rk3", 30), ("ssp-ms3", 30), ("imex", 20), ("imex", 80), ("imex", 400), ("imex", 8000)],
+    [("ssp-rk3", 30), ("ssp-rk54", 50), ("ssp-ms3", 30), ("imex", 20), ("imex", 80), ("imex", 400), ("imex", 8000)],
 )
 def test_a_gyration_that_fades(integrator, length):
     def lost(result):

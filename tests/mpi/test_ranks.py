@@ -68,7 +68,7 @@ def test_a_grid_cut_along_both_axes_has_the_same_bits(on_ranks, monkeypatch):
     assert stored("4") == stored("1")
 
 
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3"])
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-rk54", "ssp-ms3"])
 def test_resuming_on_other_rank_counts(integrator, on_ranks):
     settings = {"time__integrator": integrator}
     solve(travelling_well(2), output="whole", **settings)

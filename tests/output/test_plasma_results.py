@@ -79,7 +79,7 @@ def test_errors_cover_the_systems_that_have_an_exact_solution():
     assert "B3" in both.errors
 
 
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3", "imex"])
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-rk54", "ssp-ms3", "imex"])
 def test_a_resume_gives_the_same_bytes_with_the_limiters_at_work(integrator):
     settings = {"mesh__cells": 33, "define__q": 5, "time": {"end": 0.1, "integrator": integrator}}
     solve(PLASMAS / "riemann.toml", output="whole", **settings)

@@ -24,7 +24,7 @@ def assert_same_results(one, other):
         assert path.read_bytes() == Path(other, path.name).read_bytes(), path.name
 
 
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3"])
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-rk54", "ssp-ms3"])
 @pytest.mark.parametrize(
     "table",
     [

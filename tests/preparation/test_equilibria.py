@@ -121,7 +121,7 @@ def test_an_open_atmosphere_has_no_growing_mode(table, degree):
     assert fastest_growth(table, scheme__degree=degree) < 1e-6  # the differences' own error is near 1e-7
 
 
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3"])
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-rk54", "ssp-ms3"])
 def test_an_open_atmosphere_stays_at_rest(integrator):
     assert speed(solve(ATMOSPHERE, scheme__degree=1, time__end=240, time__integrator=integrator)) < 1e-13
 

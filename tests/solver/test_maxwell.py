@@ -35,7 +35,7 @@ def test_order_of_a_light_wave(dimension, degree, boundary):
         assert orders([run.errors[name]["l1"] for run in runs]) > degree + 0.7, name
 
 
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3", "imex"])
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-rk54", "ssp-ms3", "imex"])
 def test_a_launched_wave_keeps_its_order_at_the_boundary(integrator):
     settings = {"boundary__all": "exact", "time__integrator": integrator}
     runs = [solve(oblique_wave(1), mesh__cells=n, **settings).errors["E2"]["linf"] for n in (40, 80)]

@@ -48,7 +48,7 @@ def test_a_harris_sheet_holds():
     assert max(norms["linf"] for norms in drift.values()) < 1e-14
 
 
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3", "imex"])
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-rk54", "ssp-ms3", "imex"])
 def test_totals_are_kept_where_the_widths_jump(integrator):
     block = solve(roughly(BALANCED_SWIRL), "out", time__integrator=integrator, output__integrals=["rho"]).block
     rows = history("out")

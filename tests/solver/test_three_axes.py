@@ -88,7 +88,7 @@ def test_a_large_block_is_cut_into_tiles_without_a_trace():
     assert_allclose(np.roll(plain, (-10, -34), (1, 2)), moved, rtol=0, atol=1e-13)
 
 
-@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3"])
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-rk54", "ssp-ms3"])
 def test_a_resume_gives_the_same_bytes(integrator):
     solve(RIFT_3D, output="whole", time__integrator=integrator, time__end=0.005)
     for stop in (2, 5, None):

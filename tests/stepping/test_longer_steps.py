@@ -51,7 +51,9 @@ def test_the_step_is_at_most_that_of_the_fastest_diagonal(dimension):
         assert n or step == pytest.approx(usual * dimension**0.5)
 
 
-@pytest.mark.parametrize(("integrator", "share"), [("ssp-rk3", 1.4), ("imex", 0.7), ("ssp-ms3", 0.25)])
+@pytest.mark.parametrize(
+    ("integrator", "share"), [("ssp-rk3", 1.4), ("ssp-rk54", 1.4 * 1.24), ("imex", 0.7), ("ssp-ms3", 0.25)]
+)
 def test_the_step_of_light(integrator, share):
     table = box([1, 2], 4) | {"field": {"mu0": 0.25}}
     assert first_step(table, time__integrator=integrator, **LONGER) == pytest.approx(

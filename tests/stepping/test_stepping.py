@@ -49,8 +49,9 @@ def rough_near_vacuum(seed):
 
 @swept(
     ("dimension", "degree", "integrator"),
-    [(1, k, method) for k in range(4) for method in ("ssp-rk3", "ssp-ms3")] + [(2, k, "ssp-rk3") for k in range(4)],
-    quick=[(1, 2, "ssp-rk3"), (1, 2, "ssp-ms3"), (2, 2, "ssp-rk3")],
+    [(1, k, method) for k in range(4) for method in ("ssp-rk3", "ssp-rk54", "ssp-ms3")]
+    + [(2, k, "ssp-rk3") for k in range(4)],
+    quick=[(1, 2, "ssp-rk3"), (1, 2, "ssp-rk54"), (1, 2, "ssp-ms3"), (2, 2, "ssp-rk3")],
 )
 def test_no_mean_turns_inadmissible_under_the_provable_rule(dimension, degree, integrator):
     mesh = {"x": [0, 1], "cells": 9} if dimension == 1 else {"x": [0, 1], "y": [0, 2], "cells": [5, 4]}

@@ -10,7 +10,7 @@ import tomli_w
 
 import tmpar
 
-INTEGRATORS = "ssp-rk3", "ssp-ms3", "imex"
+INTEGRATORS = "ssp-rk3", "ssp-rk54", "ssp-ms3", "imex"
 
 
 def swept(names, cases, quick, **options):

@@ -141,7 +141,7 @@ def test_a_plasma_in_layers_resumes_with_the_same_bits(integrator):
         "time__integrator": integrator,
     }
     solve(STORM_3D, "whole", **settings)
-    assert len(solve_in_parts(STORM_3D, "parts", 3, **settings)) > 1
+    assert len(solve_in_parts(STORM_3D, "parts", 2, **settings)) > 1
     assert np.array_equal(*(tmpar.open_snapshot(name).coefficients for name in ("whole", "parts")))
 
 

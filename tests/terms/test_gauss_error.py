@@ -98,6 +98,6 @@ def test_a_sheath_with_a_steady_inflow_obeys_gauss_law():
 @pytest.mark.parametrize("integrator", INTEGRATORS)
 def test_a_resume_keeps_the_bits(integrator):
     settings = {"time": {"end": 4, "integrator": integrator}}
-    whole, parts = solve(case("sheath"), **settings), solve_in_parts(case("sheath"), "out", 37, **settings)
+    whole, parts = solve(case("sheath"), **settings), solve_in_parts(case("sheath"), "out", 23, **settings)
     assert len(parts) > 2
     assert np.array_equal(parts[-1].block.coefficients, whole.block.coefficients)

@@ -14,7 +14,7 @@ import tmpar
 from tmpar.stepping.integrators.imex import Imex
 
 sweep = pytest.mark.sweep
-INTEGRATORS = pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-ms3", "imex"])
+INTEGRATORS = pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-rk54", "ssp-ms3", "imex"])
 PRESSURE = np.array([[2.0, 0.3, -0.4], [0.3, 0.2, 0.1], [-0.4, 0.1, 1.0]])
 ANISOTROPIC = {f"p{i + 1}{j + 1}": PRESSURE[i, j] for i in range(3) for j in range(i, 3)}
 

@@ -257,10 +257,10 @@ class TimeTable(Table):
         "The time at which the equilibrium balances W.", otherwise="the start, or as in `initial.from`"
     )
     integrator: Integrator = _key(
-        "Runge-Kutta, multistep, or implicit in the stiff sources. All are of third order.", "ssp-rk3"
+        "Runge-Kutta of third or fourth order, multistep, or implicit in the stiff sources.", "ssp-rk3"
     )
     cfl: kind.Number = _key(
-        "CFL number. ssp-ms3 and imex take a fraction of that step.", otherwise=f"{DEFAULT_CFL} by degree"
+        "CFL number. The other integrators take a multiple of ssp-rk3's step.", otherwise=f"{DEFAULT_CFL} by degree"
     )
     dt: kind.Number = _key("A fixed step, in place of the CFL number and the step rule.")
     max_dt: kind.FormulaOrFunction = _key("The longest step. It may depend on t.")

@@ -11,7 +11,7 @@ from tmpar.kernels.block.layout import pack
 from tmpar.kernels.block.ledger import Tally
 from tmpar.monitors import losses
 from tmpar.monitors.account import Account, Energies
-from tmpar.monitors.losses import Meter, oscillating_share
+from tmpar.monitors.losses import Meter, oscillating_share, turn_of
 from tmpar.monitors.monitor import Monitor, Notice, Saved, Scene, least_energy
 from tmpar.monitors.sums import mesh_means, mesh_worst
 from tmpar.monitors.window import PHASES, Window
@@ -68,8 +68,9 @@ class Damping(Monitor):
     def _add_samples(self, times: list[float], earlier: list[np.ndarray]) -> None:
         by_system = zip(*map(self.job.model.split, earlier), strict=True)
         samples = [meter.sample(times, own) for meter, own in zip(self._meters, by_system, strict=True)]
-        damping, step = method_of(self.job).damping * oscillating_share(samples), self.stepper.clock.step
-        if not (self._dt or method_of(self.job).is_explicit):
+        method, step = method_of(self.job), self.stepper.clock.step
+        damping = method.damping * oscillating_share(samples) * turn_of(samples) ** (method.damping_power - 4)
+        if not (self._dt or method.is_explicit):
             first, second = np.sum([each.changes for each in samples], axis=0)
             self._at_once = float(first - second) if second < 0.5 * first else 0.0
         troubled = self.domain.comm.allreduce(self.stepper.tallies[:, Tally.TROUBLED])
@@ -136,16 +137,17 @@ class Damping(Monitor):
         with together(self.domain.comm):
             own = max((float(np.max(self.domain.outside(term.survey(sample), 0.0))) for term in terms), default=0.0)
         turn = self.domain.comm.allreduce(own, max) * (self.stepper.clock.time - job.start)
-        steps = turn * (method_of(job).damping * turn / AIM) ** (1 / 3)
+        steps = turn * (method_of(job).damping * turn / AIM) ** (1 / (method_of(job).damping_power - 1))
         return (self.stepper.clock.time - job.start) / max(steps, 1.0)
 
     def _remedies(self, by_mesh: float, by_step: float, is_unresolved: bool) -> Iterator[str]:
-        """For losses that are so many times the aim. They fall with the powers 2 degree + 1 and 3."""
+        """For losses that are so many times the aim. They fall with the powers 2 degree + 1, and 3 or 5."""
         if by_mesh > 1:
             finer = max(by_mesh ** (1 / (2 * self.job.degree + 1)), 1.5)
             yield f" The mesh is too coarse: take {finer:.2g} times the cells along each axis, or raise scheme.degree."
         if by_step > 1:
-            step = min(self._dt / max(by_step ** (1 / 3), 2), self._resolving_step() if is_unresolved else math.inf)
+            shorter = max(by_step ** (1 / (method_of(self.job).damping_power - 1)), 2)
+            step = min(self._dt / shorter, self._resolving_step() if is_unresolved else math.inf)
             yield f" The step is too long: set time.max_dt = {step:.2g} or less."
 
     def save(self) -> Saved:

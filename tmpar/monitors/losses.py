@@ -177,3 +177,9 @@ def oscillating_share(samples: Sequence[Sample]) -> float:
     first, second = (math.sqrt(sum(each.changes[n] for each in samples)) for n in (0, 1))
     bend = sum(each.bend for each in samples)
     return max(1 - (second - first) ** 2 / bend, 0.0) if bend else 0.0
+
+
+def turn_of(samples: Sequence[Sample]) -> float:
+    """omega dt, of the oscillations that make up `bend`."""
+    changes = 0.5 * sum(sum(each.changes) for each in samples)
+    return math.sqrt(sum(each.bend for each in samples) / changes) if changes else 0.0

@@ -23,7 +23,7 @@ from tmpar.terms import TERMS, slot_of
 from tmpar.terms.term import Effect
 
 _SEVERAL = 3.0  # the gain that is worth a warning
-_MOST_TURN = 0.7  # omega dt. SSP-RK3 then takes 7 % off an oscillation in each period.
+_MOST_LOSS = 0.7**3 / 12  # of an oscillation's energy in a radian, as from SSP-RK3 at omega dt = 0.7
 
 
 def _of_causes(job: Job, peaks: Peaks, dt: float, longest: float) -> Iterator[Notice]:
@@ -67,13 +67,14 @@ def _notices(job: Job, peaks: Peaks, longest: float) -> Iterator[Notice]:
     other = INTEGRATORS[FOR_FAST_SOURCES].METHOD
     implicit = limits(job, peaks, plain, other)
     gain = min(other.steady_step(implicit.stable, implicit.euler), longest) / (other.cost * min(own.stable, own.euler))
+    frequency = highest_frequency(peaks, explicit=True)
     if gain > _SEVERAL and not job.fixed_step:
         yield Notice(
             "stiff",
             f"fast sources set the step, so time.integrator = '{FOR_FAST_SOURCES}' would make this run about "
             f"{gain:.0f} times faster. It damps the oscillations that its longer step does not resolve.",
         )
-    elif (frequency := highest_frequency(peaks, explicit=True)) * dt > _MOST_TURN:
+    elif method.damping * (frequency * dt) ** (method.damping_power - 1) > _MOST_LOSS:
         yield Notice(
             "damped",
             f"a step of {dt:.3g} barely resolves the plasma's highest frequency, {frequency:.3g}, so such oscillations "

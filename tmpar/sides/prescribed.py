@@ -1,7 +1,5 @@
 """A side on which the job gives the state."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from tmpar.dg.mesh import AXES, Side, side_name
@@ -10,12 +8,13 @@ from tmpar.kernels.scheme.ghost import Ghost
 from tmpar.physics.system import System, Unknowns
 from tmpar.physics.tensor import Vector
 from tmpar.preparation.subjects import Subject, of_state
-from tmpar.sides.rule import Edge, Rule
+from tmpar.sides.rule import ONE_STAGE, Edge, Rule, Stages
 from tmpar.sides.speeds import Speeds, speed_scales
 from tmpar.simd.processor import WIDTH
 
 _MARGIN = 16.0  # a bend is small if even this many times it is slight
 _START_END_MIDDLE = 0.0, 1.0, 0.5
+_QUARTER = (0.25,)
 
 
 class StoredState(Ghost):
@@ -50,18 +49,19 @@ class Prescribed(Rule):
         self._stored = by_node.transpose(3, 2, 0, 1, 4)  # variable, node, line, batch, lane
         self._padded = np.zeros(self._stored.shape)
         self._cells = self._padded.reshape(*self._stored.shape[:3], -1)[..., : self._points[0].shape[1] // lines]
-        self.prepare(self.part.start, 0.0, [0.0], [0.0])
+        self.prepare(self.part.start, 0.0, ONE_STAGE)
         self.impose(0)
 
-    def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
-        """Evaluate the state for stages at these `shares` of a step, as the integrator itself would give it.
+    def prepare(self, time: float, dt: float, stages: Stages) -> None:
+        """Evaluate the state for the stages of a step, as the integrator itself would give it.
 
         The stages are only first-order approximations, and exact values beside them would cost an order at the
         boundary (Carpenter, Gottlieb, Abarbanel and Don, 1995). They differ by `lags` times the second difference in
         time. Where that is not small, as when a formula switches on, the state is not resolved and stays exact.
         """
-        part, system = self.part, self.part.system
-        needed = list(dict.fromkeys([*_START_END_MIDDLE, *shares] if any(lags) else shares))
+        part, system, (shares, lags, skews) = self.part, self.part.system, stages
+        for_differences = _START_END_MIDDLE * any(lags) + _QUARTER * any(skews)
+        needed = list(dict.fromkeys([*for_differences, *shares]))
         w = self.given.admissible_at(self._points, np.reshape([time + share * dt for share in needed], (-1, 1, 1)))
         self.speeds = Speeds.of(part, w, self._scales).fastest()
         exact = np.array([*system.conserved(w).facing(self.side[0])])
@@ -72,6 +72,11 @@ class Prescribed(Rule):
             with np.errstate(all="ignore"):
                 is_resolved = system.is_slight(*map(system.state, (_MARGIN * bend, end, middle)))
             self._values += np.reshape(lags, (-1, 1, 1)) * np.where(is_resolved, bend, 0.0)[:, None]
+            if any(skews):
+                third = 128 * (exact[:, 3] - middle) - 48 * (start - middle) + 16 * (end - middle)  # times dt^3
+                with np.errstate(all="ignore"):
+                    is_resolved &= system.is_slight(*map(system.state, (third, end, middle)))
+                self._values += np.reshape(skews, (-1, 1, 1)) * np.where(is_resolved, third, 0.0)[:, None]
 
     def impose(self, stage: int) -> None:
         self._cells[...] = self._values[:, stage].reshape(self._cells.shape)

@@ -16,6 +16,21 @@ from tmpar.preparation.subjects import Subject
 from tmpar.sides.speeds import Speeds
 
 
+class Stages(NamedTuple):
+    """When a method's stages are evaluated, as shares of the step.
+
+    A stage's value lags behind or runs ahead of the exact one at its time: by `lags` times dt^2 / 4 times the second
+    derivative at the step's middle, and by `skews` times dt^3 times the third. A method of third order needs no skews.
+    """
+
+    shares: tuple[float, ...]
+    lags: tuple[float, ...]
+    skews: tuple[float, ...] = ()
+
+
+ONE_STAGE = Stages((0.0,), (0.0,))
+
+
 class Edge(NamedTuple):
     """Where a block meets a side of the mesh."""
 
@@ -48,7 +63,7 @@ class Rule:
         """If it may be a body's surface: the ghost's slots, at nodes of shape (nodes, faces)."""
         return ()
 
-    def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
+    def prepare(self, time: float, dt: float, stages: Stages) -> None:
         """If it `moves`: get ready for the `Stages` of a step."""
 
     def impose(self, stage: int) -> None:

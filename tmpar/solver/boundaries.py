@@ -1,7 +1,5 @@
 """Collects one system's traces on a block's seams, with the ghosts that its boundary rules make."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from tmpar.decomposition.collective import together
@@ -10,7 +8,7 @@ from tmpar.job.model import Part
 from tmpar.kernels.block.tiles import Tiling
 from tmpar.kernels.scheme.seams import Sided, collect_traces, new_collector
 from tmpar.sides import rules_of
-from tmpar.sides.rule import Edge
+from tmpar.sides.rule import Edge, Stages
 
 
 def sided(domain: Domain, part: Part) -> Sided:
@@ -46,11 +44,11 @@ class Boundaries:
                 self.rules[side].install(Edge(element, domain.patch, stored, initial, equilibrium))
         self._collect = domain.kernel(collect_traces, element, self._collector, initial, traces)
 
-    def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
+    def prepare(self, time: float, dt: float, stages: Stages) -> None:
         """For the coming stages. An error is kept for later, as the neighbours are waiting."""
         for rule in self.moving:
             try:
-                rule.prepare(time, dt, shares, lags)
+                rule.prepare(time, dt, stages)
             except Exception as error:
                 self.error = self.error or error
 

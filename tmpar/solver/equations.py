@@ -1,28 +1,15 @@
 """The right-hand side of a whole job: an operator for each system."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from tmpar.domain.domain import Domain, Solution
 from tmpar.kernels.block.ledger import Peak, Tally
 from tmpar.kernels.scheme.stage import Fields
+from tmpar.sides.rule import ONE_STAGE, Stages
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.operator import Operator
 from tmpar.solver.terms import Commons
 from tmpar.terms.term import Fallible, Interval
-
-
-class Stages(NamedTuple):
-    """When a method's stages are evaluated, as shares of the step.
-
-    A stage's value lags behind or runs ahead of the exact one at its time, by `lags` times dt^2 U'' / 4.
-    """
-
-    shares: tuple[float, ...]
-    lags: tuple[float, ...]
-
-
-_ONE_STAGE = Stages((0.0,), (0.0,))
 
 
 class Equations:
@@ -77,7 +64,7 @@ class Equations:
         self._times = [time + share * dt for share in stages.shares]
         for operator in self.operators:
             if operator.sides.moving:
-                operator.prepare(time, dt, *stages)
+                operator.prepare(time, dt, stages)
 
     def stage(
         self, which: int, cells: Solution, base: Solution, out: Solution, weight: float, dt: float, last: bool
@@ -103,7 +90,7 @@ class Equations:
             operator.rate(which, time, Fields(cells[n], cells[n], out[n], cells[-1], cells.systems.fluids))
 
     def rate(self, time: float, cells: Solution, out: Solution) -> None:
-        self.set_times(time, 0.0, _ONE_STAGE)
+        self.set_times(time, 0.0, ONE_STAGE)
         self.stage_rate(0, cells, out)
 
     def note_rates(self, cells: Solution, time: float) -> None:

@@ -1,6 +1,6 @@
 """One system's discrete right-hand side L(U) across ranks: halo of traces, stage kernel, limiters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from tmpar.preparation.balance import Balance
 from tmpar.preparation.findings import Finding
 from tmpar.preparation.surfaces import exposed_cells
 from tmpar.sides import rules_of
+from tmpar.sides.rule import Stages
 from tmpar.sides.speeds import Speeds
 from tmpar.solver.boundaries import Boundaries
 from tmpar.solver.limiters import Guard, Positivity, ShockLimiter
@@ -115,9 +116,9 @@ class Operator:
             if rule.speeds:
                 rule.speeds.raise_peaks(self.least_peaks)
 
-    def prepare(self, time: float, dt: float, shares: Sequence[float], lags: Sequence[float]) -> None:
+    def prepare(self, time: float, dt: float, stages: Stages) -> None:
         """For the coming stages, if a side moves."""
-        self.sides.prepare(time, dt, shares, lags)
+        self.sides.prepare(time, dt, stages)
         self._note_least_speeds()
 
     def _new_operands(self) -> Operands:

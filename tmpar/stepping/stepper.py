@@ -63,7 +63,8 @@ class Stepper:
         self.stop = Stop()  # what the latest step has met of a pulse, even if it has failed
         self.peaks: Peaks = ()  # of the current state
         self._collapses = 0
-        self._most_turn = STABLE_TURN * min(1.0, 2 * self._method.wave_share)
+        self._longer = max(1.0, self._method.wave_share)  # than SSP-RK3's, where its stability allows that
+        self._most_turn = STABLE_TURN * min(self._longer, 2 * self._method.wave_share)
         self._set_up_reduction()
 
     def _set_up_reduction(self) -> None:
@@ -204,7 +205,7 @@ class Stepper:
         if job.fixed_step or not self.equations.moving_sides:
             return provable_load
         rate = max(sides.rate() for sides in self.equations.moving_sides)
-        return max(provable_load, dt * rate / (_BOUNDARY_SURGE * job.cfl))
+        return max(provable_load, dt * rate / (_BOUNDARY_SURGE * self._longer * job.cfl))
 
     def _source_load(self, dt: float, peaks: Peaks) -> float:
         """Above 1 if the sources have become too fast within the attempt, as when dense plasma flows in."""

@@ -32,11 +32,12 @@ from tmpar.physics.state import primitive
 from tmpar.physics.tensor import Real, dot
 from tmpar.preparation.mixture import applied_formulas, conductivity_formulas, exposure, species_constants
 from tmpar.preparation.sampling import Sampler
+from tmpar.sides.rule import Stages
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import traced
-from tmpar.solver.equations import Equations, Stages
+from tmpar.solver.equations import Equations
 from tmpar.stepping.integrators.integrator import Integrator, Level, Method
-from tmpar.stepping.integrators.runge_kutta import ssp_rk3
+from tmpar.stepping.integrators.runge_kutta import runge_kutta
 from tmpar.terms import slot_of, terms_of
 from tmpar.terms.conductivity import Conductivity
 from tmpar.terms.current import Current
@@ -186,7 +187,7 @@ class Imex(Integrator):
         equations = self.equations
         if equations.is_explicit:
             self._is_limited = False
-            return ssp_rk3(equations, self.state, self._unlimited_trial, self.trial, time, dt)
+            return runge_kutta(equations, self.state, self._unlimited_trial, self.trial, time, dt)
         start, unlimited = self._begin(Interval(time, 0.5 * dt))
         equations.set_times(time, dt, _STAGES)
         for stage in range(_STAGE_COUNT):

@@ -19,7 +19,8 @@ class Method:
     wave_share: float = 1.0  # of the CFL step
     half_upwind_gain: float = 1.0  # of the step that light allows, with half the dissipation
     euler_steps: float = 1.0  # its longest Euler step, in steps
-    damping: float = 1 / 12  # the share of an oscillation's energy that a step takes, over (omega dt)^4
+    damping: float = 1 / 12  # the share of an oscillation's energy that a step takes, over (omega dt)^damping_power
+    damping_power: int = 4
     cost: float = 1.0  # of a step
     is_explicit: bool = True  # or else it solves for the stiff terms
     retries_before_explicit: int | None = None  # after so many, it is given all terms and takes a step of SSP-RK3

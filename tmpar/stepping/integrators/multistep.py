@@ -11,7 +11,7 @@ from tmpar.domain.domain import Solution
 from tmpar.kernels.scheme.sums import blend, euler_step
 from tmpar.solver.equations import Equations
 from tmpar.stepping.integrators.integrator import Integrator, Level, Method
-from tmpar.stepping.integrators.runge_kutta import ssp_rk3
+from tmpar.stepping.integrators.runge_kutta import runge_kutta
 from tmpar.terms.term import Interval
 
 _LEAST_OMEGA = 2.2  # the weights are positive above 2
@@ -57,12 +57,12 @@ class Multistep(Integrator):
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
         if self.equations.has_apart:
-            return ssp_rk3(self.equations, self.state, self._spare, self.trial, time, dt)
+            return runge_kutta(self.equations, self.state, self._spare, self.trial, time, dt)
         self.equations.rate(time, self.state, self._rate)
         self._latest_provable_rate = self.equations.provable_rate()
         omega = self._span() / dt
         if again or len(self.levels) < 3 or omega < _LEAST_OMEGA:
-            return ssp_rk3(self.equations, self.state, self._spare, self.trial, time, dt)
+            return runge_kutta(self.equations, self.state, self._spare, self.trial, time, dt)
         old = self.levels[0]
         new_dt, old_dt = dt * omega / (omega - 2), dt * omega * (omega + 1) / (3 * omega + 2)
         self._euler(self.trial, self.state, self._rate, new_dt, Interval(time, dt))
