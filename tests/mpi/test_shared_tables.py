@@ -13,7 +13,7 @@ from support.tables import counted, table_in
 import tmpar
 from tmpar.job.load import draft
 from tmpar.loading import job_on_all
-from tmpar.tables import labels, samples
+from tmpar.tables import layout, samples
 
 pytestmark = pytest.mark.mpi(min_size=2)
 WORLD = MPI.COMM_WORLD
@@ -27,7 +27,7 @@ def parses(monkeypatch):
         np.savetxt("f.csv", VALUES, delimiter=",")
     WORLD.Barrier()
     monkeypatch.setattr(samples, "_readings", {})
-    return counted(monkeypatch, labels, "read_text")
+    return counted(monkeypatch, layout, "read_text")
 
 
 def assert_only_root_has_parsed(parses):

@@ -2,7 +2,7 @@
 
 from support.runs import load
 from tmpar.tables.files import as_lines
-from tmpar.tables.labels import read_text
+from tmpar.tables.layout import read_text
 from tmpar.tables.reading import Wanted
 
 GAS = {

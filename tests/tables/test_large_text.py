@@ -9,7 +9,7 @@ import pytest
 from support.tables import counted, parsed, table_in
 
 import tmpar
-from tmpar.tables import files, labels, samples
+from tmpar.tables import files, layout, samples
 from tmpar.tables import text as sheets
 
 VALUES = np.random.default_rng(0).permutation(600).reshape(30, 20) / 8 + 100
@@ -79,7 +79,7 @@ def test_one_long_line_above_many_short_ones_is_refused_without_room_for_all():
 
 def test_a_file_is_parsed_again_only_if_its_content_has_changed(monkeypatch):
     monkeypatch.setattr(samples, "_readings", {})
-    parses, path = counted(monkeypatch, labels, "read_text"), Path("f.csv")
+    parses, path = counted(monkeypatch, layout, "read_text"), Path("f.csv")
     path.write_text("1.5,2.5\n3.5,4.5\n")
     first, status = table_in("f.csv").checked(), path.stat()
     assert (table_in("f.csv").checked(), len(parses)) == (first, 1)
@@ -99,7 +99,7 @@ def test_a_sweep_over_files_keeps_only_the_latest(monkeypatch):
 
 
 def test_text_beyond_the_limit_is_refused_unparsed(monkeypatch):
-    parses = counted(monkeypatch, labels, "read_text")
+    parses = counted(monkeypatch, layout, "read_text")
     Path("f.csv").touch()
     os.truncate("f.csv", files.MAX_TEXT_BYTES + 1)
     with pytest.raises(tmpar.InputError, match="larger than 32 MB, the limit for text"):

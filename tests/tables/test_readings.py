@@ -105,6 +105,11 @@ MAPS = {
     "falling, in other units": pandas.DataFrame(MAP, 1e3 * Y, 1e3 * X).iloc[::-1, ::-1].to_csv(),
     "turned, in other units": pandas.DataFrame(MAP, 1e3 * Y, 1e3 * X).T.rename_axis("x").to_csv(),
     "positions with units": pandas.DataFrame(STRETCHED, Y, [f"{x} mm" for x in UNEVEN]).to_csv(),
+    "a corner in capitals": WHOLE.T.rename_axis("X\\Y").to_csv(),
+    "totals under words": NAMED.assign(Total=99.0).to_csv(index=False),
+    "headings with two numbers": pandas.DataFrame(STRETCHED, Y, [f"n2 at {x} mm" for x in UNEVEN]).to_csv(),
+    "COMSOL's points": "% X    Y    T (K) @ t=0\n" + POINTS.to_csv(index=False, header=False, sep=" "),
+    "points that differ by rounding": POINTS.assign(x=POINTS.x * (1 + 2e-16 * (POINTS.y > 1))).to_csv(index=False),
     "an empty margin": "".join(f",,{line},\n" for line in FRAME.to_csv().splitlines()),
 }
 
@@ -137,6 +142,15 @@ LINES = {
     "remarks": (PROFILE[["x", "n"]].assign(remark="fine").to_csv(index=False), {}),
     "remarks beside one column": (PAIRS[["f"]].assign(remark="fine").to_csv(index=False), {"x": [0, 4]}),
     "a last column with nothing in it": (PROFILE[["x", "n"]].assign(remark=None).to_csv(index=False), {}),
+    "t and x": (PROFILE[["x", "n"]].to_csv(index=False, header=["t", "x"]), {"x": [0, 4]}),
+    "rows that were sorted": (PROFILE[["x", "n"]].set_axis(range(5, 0, -1)).to_csv(header=["s", "n"]), N),
+    "an instrument's titles": ("Record Length,5\nx-axis,1\n" + PAIRS.to_csv(index=False), {}),
+    "units with a number": ("x,n,T\nm,1e19,eV\n" + ROWS, N),
+    "a semicolon in a remark": (PAIRS.assign(remark="shot 3; good").to_csv(index=False), {}),
+    "dates under time": (
+        PAIRS.assign(x=pandas.to_datetime(X, unit="D")).to_csv(index=False, header=["time", "f"]),
+        {"t": [0, 4]},
+    ),
     "two rows": (PROFILE[["x", "n"]].T.to_csv(index=False, header=False), {}),
     "dates": (PROFILE.n.set_axis(pandas.to_datetime(UNEVEN, unit="D")).to_csv(), {"t": [0, 4]}),
     "series": (SERIES.to_csv(index=False), {"x": [0, 4]}),
@@ -344,6 +358,17 @@ BINARY = {
     "workbook": lambda: workbook(notes=pandas.DataFrame({"by": ["a lab"]}), a=pandas.DataFrame(STRETCHED, Y, UNEVEN)),
     "a workbook's column": lambda: workbook({"dataset": "b/n"}, a=FRAME, b=PROFILE),
     "gzip": zipped,
+    "two samples wide": lambda: ARRAY[:, [0, 4]],
+    "CF's units": lambda: written(on("ab", SQUARE.T, (Y, Y), a={"units": "degrees_east"}), keys=SQUARE_ENDS),
+    "xs and ys": lambda: beside("f.npz", v=STRETCHED.T[::-1], xs=UNEVEN[::-1], ys=Y),
+    "even arrays with other names": lambda: beside(v=MAP.T, a=X, b=Y, keys=ENDS | {"dataset": "v"}),
+    "positions in another group": lambda: beside(**{"fields/v": STRETCHED, "grid/x": UNEVEN}),
+    "unrelated arrays": lambda: beside(v=MAP, time=Y**2, n=5 + X**2, keys=ENDS | {"dataset": "v"}),
+    "points as three arrays": lambda: beside("f.npz", x=POINTS.x, y=POINTS.y, z=POINTS.v),
+    "an object beside": lambda: beside("f.npz", v=MAP, notes={"shot": 3}),
+    "DataFrame with totals": lambda: {"values": POINTS.pivot_table("v", "y", "x", margins=True), **ENDS},
+    "DataFrame with its index as a column": lambda: {"values": PLACED.rename_axis("y").reset_index(), **ENDS},
+    "DataArray, stacked": lambda: {"values": ARRAY.stack(point=("x", "y")), **ENDS},
 }
 
 
@@ -380,8 +405,8 @@ TWO_READINGS = {
         {"positions": ["depth"]},
     ),
     "two auxiliary coordinates": (
-        lambda: written(AUXILIARY.assign_coords(other=("i", X**2))),
-        {"positions": ["xc", "yc"]},
+        lambda: written(AUXILIARY.rename(xc="a").assign_coords(other=("i", X**2))),
+        {"positions": ["a", "yc"]},
     ),
     "a curved grid": (lambda: beside(v=MAP, x=X + Y[:, None], y=Y), {"positions": []}),
     "two columns that rise": (lambda: {"text": "a,n,b\n" + ROWS, **N}, {"positions": ["a"]}),
@@ -392,6 +417,10 @@ TWO_READINGS = {
     ),
     "an empty line in one column": (lambda: {"text": "10\n11\n12\n\n13\n14\n", "x": [0, 4]}, {"positions": []}),
     "decimal commas or two columns": (lambda: {"text": "0,10\n20,12\n40,14\n", "x": [0, 4]}, {"index": True}),
+    "points with two values": (
+        lambda: {"text": POINTS.assign(w=1.5).to_csv(index=False, header=list("abvw")), **ENDS},
+        {"positions": ["a", "b"], "dataset": "v"},
+    ),
     "two sheets": (lambda: workbook(a=FRAME + 1, b=PLACED), {"dataset": "b"}),
 }
 
@@ -399,7 +428,7 @@ TWO_READINGS = {
 @pytest.mark.parametrize("form", TWO_READINGS)
 def test_two_readings_are_refused_with_the_key_that_settles_it(form):
     table, settled = TWO_READINGS[form]
-    with pytest.raises(tmpar.InputError, match=rf"data\.f\.{min(settled)}"):
+    with pytest.raises(tmpar.InputError, match=rf"data\.f\.{max(settled)}"):
         loaded(table())
     assert_is_read(table() | settled)
 
@@ -426,7 +455,13 @@ SPOILED = {
     "marked as missing": lambda: netcdf(GAP, valid_range=[0, 100]),
     "its source v in gone.h5 is missing": lambda: virtual("gone.h5"),
     r"sample \[39, 0\] .* marked as missing": classic,
-    "cut short": lambda: classic(lost=400),
+    "its lines may be points": lambda: {"values": np.random.default_rng(0).uniform(0, [4, 3, 9], (50, 3)), **ENDS},
+    "write dates as": lambda: {"text": "day,n\n1/1/2020,1.5\n1/2/2020,2.5\n1/5/2020,3.5\n", "t": [0, 4]},
+    "any of its columns pos, T": lambda: {"text": "pos,n,T\n0,1.5,2\n2,2.5,1\n1,3.5,4\n", "x": [0, 4], **N},
+    "line 2 has '1.5 eV'": lambda: {"text": "pos,n\n0,1.5 eV\n2,2.5 eV\n4,3.5 eV\n", "x": [0, 4]},
+    "not complex128": lambda: pandas.Series(1j * X, X),
+    "expected an array": lambda: {"values": ARRAY.to_dataset()},
+    "cut short": lambda: classic(lost=4),
     "v is empty": lambda: of_matlab("double", MATLAB_empty=1),
     "not MATLAB's char": lambda: of_matlab("char"),
     "not MATLAB's table": lambda: of_matlab("table", MATLAB_object_decode=3),

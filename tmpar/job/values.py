@@ -101,7 +101,7 @@ def _array(value: object) -> object:
         return value
     try:
         array = np.ma.filled(np.ma.asarray(value, float), np.nan) if np.ma.is_masked(value) else np.asarray(value)
-    except ValueError:
+    except (ValueError, TypeError):
         raise _refuse("an array, or lists of equal lengths", value) from None
     if not array.ndim or array.dtype.kind not in "fiub":
         raise _refuse("an array of real numbers", value)

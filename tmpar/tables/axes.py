@@ -112,7 +112,7 @@ def arranged(grid: Grid, wanted: Wanted, is_held: bool = True) -> Reading:
             f"such as {wanted.key}.x and {wanted.key}.y for a map, or name the columns or dimensions that hold the "
             f"positions in {wanted.key}.positions."
         )
-    return Reading(shape, dimensions, order, in_order(grid.read(), order) if is_held else None)
+    return Reading(shape, dimensions, order, in_order(grid.values, order) if is_held else None)
 
 
 def in_order(values: np.ndarray, order: Sequence[int]) -> np.ndarray:

@@ -4,9 +4,10 @@ import contextlib
 import gzip
 import io
 import json
+import math
 import tokenize
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,7 @@ def read_sheet(path: Path, content: bytes, wanted: Wanted) -> Reading:
     """A workbook's sheet is read as the text that it would be saved as."""
     import pandas
 
-    from tmpar.tables.labels import read_text
+    from tmpar.tables.layout import read_text
 
     if path.suffix.lower() != ".xlsx":
         return read_text(content, wanted)
@@ -77,12 +78,29 @@ def read_sheet(path: Path, content: bytes, wanted: Wanted) -> Reading:
     return read_text(as_lines(text.encode()), wanted)
 
 
+def _is_cut_short(path: Path, variables: Sequence[Variable]) -> bool:
+    """netCDF would give zeros for what is missing. A whole file ends with some variable's last value."""
+    lasts = [np.ravel(each[(slice(-1, None),) * len(each.shape)]) for each in variables]
+    ends, size = [each.astype(each.dtype.newbyteorder(">")).tobytes() for each in lasts], path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(max(size - 8, 0))
+        tail = file.read()
+    is_too_small = sum(math.prod(each.shape) * each.dtype.itemsize for each in variables) > size
+    return is_too_small or (not all(map(any, ends)) and not any(end in tail[-max(len(end), 4) :] for end in ends))
+
+
+def _npz_arrays(archive: Mapping[str, np.ndarray]) -> Iterator[tuple[str, Variable]]:
+    for name in archive:
+        with contextlib.suppress(ValueError):  # a pickled object, which is never loaded
+            yield name, Plain(np.asarray(archive[name]))
+
+
 def _classic_netcdf(path: Path, stack: contextlib.ExitStack) -> Mapping[str, Variable]:
     import netCDF4
     import xarray
 
     found = stack.enter_context(xarray.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False)).variables
-    if sum(each.nbytes for each in found.values()) > path.stat().st_size:  # the library would give zeros
+    if _is_cut_short(path, [each for each in found.values() if each.size]):
         raise InputError("it is cut short.")
     for each in found.values():
         each.attrs[UNWRITTEN] = each.attrs.get("_FillValue", netCDF4.default_fillvals.get(each.dtype.str[1:]))
@@ -105,7 +123,7 @@ def variables(path: Path) -> Iterator[Mapping[str, Variable]]:
             yield {"": Plain(array)}
         elif suffix == ".npz":
             _require_at_most(_expanded_size(path), MAX_NPZ_BYTES, "an .npz file once it is expanded")
-            yield {name: Plain(np.asarray(each)) for name, each in stack.enter_context(np.load(path)).items()}
+            yield dict(_npz_arrays(stack.enter_context(np.load(path))))
         elif start.startswith(b"CDF"):
             yield _classic_netcdf(path, stack)
         elif start == b"MATLAB 5":

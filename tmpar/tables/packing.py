@@ -11,6 +11,8 @@ from tmpar.tables.boxes import Box
 UNWRITTEN = "tmpar: unwritten"  # the attribute that a reader adds for what netCDF leaves where nothing was written
 _MARKS = "_FillValue", "missing_value", UNWRITTEN
 _PACKING = (*_MARKS, "_Unsigned", "valid_min", "valid_max", "valid_range", "scale_factor", "add_offset")
+_MATLAB_NUMBERS = "double", "single", "logical", "int", "uint"
+_NO_VALUES = "This is a netCDF dimension but not a netCDF variable"
 
 
 class Variable(Protocol):
@@ -74,3 +76,12 @@ def unpacked(variable: Variable, box: Box = ()) -> np.ndarray:
         ) from None
     values[is_missing] = np.nan
     return values
+
+
+def flaw(variable: Variable) -> str:
+    """Why it has no samples, if so."""
+    if variable.shape is None or "MATLAB_empty" in variable.attrs or _NO_VALUES in word(variable, "NAME"):
+        return "is empty"
+    if not (matlab := word(variable, "MATLAB_class") or "double").startswith(_MATLAB_NUMBERS):
+        return f"must hold real numbers, not MATLAB's {matlab}"
+    return "" if variable.dtype.kind in "fiub" else f"must hold real numbers, not {variable.dtype}"

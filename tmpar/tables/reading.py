@@ -11,8 +11,17 @@ from tmpar.errors import InputError
 Axis = Literal["x", "y", "z", "t"]
 TABLE_AXES: tuple[Axis, ...] = ("x", "y", "z", "t")
 IN_ORDER = ("r", *TABLE_AXES)  # what a name may stand for, in the order in which arguments are usually written
-_UNIT = r"\s*(?:[(\[].*|[_/]\s*\w{0,2}[ms]|\s\w{0,2}[ms])?"
-_NAMES = {"r": "r|radius", "x": "x|lon|longitude", "y": "y|lat|latitude", "z": "z", "t": r"time|(?-i:t)"}
+_UNIT = r"\s*(?:[(\[].*|[_/\s]\s*\w{0,2}[ms])?"
+_SPACE = (
+    "{0}(?:{0}|[sc]|_?(?:grid|pos|position|coords?|coordinate|axis))?|(?:grid|pos|coord)_?{0}|projection_{0}_coordinate"
+)
+_NAMES = {  # with CF's standard names and units. A capital T is more often a temperature than a time.
+    "r": "r|radius",
+    "x": _SPACE.format("x") + "|lon|longitude|easting|west_east|degrees?_east",
+    "y": _SPACE.format("y") + "|lat|latitude|northing|south_north|degrees?_north",
+    "z": _SPACE.format("z"),
+    "t": "time|(?-i:t)",
+}
 _ROUNDING = 0.02  # of a step: how far a file's rounded positions may lie from the true ones
 
 
@@ -49,14 +58,18 @@ class Grid(NamedTuple):
 
     shape: tuple[int, ...]
     dimensions: Sequence[Dimension]
-    read: Callable[[], np.ndarray]  # all of it
+    read: Callable[[slice], np.ndarray]  # some of its rows
     columns: Sequence[str] = ()  # their headings
     check: Callable[[Sequence[int]], None] = lambda columns: None  # refuses any of these that are not all numbers
     is_unordered: bool = False  # whether x is as likely to be its first axis as its last
 
     @classmethod
     def of(cls, array: np.ndarray, dimensions: Sequence[Dimension] = ()) -> "Grid":
-        return cls(array.shape, dimensions or [Dimension()] * array.ndim, lambda: array)
+        return cls(array.shape, dimensions or [Dimension()] * array.ndim, array.__getitem__)
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.read(slice(None))
 
 
 class Reading(NamedTuple):
@@ -70,7 +83,7 @@ class Reading(NamedTuple):
 
 
 def axis_named(name: object) -> str | None:
-    """Of a heading such as `x`, `X (mm)`, `y_um` or `time`. A capital T is more often a temperature."""
+    """Of a heading such as `x`, `X (mm)`, `y_um` or `time`."""
     text = str(name).strip()
     return next((axis for axis, words in _NAMES.items() if re.fullmatch(f"(?:{words}){_UNIT}", text, re.I)), None)
 
@@ -106,6 +119,11 @@ def in_units_of(given: Sequence[float], found: np.ndarray) -> float:
     return abs((given[-1] - given[0]) / (found[-1] - found[0])) if len(given) > 1 and is_monotone(found) else 1.0
 
 
+def is_to_scale(found: np.ndarray, given: Sequence[float]) -> bool:
+    """Whether these positions are the job's in some unit."""
+    return has_ends(found * in_units_of(given, found), given)
+
+
 def placed(key: str, given: Sequence[float], count: int, found: np.ndarray | None) -> np.ndarray:
     """The positions of `count` samples: all that the job's `key` gives, or those between its two ends.
 
@@ -114,6 +132,11 @@ def placed(key: str, given: Sequence[float], count: int, found: np.ndarray | Non
     if found is None:
         return np.array(given) if len(given) == count else np.linspace(given[0], given[-1], count)
     without = f"set {key.rpartition('.')[0]}.positions = [] to leave the file's positions out"
+    if np.isnan(found).any():
+        raise InputError(
+            f"{key}: not all of the file's labels are positions. Remove any totals, write dates as 2027-12-31, "
+            f"or {without}."
+        )
     if not (np.isfinite(found).all() and is_monotone(found)):
         cure = f" Sort the file, or {without}." if given else ""
         raise InputError(f"{key}: the file's positions must be finite, and must all rise, or all fall.{cure}")
@@ -121,7 +144,7 @@ def placed(key: str, given: Sequence[float], count: int, found: np.ndarray | Non
         return found
     rises = given[-1] > given[0]
     if given[-1] != given[0] and rises != (found[-1] > found[0]):
-        if has_ends(found * in_units_of(given, found) if rises else found, given):
+        if (is_to_scale if rises else has_ends)(found, given):
             given = given[::-1]
         elif not counts(found):
             raise InputError(

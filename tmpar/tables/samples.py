@@ -71,9 +71,14 @@ def _keep(readings: Mapping[str, Reading]) -> None:
     """All of these, and as many of the earlier ones as fit."""
     for key, reading in readings.items():
         _readings[key] = _readings.pop(key, reading)
-    for key in [key for key in _readings if key not in readings]:
-        if sum(math.prod(each.shape) for each in _readings.values() if each.samples is not None) > _KEPT_VALUES:
+    sizes = {
+        key: sum(each.shape) + (0 if each.samples is None else each.samples.size) for key, each in _readings.items()
+    }
+    excess = sum(sizes.values()) - _KEPT_VALUES
+    for key, size in sizes.items():
+        if excess > 0 and key not in readings:
             del _readings[key]
+            excess -= size
 
 
 def learn(findings: Sequence[Findings]) -> None:

@@ -53,16 +53,29 @@ def _trimmed(fields: list[str]) -> list[str]:
 
 
 def _separator(lines: Sequence[str]) -> str | None:
-    bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines]
-    for separator in ";|":
-        if any(separator in line for line in bare):
-            return separator
-    if any(re.search(r"[\d.]\s*\t\s*[-+.\d]", line) for line in bare):
-        return "\t"
-    has_decimal_commas = any(
-        re.search(r"\d +[-+]?[\d,]*\d(?:[eEdD][-+]?\d+)?(?: |$)", line) and ", " not in line for line in bare
+    """The one that gives these lines the most numbers. A comma comes last, since it may mark decimals."""
+
+    def count(separator: str | None) -> int:
+        pattern = _NUMBER if separator in (",", None) else _SAMPLE
+        return sum(bool(pattern.fullmatch(field)) for line in lines for field in split(line, separator))
+
+    return max(
+        (each for each in (";", "|", "\t", None, ",") if any((each or "") in line.strip(" ") for line in lines)),
+        key=count,
+        default=None,
     )
-    return "," if any("," in line for line in bare) and not has_decimal_commas else None
+
+
+def _is_title(fields: Sequence[str], last: Sequence[str]) -> bool:
+    """Or a heading of words, judged by the `last` row."""
+    count, first = sum(bool(_SAMPLE.fullmatch(field)) for field in fields), "".join(fields[:1])
+    if fields == ["", "", "0"]:  # pandas' heading for a stacked series
+        return True
+    if re.fullmatch(r"\D+", first) and not _SAMPLE.fullmatch(first) and _SAMPLE.fullmatch("".join(last[:1])):
+        # As in `Shot,12` or `m,1,eV`. But the name of an index may stand before the positions of the columns.
+        is_corner = count >= max(len(last) - 2, 2) and len(fields) >= len(last) > 2
+        return not is_corner
+    return 2 * count <= len(fields) - fields.count("") and not (count and len(fields) == len(last))
 
 
 class Sheet:
@@ -98,13 +111,17 @@ class Sheet:
         return _trimmed(split(line, separator))[self._margin :]
 
     def _first_of_numbers(self) -> int:
-        width = len(self.fields(-1)) if len(self.lines) else 0
+        last = self.fields(-1) if len(self.lines) else []
         for row in range(len(self.lines)):
             fields = self.fields(row)
-            count = sum(bool(_SAMPLE.fullmatch(field)) for field in fields)
             # Below the heading of one column, a word and a number are a spoilt sample.
-            is_spoilt = width == count == len(fields) - 1 and row and self.text(row - 1).isalpha() and "." in fields[-1]
-            if 2 * count > len(fields) - fields.count("") or (count and len(fields) == width) or is_spoilt:
+            is_spoilt = (
+                len(last) == 1
+                and row
+                and self.text(row - 1).isalpha()
+                and re.fullmatch(r"\w+ \S*\d\.\d+", self.text(row))
+            )
+            if is_spoilt or not _is_title(fields, last):
                 return row
         raise InputError("it has no line of numbers.")
 
