@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.errors import InputError
+from tmpar.tables import hdf5
 from tmpar.tables.packing import Variable, flaw, unpacked, word
 from tmpar.tables.reading import (
     IN_ORDER,
@@ -22,7 +23,7 @@ from tmpar.tables.reading import (
     is_to_scale,
 )
 
-_LIKE_POSITIONS = re.compile("pos|coord|grid|axis|dist|depth|height|alt", re.IGNORECASE)
+_LIKE_POSITIONS = re.compile("pos|coord|grid|mesh|ax[ei]s|dist|depth|height|alt", re.IGNORECASE)
 
 
 class _Rank(IntEnum):
@@ -107,16 +108,10 @@ def _candidate(name: str, variables: Mapping[str, Variable], of: str, wanted: Wa
 
 
 def _candidates(variables: Mapping[str, Variable], of: str, wanted: Wanted) -> Iterator[_Candidate]:
-    """Another group that has an array of the same shape keeps its positions for that."""
-    usable = {name: variable.shape for name, variable in variables.items() if name != of and not flaw(variable)}
-    array, groups = variables[of], {name: posixpath.dirname(str(name)) for name in usable}
-    busy = {groups[name] for name, shape in usable.items() if shape == array.shape and not axis_of(name, variables)}
-    for name, group in groups.items():
-        is_open = (
-            group not in busy or group == posixpath.dirname(of) or name in (*array.dims, *(wanted.positions or ()))
-        )
-        if is_open and (found := _candidate(name, variables, of, wanted)):
-            yield found
+    near = variables.near(of, _LIKE_POSITIONS) if isinstance(variables, hdf5.Variables) else variables
+    for name in dict.fromkeys([*near, *variables[of].dims, *(wanted.positions or ())]):
+        if name != of and name in variables and not flaw(variables[name]):
+            yield from filter(None, [_candidate(name, variables, of, wanted)])
 
 
 def dimensions_of(variables: Mapping[str, Variable], of: str, axes: Sequence[int], wanted: Wanted) -> list[Dimension]:

@@ -8,8 +8,9 @@ import contextlib
 import functools
 import itertools
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import h5py
@@ -145,6 +146,13 @@ class Variables(Mapping[str, Variable]):
         for name, item in items.items():  # a name that is not UTF-8 is bytes
             if isinstance(item, h5py.Dataset) and name[0] != "#" and "MATLAB_sparse" not in item.parent.attrs:
                 yield name
+
+    def near(self, name: str, like_grid: re.Pattern[str]) -> Iterator[str]:
+        """What lies in its group and those above, and in any of their groups with such a name. A file may be huge."""
+        for folder in PurePosixPath(name).parents:
+            for member in (folder / each for each in self._file[str(folder)] if isinstance(each, str)):
+                group = like_grid.search(member.name) and self._file.get(str(member))
+                yield from (f"{member}/{each}" for each in group) if isinstance(group, h5py.Group) else [str(member)]
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
