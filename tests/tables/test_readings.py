@@ -461,6 +461,7 @@ SPOILED = {
     "line 2 has '1.5 eV'": lambda: {"text": "pos,n\n0,1.5 eV\n2,2.5 eV\n4,3.5 eV\n", "x": [0, 4]},
     "not complex128": lambda: pandas.Series(1j * X, X),
     "expected an array": lambda: {"values": ARRAY.to_dataset()},
+    "its heading has 2 columns": lambda: {"text": "x,n\n0.5,\n1.5,\n2.5,\n", "x": [0, 4]},
     "cut short": lambda: classic(lost=4),
     "v is empty": lambda: of_matlab("double", MATLAB_empty=1),
     "not MATLAB's char": lambda: of_matlab("char"),

@@ -108,9 +108,14 @@ def _candidate(name: str, variables: Mapping[str, Variable], of: str, wanted: Wa
 
 
 def _candidates(variables: Mapping[str, Variable], of: str, wanted: Wanted) -> Iterator[_Candidate]:
+    """Of the arrays with several axes, only those whose names hint at it."""
     near = variables.near(of, _LIKE_POSITIONS) if isinstance(variables, hdf5.Variables) else variables
+    listed = *word(variables[of], "coordinates").split(), *(wanted.positions or ())
     for name in dict.fromkeys([*near, *variables[of].dims, *(wanted.positions or ())]):
-        if name != of and name in variables and not flaw(variables[name]):
+        variable = variables.get(name) if name != of else None
+        is_line = variable is not None and sum(size > 1 for size in variable.shape or ()) == 1
+        is_hinted = name in listed or short(name).lower().startswith(tuple("xyzr")) or axis_named(short(name))
+        if variable is not None and (is_line or is_hinted) and not flaw(variable):
             yield from filter(None, [_candidate(name, variables, of, wanted)])
 
 

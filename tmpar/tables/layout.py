@@ -90,7 +90,7 @@ class _Layout:
             names = own = sheet.fields_of(line, sheet.separator)
             if len(own) == width - 1 and may_lack_corner:
                 names = ["", *own]
-            elif len(own) > width and sheet.separator and axis_named(own[0]):  # a list's last columns may be empty
+            elif len(own) > width > 1 and sheet.separator and axis_named(own[0]):  # a list's last columns may be empty
                 names = own[:width]
             if len(names) == width and self._names_positions(names):
                 return names
