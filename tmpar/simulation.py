@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,8 @@ from mpi4py import MPI
 
 from tmpar.analysis import norms
 from tmpar.decomposition.blocks import RankGrid
-from tmpar.decomposition.collective import is_shared, on_root, raise_first, together
-from tmpar.decomposition.watched import Watched, lost_guardian
+from tmpar.decomposition.collective import is_shared, on_root, together
+from tmpar.decomposition.watched import first_ranks, lost_guardian
 from tmpar.domain.domain import Domain, Solution, rank_grid
 from tmpar.errors import RunError
 from tmpar.guard import ward
@@ -298,22 +297,6 @@ def _starts_at_rest(part: Part) -> bool:
     )
 
 
-@contextlib.contextmanager
-def _ranks_with_cells(comm: MPI.Intracomm, grid: RankGrid) -> Iterator[Watched | None]:
-    """A communicator of their own, so that no message of the caller's can be taken for a halo. All get their error."""
-    own = comm.Split(0 if comm.rank < grid.size else MPI.UNDEFINED, comm.rank)
-    failure = None
-    try:
-        yield Watched(own) if own else None
-    except Exception as error:
-        if not is_shared(error):
-            raise
-        failure = error
-    if own:
-        own.Free()
-    raise_first(comm, failure)
-
-
 def simulate(
     job: Job, comm: MPI.Intracomm, directory: Path | None, overwrite: bool, resume: bool, watcher: Watcher
 ) -> tuple[dict[str, Any], Stepper | None]:
@@ -331,7 +314,7 @@ def run_step(
             watcher.notify(f"The job leaves these to the stored run: {', '.join(settings)}.")
     grid = rank_grid(job, comm.size)
     summary, stepper = None, None
-    with _ranks_with_cells(comm, grid) as own:
+    with first_ranks(comm, grid.size) as own:
         if own:
             simulation = Simulation(job, own, grid, step, watcher)
             if grid.size < comm.size:
@@ -348,7 +331,7 @@ def restored(job: Job, comm: MPI.Intracomm, path: Path, watcher: Watcher) -> Ste
     """Collective. The solver as a restart point has it, on the ranks that have cells. Nothing is written."""
     job, _ = with_stored_settings(comm, path.parent, job)
     grid, stepper = rank_grid(job, comm.size), None
-    with _ranks_with_cells(comm, grid) as own:
+    with first_ranks(comm, grid.size) as own:
         if own:
             with contextlib.closing(Domain(job, own, grid, watcher.notify)) as domain:
                 stepper = Stepper(domain, *prepare(domain)[:2])

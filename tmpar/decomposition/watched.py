@@ -12,7 +12,7 @@ from typing import Any
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
-from tmpar.decomposition.collective import on_root, together
+from tmpar.decomposition.collective import is_shared, on_root, raise_first, together
 from tmpar.guard import beats, ward
 from tmpar.guard.patience import VARIABLE, stall_seconds
 
@@ -57,6 +57,25 @@ class Watched(MPI.Intracomm):
 
 
 WORLD = Watched(MPI.COMM_WORLD)
+
+
+@contextlib.contextmanager
+def first_ranks(comm: MPI.Intracomm, count: int) -> Iterator[Watched | None]:
+    """Collective. A communicator for so many ranks, and None for the others. All get an error that those share.
+
+    It is their own, so that no message of the caller's can be taken for a halo.
+    """
+    own = comm.Split(0 if comm.rank < count else MPI.UNDEFINED, comm.rank)
+    failure = None
+    try:
+        yield Watched(own) if own else None
+    except Exception as error:
+        if not is_shared(error):
+            raise
+        failure = error
+    if own:
+        own.Free()
+    raise_first(comm, failure)
 
 
 def _addresses(host: str, port: int) -> list[beats.Address]:

@@ -5,10 +5,8 @@ import gc
 import math
 from pathlib import Path
 
-from mpi4py import MPI
-
-from tmpar.decomposition.collective import is_shared, on_root, raise_first, together
-from tmpar.decomposition.watched import Watched
+from tmpar.decomposition.collective import on_root, together
+from tmpar.decomposition.watched import Watched, first_ranks
 from tmpar.errors import InputError, RunError, TmparError
 from tmpar.estimation.comparison import Comparison
 from tmpar.estimation.judgement import Runs, judged
@@ -104,18 +102,9 @@ class _Estimator:
         if math.prod(self._last.cells) > _FEW_CELLS:
             gc.collect()  # a solver has cycles, so the one before would still hold its arrays
         job, comm = self._loaded(tables), self._comm
-        own = comm.Split(0 if comm.rank < math.prod(job.mesh.cells) else MPI.UNDEFINED, comm.rank)
         watcher = _Unwarned(self._watcher, max(int(_MOST_STEPS * self._repeat.steps), _FEW_STEPS))
-        summary, stepper, failure = None, None, None
-        if own:
-            try:
-                summary, stepper = simulate(job, own, None, False, False, watcher)
-            except Exception as error:
-                if not is_shared(error):
-                    raise
-                failure = error
-            own.Free()
-        raise_first(comm, failure)
+        with first_ranks(comm, math.prod(job.mesh.cells)) as own:
+            summary, stepper = simulate(job, own, None, False, False, watcher) if own else (None, None)
         status, steps = comm.bcast(summary and (summary["status"], summary["steps"]))
         if status == "stopped":
             raise Interrupted
