@@ -21,9 +21,12 @@ def _frames(latest: Stored, names: Sequence[str] | None, needs_snapshot: bool) -
     wanted = set(frames[-1].fields if names is None and frames else names or ())
 
     def is_usable(frame: Stored) -> bool:
+        if not wanted <= set(frame.fields):
+            return False
+        if wanted.isdisjoint(derived) or frame.job == latest.job:  # which spares parsing the job of each frame
+            return True
         then = meanings(frame.job).get("derived", {})
-        is_current = all(then[name] == derived[name] for name in then.keys() & derived.keys())
-        return wanted <= set(frame.fields) and (is_current or wanted.isdisjoint(derived))
+        return all(then[name] == derived[name] for name in then.keys() & derived.keys())
 
     return frames, is_usable
 
