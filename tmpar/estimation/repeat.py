@@ -17,7 +17,7 @@ from tmpar.results.history import read_history
 from tmpar.results.snapshot import Snapshot, snapshots_in
 from tmpar.tables.samples import WHERE_DATA_LIES
 
-TIME_ORDER = 3  # of every integrator
+TIME_ORDER = 3  # the least of any integrator
 
 _STEP_KEYS = "cfl", "dt", "max_dt", "step_rule"
 

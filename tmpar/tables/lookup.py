@@ -130,8 +130,10 @@ class Table:
 
     def _is_moved(self, axis: Axis, positions: np.ndarray) -> bool:
         """Whether the file places the samples otherwise than the job's keys alone. A curve's survey covers that."""
-        if self._dimension(axis).positions is None or axis not in self._wanted.ends:
-            return axis not in self._wanted.ends and len(self.axes) > 1
+        if axis not in self._wanted.ends:
+            return len(self.axes) > 1
+        if self._dimension(axis).positions is None:
+            return False
         return not np.array_equal(positions, placed("", self._wanted.ends[axis], len(positions), None))
 
     def _was_placed_alike(self, axis: Axis) -> bool:
