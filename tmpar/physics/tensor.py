@@ -74,6 +74,11 @@ class Symmetric:
         return sum(self.diagonal)
 
     @property
+    def squared_norm(self) -> Real:
+        """Frobenius's."""
+        return sum((1 + (i != j)) * self[i, j] * self[i, j] for i, j in pairs(self.size))
+
+    @property
     def magnitude(self) -> Real:
         """The sum of all entries' absolute values."""
         return sum(abs(self[i, j]) * (1.0 if i == j else 2.0) for i, j in pairs(self.size))

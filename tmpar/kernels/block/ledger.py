@@ -32,6 +32,9 @@ class Peak(IntEnum):
     MINUS_DET = 9
     DIAGONAL_RATE = 10  # of the means, if there are several axes
     FLOW_SQUARED = 11  # of the means
+    RHO = 12
+    GATE = 13  # a jump over the shock limiter's threshold, if that is `gate.AJAR` or more
+    SHOCK = 14  # the same where the flow converges and the density jumps
 
 
 # By axis, as plain integers, which are quicker to look up at every step.

@@ -87,6 +87,7 @@ def is_suspect(element: Element, ledger: Ledger, cells: Records, row: Index, bat
             # Cells that cannot raise the maximum are skipped, which never changes it.
             unsure[0] = np.where(bound > ledger.peaks[0][POINT_SPEEDS[axis]], 1.0, unsure[0])
         raise_peak(ledger.peaks, real, dot(w.u, w.u), Peak.FLOW_SQUARED)
+        raise_peak(ledger.peaks, real, w.rho, Peak.RHO)
         for slot, value in ((Peak.MINUS_RHO, w.rho), (Peak.MINUS_P11, w.p[0, 0]), (Peak.MINUS_DET, w.p.det)):
             raise_peak(ledger.peaks, real, -value, slot)
         for variable, value in enumerate(element.mean(cell)):
