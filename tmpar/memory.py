@@ -5,9 +5,9 @@ import math
 import numpy as np
 from mpi4py import MPI
 
-from tmpar.decomposition import machine
 from tmpar.decomposition.blocks import RankGrid
 from tmpar.decomposition.collective import together
+from tmpar.decomposition.room import shortage
 from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import Patch
 from tmpar.errors import InputError
@@ -18,9 +18,10 @@ from tmpar.monitors import monitor_slots, monitors_of
 from tmpar.output.history import history_bytes
 from tmpar.preparation.sampling import Sampler
 from tmpar.simd.processor import WIDTH
+from tmpar.solver import shocks
 from tmpar.solver.operator import plain_variant
-from tmpar.stepping import rest
-from tmpar.stepping.integrators import method_of
+from tmpar.stepping import gauge, rest
+from tmpar.stepping.integrators import first_method
 from tmpar.terms import formula_sets, terms_of
 
 _LOADED_BYTES = 100e6  # Python, NumPy, HDF5 and MPI
@@ -33,11 +34,6 @@ _LARGEST_TEMPORARY = 16 * 2**20
 _SET_UP_COPIES = 3  # NumPy's temporaries, in copies of one row
 
 
-def readable(size: float) -> str:
-    power = int(math.log10(min(max(size, 1), 1e18)) // 3)
-    return f"{size / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB', 'PB', 'EB')[power]}"
-
-
 def reuse_temporaries() -> None:
     """Have malloc keep the memory of NumPy's temporaries, which it would otherwise map and clear for each strip.
 
@@ -48,7 +44,7 @@ def reuse_temporaries() -> None:
 
 def _copies(job: Job, grid: RankGrid) -> int:
     """Of the solution."""
-    method = method_of(job)
+    method = first_method(job)
     copies = method.copies
     if any(term.diffuses for term in terms_of(job)):
         copies += 1
@@ -63,6 +59,7 @@ def array_bytes(job: Job, grid: RankGrid) -> float:
     basis, patch = Basis(job.mesh.dimension, job.degree), Patch(job.mesh, grid.spans(0))
     in_cells = monitor_slots(job) + sum(term.slots + term.other_slots for term in terms_of(job))
     in_cells += basis.point_count * sum(Sampler(formulas, basis).given.stored for formulas in formula_sets(job))
+    in_cells += gauge.slots(job) + shocks.slots(job)
     in_row = on_seams = 0
     copies = _copies(job, grid)
     for part in job.parts:
@@ -70,8 +67,6 @@ def array_bytes(job: Job, grid: RankGrid) -> float:
         in_cells += copies * variant.slots + basis.dimension * (variant.stretch_slots + variant.surface_slots)
         if part.steady:
             in_cells += variant.slots
-        if part.shock_limiter:
-            in_cells += part.system.size
         in_row = max(in_row, _SET_UP_COPIES * variant.slots)
         # Each cell on the block's surface has two traces, a flux and a stretch, and what a ghost stores.
         on_seams += 4 * variant.trace_slots + variant.flux_slots + variant.stretch_slots
@@ -110,22 +105,10 @@ def peak_bytes(job: Job, grid: RankGrid, is_root: bool) -> float:
 
 
 def check_memory(job: Job, grid: RankGrid, comm: MPI.Intracomm) -> None:
-    """Collective. Allocation alone would succeed, and the job would be killed later as it filled its arrays.
-
-    What the processes hold already, such as Python and its modules, is missing from what is free.
-    """
-    to_come = _bytes_to_come(job, grid, comm.rank == 0) + _COMPILER_BYTES * (comm.rank == 0)
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    on_node, ranks = node.allreduce(to_come), node.size
-    node.Free()
-    rooms = [
-        (on_node, machine.free_memory(), f"on a node with {ranks} rank{'s' if ranks > 1 else ''}"),
-        (to_come, machine.free_address_space(), "in one process"),
-    ]
+    """Collective. What the processes hold already, such as Python and its modules, is missing from what is free."""
+    lack = shortage(comm, _bytes_to_come(job, grid, comm.rank == 0) + _COMPILER_BYTES * (comm.rank == 0))
     with together(comm):
-        for needed, room, where in rooms:
-            if room < needed:
-                raise InputError(
-                    f"mesh.cells = {list(job.mesh.cells)} needs {readable(needed)} of memory {where}, which has "
-                    f"{readable(room)} left. Use fewer cells, a lower degree or more nodes."
-                )
+        if lack:
+            raise InputError(
+                f"mesh.cells = {list(job.mesh.cells)} needs {lack}. Use fewer cells, a lower degree or more nodes."
+            )

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -251,6 +252,8 @@ class Simulation:
             "time": clock.time,
             "steps": clock.step,
             "retries": clock.retries,
+            "methods": _most_first(self.stepper.methods.steps),
+            "step_limits": _most_first(self.stepper.methods.step_limits),
             "ranks": self.comm.size,
             "rank_grid": list(self.grid.shape),
             "processors": self._processors,
@@ -287,6 +290,10 @@ class Simulation:
         if all(_starts_at_rest(part) for part in job.parts if part.equilibrium) and (rest := stepper.equilibrium()):
             names = model.names_from([part.equilibrium for part in job.parts])
             summary["drift"] = against(of_solution(rest), names)
+
+
+def _most_first(counts: Mapping[str, int]) -> dict[str, int]:
+    return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
 
 
 def _starts_at_rest(part: Part) -> bool:

@@ -14,11 +14,12 @@ from tmpar.cli.forecast import sampled
 from tmpar.cli.jobs import outline, table_lines
 from tmpar.cli.text import aligned
 from tmpar.decomposition.collective import on_root, together
+from tmpar.decomposition.room import readable
 from tmpar.decomposition.watched import WORLD
 from tmpar.domain.domain import rank_grid
 from tmpar.errors import InputError
 from tmpar.job.model import Job
-from tmpar.memory import PLOTTING_BYTES, check_memory, peak_bytes, readable
+from tmpar.memory import PLOTTING_BYTES, check_memory, peak_bytes
 from tmpar.output.directory import occupied, refuse_own_source
 from tmpar.output.resume import survey, with_stored_settings
 from tmpar.results import files
@@ -54,7 +55,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
     if ranks is None and grid.size == world.size:
         check_memory(job, grid, world)
     about_directory = on_root(world, lambda: _directory_warnings(job, directory, options))
-    dt, more_lines, foreseen = on_root(world, lambda: sampled(job))
+    dt, limit, more_lines, foreseen = on_root(world, lambda: sampled(job))
     steps = steps_of(job, dt)
     on_root_rank, on_others = peak_bytes(job, grid, is_root=True), peak_bytes(job, grid, is_root=False)
     on_root_rank += PLOTTING_BYTES * options.plot
@@ -70,6 +71,7 @@ def check(job: Job, directory: Path, options: argparse.Namespace) -> str:
             f"{readable(on_root_rank)} per rank, {readable(on_root_rank + on_others * (grid.size - 1))} in all",
         ),
         ("step", f"about {dt:.3g} at first, so about {steps:.3g} steps of {math.prod(job.mesh.cells):,} cells"),
+        ("set by", limit),
         *more_lines,
         ("disk", f"{_in_words(kinds)}: {readable(stored)} of {readable(free)} free"),
     ]

@@ -18,7 +18,7 @@ from tmpar.output.recorder import KEPT_CHECKPOINTS
 from tmpar.output.vectors import vectors_among
 from tmpar.output.vtkhdf import grid_bytes
 from tmpar.results.snapshot import stored_of_equilibrium
-from tmpar.stepping.integrators import method_of
+from tmpar.stepping.integrators import first_method
 
 # Bytes, as measured in the files.
 _HEADER = {"snapshot": 7000, "frame": 5000}  # of an HDF5 file, without its job and its datasets
@@ -108,7 +108,7 @@ def _may_reach_a_checkpoint(job: Job, steps: float) -> bool:
 
 def files_of(job: Job, steps: float, has_checkpoints: bool) -> Iterator[Files]:
     """`has_checkpoints` is whether an option asks for them. A long run has them anyway."""
-    count, snapshot = len(job.output_times) + 1, _snapshot(job, method_of(job).stored_copies)
+    count, snapshot = len(job.output_times) + 1, _snapshot(job, first_method(job).stored_copies)
     yield Files("snapshots", count, (_snapshot(job, 1) + (count - 1) * snapshot) / count)
     if has_checkpoints or _may_reach_a_checkpoint(job, steps):
         yield Files("checkpoints", KEPT_CHECKPOINTS, snapshot)

@@ -1,8 +1,7 @@
 """What --check can tell of a run's first step and its warnings, from the job's formulas."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,21 +22,23 @@ from tmpar.preparation.remap import remapped
 from tmpar.preparation.resolution import Resolution
 from tmpar.sides import rules_of
 from tmpar.sides.speeds import Speeds, speed_scales
-from tmpar.stepping.integrators import method_of
+from tmpar.stepping.choice import chooses, may_be_implicit
+from tmpar.stepping.integrators import EXPLICIT, IMPLICIT, INTEGRATORS, first_method
+from tmpar.stepping.integrators.integrator import Method
 from tmpar.stepping.pace import Pace
-from tmpar.stepping.step_control import Peaks, limits, wave_steps
+from tmpar.stepping.step_control import Peaks, cause_of, limits, wave_steps, without_kicks
 from tmpar.terms import PEAK_NAMES, slot_of, terms_of
 from tmpar.terms.term import Rate, Sample, Term
 
 _MOST_SAMPLED = {1: 2**18, 2: 512, 3: 48}  # cells along each axis, by dimension
 _MOST_SYSTEMS = 6  # that are sampled so finely. More of them share that work.
-_LEAST_GAIN = 1.05  # that is worth a word
 
 Line = tuple[str, str]
 
 
 class Sampled(NamedTuple):
     dt: float  # of the first step
+    limit: str  # what sets it
     lines: list[Line]
     warnings: list[str]
 
@@ -63,11 +64,20 @@ def _outside(part: Part, whole: Sample) -> Sample:
     return Sample(outside(whole.points), whole.time, [own and own.of(outside([*own])) for own in whole.states])
 
 
-def _first_step(job: Job, peaks: Peaks) -> float:
-    method = method_of(job)
-    _, stable, euler, _ = limits(job, peaks, [1.0] * len(peaks), method)
-    dt = job.fixed_step or method.steady_step(stable, euler)
-    return min(dt, Pace(job).capped(job.start, job.end - job.start))
+class _Step(NamedTuple):
+    dt: float
+    limit: str  # what sets it
+
+
+def _first_step(job: Job, peaks: Peaks, method: Method) -> _Step:
+    if job.fixed_step:
+        own = _Step(job.fixed_step, "time.dt")
+    else:
+        found = limits(job, peaks, plain := [1.0] * len(peaks), method)
+        own = _Step(method.steady_step(found.stable, found.euler), cause_of(job, peaks, plain, method, found))
+    whole = _Step(job.end - job.start, "outputs")
+    capped = _Step(Pace(job).capped(job.start, whole.dt), "time.max_dt" if job.max_step else "tables")
+    return min(own, whole, capped, key=lambda step: step.dt)
 
 
 def _of_widths(job: Job, peaks: Peaks, fastest: Sequence[Finding]) -> Iterator[Line]:
@@ -77,35 +87,29 @@ def _of_widths(job: Job, peaks: Peaks, fastest: Sequence[Finding]) -> Iterator[L
         dict.fromkeys(f"{each:.3g}" for each in (axis.least_width, axis.greatest_width)) for axis in job.mesh.axes
     )
     yield "widths", "; ".join(f"{' to '.join(each)} along {name}" for name, each in zip(AXES, ranges, strict=False))
-    n = int(np.argmin(wave_steps(job, peaks, [1.0] * len(peaks), method_of(job), of_means=True)))
+    n = int(np.argmin(wave_steps(job, peaks, [1.0] * len(peaks), first_method(job), of_means=True)))
     cell = [int(axis.locate(along)[0]) for axis, along in zip(job.mesh.axes, fastest[n].point, strict=True)]
     centre = place_in_words(float(axis.position(each + 0.5)) for axis, each in zip(job.mesh.axes, cell, strict=True))
     yield "step's cell", f"the waves{job.parts[n].whose} allow the shortest step in the cell {cell}, at {centre}"
 
 
 def _of_diffusions(job: Job, peaks: Peaks, dt: float) -> Iterator[Line]:
-    method = method_of(job)
+    method = first_method(job)
     for part, joined in zip(job.parts, limits(job, peaks, [1.0] * len(peaks), method).joined, strict=False):
         if (own := method.steady_step(joined, np.inf)) < dt:
             yield "split", f"the diffusion{part.whose} would hold the step to {own:.3g}, so it is advanced apart"
 
 
-def _gains(job: Job, peaks: Peaks) -> Iterator[Line]:
-    """Of the longer steps that the job does not take."""
-    offers: dict[str, Callable[[Job], Job]] = {}
-    if job.step_rule == "points" and job.mesh.dimension > 1:
-        offers["time.step_rule = 'diagonal'"] = lambda own: replace(own, step_rule="diagonal")
-    if (field := job.field) and field.dissipation == 1:
-        offers["field.flux = 'half-upwind'"] = lambda own: replace(own, field=replace(field, dissipation=0.5))
-    now = _first_step(job, peaks)
-    gains = {words: _first_step(change(job), peaks) / now for words, change in offers.items()}
-    if len(gains) > 1:
-        gains["both"] = (
-            _first_step(functools.reduce(lambda own, change: change(own), offers.values(), job), peaks) / now
-        )
-    said = [f"{gain:.2f} times with {words}" for words, gain in gains.items()]
-    if max(gains.values(), default=1.0) > _LEAST_GAIN:
-        yield "longer steps", "; ".join(said)
+def _of_choice(job: Job, peaks: Peaks, dt: float) -> Iterator[Line]:
+    """Only a run can tell what its waves hold, so this names what it may come to."""
+    if not chooses(job):
+        return
+    text = f"{EXPLICIT[0]} at first; {EXPLICIT[1]}, or shorter steps, where time.tolerance needs that"
+    implicit = INTEGRATORS[IMPLICIT].METHOD
+    longer = _first_step(job, without_kicks(peaks), implicit).dt
+    if may_be_implicit(job) and longer > implicit.cost * dt:
+        text += f"; {IMPLICIT}, with steps {longer / dt:.3g} times as long, if the fast sources hold no energy"
+    yield "method", text
 
 
 def _fastest_rate(term: Term, rate: Rate, rates: Real, points: Sequence[np.ndarray]) -> float:
@@ -153,19 +157,19 @@ def sampled(job: Job) -> Sampled:
                 note(n, own.states[n], own.points)
         for term in (term for term in terms if seen[term.place].points[0].size):
             rates = term.survey(seen[term.place])
-            if term.rate and (method_of(job).is_explicit or not term.is_stiff):
+            if term.rate and (first_method(job).is_explicit or not term.is_stiff):
                 place = term.place, slot_of(term.rate)
                 peaks[place] = max(peaks[place], _fastest_rate(term, term.rate, rates, seen[term.place].points))
     findings = inspect(job, basis, patch, resolutions)
     findings.refuse(job)
     listed = peaks.tolist()
-    dt = _first_step(job, listed)
+    dt, limit = _first_step(job, listed, first_method(job))
     if not dt > 0:
         raise InputError(f"the step that time.cfl and the fastest waves and sources allow is 0. {OTHER_UNITS}")
     lines = [
+        *_of_choice(job, listed, dt),
         *_of_widths(job, listed, fastest),
-        *_gains(job, listed),
         *(line for term in terms for line in term.lines(dt)),
         *_of_diffusions(job, listed, dt),
     ]
-    return Sampled(dt, lines, [notice.text for notice in foresee(job, Forecast(findings, listed, dt))])
+    return Sampled(dt, limit, lines, [notice.text for notice in foresee(job, Forecast(findings, listed, dt))])

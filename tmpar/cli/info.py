@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tmpar.cli.text import aligned, cells_in_words, counted, norm_lines, printable, quoted, stretch_in_words
+from tmpar.cli.text import aligned, cells_in_words, counted, norm_lines, printable, quoted, step_lines, stretch_in_words
 from tmpar.cli.verdict import estimate_lines
 from tmpar.errors import InputError
 from tmpar.results import files
@@ -52,6 +52,7 @@ def _of_run(directory: Path) -> Iterator[tuple[str, str]]:
             yield "status", "running, or killed before it could say otherwise"
         else:
             yield "status", "{status} at t = {time:.9g}: {steps} steps, {retries} retries".format(**summary)
+        yield from step_lines(summary)
         yield "ranks", "{ranks}, for {stepping_seconds:.3g} s of stepping".format(**summary)
         yield from (("message", line.strip()) for line in summary.get("message", "").splitlines())
         yield from (("warning", line) for line in summary["warnings"])

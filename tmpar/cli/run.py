@@ -8,7 +8,7 @@ from typing import Any
 
 from tmpar.cli.estimate import print_estimate
 from tmpar.cli.jobs import JobSource, outline, table_lines
-from tmpar.cli.text import aligned, counted, norm_lines, printable, quoted
+from tmpar.cli.text import aligned, counted, norm_lines, printable, quoted, step_lines
 from tmpar.control.progress import Progress
 from tmpar.control.stopping import LAUNCHED, Deadlines
 from tmpar.decomposition.collective import is_shared, on_root
@@ -71,11 +71,12 @@ def _closing_lines(summary: dict[str, Any], directory: Path, reason: str) -> lis
     if summary["status"] == "stopped":
         return [
             f"Stopped by {reason} at t = {summary['time']:.9g}: {work}.",
+            *(f"  {line}" for line in aligned(step_lines(summary))),
             f"To continue {directory}, give the same command with --resume.",
         ]
     return [
         f"Finished at t = {summary['time']:.9g}: {work}.",
-        *(f"  {line}" for line in aligned(norm_lines(summary))),
+        *(f"  {line}" for line in aligned([*step_lines(summary), *norm_lines(summary)])),
         f"Results: {directory}",
     ]
 

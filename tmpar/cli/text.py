@@ -8,6 +8,8 @@ from typing import Any
 
 from tmpar.dg.mesh import AXES, Mesh
 
+_CHIEF = 0.05  # of the steps
+
 
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
@@ -45,3 +47,12 @@ def norm_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         for name, norms in summary.get(key, {}).items():
             values = (f"{norm} {math.nan if value is None else value:.4e}" for norm, value in norms.items())
             yield f"{label} {name}", "  ".join(values)
+
+
+def step_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """The chief methods of a run, and what has set most of its steps."""
+    for label, key in (("method", "methods"), ("step set by", "step_limits")):
+        counts = summary.get(key, {})
+        total = sum(counts.values())
+        if chief := [(name, count / total) for name, count in counts.items() if count >= _CHIEF * total]:
+            yield label, ", ".join(name + f" ({share:.0%})" * (len(chief) > 1) for name, share in chief)

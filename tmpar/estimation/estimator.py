@@ -16,12 +16,13 @@ from tmpar.job.load import draft
 from tmpar.job.model import Job
 from tmpar.language.texts import Tables
 from tmpar.loading import job_on_all
-from tmpar.monitors.split_sides import is_split_at_a_side
 from tmpar.results import files
 from tmpar.results.estimate import Estimate, fingerprint, write_estimate
 from tmpar.results.paths import without_folders
 from tmpar.results.snapshot import Snapshot, open_snapshot
+from tmpar.sides import rules_of
 from tmpar.simulation import Simulation, Watcher, simulate
+from tmpar.stepping.stepper import Stepper
 
 _LEAST_CELLS = 4  # along the longest axis, so that a quarter of them is a cell
 _FEW_CELLS = 10_000  # their memory is not worth the time of a collection
@@ -59,6 +60,12 @@ class _Unwarned(Watcher):
 
 def _first_line(error: TmparError) -> str:
     return str(error).splitlines()[0]
+
+
+def _is_split_at_a_side(stepper: Stepper) -> bool:
+    """Whether a heat flux was apart beside a given temperature. The step's error there does not fall with the cells."""
+    systems = zip(stepper.domain.job.parts, stepper.equations.operators, strict=True)
+    return any(operator.is_apart and rule.given for part, operator in systems for rule in rules_of(part).values())
 
 
 def _latest(directory: Path) -> Path:
@@ -110,7 +117,7 @@ class _Estimator:
             raise Interrupted
         self._comparison.add(job.quantities, stepper, against)
         if against == 0:
-            self._runs = self._runs._replace(is_split_at_a_side=comm.bcast(stepper and is_split_at_a_side(stepper)))
+            self._runs = self._runs._replace(is_split_at_a_side=comm.bcast(stepper and _is_split_at_a_side(stepper)))
         self._runs.steps.append(steps)
 
     def _solve_coarser(self, tables: Tables) -> Tables:

@@ -11,7 +11,8 @@ BOUNDARY_KINDS = (
 )
 SURFACES = ("held", "slip", "no_slip")  # of a body, for the fluids
 FIELD_SURFACES = {"conductor": "conductor", "open": None}  # for the field, with their rules
+AUTO = "auto"  # in place of an integrator
 INTEGRATORS = ("ssp-rk3", "ssp-rk54", "ssp-ms3", "imex")
 STEP_RULES = ("points", "means", "provable", "diagonal")
 FIELD_FLUXES = {"upwind": 1.0, "half-upwind": 0.5}  # with their shares of the upwind flux's dissipation
-PROVABLE_INTEGRATORS = ("ssp-rk3", "ssp-rk54", "ssp-ms3")  # the positivity theorems cover these
+PROVABLE_INTEGRATORS = (AUTO, "ssp-rk3", "ssp-rk54", "ssp-ms3")  # the positivity theorems cover these

@@ -129,6 +129,7 @@ class Setting:
     bodies: Bodies  # as the fluids meet them, except in a `Field`
     degree: int
     integrator: str
+    tolerance: float
     step_rule: str
     cfl: float
     fixed_step: float | None
@@ -248,13 +249,20 @@ class Field(Part):
         return 1 / math.sqrt(self.epsilon0 * self.mu0)
 
     @property
+    def _step_norm(self) -> float:
+        """Of the cells' inverse widths, which bounds the stable step. An open side has the upwind flux in any case."""
+        if self.dissipation == 1:
+            return 2.0
+        return 5.0 if all(kind in ("periodic", "conductor") for kind in self.boundaries.values()) else 2.5
+
+    @property
     def constants(self) -> tuple[float, ...]:
-        return self.light_speed, self.epsilon0, self.dissipation * self.light_speed
+        return self.light_speed, self.epsilon0, self.dissipation * self.light_speed, self._step_norm
 
     @property
     def open_constants(self) -> tuple[float, ...]:
         """Only the upwind flux lets a wave pass a side whole."""
-        return self.light_speed, self.epsilon0, self.light_speed
+        return self.light_speed, self.epsilon0, self.light_speed, self._step_norm
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -211,7 +211,7 @@ def evolved_field(
         background_charge=background,
         current=tuple(scope.formula(f"field.current.{name}", own.get("current", {}).get(name, 0)) for name in CURRENTS),
         conductivity=conductivity,
-        dissipation=FIELD_FLUXES[own.setdefault("flux", "upwind")],
+        dissipation=FIELD_FLUXES[own.setdefault("flux", "half-upwind")],
     )
 
 

@@ -20,6 +20,7 @@ _FREE_ON_RESUME = (
     "initial.from",
     "time.end",
     "time.cfl",
+    "time.tolerance",
     "time.dt",
     "time.max_dt",
     "time.step_rule",

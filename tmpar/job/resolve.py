@@ -128,12 +128,16 @@ def _setting(scope: Scope, table: dict[str, Any]) -> Setting:
     if (earliest := min(listed := _listed(scope, table), default=0)) < min(scope.start, 0):
         raise InputError(f"output.times must not be negative, or before a negative start, but has {earliest:g}.")
     every = scope.positive("output.every", output.get("every"))
+    tolerance = scope.number("time.tolerance", time["tolerance"])
+    if not 0 < tolerance < 1:
+        raise InputError(f"time.tolerance is a share, so it must lie between 0 and 1, not {tolerance:.9g}.")
     assert cfl
     return Setting(
         mesh=mesh,
         bodies=bodies_of(scope, mesh, table.get("body", {})),
         degree=scheme["degree"],
         integrator=time["integrator"],
+        tolerance=tolerance,
         step_rule=time["step_rule"],
         cfl=cfl,
         fixed_step=scope.positive("time.dt", time.get("dt")),

@@ -19,7 +19,16 @@ from tmpar.dg.mesh import AXES
 from tmpar.errors import InputError
 from tmpar.formulas.parser import suggestion
 from tmpar.job import values as kind
-from tmpar.job.keys import BOUNDARY_KINDS, DEFAULT_CFL, FIELD_FLUXES, FIELD_SURFACES, INTEGRATORS, STEP_RULES, SURFACES
+from tmpar.job.keys import (
+    AUTO,
+    BOUNDARY_KINDS,
+    DEFAULT_CFL,
+    FIELD_FLUXES,
+    FIELD_SURFACES,
+    INTEGRATORS,
+    STEP_RULES,
+    SURFACES,
+)
 from tmpar.tables.objects import is_labelled
 
 _DIAGONAL = "`p`, or else the equilibrium's"
@@ -130,7 +139,7 @@ FieldBoundary: Any = _boundary_table("FieldBoundary", FieldState, (*BOUNDARY_KIN
 Precision: Any = kind.word_kind("single", "double")
 Outside: Any = kind.word_kind("error", "nearest")
 Units: Any = kind.word_kind("SI")
-Integrator: Any = kind.word_kind(*INTEGRATORS)
+Integrator: Any = kind.word_kind(AUTO, *INTEGRATORS)
 FieldFlux: Any = kind.word_kind(*FIELD_FLUXES)
 StepRule: Any = kind.word_kind(*STEP_RULES)
 Surface: Any = kind.word_kind(*SURFACES)
@@ -204,7 +213,7 @@ class FieldTable(Table):
     mu0: kind.Number = _key("The permeability.", otherwise="1")
     units: Units = _key("Sets epsilon0 and mu0.")
     evolve: kind.Switch = _key("Solve Maxwell's equations. Without them, only the applied field acts.", True)
-    flux: FieldFlux = _key("At the faces. `half-upwind` lets ssp-rk3 take longer steps.", otherwise="`upwind`")
+    flux: FieldFlux = _key("At the faces. `upwind` damps more, and needs shorter steps.", otherwise="`half-upwind`")
     applied: FieldState = _key("A field of position and t that acts on the species, and is not evolved.")
     background_charge: kind.FormulaText = _key(
         "The density of a fixed charge that div E is meant to have.", otherwise="0"
@@ -247,7 +256,7 @@ class SchemeTable(Table):
     degree: kind.Number = _key("Polynomial degree, 0 to 3. The order is one more.", 2)
     well_balanced: kind.Switch = _key("Hold the equilibrium to rounding.", otherwise="true with an [equilibrium]")
     positivity: kind.Switch = _key("Keep rho positive and p positive definite.", True)
-    shock_limiter: kind.Switch = _key("Remove oscillations at discontinuities.", False)
+    shock_limiter: kind.Switch = _key("Remove oscillations at shocks. It leaves smooth flow alone.", True)
 
 
 class TimeTable(Table):
@@ -257,7 +266,10 @@ class TimeTable(Table):
         "The time at which the equilibrium balances W.", otherwise="the start, or as in `initial.from`"
     )
     integrator: Integrator = _key(
-        "Runge-Kutta of third or fourth order, multistep, or implicit in the stiff sources.", "ssp-rk3"
+        "The cheapest that keeps the tolerance; Runge-Kutta of third or fourth order; multistep; or implicit.", AUTO
+    )
+    tolerance: kind.Number = _key(
+        "For `auto`: the share of the energy in the waves and flows that the steps may take over the whole run.", 2e-3
     )
     cfl: kind.Number = _key(
         "CFL number. The other integrators take a multiple of ssp-rk3's step.", otherwise=f"{DEFAULT_CFL} by degree"
@@ -266,7 +278,7 @@ class TimeTable(Table):
     max_dt: kind.FormulaOrFunction = _key("The longest step. It may depend on t.")
     step_rule: StepRule = _key(
         "From the speeds at the limiter's points, those of the means, the theorems' bound, or along the diagonals.",
-        "points",
+        "diagonal",
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 _OF_JOB = {
     ("scheme",): ("degree", "well_balanced", "positivity", "shock_limiter"),
-    ("time",): ("integrator", "cfl", "dt", "max_dt", "step_rule"),
+    ("time",): ("integrator", "tolerance", "cfl", "dt", "max_dt", "step_rule"),
     ("field",): ("flux",),
     ("output", "frames"): ("precision",),
 }

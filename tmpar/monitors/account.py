@@ -1,17 +1,10 @@
-"""Adds up one system's losses over a run, from the few steps that are sampled."""
+"""Adds up what the mesh takes from one system over a run, from the few steps that are sampled."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from tmpar.preparation.findings import Finding
-
-
-class Energies(NamedTuple):
-    by_mesh: float = 0.0
-    by_step: float = 0.0
-    renewed: float = 0.0
 
 
 def _between(earlier: float, later: float) -> float:
@@ -23,23 +16,22 @@ def _between(earlier: float, later: float) -> float:
 
 @dataclass
 class Account:
-    sums: Energies = field(default_factory=Energies)  # up to the latest sample
-    latest: Energies = field(default_factory=Energies)  # in its one step
-    most_free: float = 0.0
-    is_limited: bool = False  # the shock limiter has acted on it
+    lost: float = 0.0  # up to the latest sample
+    latest: float = 0.0  # in its one step
+    shocked: float = 0.0  # the steps in which it has had a shock
     worst: Finding = field(default_factory=Finding)
 
-    def add(self, sampled: Energies, steps: int, is_first: bool) -> None:
-        self.latest = sampled if is_first else Energies(*map(_between, self.latest, sampled))
-        self.sums, self.latest = self.after(steps), sampled
+    def add(self, sampled: float, steps: int, is_first: bool) -> None:
+        self.lost += steps * (sampled if is_first else _between(self.latest, sampled))
+        self.latest = sampled
 
-    def after(self, steps: int) -> Energies:
-        """The sums, if so many more steps are like the latest."""
-        return Energies(*(own + steps * each for own, each in zip(self.sums, self.latest, strict=True)))
+    def after(self, steps: int) -> float:
+        """The loss, if so many more steps are like the latest."""
+        return self.lost + steps * self.latest
 
     def flat(self) -> list[float]:
-        return [*self.sums, *self.latest, self.most_free, float(self.is_limited), *self.worst.flat()]
+        return [self.lost, self.latest, self.shocked, *self.worst.flat()]
 
     @classmethod
     def of(cls, flat: Sequence[float]) -> "Account":
-        return cls(Energies(*flat[:3]), Energies(*flat[3:6]), flat[6], bool(flat[7]), Finding.of(flat[8:]))
+        return cls(flat[0], flat[1], flat[2], Finding.of(flat[3:]))

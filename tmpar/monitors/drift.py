@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from tmpar.domain.sums import mesh_means, mesh_worst
 from tmpar.job.model import Job, Pair
 from tmpar.monitors.monitor import CYCLE, Monitor, Notice
-from tmpar.monitors.sums import mesh_means, mesh_worst
 from tmpar.physics.encounters import coulomb_factor
 from tmpar.physics.state import State, primitive
 from tmpar.physics.tensor import dot

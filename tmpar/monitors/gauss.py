@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tmpar.domain.sums import mesh_worst
 from tmpar.job.model import Job
 from tmpar.monitors.monitor import Monitor, Notice, Scene
-from tmpar.monitors.sums import mesh_worst
 
 _MOST_ERROR = 0.15  # in any cell, as a share of the species' own charges there
 _SHEATH = 4  # cells around a body, where no mesh resolves the charge that gathers on its steps

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from tmpar.domain.sums import mesh_means, mesh_worst
 from tmpar.job.model import Job, Species
 from tmpar.kernels.block.ledger import Peak
 from tmpar.monitors.monitor import CYCLE, Monitor, Notice, Saved, Scene
-from tmpar.monitors.sums import mesh_means, mesh_worst
 from tmpar.physics.state import State, primitive
 from tmpar.physics.tensor import dot, largest
 from tmpar.preparation.findings import Finding

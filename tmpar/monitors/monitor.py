@@ -18,11 +18,6 @@ CYCLE = 16  # steps
 Json = bool | int | float | str | Sequence["Json"] | Mapping[str, "Json"] | None
 
 
-def least_energy(job: Job) -> float:
-    """The share of all energy below which a wave may be mere rounding, or a seed of noise that is bound to fade."""
-    return 1e-3 if job.noisy_states else 1e-20
-
-
 class Notice(NamedTuple):
     """A warning. Its text names the cause, the place and a remedy. A run gives each kind once."""
 
@@ -59,7 +54,6 @@ class Scene:
     given: Container[str]  # the kinds of warning so far
     # `Damping` leaves these at a finish. For each species that it judges: the mesh's mean heat, and where it is most.
     mesh_heat: dict[int, Finding] = field(default_factory=dict)
-    free_energy: float = 0.0  # of the waves and flows
 
     @functools.cached_property
     def budget(self) -> Budget:

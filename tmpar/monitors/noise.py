@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tmpar.domain.sums import mesh_means
 from tmpar.job.model import Job, Species
 from tmpar.monitors.monitor import Monitor, Notice
-from tmpar.monitors.sums import mesh_means
 
 _LEAST_NOISE = 3e-4  # of the density
 

@@ -13,8 +13,9 @@ from tmpar.dg.basis import Basis
 from tmpar.dg.mesh import place_in_words
 from tmpar.job.model import Job, Part
 from tmpar.kernels.block.layout import places_of
-from tmpar.monitors.monitor import Json, Monitor, Notice, Saved, Scene, least_energy
+from tmpar.monitors.monitor import Json, Monitor, Notice, Saved, Scene
 from tmpar.monitors.window import Schedule
+from tmpar.stepping.accuracy import least_energy
 
 _MOST_JUMP = 1 / 3  # of the signal
 _LEAST_JUMP = 0.02  # of the widest range over the mesh, among the components of its vector or tensor

@@ -11,13 +11,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tmpar.dg.mesh import Side, side_name
+from tmpar.domain.sums import mesh_means
 from tmpar.job.model import Job
-from tmpar.monitors.monitor import Monitor, Notice, Saved, Scene, least_energy
-from tmpar.monitors.sums import mesh_means
+from tmpar.monitors.monitor import Monitor, Notice, Saved, Scene
 from tmpar.monitors.window import PHASES, Window
 from tmpar.physics.maxwell import COMPONENTS, Electromagnetic
 from tmpar.physics.tensor import cross, dot
 from tmpar.sides import rules_of
+from tmpar.stepping.accuracy import least_energy
 
 _MOST_REFLECTED = 0.01  # of the energy of all the light, which is a tenth of its amplitude
 

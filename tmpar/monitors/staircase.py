@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tmpar.domain.sums import mesh_worst
 from tmpar.job.model import Job, Species
 from tmpar.monitors.monitor import Monitor, Notice
-from tmpar.monitors.sums import mesh_worst
 from tmpar.physics.sources import relaxation_rate
 from tmpar.physics.state import State, primitive
 from tmpar.physics.tensor import dot

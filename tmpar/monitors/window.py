@@ -1,6 +1,6 @@
 """Three steps in a row, from which a monitor takes differences in time; and when the costly looks are due."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from tmpar.sides import rules_of
 from tmpar.stepping.stepper import Stepper
 
 PHASES = 0, 1, 2  # of a monitor that has a `Window`
-_EARLY_CYCLES = 0, 4, 16
+_EARLY_CYCLES = 0, 4, 8, 16
 
 
 class Schedule:
@@ -23,12 +23,6 @@ class Schedule:
 
     def is_due(self, step: int) -> bool:
         return step // CYCLE in _EARLY_CYCLES or step // CYCLE % self._apart == 0
-
-
-def second_difference(times: Sequence[float], values: Sequence[np.ndarray]) -> np.ndarray:
-    """The second derivative times the square of the mean step."""
-    (t0, t1, t2), (v0, v1, v2) = times, values
-    return ((v2 - v1) / (t2 - t1) - (v1 - v0) / (t1 - t0)) * (0.5 * (t2 - t0))
 
 
 class Window:

@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import h5py
 import numpy as np
@@ -31,6 +31,7 @@ from tmpar.results.stored import (
     with_checksum,
 )
 from tmpar.stepping.integrators.integrator import Level
+from tmpar.stepping.methods import Record
 from tmpar.stepping.step_control import Clock
 from tmpar.stepping.stepper import Stepper
 from tmpar.terms import PEAK_NAMES
@@ -58,6 +59,7 @@ class _Record(TypedDict):
     peaks: list[dict[str, float]]  # for each system
     warnings: list[tuple[str, str, str]]  # the monitor, the kind and the text
     monitors: dict[str, _OfMonitor]
+    methods: NotRequired[Record]
 
 
 def block_array(domain: Domain, leading: tuple[int, ...], values: Callable[[Box], np.ndarray]) -> Distributed:
@@ -132,6 +134,7 @@ def _record(stepper: Stepper, memory: Memory) -> _Record:
     return {
         # A maximum over ranks may pick either sign of zero.
         "peaks": [{name: value + 0.0 for name, value in own.items() if math.isfinite(value)} for own in peaks],
+        "methods": stepper.methods.save(),
         "warnings": [(name, notice.kind, notice.text) for name, notice in memory.warnings],
         "monitors": {
             name: {"premise": memory.premises[name], "values": state.values} for name, state in memory.states.items()
@@ -281,5 +284,5 @@ def restore(stepper: Stepper, path: Path) -> tuple[int, Memory]:
     if checksum.total(domain) != expected:
         raise DamagedFile(f"{path} is damaged: its data does not match its checksum.")
     peaks = [[own.get(name, -math.inf) for name in PEAK_NAMES] for own in record["peaks"]]
-    stepper.restore(clock, float(saved["last_step"]), peaks, levels)
+    stepper.restore(clock, float(saved["last_step"]), peaks, levels, record.get("methods", {}))
     return int(saved["snapshot_count"]), memory

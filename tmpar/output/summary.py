@@ -26,6 +26,8 @@ class Summary(TypedDict):
     time: float
     steps: int
     retries: int
+    methods: dict[str, int]  # the steps that each has taken, most first
+    step_limits: dict[str, int]  # and that each has set
     ranks: int
     rank_grid: list[int]
     processors: list[Processor]

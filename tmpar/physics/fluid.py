@@ -1,6 +1,7 @@
 """The system of one fluid."""
 
 import functools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from tmpar.physics import flux, outflow, waves
 from tmpar.physics.hydrostatic import stretched
 from tmpar.physics.state import Primitive, State, admissible, co_moving, conserved, primitive
 from tmpar.physics.system import Maps, System, WaveRates
-from tmpar.physics.tensor import Real, Vector, dot, pairs
+from tmpar.physics.tensor import Real, Symmetric, Vector, dot, pairs
 
 
 def _of_pattern(w: Primitive) -> Real:
@@ -82,16 +83,22 @@ class Fluid(System):
         """Of the motion, of the strain, and of the pattern of the density. It is exact for none but the first."""
         pressure = (first.p.trace + second.p.trace) / (2 * self.velocities)
         slip = [b - a for a, b in zip(first.u, second.u, strict=True)]
-        strain = sum((1 + (i != j)) * (second.p[i, j] - first.p[i, j]) ** 2 for i, j in pairs(self.velocities))
+        strain = Symmetric(b - a for a, b in zip(first.p, second.p, strict=True)).squared_norm
         contrast = 2 * (second.rho - first.rho) / (second.rho + first.rho)
-        return 0.5 * (first.rho * dot(slip, slip) + strain / (3 * pressure) + _of_pattern(first) * contrast**2)
+        return 0.5 * (first.rho * dot(slip, slip) + strain / (3 * pressure) + _of_pattern(first) * contrast * contrast)
+
+    def amplitudes(self, change: State, primitives: Primitive, constants: Vector) -> list[Real]:
+        w, seen = primitives, co_moving(change, primitives.u)
+        of_motion, of_strain = np.sqrt(0.5 / w.rho), np.sqrt(2 * self.velocities / (3 * w.p.trace))
+        strain = (math.sqrt(1 + (i != j)) * of_strain * seen.e[i, j] for i, j in pairs(self.velocities))
+        return [*(of_motion * each for each in seen.m), *strain, np.sqrt(0.5 * _of_pattern(w)) / w.rho * seen.rho]
 
     def wave_rates(self, change: State, primitives: Primitive, constants: Vector) -> WaveRates:
         """HLLC damps u and the pressure's row at the speed of sound, and the density at that of the flow."""
         w, seen = primitives, co_moving(change, primitives.u)
         push, flow = [2 * each for each in seen.e.row(0)], w.u[0]
         sound = 0.5 * (dot(seen.m, seen.m) / w.rho + dot(push, push) / (3 * w.p[0, 0]))
-        pattern = 0.5 * _of_pattern(w) * (seen.rho / w.rho) ** 2
+        pattern = 0.5 * _of_pattern(w) * (seen.rho / w.rho) * (seen.rho / w.rho)
         loss = np.maximum(waves.sound_speed(w), abs(flow)) * sound + abs(flow) * pattern
         return WaveRates(loss, dot(seen.m, push) / w.rho + flow * (sound + pattern))
 

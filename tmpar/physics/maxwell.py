@@ -7,6 +7,7 @@ Gauss's law has no such potential: it would be unstable where the Debye length i
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -54,7 +55,7 @@ class Electromagnetic(Linear):
 
 @dataclass(frozen=True)
 class Maxwell(System):
-    """Its constants are the speed of light, epsilon0, and the speed in the flux's dissipation."""
+    """Its constants are the speed of light, epsilon0, the speed in the flux's dissipation, and the step's norm."""
 
     is_linear = True
     is_bounded = False
@@ -90,16 +91,23 @@ class Maxwell(System):
         return constants[0]
 
     def diagonal_rate(self, primitives: Electromagnetic, per_widths: Vector, constants: Vector) -> Real:
-        return constants[0] * np.sqrt(dot(per_widths, per_widths))
+        light_speed, _, _, norm = constants
+        largest = functools.reduce(np.maximum, per_widths)
+        return light_speed * largest * sum((each / largest) ** norm for each in per_widths) ** (1 / norm)
 
     def energy_between(self, first: Electromagnetic, second: Electromagnetic, constants: Vector) -> Real:
-        light_speed, epsilon0, _ = constants
+        light_speed, epsilon0 = constants[0], constants[1]
         return epsilon0 * _energy(second - first, light_speed)
 
+    def amplitudes(self, change: Electromagnetic, primitives: Electromagnetic, constants: Vector) -> list[Real]:
+        light_speed, epsilon0 = constants[0], constants[1]
+        scaled = *change.e, *(light_speed * each for each in change.b), change.psi
+        return [np.sqrt(0.5 * epsilon0) * each for each in scaled]
+
     def wave_rates(self, change: Electromagnetic, primitives: Electromagnetic, constants: Vector) -> WaveRates:
-        light_speed, epsilon0, dissipation = constants
+        light_speed, epsilon0, dissipation = (constants[n] for n in range(3))
         loss = dissipation * _energy(_travelling(change), light_speed)
-        return WaveRates(epsilon0 * loss, epsilon0 * light_speed**2 * cross(change.e, change.b)[0])
+        return WaveRates(epsilon0 * loss, epsilon0 * light_speed * light_speed * cross(change.e, change.b)[0])
 
     def is_slight(self, change: Electromagnetic, end: Electromagnetic, middle: Electromagnetic) -> Real:
         """For each component by itself."""
@@ -123,7 +131,7 @@ def flux(field: Electromagnetic, light_speed: Real, axis: int = 0) -> Electromag
 
 def _energy(field: Electromagnetic, light_speed: Real) -> Real:
     """Over epsilon0."""
-    return 0.5 * (dot(field.e, field.e) + light_speed**2 * dot(field.b, field.b) + field.psi**2)
+    return 0.5 * (dot(field.e, field.e) + light_speed * light_speed * dot(field.b, field.b) + field.psi * field.psi)
 
 
 def _travelling(field: Electromagnetic) -> Electromagnetic:

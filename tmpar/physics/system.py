@@ -113,6 +113,13 @@ class System(ABC):
         """The energy density of a wave that turns the `first` primitives into the `second`."""
 
     @abstractmethod
+    def amplitudes(self, change: Unknowns, primitives: Unknowns, constants: Vector) -> list[Real]:
+        """Linear in a small `change` of the unknowns. Their squares add up to its `energy_between`.
+
+        Those of a fluid's motion, or of a field's E, come first.
+        """
+
+    @abstractmethod
     def wave_rates(self, change: Unknowns, primitives: Unknowns, constants: Vector) -> WaveRates:
         """Of a `change` of the unknowns, about a state that has these primitives."""
 

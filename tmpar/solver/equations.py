@@ -9,7 +9,7 @@ from tmpar.sides.rule import ONE_STAGE, Stages
 from tmpar.solver.limiters import LostCell
 from tmpar.solver.operator import Operator
 from tmpar.solver.terms import Commons
-from tmpar.terms.term import Fallible, Interval
+from tmpar.terms.term import Fallible
 
 
 class Equations:
@@ -25,6 +25,7 @@ class Equations:
             self.operators.append(Operator(commons, part, rest))
         self.stretches = [operator.stretch.score for operator in self.operators]
         self.moving_sides = [operator.sides for operator in self.operators if operator.sides.moving]
+        self.shocks = {n: operator.shocks for n, operator in enumerate(self.operators) if operator.shocks}
         self._chosen: set[bool] = set()
         self.choose(explicit)
 
@@ -52,7 +53,7 @@ class Equations:
         for operator, is_apart in zip(self.operators, by_system, strict=True):
             operator.set_apart(is_apart)
         self.has_apart = any(by_system)
-        self.splits = any(operator.splits for operator in self.operators)
+        self.split_terms = [operator.split_terms for operator in self.operators]  # the stages leave these out
         self._before_stage = [duty for operator in self.operators for duty in operator.before_stage]
 
     def _begin_stage(self, cells: Solution, time: float) -> None:
@@ -76,6 +77,9 @@ class Equations:
             operator.stage(
                 which, time, Fields(cells[n], base[n], out[n], cells[-1], cells.systems.fluids), weight, dt, last
             )
+        for n, shocks in self.shocks.items():  # after all species, as the charged ones share a pressure
+            if shocks.is_armed:
+                shocks.apply(out, weight * dt, last and not self.split_terms[n])
 
     def set_worth(self, worth: float) -> None:
         """Until further notice: the share of what the limiters change that reaches the step's result."""
@@ -98,18 +102,20 @@ class Equations:
         for duty in self._after_step:
             duty(cells, time)
 
-    def limit(self, cells: Solution, measure: bool, fluids_only: bool = False) -> None:
-        """A field is only checked for what is not finite, which a later stage would still show."""
+    def limit(self, cells: Solution, dt: float, measure: bool, fluids_only: bool = False) -> None:
+        """After a stage of the length `dt`. A field is only checked for what is not finite, which would show later."""
         for operator, own in zip(self.operators, cells.systems.fluids if fluids_only else cells, strict=False):
-            operator.limit(own, measure)
+            measures = measure and not operator.is_apart  # or else the diffusion does, which follows
+            if shocks := operator.armed:
+                shocks.apply(cells, dt, measures)
+            else:
+                operator.guard.apply(own, measures)
 
-    def advance_split(self, cells: Solution, out: Solution, interval: Interval, is_last: bool) -> None:
-        """The split terms alone. `out` may be `cells`."""
-        for operator, old, new in zip(self.operators, cells, out, strict=True):
-            if operator.splits:
-                operator.advance_split(old, new, interval, is_last)
-            elif new is not old:
-                new[...] = old
+    def read_gates(self, cells: Solution) -> None:
+        """Of the shock limiters that are not armed."""
+        for shocks in self.shocks.values():
+            if not shocks.is_armed:
+                shocks.read_gate(cells)
 
     def provable_rate(self) -> float:
         """The largest that this rank has noted."""

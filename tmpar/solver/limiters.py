@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tmpar.domain.domain import Domain
-from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Part
 from tmpar.kernels.block.layout import allocate
 from tmpar.kernels.block.ledger import new_ledger
@@ -13,7 +12,6 @@ from tmpar.kernels.block.marks import new_marks
 from tmpar.kernels.limiters.cell_average import limiter_point_count
 from tmpar.kernels.limiters.positivity import limit_suspects
 from tmpar.kernels.limiters.screen import screen_block
-from tmpar.kernels.limiters.shock import ShockVariant, Surroundings, limit_shocks, store_means
 from tmpar.simd.processor import WIDTH
 from tmpar.terms import PEAK_NAMES
 
@@ -97,24 +95,3 @@ class Positivity(Guard):
     def _mend(self, field: np.ndarray, suspects: int, measure: bool, always: bool) -> tuple[int, int] | None:
         place = self._limit(self.ledger, field, self._points, suspects, self._is_on or always, measure, self.worth)
         return (place, int(self.ledger.unsure.argmax())) if place >= 0 else None
-
-
-class ShockLimiter:
-    def __init__(
-        self, domain: Domain, species: Part, guard: Guard, example: np.ndarray, rest: np.ndarray | None
-    ) -> None:
-        mesh, self._guard, self._means = domain.job.mesh, guard, ShellExchange(domain, species.system.size)
-        longest = max(high - low for low, high in mesh.bounds)
-        least = tuple(axis.mean_width / longest for axis in mesh.axes)
-        self._around = Surroundings(
-            self._means.shell, example if rest is None else rest, least, domain.geometry.covered
-        )
-        variant = ShockVariant(domain.basis, species.system, rest is not None)
-        self._store_means = domain.kernel(store_means, variant, self._around, example)
-        self._limit = domain.kernel(limit_shocks, variant, self._around, guard.ledger, example, True)
-
-    def apply(self, field: np.ndarray, measure: bool) -> None:
-        """Collective. The positivity limiter follows."""
-        self._store_means(self._around, field)
-        self._means.exchange()
-        self._guard.visit(field, self._limit(self._around, self._guard.ledger, field, measure), measure)

@@ -1,5 +1,6 @@
 """One system's discrete right-hand side L(U) across ranks: halo of traces, stage kernel, limiters."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,11 +26,15 @@ from tmpar.sides import rules_of
 from tmpar.sides.rule import Stages
 from tmpar.sides.speeds import Speeds
 from tmpar.solver.boundaries import Boundaries
-from tmpar.solver.limiters import Guard, Positivity, ShockLimiter
+from tmpar.solver.limiters import Guard, Positivity
+from tmpar.solver.shocks import ShockLimiter
 from tmpar.solver.solid import new_solid, wall_ghosts
 from tmpar.solver.terms import Active, Commons, Terms
 from tmpar.terms import PEAK_NAMES
 from tmpar.terms.term import Interval
+
+# Takes the cells, the field for the result, an interval, and whether to measure. The positivity limiter is part of it.
+SplitTerm = Callable[[np.ndarray, np.ndarray, Interval, bool], None]
 
 _RATE_ALONE = Stage(rate_alone=True, weight=1.0, dt=1.0, screen=False, measure=False, drain=True)
 _STEADY_RATE = _RATE_ALONE._replace(is_driven=False)
@@ -89,9 +94,7 @@ class Operator:
             self._store_stretches(balance)
         held = equilibrium if part.is_held else None
         self._terms = Terms(commons, part, self.guard.ledger, balance, held, self.sides.rules)
-        self._shocks: ShockLimiter | None = None
-        if part.shock_limiter and part.degree > 0:
-            self._shocks = ShockLimiter(domain, part, self.guard, example, held)
+        self.shocks = ShockLimiter(commons, part, self.guard, held) if part.shock_limiter and part.degree else None
 
     def limit_equilibrium(self, field: np.ndarray) -> None:
         """Just after its projection."""
@@ -186,8 +189,16 @@ class Operator:
         self.is_apart, duties, diffusing = is_apart, self.terms.duties, self.terms.diffusing
         staged = [each for each in duties if not (is_apart and each in diffusing)]
         self.before_stage = [each.before_stage for each in staged if each.before_stage]
-        self._split_terms = [each.advance for each in duties if each.advance and (is_apart or each not in diffusing)]
-        self.splits = bool(self._split_terms)
+        self.split_terms: list[SplitTerm] = [
+            functools.partial(self._advance_split, each.advance)
+            for each in duties
+            if each.advance and (is_apart or each not in diffusing)
+        ]
+
+    def _advance_split(
+        self, advance: Callable[..., int], cells: np.ndarray, out: np.ndarray, interval: Interval, measure: bool
+    ) -> None:
+        self.guard.visit(out, advance(cells, out, interval, measure), measure)
 
     def store_steady_rate(self, rest: Solution) -> None:
         """Once for each choice. The sides have the equilibrium meanwhile, so that what drives them is not cancelled.
@@ -214,30 +225,18 @@ class Operator:
         self._halo.finish()
         return self._sweep(operands, ledger, stage, fields, late, suspects) if late else suspects
 
+    @property
+    def armed(self) -> ShockLimiter | None:
+        return self.shocks if self.shocks and self.shocks.is_armed else None
+
     def stage(self, which: int, time: float, fields: Fields, weight: float, dt: float, last: bool) -> None:
-        """out = limit((1 - weight) base + weight (cells + dt L(cells))). The `last` stage also measures."""
-        measure = last and not self.splits  # or else the split terms do, which follow
-        stage = Stage(rate_alone=False, weight=weight, dt=dt, screen=self._shocks is None, measure=measure, drain=last)
+        """out = limit((1 - weight) base + weight (cells + dt L(cells))), unless the shock limiter is to follow."""
+        screen, measure = not self.armed, last and not self.split_terms
+        stage = Stage(rate_alone=False, weight=weight, dt=dt, screen=screen, measure=measure, drain=last)
         suspects = self._evaluate(self.sides, which, time, stage, fields)
-        if self._shocks:
-            self._shocks.apply(fields.out, measure)
-        else:
+        if screen:
             self.guard.visit(fields.out, suspects, measure)
 
     def rate(self, which: int, time: float, fields: Fields) -> None:
         """out = L(cells)."""
         self._evaluate(self.sides, which, time, _RATE_ALONE, fields)
-
-    def advance_split(self, cells: np.ndarray, out: np.ndarray, interval: Interval, is_last: bool) -> None:
-        """Advance the split terms alone, each followed by the positivity limiter. Only if it `splits`.
-
-        The `last` part of a step measures, and takes them in the reverse order, so that the step is symmetric.
-        """
-        for n, advance in enumerate(self._split_terms[::-1] if is_last else self._split_terms, 1):
-            measures = is_last and n == len(self._split_terms)
-            self.guard.visit(out, advance(cells, out, interval, measures), measures)
-            cells = out
-
-    def limit(self, field: np.ndarray, measure: bool) -> None:
-        """As after a stage, the measuring is left to a diffusion that follows."""
-        (self._shocks or self.guard).apply(field, measure and not self.is_apart)

@@ -1,5 +1,6 @@
 """Gives one system's terms their arrays, and installs each when it is first needed."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from tmpar.dg.mesh import Side
 from tmpar.domain.domain import Domain, Solution
 from tmpar.domain.drive import Drive, Drives
+from tmpar.domain.shell import ShellExchange
 from tmpar.job.model import Part
 from tmpar.kernels.block.layout import allocate, new_field
 from tmpar.kernels.block.ledger import Ledger
@@ -36,6 +38,7 @@ class Commons:
         self.domain, self.example, self.drives = domain, example, Drives(domain)
         self.shared: defaultdict[type[Term], dict[str, np.ndarray]] = defaultdict(dict)
         self.excused = new_marks(domain.patch, excused_cells(domain))
+        self.shell = functools.cache(functools.partial(ShellExchange, domain))  # scratch, by its number of slots
 
 
 class Terms:

@@ -10,7 +10,6 @@ from tmpar.job.model import Part
 from tmpar.physics.state import State, describe, primitive
 from tmpar.physics.waves import fastest_wave
 from tmpar.solver.limiters import LostCell
-from tmpar.stepping.integrators import FOR_FAST_SOURCES, method_of
 from tmpar.stepping.step_control import Clock
 
 
@@ -40,7 +39,7 @@ def retries_spent(domain: Domain, own: LostCell | None, clock: Clock, dt: float,
     elif job.fixed_step:
         advice = "Try a smaller time.dt, or leave the step to the CFL number."
     else:
-        advice = "Try a smaller time.cfl, a finer mesh or scheme.shock_limiter = true, and check for a cooling source."
+        advice = "Try a smaller time.cfl or a finer mesh, and check for a cooling source."
     return (
         f"the run cannot go on at t = {clock.time:.9g}, step {clock.step}: after {retries} retries, down to a step of "
         f"{dt:.3g}, the new state is still {'not admissible' if finite else 'not finite'}.\n  The {cell}.\n  {advice}"
@@ -65,13 +64,10 @@ def collapse(domain: Domain, state: Solution, clock: Clock, dt: float) -> str:
         if cells
         else ""
     )
-    stiff = ""
-    if job.model.is_plasma and method_of(job).is_explicit:
-        stiff = f" For fast sources, set time.integrator = '{FOR_FAST_SOURCES}'."
     return (
         f"the run cannot go on at t = {clock.time:.9g}, step {clock.step}: the step has collapsed to {dt:.3g}, too "
         f"short to ever reach time.end = {job.end:g}.\n  {where}Check the units of time.end and time.dt, and whether "
-        f"the potential or a boundary state blows up at this time.{stiff}"
+        f"the potential or a boundary state blows up at this time."
     )
 
 

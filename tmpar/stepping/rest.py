@@ -8,7 +8,7 @@ from tmpar.formulas.external import externals
 from tmpar.job.model import Job
 from tmpar.solver.equations import Equations
 from tmpar.stepping.initial import project_equilibrium
-from tmpar.stepping.integrators import method_of
+from tmpar.stepping.integrators import first_method
 
 _MOST_CELLS_KEPT = 2**14  # below this, the memory is not worth the time
 
@@ -21,7 +21,7 @@ def is_kept(job: Job, grid: RankGrid) -> bool:
     part = job.parts[0]
     if job.model.is_plasma or not part.equilibrium or job.mesh.dimension < 3:
         return True
-    is_read = part.shock_limiter or part.steady or not method_of(job).is_explicit
+    is_read = part.shock_limiter or part.steady or not first_method(job).is_explicit
     return bool(
         is_read or externals([*part.equilibrium.formulas]) or math.prod(map(len, grid.spans(0))) <= _MOST_CELLS_KEPT
     )

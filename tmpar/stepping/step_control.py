@@ -9,7 +9,7 @@ from tmpar.job.keys import DEFAULT_CFL
 from tmpar.job.model import Job, Setting
 from tmpar.kernels.block.ledger import MEAN_SPEEDS, POINT_SPEEDS, Peak
 from tmpar.stepping.integrators.integrator import Method
-from tmpar.terms import rate_slots
+from tmpar.terms import TERMS, rate_slots, slot_of
 from tmpar.terms.term import Effect
 
 Peaks = Sequence[Sequence[float]]  # for each system, over all ranks, in the order of `terms.PEAK_NAMES`
@@ -26,12 +26,14 @@ _OSCILLATIONS = _slots(Effect.OSCILLATION)
 _DIFFUSIONS = rate_slots(Effect.DIFFUSION, is_stiff=False)
 _KICKS = rate_slots(Effect.DRAIN, is_stiff=True)  # an implicit method notes there what those terms have done
 _DRAINS = rate_slots(Effect.DRAIN, is_stiff=False) + _KICKS
+_CAUSES = {slot_of(kind.rate): kind.rate.cause for kind in TERMS if kind.rate}
 _DIAGONAL = int(Peak.DIAGONAL_RATE)
 _MOST_POINT_PENALTY = 100  # the points' speeds shorten the means' step by at most this factor
 _DRAIN_SHARE = 0.5  # of the step at which the sources alone would empty a cell's pressure
 _LEAST_JOINED = 0.5  # of the step without it: a diffusion that would leave less is advanced apart
 MOST_APART = 4000  # of its own steps in one
 STABLE_TURN = 1.7  # the most that SSP-RK3 can take of dt times `fastest_source`
+_MOSTLY_WAVES = 0.6  # of their own step
 _EVENED_STEPS = 3
 _ROUNDING = 1e-9  # a step may be this much too long, to spare a sliver of a step after it
 
@@ -140,6 +142,23 @@ def limits(job: Job, peaks: Peaks, stretches: Sequence[float], method: Method) -
     return Limits(waves, stable, euler, joined)
 
 
+def cause_of(job: Job, peaks: Peaks, stretches: Sequence[float], method: Method, found: Limits) -> str:
+    """What does most to shorten the step that these limits give."""
+    if found.euler / method.euler_steps < method.wave_share * found.stable:
+        return _CAUSES[max((own[slot], slot) for own in peaks for slot in _DRAINS)[1]]
+    if found.stable > _MOSTLY_WAVES * found.waves:
+        if len(peaks) == 1:
+            return "light" if job.field else "waves"
+        steps = wave_steps(job, peaks, stretches, method, job.step_rule == "means")
+        part = job.parts[steps.index(found.waves)]
+        return "light" if part is job.field else f"waves{part.whose}"
+    slots = _DECAYS[method.is_explicit] + _OSCILLATIONS[method.is_explicit]
+    rates = [(own[slot], slot) for own in peaks for slot in slots]
+    for own, joined in zip(peaks, found.joined, strict=False):  # a diffusion that is apart has far less of a say
+        rates += [(own[slot] / (1 if joined == math.inf else MOST_APART), slot) for slot in _DIFFUSIONS]
+    return _CAUSES[max(rates)[1]]
+
+
 def _largest(peaks: Peaks, slots: Sequence[int]) -> float:
     """0 if none was noted."""
     largest = 0.0
@@ -166,6 +185,11 @@ def fastest_diffusion(peaks: Peaks) -> float:
 def fastest_kick(peaks: Peaks) -> float:
     """After an implicit step: how fast the stiff terms have changed a velocity, in thermal speeds."""
     return _largest(peaks, _KICKS)
+
+
+def without_kicks(peaks: Peaks) -> Peaks:
+    """An explicit step's, as they are for an implicit one, until that has noted its own."""
+    return [[-math.inf if slot in _KICKS else value for slot, value in enumerate(own)] for own in peaks]
 
 
 def fitted(dt: float, remaining: float, even_out: bool) -> float:

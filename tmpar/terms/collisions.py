@@ -143,7 +143,7 @@ def _coefficient(job: Job, pair: Pair, states: Sequence[Primitive]) -> Real:
 
 
 class Collisions(Term[Species]):
-    rate = Rate("collision_rate", Effect.DECAY, "collisions between species set", inputs="[collisions] and rho")
+    rate = Rate("collision_rate", Effect.DECAY, "collisions", inputs="[collisions] and rho")
     source: CollisionsSource = CollisionsSource(first_variable=1)
     keeps_energy = True
 

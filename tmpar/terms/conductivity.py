@@ -33,7 +33,7 @@ class OhmSource(LocalSource):
 
 
 class Conductivity(LocalTerm[Field]):
-    rate = Rate("conductivity_rate", Effect.DECAY, inputs="field.conductivity and field.epsilon0")
+    rate = Rate("conductivity_rate", Effect.DECAY, "conductivity", inputs="field.conductivity and field.epsilon0")
     is_stiff = True
     source = OhmSource()
 

@@ -63,7 +63,7 @@ def note_frequency(mixture: Mixture, geometry: Geometry, stores: Stores, cells: 
 
 
 class Frequency(Term[Part]):
-    rate = Rate("frequency", Effect.OSCILLATION, inputs="charge, mass, rho and field")
+    rate = Rate("frequency", Effect.OSCILLATION, "plasma oscillations", inputs="charge, mass, rho and field")
     is_stiff = True
     keeps_energy = True
 

@@ -62,7 +62,7 @@ def _rates(layer: Layer, mesh: Mesh, cells: np.ndarray) -> np.ndarray:
 
 
 class Layers(Term[Part]):
-    rate = Rate("layer_rate", Effect.DECAY, inputs="[layers]")
+    rate = Rate("layer_rate", Effect.DECAY, "layers", inputs="[layers]")
     source = LayerSource()
     slots = 1
 

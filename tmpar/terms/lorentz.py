@@ -55,7 +55,7 @@ class LorentzSource(Source):
 
 
 class Lorentz(Term[Species]):
-    rate: ClassVar[Rate] = Rate("lorentz_rate", Effect.DRAIN, inputs="charge, mass and field")
+    rate: ClassVar[Rate] = Rate("lorentz_rate", Effect.DRAIN, "Lorentz force", inputs="charge, mass and field")
     is_stiff = True
 
     @classmethod

@@ -104,7 +104,7 @@ def _read(site: Site, slots: range) -> list[Real]:
 
 
 class Potential(Term[Species]):
-    rate = Rate("drain_rate", Effect.DRAIN, inputs="potential.W and absorption")
+    rate = Rate("drain_rate", Effect.DRAIN, "potential", inputs="potential.W and absorption")
     source: PotentialSource | None
 
     @classmethod

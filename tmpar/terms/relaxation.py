@@ -58,7 +58,7 @@ def collide(element: Element, ledger: Ledger, cells: np.ndarray, out: np.ndarray
 
 
 class Relaxation(Term[Species]):
-    rate = Rate("relaxation_rate", Effect.DECAY, inputs="k0 and relaxation_time")
+    rate = Rate("relaxation_rate", Effect.DECAY, "relaxation", inputs="k0 and relaxation_time")
     is_stiff = True
     keeps_energy = True
 

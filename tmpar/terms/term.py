@@ -35,7 +35,7 @@ class Effect(enum.Enum):
 class Rate(NamedTuple):
     name: str  # in restart points, so it must never change
     effect: Effect
-    cause: str = ""  # the words before "the step", if a run and --check are to say when it sets that
+    cause: str  # what a run and --check call it, where it sets the step
     inputs: str = ""  # the keys that it comes from, for a message
 
 

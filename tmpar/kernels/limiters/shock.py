@@ -1,65 +1,37 @@
-"""The shock limiter: finds troubled cells and gives them minmod slopes in the characteristic variables.
+"""The shock limiter: moves the troubled cells that its gate lets through towards characteristic minmod slopes.
 
 It works on U minus the equilibrium, and reads only the neighbours' means. Limiting never changes a mean, so cells can
 be limited in place and in any order.
 """
 
 import functools
-import itertools
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from tmpar.dg.basis import legendre, total
-from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.geometry import Extent
 from tmpar.kernels.block.ledger import Ledger, Tally, add_tally
-from tmpar.kernels.block.marks import unless_marked
-from tmpar.kernels.block.shell import Shell
+from tmpar.kernels.limiters.gate import (
+    ShellBatch,
+    ShockVariant,
+    Surroundings,
+    departures,
+    equilibrium_modes,
+    mean_steps,
+)
 from tmpar.kernels.limiters.screen import screen
 from tmpar.physics.state import Primitive, State, choose, co_moving, primitive
 from tmpar.physics.tensor import Real, Vector, dot
 from tmpar.physics.waves import Characteristics
-from tmpar.simd.memory import Array, Index, Records
+from tmpar.simd.memory import Records
 from tmpar.simd.tracing import traced, when
 
 _SHARE_OF_VARIATION = 0.25  # a polynomial that misses its neighbours by less than this share is smooth
 _COLD = 0.005  # rho du^2 over trace p. Below it, the motion between two cells cannot pass for a jump of p.
 _SHOCK_PUSH = 2.0  # the least dp over rho du^2 of any shock
 _GENTLE = 0.5  # a relative change of the density between two cells
-
-
-@dataclass(frozen=True)
-class ShockVariant(Element):
-    balanced: bool
-
-
-class Surroundings(NamedTuple):
-    means: Shell  # their departures from the equilibrium
-    equilibrium: Array
-    least: Vector  # for each axis, the least relative mismatch that counts: the mean width over the longest side
-    covered: Array | None  # marks the bodies' cells, which count as lying beyond a boundary
-
-
-class ShellBatch(NamedTuple):
-    row: Index
-    batch: Index
-    means_row: Index
-
-
-def _equilibrium(variant: ShockVariant, around: Surroundings, at: ShellBatch) -> list[State]:
-    if not variant.balanced:
-        return [variant.system.zero] * len(variant.basis.modes)
-    return variant.modes(around.equilibrium[at.row, at.batch].deferred())
-
-
-def _steps(variant: ShockVariant, around: Surroundings, at: ShellBatch, axis: int) -> list[State]:
-    """The change of the mean from the cell below, and to the cell above."""
-    below, here, above = map(State.of, around.means.around(at.means_row, at.batch, axis, variant.system.size))
-    return [here - below, above - here]
 
 
 def _reach(degree: int, ratio: Real) -> Real:
@@ -120,47 +92,49 @@ def _limited_slope(w: Primitive, changes: Sequence[State]) -> State:
     return fields.join([_minmod(*wave) for wave in zip(*map(fields.split, changes), strict=True)])
 
 
-@traced
-def store_mean(variant: ShockVariant, around: Surroundings, cells: Records, at: ShellBatch) -> None:
-    departure = variant.mean(cells[at.row, at.batch]) - _equilibrium(variant, around, at)[0]
-    shown = unless_marked(around.covered, (at.row, at.batch), departure, itertools.repeat(np.nan))
-    around.means.own(at.means_row, at.batch).write(0, shown)
-
-
-@traced
-def limit_batch(variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: Records, at: ShellBatch) -> None:
-    basis, cell = variant.basis, cells[at.row, at.batch]
-    modes, rest = variant.modes(cell.deferred()), _equilibrium(variant, around, at)
-    w, departure = primitive(modes[0]), [state - at_rest for state, at_rest in zip(modes, rest, strict=True)]
-    steps = [_steps(variant, around, at, axis) for axis in basis.axes]
-    along = [[departure[m] for m in basis.strands(axis)[0][1:]] for axis in basis.axes]
-    by_axis = map(
-        functools.partial(_is_troubled, w), along, steps, ledger.geometry.extents(at.row, at.batch), around.least
-    )
-    troubled = functools.reduce(operator.or_, by_axis) & ledger.geometry.counts(at.row, at.batch)
+def _limit(
+    variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: Records, at: ShellBatch, least: Vector, dt: Real
+) -> None:
+    basis, cell, rate = variant.basis, cells[at.row, at.batch], around.rates[at.row, at.batch][0]
+    modes, along = variant.modes(cell.deferred()), [each[1:] for each in departures(variant, around, cells, at)]
+    w, steps = primitive(modes[0]), [mean_steps(variant, around, at, axis) for axis in basis.axes]
+    by_axis = map(functools.partial(_is_troubled, w), along, steps, ledger.geometry.extents(at.row, at.batch), least)
+    troubled = functools.reduce(operator.or_, by_axis) & (rate > 0.0)
     with when(troubled):
         troubled &= ~_is_coasting(w, steps)
         changes = [[change.facing(axis) for change in (along[axis][0], *steps[axis])] for axis in basis.axes]
-        limited = list(rest)
+        limited, kept = equilibrium_modes(variant, around, at), np.exp(-rate * dt)
         for axis, slope in enumerate(variant.each(_limited_slope, map(w.facing, basis.axes), changes)):
             limited[basis.mode(axis, 1)] += slope.facing(axis)
         for m in range(1, len(modes)):
-            cell.write(variant.slot(m, 0), choose(troubled, limited[m], modes[m]))
+            cell.write(variant.slot(m, 0), choose(troubled, limited[m] + kept * (modes[m] - limited[m]), modes[m]))
         add_tally(ledger, Tally.TROUBLED, troubled, 1.0)
 
 
-def store_means(variant: ShockVariant, around: Surroundings, cells: np.ndarray) -> None:
-    """Kernel: fill the inside of `around.means`."""
-    for row in range(cells.shape[0]):
-        for batch in range(cells.shape[1]):
-            store_mean(variant, around, cells, ShellBatch(row, batch, around.means.rows[row]))
+@traced
+def limit_batch(
+    variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: Records, at: ShellBatch, least: Vector, dt: Real
+) -> None:
+    with when(around.rates[at.row, at.batch][0] > 0.0):
+        _limit(variant, around, ledger, cells, at, least, dt)
 
 
-def limit_shocks(variant: ShockVariant, around: Surroundings, ledger: Ledger, cells: np.ndarray, measure: bool) -> int:
-    """Kernel: limit and screen a whole block. Returns the number of suspect batches."""
+def limit_shocks(
+    variant: ShockVariant,
+    around: Surroundings,
+    ledger: Ledger,
+    cells: np.ndarray,
+    least: Vector,
+    dt: float,
+    measure: bool,
+) -> int:
+    """Kernel: limit a whole block for the time `dt`, and screen it. Returns the number of suspect batches.
+
+    `least` has, for each axis, the least relative mismatch that counts: the mean width over the longest side.
+    """
     suspects = 0
     for row in range(cells.shape[0]):
         for batch in range(cells.shape[1]):
-            limit_batch(variant, around, ledger, cells, ShellBatch(row, batch, around.means.rows[row]))
+            limit_batch(variant, around, ledger, cells, ShellBatch(row, batch, around.shown.rows[row]), least, dt)
             suspects = screen(variant, ledger, cells, row, batch, measure, suspects)
     return suspects

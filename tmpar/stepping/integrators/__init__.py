@@ -1,5 +1,6 @@
 """The integrators, one kind to a file. `integrator.py` says what an integrator is."""
 
+from tmpar.job.keys import AUTO
 from tmpar.job.model import Setting
 from tmpar.stepping.integrators import imex, multistep, runge_kutta
 from tmpar.stepping.integrators.integrator import Integrator, Method
@@ -10,8 +11,13 @@ INTEGRATORS: dict[str, type[Integrator]] = {  # by their word in a job
     "ssp-ms3": multistep.Multistep,
     "imex": imex.Imex,
 }
-FOR_FAST_SOURCES = "imex"  # the one that advice names
+EXPLICIT = "ssp-rk3", "ssp-rk54"  # `auto` chooses among these and the next, and begins with the first
+IMPLICIT = "imex"
 
 
-def method_of(job: Setting) -> Method:
-    return INTEGRATORS[job.integrator].METHOD
+def first_word(job: Setting) -> str:
+    return EXPLICIT[0] if job.integrator == AUTO else job.integrator
+
+
+def first_method(job: Setting) -> Method:
+    return INTEGRATORS[first_word(job)].METHOD

@@ -21,7 +21,7 @@ from mpi4py import MPI
 
 from tmpar.domain.domain import Solution
 from tmpar.domain.drive import Drive
-from tmpar.errors import InputError
+from tmpar.job.model import Job
 from tmpar.kernels.block.element import Element
 from tmpar.kernels.block.layout import allocate
 from tmpar.kernels.block.ledger import Ledger, raise_peak
@@ -35,16 +35,15 @@ from tmpar.preparation.sampling import Sampler
 from tmpar.sides.rule import Stages
 from tmpar.simd.memory import Index, Records
 from tmpar.simd.tracing import traced
-from tmpar.solver.equations import Equations
-from tmpar.stepping.integrators.integrator import Integrator, Level, Method
-from tmpar.stepping.integrators.runge_kutta import runge_kutta
+from tmpar.stepping.integrators import splitting
+from tmpar.stepping.integrators.integrator import Integrator, Law, Level, Method
+from tmpar.stepping.integrators.workspace import Workspace
 from tmpar.terms import slot_of, terms_of
 from tmpar.terms.conductivity import Conductivity
 from tmpar.terms.current import Current
 from tmpar.terms.frequency import Frequency
 from tmpar.terms.lorentz import Lorentz
 from tmpar.terms.relaxation import Relaxation
-from tmpar.terms.term import Interval
 
 _A = (  # of T(U(0)) ... T(U(3))
     (1 / 2, 0, 0, 0),
@@ -60,6 +59,7 @@ _B = (  # of S(U(1)) ... S(U(4))
 )
 _STAGE_COUNT = len(_B)
 _STAGES = Stages(shares=(0.0, 1 / 2, 2 / 3, 1 / 2), lags=(0.0, -1 / 2, -7 / 9, -5 / 6))
+_INNER = 2  # the stage that the trail notes, which lies halfway
 _SOLVED = Lorentz, Current, Conductivity, Frequency, Relaxation  # the terms that `stiff.py` knows
 _KICK = slot_of(Lorentz.rate)
 
@@ -100,20 +100,23 @@ class Imex(Integrator):
         spare_copies=0,
         stored_copies=1.4,  # one, or two if the limiters have acted
         wave_share=0.7,
-        damping=0.07,  # between its implicit part's 0.04 and its explicit part's 0.13
-        cost=2.35,  # on the high side, so that the advice to take it promises no more than it gives
+        # Its trail has minus the bend of the implicit terms, 4 times that of the others, and 6 times what a step stops.
+        law=Law(oscillation=0.04, heat=0.3, decay=0.04, growth=0.04),
+        cost=2.35,
         is_explicit=False,
         retries_before_explicit=4,
     )
 
-    def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
-        super().__init__(equations, state, equilibrium)
+    @classmethod
+    def unsolved(cls, job: Job) -> list[str]:
+        stiff = (term for term in terms_of(job) if term.is_stiff or term.is_split)
+        return [type(term).__name__ for term in stiff if not isinstance(term, _SOLVED)]
+
+    def __init__(self, work: Workspace, equilibrium: Solution | None) -> None:
+        super().__init__(work, equilibrium)
+        equations, state = work.equations, work.state
         domain, job = equations.domain, equations.domain.job
-        for term in terms_of(job):
-            if (term.is_stiff or term.is_split) and not isinstance(term, _SOLVED):
-                raise InputError(f"time.integrator = 'imex' cannot solve for {type(term).__name__}. Choose another.")
         self._unlimited, self._unlimited_trial = domain.new_solution(), domain.new_solution()
-        self._spare = domain.new_solution() if equations.diffuses else state
         self._was_limited = self._is_limited = False  # in this rank's part of `state`, and of `trial`
         self._pending = Systems(*(allocate(LATER_STAGES, *each.shape[:-1]) for each in state.systems))
         medium = equations.drives.of(conductivity_formulas(job))
@@ -160,11 +163,11 @@ class Imex(Integrator):
             later=self._later[stage],
         )
 
-    def _begin(self, interval: Interval) -> tuple[Solution, Solution]:
+    def _begin(self, time: float, dt: float) -> tuple[Solution, Solution]:
         """The stages' start, and the same unlimited, after the first half of a diffusion that is apart."""
-        start, unlimited = self.state, self._unlimited if self._was_limited else self.state
-        if self.equations.splits:
-            self.equations.advance_split(self.state, start := self._spare, interval, is_last=False)
+        start = splitting.first_half(self.work, time, dt)
+        unlimited = self._unlimited if self._was_limited else self.state
+        if start is not self.state:
             for new, old, before, after in zip(self._unlimited_trial, unlimited, self.state, start, strict=True):
                 np.subtract(old, before, out=new)
                 new += after
@@ -174,21 +177,18 @@ class Imex(Integrator):
     def _solutions(self, start: Solution, unlimited: Solution) -> Solutions:
         return Solutions(start.systems, unlimited.systems, self._pending, self.trial.systems)
 
-    def _end(self, interval: Interval) -> None:
+    def _end(self, start: Solution, time: float, dt: float) -> None:
         """The second half. What the limiters have taken stays the difference to the unlimited state."""
         pairs = list(zip(self._unlimited_trial, self.trial, strict=True)) if self._is_limited else []
         for unlimited, own in pairs:
             unlimited -= own
-        self.equations.advance_split(self.trial, self.trial, interval, is_last=True)
+        splitting.second_half(self.work, start, time, dt)
         for unlimited, own in pairs:
             unlimited += own
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
         equations = self.equations
-        if equations.is_explicit:
-            self._is_limited = False
-            return runge_kutta(equations, self.state, self._unlimited_trial, self.trial, time, dt)
-        start, unlimited = self._begin(Interval(time, 0.5 * dt))
+        start, unlimited = self._begin(time, dt)
         equations.set_times(time, dt, _STAGES)
         for stage in range(_STAGE_COUNT):
             is_last = stage == _STAGE_COUNT - 1
@@ -198,13 +198,15 @@ class Imex(Integrator):
             ends = (self.trial, self.trial) if stage and unlimited is start else (start, unlimited)
             self._solve(self._fixtures, self._solutions(*ends), self._weights(stage, dt))
             equations.set_worth(float(is_last))
-            equations.limit(self.trial, measure=is_last, fluids_only=not is_last)
+            equations.limit(self.trial, sum(_B[stage]) * dt, measure=is_last, fluids_only=not is_last)
+            if stage == _INNER:
+                self.work.trail.note_inner(self.trial, share=0.5, scale=6.0)
         self._is_limited = equations.has_limited()
         if self._is_limited:
             for copy, pending in zip(self._unlimited_trial.systems, self._pending, strict=True):
                 copy[...] = pending[-1]
-        if equations.splits:
-            self._end(Interval(time + 0.5 * dt, 0.5 * dt))
+        if start is not self.state:
+            self._end(start, time, dt)
         for n, ledger in self._charged:
             self._note_kick(ledger, self.state[n], self.trial[n], 1 / dt)
         return 0.0
@@ -213,8 +215,6 @@ class Imex(Integrator):
         super().accept(time, dt)
         self._unlimited, self._unlimited_trial = self._unlimited_trial, self._unlimited
         self._was_limited = self._is_limited
-        if self.equations.is_explicit:
-            self.equations.choose(explicit=False)
 
     def earlier_levels(self) -> list[Level]:
         """The unlimited state, if it differs anywhere."""
@@ -223,5 +223,6 @@ class Imex(Integrator):
         return []
 
     def restore(self, levels: list[Level]) -> None:
-        for level in levels:
-            self._unlimited, self._was_limited = level.state, True
+        self._was_limited = bool(levels)
+        if levels:
+            self._unlimited = levels[-1].state

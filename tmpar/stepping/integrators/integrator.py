@@ -2,10 +2,24 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from tmpar.domain.domain import Solution
-from tmpar.solver.equations import Equations
+from tmpar.job.model import Job
+from tmpar.stepping.integrators.workspace import Workspace
+
+
+class Law(NamedTuple):
+    """What a step gets wrong of a mode exp(s t), where z = |s| dt. Each is over the energy in the `Trail`'s bend."""
+
+    oscillation: float  # times z^(2 excess): the energy that it loses
+    heat: float  # times z^excess: the error of the pressure, which is a difference of energies, in a gyration
+    decay: float  # times z^excess: the error of its energy
+    growth: float = 0.0  # the same in a growth. A run from rest begins with one at any step, so it need not count.
+    excess: int = 0  # of the order over 3
+
+
+THIRD_ORDER = Law(oscillation=1 / 12, decay=1 / 12, heat=0.6)
 
 
 @dataclass(frozen=True)
@@ -19,11 +33,10 @@ class Method:
     wave_share: float = 1.0  # of the CFL step
     half_upwind_gain: float = 1.0  # of the step that light allows, with half the dissipation
     euler_steps: float = 1.0  # its longest Euler step, in steps
-    damping: float = 1 / 12  # the share of an oscillation's energy that a step takes, over (omega dt)^damping_power
-    damping_power: int = 4
+    law: Law = THIRD_ORDER
     cost: float = 1.0  # of a step
     is_explicit: bool = True  # or else it solves for the stiff terms
-    retries_before_explicit: int | None = None  # after so many, it is given all terms and takes a step of SSP-RK3
+    retries_before_explicit: int | None = None  # after so many, SSP-RK3 takes the step
 
     def steady_step(self, wave_step: float, euler_limit: float) -> float:
         """The step for a lasting CFL step, and a lasting longest Euler step that keeps the means admissible."""
@@ -42,14 +55,25 @@ class Level:
 
 
 class Integrator(ABC):
-    """Collective throughout. An attempt leaves `state` untouched, so a rejected step costs nothing to undo."""
+    """Collective throughout."""
 
     METHOD: ClassVar[Method]
 
-    def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
-        self.equations = equations
-        self.state = state
-        self.trial = equations.domain.new_solution()
+    @classmethod
+    def unsolved(cls, job: Job) -> list[str]:
+        """The terms that keep it from taking this job."""
+        return []
+
+    def __init__(self, work: Workspace, equilibrium: Solution | None) -> None:
+        self.work, self.equations = work, work.equations
+
+    @property
+    def state(self) -> Solution:
+        return self.work.state
+
+    @property
+    def trial(self) -> Solution:
+        return self.work.trial
 
     def step_size(self, wave_step: float, euler_limit: float) -> float:
         return self.METHOD.steady_step(wave_step, euler_limit)
@@ -62,7 +86,7 @@ class Integrator(ABC):
         """
 
     def accept(self, time: float, dt: float) -> None:
-        self.state, self.trial = self.trial, self.state
+        self.work.state, self.work.trial = self.trial, self.state
 
     def forget(self) -> None:  # noqa: B027
         """Drop the earlier solutions, which say nothing about a driver that changes within a few steps."""
@@ -72,4 +96,4 @@ class Integrator(ABC):
         return []
 
     def restore(self, levels: list[Level]) -> None:  # noqa: B027
-        """Take up the `earlier_levels` of a restart point."""
+        """Take up the `earlier_levels` of a restart point; or none, if another integrator has taken a step."""

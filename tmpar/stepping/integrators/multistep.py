@@ -9,9 +9,10 @@ from collections import deque
 
 from tmpar.domain.domain import Solution
 from tmpar.kernels.scheme.sums import blend, euler_step
-from tmpar.solver.equations import Equations
-from tmpar.stepping.integrators.integrator import Integrator, Level, Method
+from tmpar.stepping.integrators.integrator import Integrator, Law, Level, Method
 from tmpar.stepping.integrators.runge_kutta import runge_kutta
+from tmpar.stepping.integrators.splitting import in_turn
+from tmpar.stepping.integrators.workspace import Workspace
 from tmpar.terms.term import Interval
 
 _LEAST_OMEGA = 2.2  # the weights are positive above 2
@@ -25,14 +26,14 @@ class Multistep(Integrator):
         stored_copies=4,
         wave_share=0.25,  # its stability region is smaller than its SSP coefficient of 1/3 suggests
         euler_steps=3,
-        damping=0.6,
+        law=Law(oscillation=0.6, decay=0.6, heat=4.3),
     )
 
-    def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
-        super().__init__(equations, state, equilibrium)
-        domain, flat = equations.domain, state[0].reshape(-1)
+    def __init__(self, work: Workspace, equilibrium: Solution | None) -> None:
+        super().__init__(work, equilibrium)
+        domain, flat = work.equations.domain, work.state[0].reshape(-1)
         self.levels: deque[Level] = deque()
-        self._spare, self._rate = domain.new_solution(), domain.new_solution()
+        self._rate = domain.new_solution()
         self._unused = [domain.new_solution() for _ in range(6)]
         self._euler_step = domain.kernel(euler_step, None, flat, flat, flat, 0.0)
         self._blend = domain.kernel(blend, None, flat, flat, 0.0)
@@ -51,25 +52,27 @@ class Multistep(Integrator):
         assert rate is not None
         for operator, new, old, own_rate in zip(self.equations.operators, out, state, rate, strict=True):
             self._euler_step(new.reshape(-1), old.reshape(-1), own_rate.reshape(-1), dt)
-            if operator.splits:
+            if operator.split_terms:
                 operator.guard.apply(new, measure=False)
-                operator.advance_split(new, new, age, is_last=False)
+                in_turn(operator.split_terms, new, new, age, measure=False)
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
         if self.equations.has_apart:
-            return runge_kutta(self.equations, self.state, self._spare, self.trial, time, dt)
+            return runge_kutta(self.work, time, dt)
         self.equations.rate(time, self.state, self._rate)
         self._latest_provable_rate = self.equations.provable_rate()
         omega = self._span() / dt
         if again or len(self.levels) < 3 or omega < _LEAST_OMEGA:
-            return runge_kutta(self.equations, self.state, self._spare, self.trial, time, dt)
+            return runge_kutta(self.work, time, dt)
         old = self.levels[0]
         new_dt, old_dt = dt * omega / (omega - 2), dt * omega * (omega + 1) / (3 * omega + 2)
         self._euler(self.trial, self.state, self._rate, new_dt, Interval(time, dt))
-        self._euler(self._spare, old.state, old.rate, old_dt, Interval(old.time, (omega + 1) * dt))
-        for new, older in zip(self.trial, self._spare, strict=True):
+        self._euler(self.work.spare, old.state, old.rate, old_dt, Interval(old.time, (omega + 1) * dt))
+        for new, older in zip(self.trial, self.work.spare, strict=True):
             self._blend(new.reshape(-1), older.reshape(-1), (3 * omega + 2) / (omega * omega * omega))
-        self.equations.limit(self.trial, measure=True)
+        self.equations.limit(self.trial, dt, measure=True)
+        latest = self.levels[-1]
+        self.work.trail.note_inner(latest.state, share=-latest.step / dt, scale=2 * dt / (dt + latest.step))
         return max(new_dt * self._latest_provable_rate, old_dt * old.provable_rate)
 
     def accept(self, time: float, dt: float) -> None:
@@ -79,7 +82,7 @@ class Multistep(Integrator):
             return
         self.levels.append(Level(self.state, time, dt, self._rate, self._latest_provable_rate))
         self._keep(3)
-        self.state, self.trial, self._rate = self.trial, self._unused.pop(), self._unused.pop()
+        self.work.state, self.work.trial, self._rate = self.trial, self._unused.pop(), self._unused.pop()
 
     def forget(self) -> None:
         self._keep(0)

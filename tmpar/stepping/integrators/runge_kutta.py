@@ -1,8 +1,6 @@
 """Strong-stability-preserving Runge-Kutta methods, in the form of Shu and Osher, with the limiters after each stage:
 
-    U(i+1) = sum over j <= i of alpha[i][j] U(j) + beta[i] dt L(U(i))
-
-Split terms, if any, take half a step before the stages and half after (Strang splitting).
+U(i+1) = sum over j <= i of alpha[i][j] U(j) + beta[i] dt L(U(i))
 """
 
 import functools
@@ -12,9 +10,9 @@ from typing import ClassVar
 from tmpar.domain.domain import Domain, Solution
 from tmpar.kernels.scheme.sums import blend
 from tmpar.sides.rule import Stages
-from tmpar.solver.equations import Equations
-from tmpar.stepping.integrators.integrator import Integrator, Method
-from tmpar.terms.term import Interval
+from tmpar.stepping.integrators import splitting
+from tmpar.stepping.integrators.integrator import Integrator, Law, Method
+from tmpar.stepping.integrators.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -83,38 +81,21 @@ class Kept:
         return self.solution
 
 
-def _stages(
-    tableau: Tableau, equations: Equations, start: Solution, trial: Solution, dt: float, kept: Kept | None
-) -> None:
-    cells, count = start, len(tableau.beta)
+def runge_kutta(work: Workspace, time: float, dt: float, tableau: Tableau = SSP_RK3, kept: Kept | None = None) -> float:
+    """An `Integrator.attempt`. `work.trial` holds the stages in turn."""
+    equations, count = work.equations, len(tableau.beta)
+    cells = start = splitting.first_half(work, time, dt)
+    equations.set_times(time, dt, tableau.stages)
     for n, (alpha, beta, weight) in enumerate(zip(tableau.alpha, tableau.beta, tableau.weights, strict=True)):
-        base, out = start, kept.solution if kept and n + 1 == tableau.kept else trial
+        base, out = start, kept.solution if kept and n + 1 == tableau.kept else work.trial
         if kept and n + 1 == count:
             base = kept.blended(start, alpha[0] / (1 - alpha[-1]))
         equations.set_worth(weight)
         equations.stage(n, cells, base, out, weight=alpha[-1], dt=dt * (beta / alpha[-1]), last=n + 1 == count)
+        if n == 0:
+            work.trail.note_inner(out, share=beta, scale=2.0)
         cells = out
-
-
-def runge_kutta(
-    equations: Equations,
-    state: Solution,
-    spare: Solution,
-    trial: Solution,
-    time: float,
-    dt: float,
-    tableau: Tableau = SSP_RK3,
-    kept: Kept | None = None,
-) -> float:
-    """An `Integrator.attempt`. `trial` holds the stages in turn, and only split terms write to `spare`."""
-    start = state
-    if equations.splits:
-        equations.advance_split(state, spare, Interval(time, 0.5 * dt), is_last=False)
-        start = spare
-    equations.set_times(time, dt, tableau.stages)
-    _stages(tableau, equations, start, trial, dt, kept)
-    if equations.splits:
-        equations.advance_split(trial, trial, Interval(time + 0.5 * dt, 0.5 * dt), is_last=True)
+    splitting.second_half(work, start, time, dt)
     return tableau.euler_steps * dt * equations.provable_rate()
 
 
@@ -124,13 +105,12 @@ class RungeKutta(Integrator):
     METHOD = Method(stable_cfl=(1.256, 0.409, 0.209, 0.130), copies=2, half_upwind_gain=1.4)
     TABLEAU: ClassVar[Tableau] = SSP_RK3
 
-    def __init__(self, equations: Equations, state: Solution, equilibrium: Solution | None) -> None:
-        super().__init__(equations, state, equilibrium)
-        self._spare = equations.domain.new_solution() if equations.splits or equations.diffuses else state
-        self._kept = Kept(equations.domain) if self.TABLEAU.kept else None
+    def __init__(self, work: Workspace, equilibrium: Solution | None) -> None:
+        super().__init__(work, equilibrium)
+        self._kept = Kept(work.equations.domain) if self.TABLEAU.kept else None
 
     def attempt(self, time: float, dt: float, again: bool) -> float:
-        return runge_kutta(self.equations, self.state, self._spare, self.trial, time, dt, self.TABLEAU, self._kept)
+        return runge_kutta(self.work, time, dt, self.TABLEAU, self._kept)
 
 
 class FourthOrder(RungeKutta):
@@ -142,7 +122,7 @@ class FourthOrder(RungeKutta):
         wave_share=1.6,
         half_upwind_gain=1.085,
         euler_steps=SSP_RK54.euler_steps,
-        damping=0.0049,
-        damping_power=6,
+        law=Law(oscillation=0.0049, decay=0.0077, heat=0.116, excess=1),
+        cost=5 / 3,
     )
     TABLEAU = SSP_RK54

@@ -22,7 +22,7 @@ _UNIFORM = 1e-9  # of the trace
 
 
 class Conduction(Term[Species]):
-    rate = Rate("conduction_rate", Effect.DIFFUSION, "the heat flux sets", inputs="heat_flux and the mesh")
+    rate = Rate("conduction_rate", Effect.DIFFUSION, "heat flux", inputs="heat_flux and the mesh")
     keeps_energy = True
 
     @classmethod

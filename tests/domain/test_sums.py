@@ -10,7 +10,7 @@ from support.alarming import STILL
 from support.runs import load
 
 from tmpar.domain.domain import Domain, rank_grid
-from tmpar.monitors.sums import mesh_sums
+from tmpar.domain.sums import mesh_sums
 
 
 def test_a_sum_is_accurate_at_any_scale_and_has_the_same_bits_in_any_order():

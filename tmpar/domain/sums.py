@@ -1,4 +1,4 @@
-"""Sums over the mesh that have the same bits on any number of ranks, as a monitor's state needs."""
+"""Sums over the mesh that have the same bits on any number of ranks."""
 
 import math
 
