@@ -22,8 +22,8 @@ def percent(warning):
 def advised(warning, cells):
     """The settings that a warning asks for, on a mesh that has these cells."""
     settings = {}
-    if found := re.search(r"set time.max_dt = (\S+)", warning):
-        settings["time__max_dt"] = float(found[1])
+    if "without time.integrator" in warning:
+        settings["time__integrator"] = None
     if found := re.search(r"take (\S+) times the cells|(double) mesh.cells", warning):
         settings["mesh__cells"] = [round(count * float(found[1] or 2)) for count in cells]
     assert settings, warning

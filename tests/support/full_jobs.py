@@ -35,6 +35,7 @@ GAS = {
         "start": 0.1,
         "equilibrium_at": 0,
         "integrator": "ssp-rk3",
+        "tolerance": 0.01,
         "cfl": 0.2,
         "max_dt": "0.1 + t",
         "step_rule": "points",

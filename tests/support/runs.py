@@ -11,6 +11,9 @@ import tomli_w
 import tmpar
 
 INTEGRATORS = "ssp-rk3", "ssp-rk54", "ssp-ms3", "imex"
+RK3 = {"time__integrator": "ssp-rk3"}
+UNLIMITED = {"scheme__shock_limiter": False}
+UPWIND = {"time__step_rule": "points", "field__flux": "upwind"}
 
 
 def swept(names, cases, quick, **options):
@@ -60,3 +63,15 @@ def summary(directory):
 def orders(errors):
     """Of a series in which the resolution doubles."""
     return np.log2(np.divide(errors[:-1], errors[1:]))
+
+
+def assert_goes_on(old, resumed, atol):
+    """For a snapshot of an earlier scheme: a run that has resumed from it agrees with a new one that starts there."""
+    settings = {"initial__from": str(old.path), "time__start": None, "time__end": resumed.time, "output": None}
+    np.testing.assert_allclose(resumed.block.coefficients, solve(old.job, **settings).block.coefficients, atol=atol)
+
+
+def assert_rings_less(limited, unlimited, exact):
+    """By the total variation. The limiter's gate lets small jumps pass, so some ripples stay."""
+    ours, theirs = (abs(np.diff(each.ravel())).sum() / abs(np.diff(exact)).sum() - 1 for each in (limited, unlimited))
+    assert abs(ours) < min(max(0.2, theirs / 5), theirs)

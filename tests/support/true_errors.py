@@ -32,7 +32,7 @@ SLOW_GYRATION = {
     },
     "field": {"evolve": False, "applied": {"B3": 1}},
     "boundary": {"all": "periodic"},
-    "time": {"end": 40},
+    "time": {"end": 40, "integrator": "ssp-rk3"},
 }
 
 
