@@ -4,7 +4,7 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose
 from support.exact import gaussian_cloud, riemann
 from support.problems import NAMES, SWIRL, SWIRL_3D, WAVE, random_states
-from support.runs import history, load, orders, solve, swept
+from support.runs import UNLIMITED, assert_rings_less, history, load, orders, solve, swept
 from support.symmetry import laid_along, line
 
 import tmpar
@@ -68,7 +68,7 @@ def test_positivity_limiter_on_random_polynomials(source, cells, degree):
 def tube(name, **settings):
     initial = {key: f"where(x < 0, {a}, {b})" for key, a, b in zip(NAMES, *TUBES[name], strict=True)}
     table = {"mesh": {"x": [-0.5, 0.5], "cells": 400}, "initial": initial, "boundary": {"all": "outflow"}}
-    return solve(table, time__end=0.125, **{"scheme__shock_limiter": True} | settings)
+    return solve(table, time__end=0.125, **settings)
 
 
 @swept("degree", [1, 2, 3], quick=[2])
@@ -79,8 +79,10 @@ def test_shock_tubes(name, degree):
     w = tmpar.open_snapshot("out").sample(x)
     rho, u1, p11 = riemann(*((side[0], side[1], side[3]) for side in TUBES[name]), x / 0.125)
     assert abs(w["rho"] - rho).mean() < 2.5e-3
-    for ours, exact in ((w["u1"], u1), (w["p11"], p11)):
-        assert abs(np.diff(ours)).sum() == pytest.approx(abs(np.diff(exact)).sum(), rel=0.03)
+    tube(name, output="ringing", scheme__degree=degree, **UNLIMITED)
+    ringing = tmpar.open_snapshot("ringing").sample(x)
+    for key, exact in (("u1", u1), ("p11", p11)):
+        assert_rings_less(w[key], ringing[key], exact)
 
 
 def test_a_shock_tube_in_2d_is_the_one_in_1d():
@@ -93,9 +95,9 @@ def test_a_shock_tube_in_2d_is_the_one_in_1d():
 @swept("degree", [1, 2, 3], quick=[2])
 def test_the_shock_limiter_keeps_smooth_solutions_at_full_order(degree):
     for source, meshes in ((WAVE, (40, 80)), (gaussian_cloud(), ([16, 16], [32, 32]))):
-        runs = [solve(source, mesh__cells=cells, scheme__degree=degree, scheme__shock_limiter=True) for cells in meshes]
+        runs = [solve(source, mesh__cells=cells, scheme__degree=degree) for cells in meshes]
         assert orders([run.errors["rho"]["l1"] for run in runs]) > degree + 0.75
-        assert runs[1].errors == solve(source, mesh__cells=meshes[1], scheme__degree=degree).errors
+        assert runs[1].errors == solve(source, mesh__cells=meshes[1], scheme__degree=degree, **UNLIMITED).errors
 
 
 @pytest.mark.parametrize("shock_limiter", [False, True])
@@ -149,6 +151,7 @@ def test_the_shock_limiter_leaves_a_cold_wave_alone(degree, axis):
     """Before its paths cross, each particle of a cold gas keeps its velocity."""
     cold = {"rho": 1, "u1": "sin(2 * pi * x) / (2 * pi)", "p11": 1e-8, "p22": 1e-8}
     table = {"mesh": {"x": [0, 1], "cells": 32}, "initial": cold, "boundary": {"all": "periodic"}, "time": {"end": 0.5}}
+    table["time"]["integrator"] = "ssp-rk3"
     start = np.linspace(0, 1, 10_001)
     exact = 32 * np.diff(np.interp(np.linspace(0, 1, 33), start + np.sin(2 * np.pi * start) / (4 * np.pi), start))
     off, on = (

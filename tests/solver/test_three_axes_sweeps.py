@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.exact import riemann
 from support.problems import BALANCED_SWIRL, SWIRL_3D, TEN_NAMES
-from support.runs import history, orders, solve
+from support.runs import UNLIMITED, assert_rings_less, history, orders, solve
 from support.symmetry import permuted, permuted_back
 from support.three_axes import (
     GENTLE_RIFT,
@@ -55,7 +55,7 @@ def test_equilibria_with_every_option(settings):
 @OTHER_DEGREES
 def test_planes(degree):
     for table in (BALANCED_SWIRL, GENTLE_RIFT):
-        check_planes(table, scheme__degree=degree)
+        check_planes(table, scheme__degree=degree, **UNLIMITED)
 
 
 @pytest.mark.parametrize(
@@ -117,12 +117,12 @@ def test_a_shock_tube(order):
         "mesh": {"x": [-0.5, 0.5], "y": [0, 1], "z": [0, 1], "cells": [200, 1, 1]},
         "initial": {name: f"where(x < 0, {a}, {b})" for name, a, b in zip(TEN_NAMES, left, right, strict=True)},
         "boundary": {"all": "periodic", "x": "outflow"},
-        "scheme": {"shock_limiter": True},
         "time": {"end": 0.125},
     }
     means = permuted_back(solve(permuted(table, order), output="out").block.means, order)
     rho, u1, p11 = riemann((1, 0, 2), (0.125, 0, 0.2), np.linspace(-0.4975, 0.4975, 200) / 0.125)
     assert history("out")["troubled_cells"].any()
     assert abs(means["rho"].ravel() - rho).mean() < 4e-3
-    for ours, exact in ((means["u1"], u1), (means["p11"], p11)):
-        assert abs(np.diff(ours.ravel())).sum() == pytest.approx(abs(np.diff(exact)).sum(), rel=0.03)
+    ringing = permuted_back(solve(permuted(table, order), **UNLIMITED).block.means, order)
+    for name, exact in (("u1", u1), ("p11", p11)):
+        assert_rings_less(means[name], ringing[name], exact)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.plasmas import VACUUM
 from support.problems import RIFT, ROOT
-from support.runs import INTEGRATORS, history, orders, solve, swept
+from support.runs import INTEGRATORS, RK3, UPWIND, history, orders, solve, swept
 from support.stretching import smoothly
 
 from tmpar.job.keys import DEFAULT_CFL
@@ -46,7 +46,7 @@ def test_the_step_is_at_most_that_of_the_fastest_diagonal(dimension):
         diagonals = np.array(list(itertools.product([1, -1], repeat=dimension))) / widths
         exact = 0.2 / max(abs(u @ s) + np.sqrt(3 * s @ p @ s) for s in diagonals)
         table = box(widths, 2) | {"initial": gas(u, p)}
-        step, usual = first_step(table, time__step_rule="diagonal"), first_step(table)
+        step, usual = first_step(table), first_step(table, time__step_rule="points")
         assert usual * (1 - 1e-12) < step < exact * (1 + 1e-12)
         assert n or step == pytest.approx(usual * dimension**0.5)
 
@@ -57,7 +57,7 @@ def test_the_step_is_at_most_that_of_the_fastest_diagonal(dimension):
 def test_the_step_of_light(integrator, share):
     table = box([1, 2], 4) | {"field": {"mu0": 0.25}}
     assert first_step(table, time__integrator=integrator, **LONGER) == pytest.approx(
-        share * 0.2 / (2 * np.hypot(1, 0.5))
+        share * 0.2 / (2 * (1 + 0.5**5) ** 0.2)
     )
 
 
@@ -90,16 +90,35 @@ def test_a_gas_is_stable(dimension, degree, integrator):
 @swept(("dimension", "degree", "integrator"), EVERY_KIND, quick=[(2, 2, "ssp-rk3")])
 def test_light_is_stable(dimension, degree, integrator):
     field = {"initial": {f"E{n}": f"noise({n})" for n in (1, 2, 3)}}
-    for widths, side in (([1, 1, 1], "periodic"), ([1, 20, 1.3], "periodic"), ([1, 1, 1], "slip"), ([1, 1.2, 1], {})):
+    for widths, side in (
+        ([1, 1, 1], "periodic"),
+        ([1, 20, 1.3], "periodic"),
+        ([1, 1, 1], "slip"),
+        ([1, 1.2, 1], {}),
+        ([1, 1.5, 2], "periodic"),
+        ([1, 1.5, 1.5], {}),
+    ):
         table = box(widths[:dimension], 8 if dimension == 2 else 4) | {"field": field}
         if side != "periodic":
             table |= {"boundary": {"all": "slip"}, "field": field | {"boundary": {"all": side}}}
         assert growth(table, 1000, scheme__degree=degree, time__integrator=integrator, **LONGER) < 1.01
 
 
+@swept(("dimension", "degree"), itertools.product([2, 3], [1, 2, 3]), quick=[(2, 2)])
+def test_a_drifting_plasma_is_stable_by_default(dimension, degree):
+    def species(charge, mass, seed):
+        flow = {f"u{n}": f"{drift} + 1e-8 * noise({seed + n})" for n, drift in ((1, 0.2), (2, -0.1), (3, 0.05))}
+        return {"charge": charge, "mass": mass, "initial": {"n": 1, "p": 0.01, **flow}}
+
+    for widths in ([0.3, 0.3, 0.3], [0.2, 4, 0.3]):
+        table = box(widths[:dimension], 8 if dimension == 2 else 4)
+        table["species"] = {"electron": species(-1, 1, 0), "ion": species(1, 25, 3)}
+        assert growth(table, 4000 if dimension == 2 else 1000, scheme__degree=degree) < 1.5
+
+
 def test_the_tests_of_stability_see_a_step_that_is_a_tenth_too_long():
     table = box([1, 20], 8) | {"field": {"initial": {"E3": "noise(3)"}}}
-    result = solve(table, time__cfl=1.1 * DEFAULT_CFL[2], callback=lambda block: block.step == 400, **LONGER)
+    result = solve(table, time__cfl=1.1 * DEFAULT_CFL[2], callback=lambda block: block.step == 400, **RK3)
     assert abs(result.block.coefficients).max() > 100
     assert any("probably unstable" in each for each in result.summary["warnings"])
 
@@ -125,13 +144,13 @@ def test_a_moving_side_takes_the_longer_step_too():
     wave = {"E3": "sin(x + y - sqrt(2) * t)", "B1": "sin(x + y - sqrt(2) * t) / sqrt(2)"}
     wave["B2"] = f"-{wave['B1']}"
     table = box([0.3, 0.3], 8) | {"field": {"exact": wave}, "boundary": {"all": "exact"}, "time": {"end": 3}}
-    usual, longer = solve(table), solve(table, **LONGER)
-    assert usual.steps / longer.steps == pytest.approx(1.4 * 2**0.5, rel=0.02)
+    usual, longer = solve(table, **RK3, **UPWIND), solve(table, **RK3)
+    assert usual.steps / longer.steps == pytest.approx(1.4 * 2**0.6, rel=0.02)
     assert longer.errors["E3"]["linf"] < 2 * usual.errors["E3"]["linf"]
 
 
 def test_a_resume_may_change_the_rule():
-    solve(RIFT, "out", initial__u1=0, boundary__x_high="outflow", time__end=0.1)
+    solve(RIFT, "out", initial__u1=0, boundary__x_high="outflow", time__end=0.1, time__step_rule="points")
     solve(
         RIFT, "out", initial__u1=0, boundary__x_high="outflow", time__end=0.2, time__step_rule="diagonal", resume=True
     )

@@ -88,6 +88,7 @@ def test_other_pulses_match_a_short_fixed_step(potential, integrator):
 def test_a_pulse_in_a_boundary(axis, side, degree, shape, amplitude):
     state = {"rho": 1, "u1": f"{amplitude} * {SHAPES[shape]}", "p11": 1, "p22": 1}
     table = laid_along(axis, QUIET | {"boundary": {"all": "slip", side: state}})
+    table["scheme"] = {"shock_limiter": False}  # its work on so narrow a pulse depends on the step
     result = solve(table, scheme__degree=degree)
     reference = solve(table, scheme__degree=degree, time__max_dt="where(abs(z) < 5, tau / 200, 1)")
     assert error(line(axis, result)["u1"], line(axis, reference)["u1"]) < 0.02

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.problems import RIFT, WAVE
-from support.runs import history, orders, solve
+from support.runs import UPWIND, history, orders, solve
 
 from tmpar.stepping.integrators.runge_kutta import SSP_RK3, SSP_RK54
 
@@ -61,7 +61,7 @@ def test_a_moving_boundary_state_costs_no_order():
 def test_light_keeps_its_amplitude_over_a_hundred_wavelengths():
     wave = dict.fromkeys(("E2", "B3"), "sin(2 * pi * (x - t))")
     table = {"mesh": {"x": [0, 1], "cells": 12}, "field": {"exact": wave}, "boundary": {"all": "periodic"}}
-    result = solve(table | {"time": {"end": 100}}, "out", **RK54)
+    result = solve(table | {"time": {"end": 100}}, "out", **RK54, **UPWIND)
     assert np.sqrt(history("out")["energy"][-1] / history("out")["energy"][0]) > 0.99
     assert (result.steps, result.summary["warnings"]) == (3750, [])
 
