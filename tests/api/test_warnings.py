@@ -7,12 +7,13 @@ from support.alarming import SHOCK, STILL
 from support.problems import WAVE
 from support.processes import command
 from support.runs import history, job_file, load, solve, summary
+from support.watched import GYRATION
 
 import tmpar
 
 
 def test_python_gets_each_warning_through_the_warnings_module():
-    job = load(SHOCK, output__times=[9])
+    job = load(SHOCK, output__times=[9], time__cfl=0.21)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
         results = [tmpar.solve(job) for _ in range(2)]
@@ -23,10 +24,10 @@ def test_python_gets_each_warning_through_the_warnings_module():
 
 def test_a_warning_that_is_an_error_saves_the_run():
     with warnings.catch_warnings(action="error", category=tmpar.TmparWarning), pytest.raises(tmpar.TmparWarning):
-        solve(SHOCK, output="out")
+        solve(GYRATION, output="out")
     assert summary("out")["status"] == "failed"
     assert tmpar.open_snapshot("out").step == history("out")["step"][-1] > 0
-    assert solve(SHOCK, output="out", resume=True).status == "finished"
+    assert solve(GYRATION, output="out", resume=True).status == "finished"
 
 
 def test_messages_name_arguments_in_python_and_flags_in_a_shell():

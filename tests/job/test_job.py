@@ -16,7 +16,8 @@ def test_defaults():
         job.species[0].well_balanced,
         job.species[0].positivity,
         job.species[0].shock_limiter,
-    ) == (2, 0.2, True, True, False)
+    ) == (2, 0.2, True, True, True)
+    assert (job.integrator, job.tolerance, job.step_rule) == ("auto", 2e-3, "diagonal")
     assert str(job.directory) == "out/plasma"
     assert [load(WAVE, scheme__degree=k).cfl for k in range(4)] == [0.4, 0.3, 0.2, 0.125]
     assert load_job(job.resolved).resolved == job.resolved

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.plasmas import ELECTRONS, HARRIS, PLASMAS, STORM_3D, VACUUM
+from support.plasmas import ELECTRONS, HARRIS, STORM_3D, VACUUM
 from support.problems import WAVE
 from support.runs import load, solve, swept
 
@@ -140,11 +140,6 @@ def test_a_b_without_one_is_not(initial):
             {"species__electron__mass": 1e-5, "species__electron__initial__p": 1e-7, "time__dt": 0.01},
             "probably unstable",
         ),
-        (
-            ELECTRONS,
-            {"species__electron__mass": 1e-6, "species__electron__initial__p": 1e-8},
-            "'imex' would make this run about 7 times",
-        ),
         (ELECTRONS, {"field__applied": {"B1": "sin(2 * pi * x) * t"}}, "applied B is not free of divergence"),
         (PLANE, {"field__initial": {"B2": "tanh(x)"}, "time__end": 0.1}, "varies across the outflow side x_low"),
         (
@@ -159,14 +154,6 @@ def test_a_b_without_one_is_not(initial):
 def test_warnings(source, settings, message):
     with pytest.warns(tmpar.TmparWarning, match=message):
         solve(source, **settings)
-
-
-def test_a_shock_names_its_species():
-    warnings = solve(PLASMAS / "riemann.toml", mesh__cells=64, species__ion__shock_limiter=False, time__end=1).summary[
-        "warnings"
-    ]
-    assert [warning.partition(",")[0] for warning in warnings if "a shock" in warning] == ["there is a shock of ion"]
-    assert warnings[0].endswith("Set species.ion.shock_limiter = true.")
 
 
 def test_a_drift_from_gausss_law_gets_a_warning():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.alarming import STILL
 from support.cases import advised, case, only, percent
-from support.runs import history, solve, swept
+from support.runs import RK3, UPWIND, history, solve, swept
 from support.symmetry import laid_along
 
 DAMPED = "has damped about"
@@ -42,7 +42,6 @@ def test_a_gyration_that_fades(integrator, length):
     result = solve(case("gyration"), **settings)
     [warning] = result.summary["warnings"]
     assert 0.7 < percent(warning) / (100 * lost(result)) < 2
-    assert "that of i" in warning
     assert "mesh is too coarse" not in warning
     mended = solve(case("gyration"), **settings | advised(warning, []))
     assert (lost(mended) < 0.03, mended.summary["warnings"]) == (True, [])
@@ -54,9 +53,9 @@ def test_a_pulse_that_fades_between_open_sides(cells):
         result = solve(case("pulse"), "out", overwrite=True, **settings)
         return 1 - history("out")["energy"][-1] / history("out")["energy"][0], result.summary["warnings"]
 
-    lost, [warning] = run(mesh__cells=cells)
+    lost, [warning] = run(mesh__cells=cells, **RK3, **UPWIND)
     assert percent(warning) == pytest.approx(100 * lost, rel=0.15)
-    assert run(**advised(warning, [cells])) == (pytest.approx(0, abs=0.02), [])
+    assert run(**{"mesh__cells": cells} | advised(warning, [cells])) == (pytest.approx(0, abs=0.02), [])
 
 
 def test_a_pulse_that_leaves_is_not_lost():

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support.alarming import PLANE, SHOCK, STILL
+from support.alarming import SHOCK, STILL
 from support.cases import case
 from support.plasmas import ELECTRONS, VACUUM
 from support.problems import ROOT, WAVE
@@ -19,21 +19,12 @@ from tmpar.monitors import MONITORS, monitor_slots
 from tmpar.monitors.monitor import CYCLE, Monitor, Notice, Saved
 from tmpar.results.stored import with_checksum
 
-BLAST = {"rho": 1, "p11": "where(hypot(x, y) < 0.3, 30, 1e-5)", "p22": "where(hypot(x, y) < 0.3, 30, 1e-5)"}
 SLAB = "where(0.25 < x < 0.5, 1, 0.01)"
 STEP = {"rho": "2 + tanh(2e3 * (x - 0.5))", "p": 1 / 3}
 SHORT_LASER = {"mesh": {"x": [0, 10e-6], "cells": 100}, "time": {"end": 50e-15}}
 CASES = {
-    "heating, at a look's start": (GYRATION, {}, 32, ["spoiled the pressure"]),
-    "heating, within looks": (GYRATION, {}, 5, ["spoiled the pressure"]),
-    "shock that leaves": (SHOCK, {"time__end": 0.3}, 70, ["there is a shock"]),
-    "dents": (
-        PLANE,
-        {"mesh__cells": [32, 32], "initial": BLAST, "scheme__shock_limiter": True, "time__end": 0.02},
-        20,
-        ["keeps every dent"],
-    ),
-    "step": (SHOCK, {"time__cfl": 0.21, "time__end": 0.02}, 7, ["probably unstable", "there is a shock"]),
+    "heating": (GYRATION, {}, 5, ["spoiled the pressure"]),
+    "step": (SHOCK, {"time__cfl": 0.21, "time__end": 0.02}, 7, ["probably unstable"]),
     "features": (FLASH, {}, 5, ["is not resolved", "jumps"]),
     "pulse": (STILL, {"potential__W": "x * exp(-((t - 0.03) / 1e-5)^2)", "time__dt": 0.004}, 9, ["changes too fast"]),
     "energy": (VACUUM, {"field__initial": {"E2": "sin(40 * pi * x)"}}, 40, ["energy has changed"]),
@@ -51,7 +42,6 @@ CASES = {
     "the limiter's heat": (case("laser"), SHORT_LASER, 257, ["does not resolve its motion"]),
     "light speed": (case("runaway"), {"field__applied": {"E2": "sin(t)"}, "time__end": 6.3}, 50, ["speed of light"]),
     "reflection": (case("oblique-light"), {"time__end": 20}, 65, ["reflects"]),
-    "needless limiter": (case("cold-slab"), {"time__end": 50}, 50, ["has had no shock"]),
     "probe": (SHOCK, {"initial": STEP, "output__probes": [0.504], "time__end": 1}, 100, ["support the probe"]),
     "noise": (GYRATION, {"species__electron__initial": {"n": "1 + sin(32 * pi * x) / 9", "p": 1e-8}}, 9, ["noise"]),
 }
@@ -73,11 +63,14 @@ def test_parts_give_the_warnings_and_the_bytes_of_the_whole(name):
 
 
 def test_a_warning_that_only_a_stop_has_earned_does_not_stay():
-    """The shock leaves before the first look."""
-    settings = {"define__behind": "x < 0.98", "time__end": 0.05}
-    assert not warnings_of(SHOCK, **settings)
-    assert "a shock" in warnings_of(SHOCK, "out", callback=lambda block: True, **settings)[0]
-    assert not warnings_of(SHOCK, "out", resume=True, **settings)
+    """The wave that is launched soon outweighs what the mesh has taken from the first ripple."""
+    wave = dict.fromkeys(("E2", "B3"), "max(t - 1, 0)^3")
+    field = {"initial": {"E2": "1e-3 * sin(20 * pi * x)"}, "boundary": {"x_low": wave}}
+    settings = {"field": field, "boundary__all": "slip", "time__end": 2}
+    whole = warnings_of(VACUUM, **settings)
+    stopped = warnings_of(VACUUM, "out", callback=lambda block: block.time > 0.5, **settings)
+    assert [any("has damped" in each for each in found) for found in (whole, stopped)] == [False, True]
+    assert warnings_of(VACUUM, "out", resume=True, **settings) == whole
 
 
 @pytest.mark.parametrize("change", [{"time__cfl": 0.1}, {"time__dt": 1e-3}, {"define__most": 1e-3}])
@@ -188,12 +181,9 @@ def test_format_4_resumes_within_a_look():
     settings = {"time__end": 2, "output__times": [old.time]}
     resumed = solve(old.job, "out", resume=True, **settings).summary
     assert resumed["launches"][0]["first_step"] == old.step == 17
-    for phrase in ("barely resolves", "spoiled"):  # of the monitors that the file has
-        [own], [whole] = (
-            [each for each in found if phrase in each]
-            for found in (resumed["warnings"], warnings_of(old.job, **settings))
-        )
-        assert own == whole
+    assert "barely resolves" in resumed["warnings"][0]  # of a monitor that has since changed
+    assert "spoiled the pressure" in resumed["warnings"][-1]
+    assert resumed["methods"] == {"ssp-rk3": resumed["steps"] - old.step}
 
 
 def test_the_summary_carries_the_warnings_of_an_earlier_format():
