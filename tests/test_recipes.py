@@ -64,7 +64,7 @@ def test_friction_limits_the_step_of_a_run_and_of_its_check(extended):
     table = STREAM | {"source": {"friction": 1e4}, "time": {"end": 1e-4}}
     foreseen = float(re.search(r"about (\S+) at first", extended(table, "--check"))[1])
     assert_allclose(foreseen, 0.5 / (1e4 * (2 + 1)), rtol=1e-2)
-    extended(table | {"time": {"end": 3e-4}})
+    extended(table | {"time": {"end": 3e-4, "integrator": "ssp-rk3"}})
     assert_allclose(history("out")["dt"][1], foreseen, rtol=1e-2)
     assert summary("out")["retries"] == 0
 
@@ -72,10 +72,10 @@ def test_friction_limits_the_step_of_a_run_and_of_its_check(extended):
 @pytest.mark.sweep
 def test_the_check_counts_a_stored_friction(extended):
     def gigabytes(friction):
-        table = STREAM | {"mesh": {"x": [0, 1], "cells": 10**8}, "source": {"friction": friction}}
+        table = STREAM | {"mesh": {"x": [0, 1], "cells": 5 * 10**7}, "source": {"friction": friction}}
         return float(re.search(r"(\S+) GB per rank", extended(table, "--check", "--ranks", "1"))[1])
 
-    assert_allclose(gigabytes("1 + x") - gigabytes(1), 0.8 * 3, atol=0.1)
+    assert_allclose(gigabytes("1 + x") - gigabytes(1), 0.4 * 3, atol=0.1)
 
 
 @pytest.mark.sweep

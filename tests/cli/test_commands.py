@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from support.problems import PLASMA, ROOT, SWIRL, SWIRL_3D, WAVE
 from support.processes import command, started
-from support.runs import job_file, solve, summary, swept
+from support.runs import RK3, job_file, solve, summary, swept
 
 import tmpar
 from benchmarks.speed import foresight
@@ -89,7 +89,7 @@ def test_a_terminal_gets_a_bar_with_the_time_left(ranks):
 def test_check_estimates_without_running():
     text = command("run", PLASMA, "--check", "--ranks", "16", "--set", "mesh.cells=[32,32]").stdout
     assert not Path("out").exists()
-    result = solve(PLASMA, output="out", mesh__cells=[32, 32])
+    result = solve(PLASMA, output="out", mesh__cells=[32, 32], **RK3)
     assert re.search(r"decomposition +(\d+) x (\d+) ranks", text) and "per rank" in text
     assert float(re.search(r"about (\S+) steps", text)[1]) == pytest.approx(result.steps, rel=0.1)
     size = Path("out/snapshot-00000.h5").stat().st_size

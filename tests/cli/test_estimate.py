@@ -54,7 +54,7 @@ def test_info_shows_an_estimate_only_for_its_own_snapshot(capsys):
     assert "Verdict" in shown("out/snapshot-00001.h5", capsys)
     assert shown("out", capsys).endswith("out of date, from t = 0.4. To renew it: tmpar estimate out\n")
     Path("out/estimate.json").write_text("{")
-    assert "estimate   unknown: cannot read out/estimate.json" in shown("out", capsys)
+    assert "estimate    unknown: cannot read out/estimate.json" in shown("out", capsys)
 
 
 def test_a_refusal_is_an_error_of_the_command_but_only_a_warning_of_a_run():

@@ -4,7 +4,7 @@ import pytest
 from support.exact import gaussian_cloud, travelling_well
 from support.plasmas import ELECTRONS, VACUUM
 from support.problems import HOT_SIDE, WAVE
-from support.runs import solve, swept
+from support.runs import RK3, solve, swept
 from support.true_errors import SLOW_GYRATION, SOUND, TUBE, assert_fair, exact_of, exact_tube
 
 import tmpar
@@ -79,7 +79,7 @@ def test_a_shock_tube_with_more_axes(dimension):
 @pytest.mark.parametrize("rho", [0.01, 0.1, 0.5])
 def test_a_heat_flux_that_is_advanced_apart_beside_a_hot_side(rho):
     """The truth is a finer run with far shorter steps."""
-    solve(HOT_SIDE, "out", boundary__x_low__rho=rho, mesh__cells=32)
-    solve(HOT_SIDE, "fine", boundary__x_low__rho=rho, mesh__cells=64, time__max_dt=2e-6)
+    solve(HOT_SIDE, "out", boundary__x_low__rho=rho, mesh__cells=32, **RK3)
+    solve(HOT_SIDE, "fine", boundary__x_low__rho=rho, mesh__cells=64, time__max_dt=2e-6, **RK3)
     fine = tmpar.open_snapshot("fine")
     assert_fair("out", lambda points, time: {name: fine.sample(*points)[name] for name in ("rho", "u1", "p11")})

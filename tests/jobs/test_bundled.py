@@ -20,7 +20,6 @@ BUNDLED = sorted({*(ROOT / "jobs").rglob("*.toml")} - {ROOT / f"jobs/plasmas/{na
 
 @pytest.mark.sweep
 @pytest.mark.parametrize("path", BUNDLED, ids=lambda path: path.stem)
-def test_the_bundled_jobs_have_no_warning_but_the_papers_shocks(path):
-    has_shock = path.stem in ("05-shock-tube", "09-thin-gas")
-    found = solve(path, callback=lambda block: has_shock and block.step > 200).summary["warnings"]
-    assert ["shock limiter is off" in warning for warning in found] == [True] * has_shock
+def test_the_bundled_jobs_have_no_warning(path):
+    is_long = path.stem in ("05-shock-tube", "09-thin-gas")
+    assert solve(path, callback=lambda block: is_long and block.step > 200).summary["warnings"] == []

@@ -54,11 +54,11 @@ def test_linear_waves(name, integrator):
 
 @sweep
 def test_the_firehose_under_imex():
-    wave, steps = WAVES["firehose"], []
+    wave = WAVES["firehose"]
     omega = wave.measured()
     assert (omega.real, omega.imag) == pytest.approx((wave.omega.real, wave.omega.imag), rel=5e-3)
-    solve(PLASMAS / "firehose.toml", mesh__cells=8, callback=lambda block: steps.append(block.time) or True)
-    assert steps[0] > 10  # the plasma frequency is 1
+    result = solve(PLASMAS / "firehose.toml", mesh__cells=8, callback=lambda block: block.step == 10)
+    assert (result.summary["methods"]["imex"], result.time > 100) == (9, True)  # the plasma frequency is 1
 
 
 @pytest.mark.parametrize(("cells", "allowed"), [(128, 0.008), pytest.param(1024, 0.004, marks=sweep)])
@@ -74,7 +74,7 @@ def test_imex_and_the_shock_limiter_feed_no_energy_into_a_stiff_plasma(charge):
     result = solve(PLASMAS / "riemann.toml", output="out", **settings)
     rows, means = history("out"), result.block.means
     assert rows["dt"][1] * charge * np.sqrt(1836.2) > 9
-    assert (result.retries, rows["electron.troubled_cells"][-1] > 0) == (0, True)
+    assert (result.retries, rows["electron.troubled_cells"].any()) == (0, True)
     assert_allclose(rows["energy"], rows["energy"][0], rtol=1e-3)
     assert abs(means["ion.n"] - means["electron.n"]).mean() < 2e-3
     assert_allclose(means["ion.n"][:50], 1, atol=1e-3)  # the fast wave has not come so far

@@ -20,9 +20,12 @@ def test_the_laser_leaves_a_mach_cone():
 def test_the_blast_conserves_and_runs_faster_along_x():
     block = solve(ROOT / "jobs/blast.toml", output="out", mesh__cells=[48, 48], time__end=0.12).block
     rows, rho = history("out"), block.means["rho"]
-    assert rows["troubled_cells"].min() > 0
+    assert rows["troubled_cells"][1:].min() > 0
     assert np.ptp(rows["total_E11"] + rows["total_E22"]) < 1e-8
-    assert np.flatnonzero(rho[24] > 1.05)[-1] > np.flatnonzero(rho[:, 24] > 1.05)[-1]
+    assert (
+        np.average(np.arange(24), weights=(rho[24, 24:] - 1).clip(0))
+        > np.average(np.arange(24), weights=(rho[24:, 24] - 1).clip(0)) + 0.3
+    )
 
 
 def test_the_3d_laser_spot_digs_a_hole_that_is_symmetric_about_its_centre():

@@ -21,10 +21,9 @@ UNEVEN = {"n": "1 + 0.3 * sin(2 * pi * x)", "u1": "1 + 0.1 * cos(2 * pi * x)", "
             {"mesh__cells": [16, 6], "time__end": 40, "output__probes": [[0, 0], [12.5, 3.6], [25, 7]]},
         ),
         (case("laser"), {"mesh": {"x": [0, 10e-6], "cells": 100}, "time": {"end": 50e-15}}),
-        (case("cold-slab"), {"time__end": 50}),
         (case("runaway"), {"mesh__cells": 32, "time__end": 4}),
     ],
-    ids=["heating", "features", "reflection", "limiter's heat", "needless limiter", "light speed"],
+    ids=["heating", "features", "reflection", "limiter's heat", "light speed"],
 )
 def test_parts_on_other_ranks_give_the_warnings_and_the_bytes_of_the_whole(table, settings, on_ranks):
     def launch(ranks, output, last_step=None):

@@ -72,7 +72,7 @@ def test_a_grid_cut_along_both_axes_has_the_same_bits(on_ranks, monkeypatch):
 def test_resuming_on_other_rank_counts(integrator, on_ranks):
     settings = {"time__integrator": integrator}
     solve(travelling_well(2), output="whole", **settings)
-    for ranks, last in ((3, 2), (1, 5), (4, 9), (2, None)):
+    for ranks, last in ((3, 2), (1, 4), (4, 6), (2, None)):
 
         def part(comm, last=last):
             def stop(block):
@@ -166,13 +166,12 @@ def test_a_write_that_fails_on_one_rank_fails_on_all_and_shows_no_file(monkeypat
 
 
 def test_warnings_reach_every_rank_and_do_not_depend_on_their_number(on_ranks):
-    """The shock stands still on the face between two ranks."""
-    sides = {"rho": (1, 18 / 13), "u1": (1.5, 13 / 12), "p11": (1 / 3, 23 / 24), "p22": (1 / 3, 6 / 13)}
-    initial = {name: f"where(x < 0.5, {a}, {b})" for name, (a, b) in sides.items()}
+    """One rank has the narrow feature."""
     settings = {
         "mesh__cells": 32,
-        "initial": initial | {"u2": "exp(-((x - 0.9) / 1e-4)^2)"},
+        "initial": {"rho": 1, "p": 1, "u2": "exp(-((x - 0.9) / 1e-4)^2)"},
         "boundary__all": "outflow",
+        "time__cfl": 0.21,
     }
 
     def caught(comm):

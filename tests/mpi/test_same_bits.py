@@ -62,9 +62,9 @@ def test_same_bits(table, settings, limited, on_ranks):
 @pytest.mark.parametrize(
     ("table", "settings"),
     [
-        (SWIRL_3D, {"mesh__cells": [3, 2, 2]}),  # one cell for each of 12 ranks
-        (RIFT_3D, {"time__end": 0.003, "scheme__shock_limiter": True}),
-        (smoothly(RIFT_3D), {"time": {"end": 0.003, "step_rule": "diagonal"}, "scheme__shock_limiter": True}),
+        (SWIRL_3D, {"mesh__cells": [3, 2, 2], "time__end": 0.08}),  # one cell for each of 12 ranks
+        (RIFT_3D, {"time__end": 0.007, "scheme__shock_limiter": True}),
+        (smoothly(RIFT_3D), {"time": {"end": 0.007, "step_rule": "diagonal"}, "scheme__shock_limiter": True}),
     ],
     ids=["one-cell blocks", "limiters", "stretched"],
 )
@@ -82,6 +82,7 @@ def test_same_bits_in_3d_and_across_a_resume(table, settings, on_ranks, monkeypa
 def test_same_bits_whether_or_not_the_ranks_keep_their_equilibrium(on_ranks, monkeypatch):
     """Projecting it again is collective, so all ranks must choose alike."""
     table, settings = STEEP_WELL_3D, {"mesh__cells": [5, 3, 3], "time": {"end": 4e-5, "dt": 1e-5}}
+    settings["scheme__shock_limiter"] = False  # which reads the equilibrium
     drift = on_ranks(1, lambda comm: solve(table, output="1", comm=comm, **settings).summary["drift"])
     monkeypatch.setattr(rest, "_MOST_CELLS_KEPT", 20)  # which two ranks straddle, and eight do not reach
     on_two = on_ranks(2, lambda comm: solve(table, output="2", comm=comm, **settings).summary["drift"])
@@ -112,7 +113,7 @@ def test_the_ranks_share_a_resume_among_damaged_and_later_files(on_ranks):
 @pytest.mark.parametrize(
     ("source", "settings"),
     [
-        (STORM_3D, {"time__end": 0.004}),
+        (STORM_3D, {"time__end": 0.007}),
         (SMOOTH, {"mesh__cells": [4, 3], "time__integrator": "imex", "species__ion__k0": 1}),
         (
             HARRIS,
@@ -122,11 +123,11 @@ def test_the_ranks_share_a_resume_among_damaged_and_later_files(on_ranks):
                 "scheme__shock_limiter": True,
             },
         ),
-        (smoothly(STORM_3D), {"time": {"end": 0.004, "step_rule": "diagonal"}, "field__flux": "half-upwind"}),
-        (smoothly(STORM_3D), {"time__end": 0.004, **TRANSPORT}),
+        (smoothly(STORM_3D), {"time": {"end": 0.007, "step_rule": "diagonal"}, "field__flux": "half-upwind"}),
+        (smoothly(STORM_3D), {"time__end": 0.007, **TRANSPORT}),
         (SMOOTH, {"mesh__cells": [4, 3], "time__integrator": "imex", **TRANSPORT}),
-        (smoothly(MOONS_3D), {"time__end": 0.004, **TRANSPORT, **SOURCES}),
-        (MOONS_3D, {"time": {"end": 0.008, "integrator": "imex"}, **SOURCES}),
+        (smoothly(MOONS_3D), {"time__end": 0.007, **TRANSPORT, **SOURCES}),
+        (MOONS_3D, {"time": {"end": 0.01, "integrator": "imex"}, **SOURCES}),
     ],
     ids=[
         "3d",

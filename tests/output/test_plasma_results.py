@@ -10,7 +10,7 @@ from PIL import Image
 from support.plasmas import ELECTRONS, HARRIS, PLASMAS, SMOOTH, VACUUM
 from support.problems import ROOT
 from support.processes import command
-from support.runs import history, job_file, solve, swept
+from support.runs import assert_goes_on, history, job_file, solve, swept
 from support.viewers import check
 
 import tmpar
@@ -115,7 +115,7 @@ def test_format_3_opens_and_resumes(name, without_gauss_error):
     settings = {"time__end": 0.04, "output__times": [0.02]}
     resumed = solve(old.job, output="out", resume=True, **settings)
     assert resumed.summary["launches"][0]["first_step"] == old.step
-    assert_allclose(resumed.block.coefficients, solve(old.job, **settings).block.coefficients, atol=1e-12)
+    assert_goes_on(old, resumed, atol=1e-12 if name == "explicit" else 1e-4)  # imex also feeds in what was limited
 
 
 @pytest.mark.parametrize("name", ["solution.vtkhdf", "solution.xdmf"])
@@ -181,7 +181,7 @@ def test_the_commands(runs):
     assert "electron       skin depth 1 = 0.00871 cells; plasma frequency 1 = 0.993 / step" in checked
     assert "cyclotron frequency 6.81e-06" in checked
     assert "Debye length   0.0611" in checked
-    assert "'imex' would make this run about 7 times faster" in checked
+    assert "set by         plasma oscillations" in checked
     refused = command("run", job_file(VACUUM | {"field": {"initial": {"B1": "x"}}}), "--check")
     assert (refused.returncode, "not free of divergence" in refused.stderr) == (2, True)
     assert "electron: charge -1, mass 0.25" in command("info", runs / "flat").stdout

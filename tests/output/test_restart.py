@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support.exact import travelling_well
 from support.problems import BALANCED_SWIRL, RIFT, ROOT, STEEP_WELL_3D, WAVE
-from support.runs import history, solve, solve_in_parts, summary, swept
+from support.runs import UNLIMITED, history, solve, solve_in_parts, summary, swept
 
 import tmpar
 from tmpar.stepping import rest
@@ -48,6 +48,7 @@ def test_stopping_and_resuming_changes_no_bit(table, integrator):
 @swept("integrator", ["ssp-rk3", "ssp-ms3"], ["ssp-rk3"])
 def test_an_equilibrium_that_is_not_kept_in_memory_changes_no_byte(integrator, monkeypatch):
     settings = {"time__end": 2e-4, "time__dt": 1e-5, "output__every": 1e-4, "time__integrator": integrator}
+    settings |= UNLIMITED  # the shock limiter reads the equilibrium
     kept = solve(STEEP_WELL_3D, "kept", **settings)
     monkeypatch.setattr(rest, "_MOST_CELLS_KEPT", 0)
     *_, dropped = solve_in_parts(STEEP_WELL_3D, "dropped", 9, **settings)

@@ -126,6 +126,8 @@ def test_snapshot_format_6_opens():
     Path("out").mkdir()
     old = tmpar.open_snapshot(shutil.copy(ROOT / "tests/data/format-6-bodies.h5", "out/snapshot-00001.h5"))
     assert old.sample([0.2, 0.7, 1.5, 2.0], [0.5, 0.5, 0.05, 0.5])["body"].tolist() == [0, 1, 2, 3]
-    resumed, whole = solve(old.job, "out", resume=True, time__end=0.02), solve(old.job, time__end=0.02)
-    assert resumed.summary["launches"][0]["first_step"] == old.step
-    assert_allclose(resumed.block.coefficients, whole.block.coefficients, atol=1e-12)
+    assert np.array_equal(solve(old.job, "out", resume=True, time__end=old.time).block.coefficients, old.coefficients)
+    resumed = solve(old.job, "out", resume=True, time__end=0.02)
+    assert (resumed.status, resumed.retries, resumed.summary["launches"][-1]["first_step"]) == ("finished", 0, old.step)
+    inside = old.means["body"] > 0
+    assert np.array_equal(resumed.block.coefficients[..., inside], old.coefficients[..., inside])

@@ -25,9 +25,10 @@ def after_three_steps(block):
         (WAVE, {"time__cfl": 0.1, "time__step_rule": "means", "time__max_dt": "0.002 + t"}),
         (WAVE, {"time__integrator": "ssp-ms3", "time__dt": 0.001}),
         (WAVE, {"scheme__degree": 1, "scheme__positivity": False}),
-        (VACUUM | {"field": {"initial": {"E2": "sin(2 * pi * x)"}}}, {"field__flux": "half-upwind"}),
+        (VACUUM | {"field": {"initial": {"E2": "sin(2 * pi * x)"}}}, {"field__flux": "upwind"}),
+        (WAVE, {"time__tolerance": 1e-9}),
     ],
-    ids=["step", "method", "scheme", "flux"],
+    ids=["step", "method", "scheme", "flux", "tolerance"],
 )
 def test_a_run_goes_on_as_it_was_made(job, settings):
     whole = solve(job, **settings)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support.runs import load, solve, swept
+from support.runs import UNLIMITED, load, solve, swept
 from support.symmetry import laid_along, line
 
 from tmpar.domain.domain import Domain, rank_grid
@@ -97,8 +97,8 @@ def test_slanted_layers_stay_at_rest(degree):
 def test_flow_through_a_cut_cell(degree, axis):
     """The reference has the jump on a face, and takes its force from W."""
     moving = LAYERS | {"initial": {"u1": "0.5 * sin(pi * x / 2)"}, "time": {"end": 0.5}}
-    result = solve(laid_along(axis, moving), scheme__degree=degree)
-    reference = solve(moving, mesh__cells=404, scheme__well_balanced=False).block.means
+    result = solve(laid_along(axis, moving), scheme__degree=degree, **UNLIMITED)
+    reference = solve(moving, mesh__cells=404, scheme__well_balanced=False, **UNLIMITED).block.means
     assert not result.summary["warnings"]
     for name in ("p11", "u1"):
         expected = reference[name].reshape(-1, 4).mean(axis=1)

@@ -67,6 +67,7 @@ def test_a_body_with_flat_sides_is_a_wall(case, surface, dimension):
     settings = settings | {
         "scheme__degree": 1 if dimension == 3 else 2,
         "time__dt": None if case == "provable" else 2e-3,
+        "scheme__shock_limiter": case == "limiters",  # the others' boxes differ in their longest side
     }
     wall = solve(box(inner, table), "wall", boundary={"all": surface}, **settings)
     sides = {"all": surface} | {"xyz"[n]: "outflow" for n in axes}
@@ -193,7 +194,7 @@ def test_a_held_body_is_a_side_with_its_state():
 )
 def test_a_body_keeps_its_state_also_across_a_resume(table, integrator):
     solve(table, "whole", time__integrator=integrator)
-    assert len(solve_in_parts(table, "parts", 2, time__integrator=integrator)) > 1
+    assert len(solve_in_parts(table, "parts", 1, time__integrator=integrator)) > 1
     first, last = (tmpar.open_snapshot(f"whole/snapshot-0000{n}.h5") for n in (0, 1))
     assert np.array_equal(tmpar.open_snapshot("parts").coefficients, last.coefficients)
     has_changed = (first.coefficients != last.coefficients).any(axis=1)

@@ -46,7 +46,7 @@ def test_the_transposed_problem_has_the_transposed_answer(degree):
 def test_transposition_with_the_limiters_at_work(settings):
     one, other = solve(RIFT, output="out", **settings).block.means, solve(transposed(RIFT), **settings).block.means
     assert history("out")["limited_cells"].sum() > 0
-    assert history("out")["troubled_cells"].any() == settings.get("scheme__shock_limiter", False)
+    assert history("out")["troubled_cells"].any() == settings.get("scheme__shock_limiter", True)
     for name in NAMES:
         assert_allclose(other[SWAP.get(name, name)].T, one[name], rtol=0, atol=1e-10)
 

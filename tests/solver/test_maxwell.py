@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.plasmas import ELECTRONS, PLASMAS, VACUUM
-from support.runs import history, orders, solve, swept
+from support.runs import UPWIND, history, orders, solve, swept
 
 import tmpar
 from benchmarks.plasmas.waves import mode_frequency
@@ -27,7 +27,7 @@ def oblique_wave(dimension):
 @swept(("dimension", "degree"), [(d, k) for d in (1, 2, 3) for k in range(4)], quick=[(1, 2), (2, 2)])
 @pytest.mark.parametrize("boundary", ["periodic", "exact"])
 def test_order_of_a_light_wave(dimension, degree, boundary):
-    coarse, settings = (20, 10, 6, 6)[degree], {"scheme__degree": degree, "boundary__all": boundary}
+    coarse, settings = (20, 10, 6, 6)[degree], {"scheme__degree": degree, "boundary__all": boundary, **UPWIND}
     settings |= {"time__cfl": 0.05} if degree == 3 else {}  # the order in time is 3
     runs = [solve(oblique_wave(dimension), mesh__cells=[n] * dimension, **settings) for n in (coarse, 2 * coarse)]
     assert degree == 0 or not runs[1].summary["warnings"]  # at degree 0 the wave is damped, and the run says so
@@ -44,7 +44,7 @@ def test_a_launched_wave_keeps_its_order_at_the_boundary(integrator):
 
 def test_a_conductor_reflects_with_the_opposite_sign():
     field = {"initial": {"E2": PULSE, "B3": PULSE, "B1": 0.3}}
-    result = solve(VACUUM, output="out", field=field, boundary__all="slip", mesh__cells=100, time__end=1)
+    result = solve(VACUUM, output="out", field=field, boundary__all="slip", mesh__cells=100, time__end=1, **UPWIND)
     x = np.linspace(0, 1, 101)
     found, pulse, rows = tmpar.open_snapshot("out").sample(x), np.exp(-(((x - 0.5) / 0.07) ** 2)), history("out")
     assert_allclose(found["E2"], -pulse, atol=1e-3)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.problems import BALANCED_SWIRL, RIFT_3D, SWIRL_3D, TEN_NAMES
-from support.runs import history, solve
+from support.runs import UNLIMITED, history, solve
 from support.symmetry import permuted
 from support.three_axes import (
     GENTLE_RIFT,
@@ -34,7 +34,7 @@ def test_an_equilibrium_with_a_full_tensor_is_held(boundary):
 
 @pytest.mark.parametrize("table", [BALANCED_SWIRL, GENTLE_RIFT], ids=["periodic", "other sides"])
 def test_a_2d_problem_in_any_plane_gives_the_six_variable_answer(table):
-    check_planes(table)
+    check_planes(table, **UNLIMITED)  # the gate's measure of the pressure counts p33
 
 
 @pytest.mark.parametrize("shock_limiter", [False, True])
@@ -76,7 +76,14 @@ def test_conservation_and_probes():
 
 def test_the_cfl_step_has_a_term_for_each_axis():
     uniform = {"rho": 1, "u1": 1, "u2": -2, "u3": 3, "p11": 3, "p22": 12, "p33": 27}
-    result = solve(SWIRL_3D, potential=None, equilibrium=None, initial=uniform, callback=lambda block: True)
+    result = solve(
+        SWIRL_3D,
+        potential=None,
+        equilibrium=None,
+        initial=uniform,
+        callback=lambda block: True,
+        time__step_rule="points",
+    )
     assert result.time == pytest.approx(0.2 / (4 * 9 + 8 * 2.5 + 12 * 8), rel=1e-12)
 
 
@@ -129,7 +136,6 @@ def test_warnings_and_cures_serve_z():
     layers = {"rho": "where(x < 1, 100, 1)", "p": "3 + rho * (1 - x) / 4"}
     assert along_z(line | {"potential": {"W": "x / 2"}, "equilibrium": layers}).summary["drift"]["u3"]["linf"] < 1e-13
     tube = {"rho": "where(x < 1, 1, 0.1)", "p": "rho", "u2": "exp(-((x - 0.3) / 1e-4)^2)"}
-    narrow, shock = along_z(line | {"initial": tube}, time__end=0.2).summary["warnings"]
+    [narrow] = along_z(line | {"initial": tube}, time__end=0.2).summary["warnings"]
     assert narrow.startswith("initial.u2 is not resolved")
     assert float(narrow.split("z = ")[1].split()[0]) == pytest.approx(0.3, abs=0.05)
-    assert "shock limiter is off" in shock

@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support.cases import advised, only
+from support.cases import only
 from support.plasmas import HARRIS, SMOOTH
-from support.runs import INTEGRATORS, history, load, orders, solve, solve_in_parts, swept
+from support.runs import INTEGRATORS, RK3, history, load, orders, solve, solve_in_parts, swept
 from support.transport import MIXTURE, box, rough_state
 
 import tmpar
@@ -175,12 +175,12 @@ def test_cold_dust_that_rushes_through_a_gas_needs_no_retry(rule):
     assert result.steps < 5000  # one collision a step would take 50,000
 
 
-def test_a_run_says_when_they_set_the_step_and_its_advice_helps():
-    fast = {"collisions__drag__coefficient": 300, "time": {"end": 0.01}}
-    warning = only(solve(MIXTURE, **fast), "collisions between species set the step")
-    mended = solve(MIXTURE, **fast | advised(warning, []))
-    slip = mended.block.means["light.u1"][0] - mended.block.means["heavy.u1"][0]
-    assert (slip, mended.summary["warnings"]) == (pytest.approx(0.3 * np.exp(-2.4), rel=1e-3), [])
+def test_a_fast_decay_is_followed():
+    result = solve(MIXTURE, collisions__drag__coefficient=300, time={"end": 0.01})
+    slip = result.block.means["light.u1"][0] - result.block.means["heavy.u1"][0]
+    assert (slip, result.summary["warnings"]) == (pytest.approx(0.3 * np.exp(-2.4), rel=5e-3), [])
+    named = solve(MIXTURE, collisions__drag__coefficient=300, time={"end": 0.1}, **RK3)
+    assert next(iter(named.summary["step_limits"])) == "collisions"
     assert not solve(MIXTURE, time={"end": 0.5}).summary["warnings"]
 
 

@@ -69,11 +69,11 @@ def test_a_conductivity_damps_a_plasma_oscillation(integrator):
     assert tmpar.open_snapshot("run").means["E1"] == pytest.approx(exact, rel=1e-4)
 
 
-def test_a_conductivity_that_sets_the_step_points_to_imex():
-    settings = {"field__conductivity": "1e4 * (x > 0.5)", "time__end": 0.01}
-    [warning], found = solve(VACUUM, **settings).summary["warnings"], sampled(load(VACUUM, **settings))
-    assert "time.integrator = 'imex'" in warning
-    assert found.warnings == [warning]
+def test_a_conductivity_that_would_set_the_step_is_left_to_imex():
+    settings = {"field__conductivity": "1e4 * (x > 0.5)", "time__end": 0.1}
+    summary, found = solve(VACUUM, **settings).summary, sampled(load(VACUUM, **settings))
+    assert (next(iter(summary["methods"])), summary["warnings"], found.warnings) == ("imex", [], [])
+    assert (found.limit, "; imex, with steps" in dict(found.lines)["method"]) == ("conductivity", True)
     assert any(label == "conductivity" and "1e+04" in text for label, text in found.lines)
 
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support.plasmas import ELECTRONS, SMOOTH, STORM_3D
 from support.problems import RIFT, TEN_NAMES
-from support.runs import history, orders, solve
+from support.runs import RK3, UPWIND, history, orders, solve
 from support.symmetry import permuting, renamed
 
 import tmpar
@@ -47,7 +47,7 @@ def test_a_uniform_fluid_gyrates_and_drifts(integrator):
 
 @pytest.mark.parametrize("rule", ["points", "provable"])
 def test_a_nearly_singular_pressure_stays_positive_as_it_gyrates(rule):
-    settings = {"field": {"evolve": False, "applied": {"B3": 50}}, "time__step_rule": rule}
+    settings = {"field": {"evolve": False, "applied": {"B3": 50}}, "time__step_rule": rule, **RK3}
     result = solve(ELECTRONS, output="out", species__electron__initial={"n": 1, "p11": 1, "p": 1e-3}, **settings)
     assert (result.retries, history("out")["min_det_p"].min() > 0) == (0, True)
     assert result.block.means["electron.p11"][0] == pytest.approx(1e-3 + 0.999 * np.cos(5) ** 2, abs=1e-4)
@@ -94,7 +94,7 @@ def test_a_stiff_closure_is_stable(integrator):
     result = solve(ELECTRONS, species={"gas": own}, field=None, time__integrator=integrator)
     assert_allclose(pressure_of(result.block.means, "gas"), np.trace(PRESSURE) / 3 * np.eye(3), atol=1e-9)
     assert (result.retries, result.steps < 20) == (0, integrator == "imex")
-    assert ["imex" in warning for warning in result.summary["warnings"]] == [True] * (integrator != "imex")
+    assert not result.summary["warnings"]
 
 
 def test_imex_serves_a_job_without_species():
@@ -122,10 +122,11 @@ def test_neutral_species_are_fluids_of_their_own():
 
 def test_the_explicit_step_heeds_the_frequencies():
     settings = {"species__electron__initial__n": 900, "field": {"background_charge": 900, "initial": {"B2": 20}}}
-    result = solve(ELECTRONS, output="out", time__end=1, **settings)
+    result = solve(ELECTRONS, output="out", time__end=1, **settings, **RK3, **UPWIND)
     assert history("out")["dt"][1] == pytest.approx(1 / np.hypot(8 / 0.2, 10 + np.sqrt(100 + 900)))
-    [warning] = result.summary["warnings"]
-    assert "barely resolves the plasma's highest frequency, 41.6" in warning
+    assert next(iter(result.summary["step_limits"])) == "light"
+    settings["field"]["mu0"] = 4
+    assert next(iter(solve(ELECTRONS, time__end=1, **settings, **RK3).summary["step_limits"])) == "plasma oscillations"
 
 
 def test_without_an_evolved_field_light_sets_no_limit():
@@ -185,14 +186,14 @@ def test_where_imex_keeps_failing_the_explicit_method_takes_the_step(monkeypatch
 
     def failing_at_first(self, time, dt, again):
         load = attempt(self, time, dt, again)
-        if time == 0 and not self.equations.is_explicit:
+        if time == 0:
             self.trial[0][...] = -1.0
-            self.equations.limit(self.trial, measure=False)
+            self.equations.limit(self.trial, dt, measure=False)
         return load
 
     monkeypatch.setattr(Imex, "attempt", failing_at_first)
     result = solve(ELECTRONS, output="out", time__integrator="imex", **settings)
-    assert result.retries == 4
+    assert (result.retries, result.summary["methods"]["ssp-rk3"]) == (4, 1)
     assert_allclose(history("out")["dt"][1:3], 0.14)
     assert result.block.means["electron.u2"][0] == pytest.approx(0.01 * np.cos(3), rel=2e-3)
 
