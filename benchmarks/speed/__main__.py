@@ -20,6 +20,7 @@ SECTIONS = {
         steps.small_mesh,
         steps.limit,
         steps.options,
+        steps.choices,
         steps.stretching,
         steps.transport,
         steps.obstacles,

@@ -24,8 +24,10 @@ SMOOTH: dict[str, Any] = {
         "p22": "0.8 + 0.1 * sin(Y)",
     },
     "boundary": {"all": "periodic"},
-    "time": {"end": 1e3, "dt": "0.025 * dx"},
+    "scheme": {"shock_limiter": False},
+    "time": {"end": 1e3, "dt": "0.025 * dx", "step_rule": "points"},
 }
+UNLIMITED = {"scheme.shock_limiter": False}
 MOVING_GAUSSIAN = {"potential.W": "exp(-200 * ((x - 0.5 - t)^2 + (y - 0.5)^2))"}
 NO_EQUILIBRIUM = {"equilibrium": None}
 NO_POTENTIAL = {"equilibrium": None, "potential": None}

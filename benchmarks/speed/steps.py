@@ -1,6 +1,7 @@
 """The cost of a step on one core."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -89,7 +90,6 @@ def limit(folder: Path) -> Rows:
 def options(folder: Path) -> Rows:
     changes: dict[str, Any] = {
         "smooth": {},
-        "shock limiter on": {"scheme.shock_limiter": True},
         "moving Gaussian potential": problems.MOVING_GAUSSIAN,
         "no equilibrium": problems.NO_EQUILIBRIUM,
         "no potential": problems.NO_POTENTIAL,
@@ -106,6 +106,35 @@ def options(folder: Path) -> Rows:
         yield f"{name}: cost per cell over the smooth run", f"{ratio(times, name, 'smooth'):.2f}"
     for name in pairs:
         yield f"a tabulated W, {name}, over its formula", f"{ratio(times, f'table, {name}', f'formula, {name}'):.2f}"
+
+
+def choices(folder: Path) -> Rows:
+    """Whole runs of 192 steps, since neither the gate nor the error is read in every one."""
+
+    def run(source: Any, settings: dict[str, Any]) -> Timer:
+        job = tmpar.load_job(source, settings)
+        solved = functools.partial(tmpar.solve, job, output=False, callback=lambda block: block.step == 192)
+        return lambda: solved().summary["stepping_seconds"]
+
+    free = {"time.dt": None, "time.end": 1, "scheme.shock_limiter": True}
+    jobs = {
+        "2D": (problems.SMOOTH, free | {"mesh.cells": [128, 128]}),
+        "3D": (problems.CUBE, free | {"mesh.cells": [24, 24, 24]}),
+        "plasma": (problems.PLASMA[0], problems.PLASMA[1] | {"mesh.cells": [64, 64], "time.end": 10}),
+        "the README's job": (problems.README_JOB, {}),
+        "1D on 200 cells": (
+            problems.JOBS / "paper/01-accuracy.toml",
+            free | {"mesh.cells": 200, "time.integrator": None},
+        ),
+        "a blast": (problems.JOBS / "blast.toml", {"mesh.cells": [128, 128]}),
+    }
+    changes: dict[str, Any] = {"": {}, "unlimited": problems.UNLIMITED, "named": {"time.integrator": "ssp-rk3"}}
+    for name, (source, settings) in jobs.items():
+        times = in_turns({label: run(source, settings | each) for label, each in changes.items()}, 7)
+        yield (
+            f"{name}: the shock limiter, and auto over ssp-rk3",
+            " and ".join(f"{ratio(times, '', each):.2f}" for each in ("unlimited", "named")),
+        )
 
 
 def stretching(folder: Path) -> Rows:
