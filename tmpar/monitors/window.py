@@ -10,7 +10,7 @@ from tmpar.sides import rules_of
 from tmpar.stepping.stepper import Stepper
 
 PHASES = 0, 1, 2  # of a monitor that has a `Window`
-_EARLY_CYCLES = 0, 4, 8, 16
+_EARLY_CYCLES = 0, 4, 16
 
 
 class Schedule:

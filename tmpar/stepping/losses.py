@@ -22,9 +22,15 @@ def _signs(peaks: Peaks) -> list[float]:
     return [value for own in peaks for value in (own[_FLOW], *own[_RATES])]
 
 
-def leaps(before: Peaks, after: Peaks) -> bool:
-    """Within one step. No derivative tells the error of such a step."""
-    return any(now > _LEAP * max(then, 0.0) for then, now in zip(_signs(before), _signs(after), strict=True))
+def leaps(before: Peaks, after: Peaks, from_nothing: bool) -> bool:
+    """Whether a term's rate does, within one step. No derivative tells the error of such a step.
+
+    The flank of a pulse that the steps follow is steep but smooth, so there only a leap `from_nothing` counts.
+    """
+    pairs = (
+        pair for old, new in zip(before, after, strict=True) for pair in zip(old[_RATES], new[_RATES], strict=True)
+    )
+    return any(now > _LEAP * max(then, 0.0) for then, now in pairs if not (from_nothing and then > 0))
 
 
 @dataclass

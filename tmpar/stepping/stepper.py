@@ -325,7 +325,8 @@ class Stepper:
                 continue
             elif not flags[_LOST]:
                 if is_planned and not is_surprised and (is_surprised := methods.is_surprised(peaks)):
-                    if methods.word == methods.last and leaps(self.peaks, peaks):
+                    is_followed = step.limit in ("pulses", "tables")
+                    if methods.word == methods.last and leaps(self.peaks, peaks, from_nothing=is_followed):
                         step = step.at_most(_AT_A_LEAP * dt, "sudden changes")
                     if step.dt < dt or not is_judged:
                         continue
