@@ -9,6 +9,7 @@ from support.problems import RIFT, ROOT
 from support.runs import INTEGRATORS, RK3, UPWIND, history, orders, solve, swept
 from support.stretching import smoothly
 
+from tmpar.dg.basis import Basis
 from tmpar.job.keys import DEFAULT_CFL
 
 EVERY_KIND = list(itertools.product([2, 3], range(4), INTEGRATORS))
@@ -61,7 +62,7 @@ def test_the_step_of_light(integrator, share):
     )
 
 
-def growth(table, steps, **settings):
+def growth(table, steps, weights=1, **settings):
     """Of the departure from the uniform state, over the second half of a run."""
     sizes = []
 
@@ -69,7 +70,7 @@ def growth(table, steps, **settings):
         if block.step in (steps // 2, steps):
             values = block.coefficients
             values[:, 0] -= values[:, 0].mean(axis=tuple(range(1, values.ndim - 1)), keepdims=True)
-            sizes.append(np.linalg.norm(values))
+            sizes.append(np.linalg.norm(np.moveaxis(values, 1, -1) * weights))
         return block.step == steps
 
     result = solve(table, callback=note, **settings)
@@ -89,6 +90,7 @@ def test_a_gas_is_stable(dimension, degree, integrator):
 
 @swept(("dimension", "degree", "integrator"), EVERY_KIND, quick=[(2, 2, "ssp-rk3")])
 def test_light_is_stable(dimension, degree, integrator):
+    weights = np.sqrt(Basis(dimension, degree).mean_squares)  # so the size is the energy's, which does not swing
     field = {"initial": {f"E{n}": f"noise({n})" for n in (1, 2, 3)}}
     for widths, side in (
         ([1, 1, 1], "periodic"),
@@ -101,7 +103,7 @@ def test_light_is_stable(dimension, degree, integrator):
         table = box(widths[:dimension], 8 if dimension == 2 else 4) | {"field": field}
         if side != "periodic":
             table |= {"boundary": {"all": "slip"}, "field": field | {"boundary": {"all": side}}}
-        assert growth(table, 1000, scheme__degree=degree, time__integrator=integrator, **LONGER) < 1.01
+        assert growth(table, 1000, weights, scheme__degree=degree, time__integrator=integrator, **LONGER) < 1.01
 
 
 @swept(("dimension", "degree"), itertools.product([2, 3], [1, 2, 3]), quick=[(2, 2)])
