@@ -42,7 +42,7 @@ def test_the_tutorial():
     printed = run("bash", "-e", "-c", "".join(blocks("docs/tutorial.md", "sh")))
     assert run(sys.executable, "-c", blocks("docs/tutorial.md", "python")[0]).startswith("1.4 ")
     assert set(blocks("docs/tutorial.md", "text")[0].splitlines()) - set(printed.splitlines()) == {"  ..."}
-    assert re.findall(r"Verdict: (\w+)", printed) == ["good", "rough"]
+    assert re.findall(r"Verdict: (\w+)", printed) == ["good", "not"]  # not resolved, on half the cells
     assert summary("out/rest")["drift"]["rho"]["linf"] < 1e-13
     assert 2.6 < float(re.search(r"\n +48 +\S+e-\d+ +(\S+)", printed)[1]) < 3.4
     with_shear_wave, without = (
